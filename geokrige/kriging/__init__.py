@@ -1,0 +1,1 @@
+"""Kriging systems, neighbourhoods, estimators and validation, on arrays in metres."""

@@ -1,0 +1,190 @@
+"""The public estimator for arrays."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints
+from ..checks import check_number
+from ..errors import GeokrigeError, GeokrigeWarning, OptionError
+from ..inputs import as_points, as_values
+from ..variogram.model import Variogram
+from .cautions import Cautions
+from .kriger import Kriger, Places
+from .mean import KrigedMean
+from .model import Model, check_combination
+from .prediction import Prediction, reordered
+from .samples import Merged, Samples, merge_coincident
+from .settings import Settings
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from ..options import ModelOptions
+
+
+@dataclass(frozen=True)
+class Weights:
+    """How one target's estimate is made.
+
+    Attributes
+    ----------
+    weights : one for each sample in the order given, followed by any secondary samples.
+    multipliers : the Lagrange multipliers m of `Γ w + F m = γ`, for the terms 1, dx, dy, dx², ...
+        in metres from the target, then any covariates. The variance is `w · γ + m[0]`.
+    """
+
+    weights: Floats
+    multipliers: Floats
+
+
+class Kriging:
+    """Fit a model to samples in metres, then predict anywhere.
+
+    With no arguments it makes the same choices as the command. The options are the command's
+    method, variogram and search options, with underscores; see docs/reference.md.
+
+    Examples
+    --------
+    >>> xy = [(2, 2), (3, 7), (9, 9), (6, 5), (5, 3)]
+    >>> model = Kriging(model="spherical", psill=7.5, range=10, nugget=2.5)
+    >>> prediction = model.fit(xy, [3, 4, 2, 4, 6]).predict([(5, 5)])
+    >>> prediction.estimate.round(3).tolist(), prediction.variance.round(3).tolist()
+    ([4.296], [4.933])
+    """
+
+    def __init__(self, **options: Unpack[ModelOptions]) -> None:
+        self._settings = Settings.from_options(options)
+        self._fitted: Model | None = None
+
+    def fit(
+        self,
+        xy: ArrayLike,
+        values: ArrayLike,
+        *,
+        drift: ArrayLike | None = None,
+        error_variance: ArrayLike | None = None,
+        secondary: tuple[ArrayLike, ArrayLike] | None = None,
+    ) -> Kriging:
+        """Fit what was not given, and return this estimator.
+
+        Parameters
+        ----------
+        xy, values : (samples, 2) coordinates in metres, and a finite value for each.
+        drift : one or more covariates at the samples, for kriging with external drift.
+        error_variance : each sample's measurement error variance.
+        secondary : the (xy, values) of a second variable, for cokriging.
+        """
+        self._fitted = None
+        merged = [self._merge(xy, values, drift, error_variance)]
+        if secondary is not None:
+            merged.append(self._merge(*secondary))
+        other = merged[1].samples if secondary is not None else None
+        self._fitted = Model(merged[0].samples, self._settings, other)
+        self._places = merged[0].place_of_input
+        self._all_places = np.concatenate(
+            [self._places, *(len(merged[0].samples) + part.place_of_input for part in merged[1:])]
+        )
+        _warn([text for part in merged for text in part.warnings] + self._fitted.warnings)
+        return self
+
+    def _merge(
+        self,
+        xy: ArrayLike,
+        values: ArrayLike,
+        drift: ArrayLike | None = None,
+        noise: ArrayLike | None = None,
+    ) -> Merged:
+        points = as_points("coordinates", xy)
+        count = len(points)
+        if count == 0:
+            raise GeokrigeError("There are no samples. Give at least one, and 5 to fit a variogram.")
+        samples = Samples(
+            points,
+            as_values("values", values, count),
+            np.arange(count),
+            None if drift is None else as_values("drift values", drift, count, columns=True),
+            None if noise is None else as_values("error variances", noise, count),
+            row_word="index",
+        )
+        return merge_coincident(samples, self._settings.duplicates)
+
+    @property
+    def _model(self) -> Model:
+        if self._fitted is None:
+            raise GeokrigeError("The estimator has no samples yet. Call fit(xy, values) first.")
+        return self._fitted
+
+    @property
+    def variogram(self) -> Variogram:
+        """The variogram in use."""
+        if self._model.variogram is None:
+            raise OptionError(f"{self._settings.method.named} has no variogram.")
+        return self._model.variogram
+
+    def predict(
+        self, targets: ArrayLike, *, drift: ArrayLike | None = None, block: float | None = None
+    ) -> Prediction:
+        """Predict at (targets, 2) coordinates.
+
+        Parameters
+        ----------
+        drift : the covariates at the targets, if the model was fitted with some.
+        block : predict the mean over a square of this side, in metres, around each target.
+        """
+        check_number("block", block, above=0)
+        check_combination(self._settings, block=block is not None)
+        model = self._model
+        solution = model.solve_anywhere(_places(targets, drift, block))
+        prediction, cautions = model.prediction(solution), Cautions(model)
+        counts = cautions.count(solution, prediction.estimate)
+        del counts["negative"], counts["wild"]  # the caller has the numbers in hand
+        _warn(cautions.describe(counts, "target"))
+        return prediction
+
+    def leave_one_out(self) -> Prediction:
+        """Predict each sample from all the others, with the same variogram and search."""
+        model = self._model
+        solution = model.solve_left_out(np.arange(len(model.samples)))
+        return reordered(model.prediction(solution), self._places)
+
+    def weights(self, target: ArrayLike, *, drift: ArrayLike | None = None) -> Weights:
+        """Return the weights and Lagrange multipliers for one (x, y) target.
+
+        The weights apply to the values as kriged: after any transform, and less any `detrend`
+        or known mean. Coincident samples share their weight equally.
+        """
+        model = self._model
+        place = _places(target, None if drift is None else np.reshape(drift, (1, -1)), None)
+        if len(place.xy) != 1:
+            raise GeokrigeError(f"Weights are for one target; {len(place.xy)} were given.")
+        if not isinstance(model.estimator, Kriger):
+            raise OptionError(f"{self._settings.method.named} has no kriging weights.")
+        weights, multipliers = model.estimator.weights(model.standardised(place))
+        return Weights(_shared(weights, self._all_places), model.per_drift_unit(multipliers))
+
+    def kriged_mean(self) -> KrigedMean:
+        """Return the declustered mean, its variance and the samples' weights."""
+        found = self._model.kriged_mean()
+        return KrigedMean(found.mean, found.variance, _shared(found.weights, self._places))
+
+
+def _shared(weights: Floats, places: Ints) -> Floats:
+    return np.asarray((weights / np.bincount(places))[places])
+
+
+def _places(targets: ArrayLike, drift: ArrayLike | None, block: float | None) -> Places:
+    xy = as_points("targets", targets)
+    covariates = None if drift is None else as_values("drift values", drift, len(xy), columns=True)
+    return Places(xy, covariates, None if block is None else block * np.eye(2)[None])
+
+
+def _warn(texts: Iterable[str]) -> None:
+    for text in texts:
+        warnings.warn(text, GeokrigeWarning, stacklevel=3)

@@ -1,0 +1,124 @@
+"""Get the variogram for a data set: the given one, or a fit to the residuals from its mean."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..checks import refuse
+from ..errors import GeokrigeError, counted
+from ..ordering import extent_of
+from ..running import single_threaded_blas
+from ..variogram.blocks import multiscale_subset
+from ..variogram.coregional import fit_coregionalisation, rescale_secondary
+from ..variogram.likelihood import Likelihood, Observations
+from ..variogram.model import Variogram
+from ..variogram.parameters import Scales
+from ..variogram.reml import fit_reml
+from ..variogram.request import VariogramRequest
+from ..variogram.wls import fit_wls
+from .drift import term_count
+from .neighbourhoods import build_tree
+from .samples import Samples
+from .trend import Trend
+
+LEAST_SAMPLES = 5  # with a constant mean; each further term of the mean needs one more
+_FITTED_SAMPLES = 3000
+
+
+def residuals(samples: Samples, degree: int) -> tuple[Floats, Trend]:
+    """Return the values less their least-squares trend, with rounding noise set to zero."""
+    trend = Trend(samples.xy, samples.values, degree, samples.drift)
+    rest = samples.values - trend.at(samples.xy, samples.drift)
+    rounding = 1e-9 * np.std(samples.values) + 8 * np.spacing(np.abs(samples.values).max())
+    return rest * (np.abs(rest).max() > rounding), trend
+
+
+def _require_enough(samples: Samples, degree: int, what: str) -> None:
+    terms = term_count(degree) + (0 if samples.drift is None else samples.drift.shape[1])
+    needed = LEAST_SAMPLES + terms - 1
+    if len(samples) < needed:
+        raise GeokrigeError(
+            f"Fitting a variogram needs at least {needed} {what} at different places, and 30 or "
+            f"more to be reliable; found {counted(len(samples), 'sample')}. Add samples, give "
+            "`model`, `psill`, `range` and `nugget`, or use `method` idw."
+        )
+
+
+def _observations(samples: Samples, degree: int, size: int) -> Observations:
+    rest, trend = residuals(samples, degree)
+    used: Ints = multiscale_subset(samples.xy, size)
+    if np.ptp(samples.values[used]) == 0:  # the few samples that differ were missed
+        used = np.union1d(used, [np.argmin(rest), np.argmax(rest)])
+    part = samples.subset(used)
+    return Observations(part.xy, rest[used], trend.terms(part.xy, part.drift), part.noise)
+
+
+def _scales(data: Observations) -> Scales:
+    spacing = float(np.median(build_tree(data.xy).query(data.xy, [2])[0]))
+    return Scales(spacing, extent_of(data.xy), float(np.var(data.values)))
+
+
+def _fit_one(samples: Samples, degree: int, request: VariogramRequest) -> Variogram:
+    _require_enough(samples, degree, "samples")
+    data = _observations(samples, degree, _FITTED_SAMPLES)
+    if not data.values.any():
+        return Variogram()
+    if request.fit == "wls":
+        noise = 0.0 if samples.noise is None else float(samples.noise.mean())
+        return fit_wls(samples.xy, residuals(samples, degree)[0], request, _scales(data), noise)
+    return fit_reml(Likelihood(data), request, _scales(data))
+
+
+def _fit_two(
+    samples: Samples, secondary: Samples, request: VariogramRequest, given: Variogram | None
+) -> Variogram:
+    refuse(request.fit == "wls", "`fit` wls", "`secondary`", "cokriging is fitted by likelihood")
+    _require_enough(samples, 0, "samples")
+    _require_enough(secondary, 0, "secondary samples")
+    if not (np.ptp(samples.values) and np.ptp(secondary.values)):
+        raise GeokrigeError("Cokriging needs both variables to vary. Leave out `secondary`.")
+    factor = float(np.std(samples.values) / np.std(secondary.values))
+    sizes = [len(samples), len(secondary)]
+    variable = np.repeat([0, 1], sizes)
+    both = Observations(
+        np.concatenate([samples.xy, secondary.xy]),
+        np.concatenate([samples.values - samples.values.mean(), (secondary.values - secondary.values.mean()) * factor]),
+        np.eye(2)[variable],
+        None if samples.noise is None else np.pad(samples.noise, (0, len(secondary))),
+        variable,
+    )
+    own = _observations(samples, 0, _FITTED_SAMPLES // 3)
+    if given is not None:
+        shape, request = given, VariogramRequest(psill=given.psill, nugget=given.nugget, range=1.0)
+    elif len(secondary) > len(samples):  # the better sampled variable shows the shape better
+        shape = _fit_one(secondary, 0, replace(request, psill=None, nugget=None))
+    else:
+        shape = _fit_one(samples, 0, request)
+    likelihood = Likelihood(both.subset(_joint_subset(samples, secondary)))
+    return rescale_secondary(fit_coregionalisation(likelihood, shape, request, _scales(own)), 1 / factor)
+
+
+def _joint_subset(samples: Samples, secondary: Samples) -> Ints:
+    """Choose some of each variable, and the secondary sample nearest to each chosen primary."""
+    own = multiscale_subset(samples.xy, _FITTED_SAMPLES // 3)
+    other = multiscale_subset(secondary.xy, _FITTED_SAMPLES // 3)
+    partners = build_tree(secondary.xy).query(samples.xy[own])[1]
+    return np.concatenate([own, len(samples) + np.union1d(other, partners)])
+
+
+def find_variogram(
+    samples: Samples, secondary: Samples | None, degree: int, request: VariogramRequest
+) -> tuple[Variogram, bool]:
+    """Return the variogram, and whether any of it was fitted to these samples."""
+    given = request.complete()
+    if given is not None and secondary is None:
+        return replace(given, secondary=None), False
+    if given is not None and given.secondary is not None:
+        return given, False
+    with single_threaded_blas():  # the matrices are too small to gain from threads
+        if secondary is None:
+            return _fit_one(samples, degree, request), True
+        return _fit_two(samples, secondary, request, given), True

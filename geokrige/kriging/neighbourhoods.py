@@ -1,0 +1,48 @@
+"""What a search returns: sets of samples, and the targets that each set serves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Neighbourhoods:
+    """Sets of samples, and (set, target) pairs that are grouped by set."""
+
+    members: Ints  # (sets, samples); -1 is an empty place
+    counts: Ints  # pairs in each set
+    targets: Ints  # each pair's target
+    shares: Floats | None = None  # each pair's share of its target; None if it has all of it
+
+    @property
+    def starts(self) -> Ints:
+        """The first pair of each set."""
+        starts: Ints = np.cumsum(self.counts) - self.counts
+        return starts
+
+    def blend(self, by_pair: Floats, target_count: int) -> Floats:
+        """Turn (rows, pairs) into (rows, targets), with NaN for a target that no set serves."""
+        blended = np.full((len(by_pair), target_count), np.nan)
+        if self.shares is None:
+            blended[:, self.targets] = by_pair
+            return blended
+        for row, values in zip(blended, by_pair, strict=True):
+            row[:] = np.bincount(self.targets, values * self.shares, target_count)
+        return blended
+
+
+def build_tree(xy: Floats) -> cKDTree:
+    """Index points. Splitting at midpoints builds in half the time of medians."""
+    return cKDTree(xy, leafsize=24, balanced_tree=False)
+
+
+def stack_members(by_variable: list[Ints], trees: list[cKDTree]) -> Ints:
+    """Join each variable's members, numbering later variables after earlier ones."""
+    offsets = np.cumsum([0] + [tree.n for tree in trees[:-1]])
+    shifted = [np.where(m < 0, -1, m + at) for m, at in zip(by_variable, offsets, strict=True)]
+    return np.concatenate(shifted, axis=1)

@@ -1,0 +1,49 @@
+"""One least-squares polynomial over a whole data set."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats
+from .drift import Drift
+
+_ROWS = 100_000  # at a time, which bounds the memory for the terms
+
+
+class Trend:
+    """A polynomial and any covariates, cut back to the terms that the samples can support."""
+
+    def __init__(
+        self, xy: Floats, values: Floats, degree: int, external: Floats | None = None
+    ) -> None:
+        thinned = slice(None, None, 1 + len(xy) // _ROWS)
+        self._centre = xy[thinned].mean(axis=0)
+        local = (xy[thinned] - self._centre)[None]
+        covariates = None if external is None else external[None, thinned]
+        self._drift = Drift(local, np.ones(local.shape[:2], dtype=bool), degree, covariates)
+        self.degree = int(self._drift.degrees[0])
+        self._level = float(np.mean(values))
+        gram, moments = 0.0, 0.0
+        for rows in _pieces(len(xy)):
+            terms = self.terms(xy[rows], None if external is None else external[rows])
+            gram += terms.T @ terms
+            moments += terms.T @ (values[rows] - self._level)
+        self._coefficients = np.linalg.solve(gram, np.asarray(moments))
+
+    def terms(self, xy: Floats, external: Floats | None = None) -> Floats:
+        """Return the supported terms, one column each."""
+        covariates = None if external is None else external[None]
+        terms: Floats = self._drift.at(slice(None), (xy - self._centre)[None], covariates)[0]
+        return terms[:, self._drift.kept[0, 0]]
+
+    def at(self, xy: Floats, external: Floats | None = None) -> Floats:
+        """Evaluate the trend."""
+        result = np.empty(len(xy))
+        for rows in _pieces(len(xy)):
+            terms = self.terms(xy[rows], None if external is None else external[rows])
+            result[rows] = self._level + terms @ self._coefficients
+        return result
+
+
+def _pieces(count: int) -> list[slice]:
+    return [slice(start, start + _ROWS) for start in range(0, count, _ROWS)]

@@ -1,0 +1,86 @@
+"""Threads and cancellation for long computations."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar, copy_context
+from functools import cache
+from typing import Any, TypeVar
+
+from .errors import GeokrigeError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_cancel_tests: ContextVar[tuple[Callable[[], bool], ...]] = ContextVar("cancel", default=())
+
+
+class CancelledError(GeokrigeError):
+    """The user stopped the run."""
+
+
+@contextmanager
+def cancel_when(cancelled: Callable[[], bool]) -> Iterator[None]:
+    """Make every :func:`checkpoint` inside the block, in worker threads too, ask `cancelled`."""
+    token = _cancel_tests.set((*_cancel_tests.get(), cancelled))
+    try:
+        yield
+    finally:
+        _cancel_tests.reset(token)
+
+
+def checkpoint() -> None:
+    """Stop here if the run was cancelled."""
+    if any(cancelled() for cancelled in _cancel_tests.get()):
+        raise CancelledError("Cancelled.")
+
+
+def available_cores() -> int:
+    """Count the cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def _blas_controller() -> Any:
+    try:
+        from threadpoolctl import ThreadpoolController
+    except ImportError:
+        return None
+    return ThreadpoolController()
+
+
+def single_threaded_blas() -> AbstractContextManager[object]:
+    """Keep BLAS's threads from multiplying with ours, where threadpoolctl is installed."""
+    controller = _blas_controller()
+    return nullcontext() if controller is None else controller.limit(limits=1, user_api="blas")
+
+
+def threaded_map(
+    function: Callable[[Item], Result], items: Iterable[Item], workers: int
+) -> Generator[Result, None, None]:
+    """Yield results in order, with a bounded number of items in flight."""
+    abandoned = threading.Event()
+
+    def run(item: Item) -> Result:
+        with cancel_when(abandoned.is_set):
+            checkpoint()
+            return function(item)
+
+    pending: deque[Future[Result]] = deque()
+    with single_threaded_blas(), ThreadPoolExecutor(workers) as pool:
+        try:
+            for item in items:
+                pending.append(pool.submit(copy_context().run, run, item))
+                if len(pending) > 2 * workers:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            abandoned.set()

@@ -1,0 +1,1 @@
+"""Variogram models, empirical variograms and fitting."""

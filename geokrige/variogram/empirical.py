@@ -1,0 +1,155 @@
+"""Empirical variograms: what the samples say, before any model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints
+from ..checks import check_choice, check_number
+from ..errors import GeokrigeError, OptionError
+from ..inputs import as_points, as_values
+from ..ordering import extent_of, position_keys
+from .pairs import ALL_PAIRS_SAMPLES, choose_pairs
+
+_ESTIMATORS = ("classical", "robust", "covariogram", "cloud")
+_DEFAULT_BINS = 15
+_HALVINGS = 12  # of the first default bin, as far as there are pairs to fill them
+
+
+@dataclass(frozen=True)
+class EmpiricalVariogram:
+    """One entry for each bin, or for a cloud each pair.
+
+    Attributes
+    ----------
+    lag : the mean distance of the bin's pairs.
+    value : the semivariance, or for a covariogram the covariance.
+    pairs : how many pairs the bin holds.
+    sampled : whether a seeded sample of the pairs stood in for all of them.
+    """
+
+    lag: Floats
+    value: Floats
+    pairs: Ints
+    sampled: bool
+
+
+class Pairs:
+    """The pairs of a data set, to bin in several ways."""
+
+    def __init__(self, xy: Floats, values: Floats, seed: int = 0) -> None:
+        first, second = choose_pairs(xy, seed)
+        self.sampled = len(xy) > ALL_PAIRS_SAMPLES
+        self.half_extent = extent_of(xy) / 2
+        self._dx, self._dy = (xy[first] - xy[second]).T
+        self._lag = np.hypot(self._dx, self._dy)
+        centred = values - values.mean()
+        self._heads, self._tails = centred[first], centred[second]
+
+    def binned(
+        self,
+        edges: Floats | None = None,
+        min_pairs: int = 30,
+        estimator: str = "classical",
+        direction: float | None = None,
+        tolerance: float = 22.5,
+    ) -> EmpiricalVariogram:
+        """Bin the pairs with edges[i] < distance <= edges[i + 1]."""
+        edges = default_edges(self.half_extent) if edges is None else edges
+        # The nudge keeps a lattice's lags in one bin when they fall on an edge.
+        bins = np.searchsorted(edges * (1 + 1e-9), self._lag) - 1
+        used = (bins >= 0) & (bins < len(edges) - 1)
+        if direction is not None:
+            bearing = np.degrees(np.arctan2(self._dx, self._dy))
+            used &= np.abs((bearing - direction + 90) % 180 - 90) <= tolerance + 1e-9
+        lag, heads, tails = self._lag[used], self._heads[used], self._tails[used]
+        if estimator == "cloud":
+            ones = np.ones(len(lag), dtype=int)
+            return EmpiricalVariogram(lag, (heads - tails) ** 2 / 2, ones, self.sampled)
+        bins = _merge_thin(np.bincount(bins[used]), min_pairs)[bins[used]]
+        pairs = np.bincount(bins)
+        if estimator == "robust":  # Cressie and Hawkins (1980)
+            roots = np.bincount(bins, np.sqrt(np.abs(heads - tails))) / pairs
+            value = roots**4 / (0.457 + 0.494 / pairs) / 2
+        elif estimator == "covariogram":
+            value = np.bincount(bins, heads * tails) / pairs
+        else:
+            value = np.bincount(bins, (heads - tails) ** 2) / pairs / 2
+        return EmpiricalVariogram(np.bincount(bins, lag) / pairs, value, pairs, self.sampled)
+
+
+def default_edges(max_lag: float) -> Floats:
+    """Return equal bins, with the first one halved again and again to resolve short lags."""
+    equal = np.linspace(0, max_lag, _DEFAULT_BINS + 1)
+    return np.concatenate([[0], equal[1] * 0.5 ** np.arange(_HALVINGS, 0, -1), equal[1:]])
+
+
+def _merge_thin(counts: Ints, least: int) -> Ints:
+    """Renumber bins so that each thin one joins the next, and a thin last one the previous."""
+    merged = np.zeros(len(counts), dtype=int)
+    current = held = 0
+    for index, count in enumerate(counts):
+        merged[index] = current
+        held += count
+        if held >= least:
+            current, held = current + 1, 0
+    return np.minimum(merged, max(current - 1, 0))
+
+
+def empirical_variogram(
+    xy: ArrayLike,
+    values: ArrayLike,
+    *,
+    estimator: str = "classical",
+    max_lag: float | None = None,
+    bins: int | ArrayLike | None = None,
+    min_pairs: int = 30,
+    direction: float | None = None,
+    tolerance: float = 22.5,
+    seed: int = 0,
+) -> EmpiricalVariogram:
+    """Estimate the variogram from samples.
+
+    Parameters
+    ----------
+    xy, values : (samples, 2) coordinates in metres, and a value for each.
+    estimator : classical (Matheron), robust (Cressie and Hawkins), covariogram, or cloud
+        (every pair by itself).
+    max_lag : the longest distance; by default half the diagonal of the samples' bounding box.
+    bins : a number of equal bins, or their edges. By default 15, with the first subdivided.
+    min_pairs : a bin with fewer pairs is merged with its neighbour.
+    direction, tolerance : use only pairs within `tolerance` degrees of this compass direction.
+    seed : chooses the pairs when there are more than 1,500 samples.
+
+    Examples
+    --------
+    >>> found = empirical_variogram([(0, 0), (1, 0), (2, 0)], [1, 2, 4], bins=[0, 1], min_pairs=1)
+    >>> found.value.tolist(), found.pairs.tolist()
+    ([1.25], [2])
+    """
+    points = as_points("coordinates", xy)
+    numbers = as_values("values", values, len(points))
+    check_choice("estimator", estimator, _ESTIMATORS)
+    check_number("max_lag", max_lag, above=0)
+    check_number("min_pairs", min_pairs, least=1, whole=True)
+    check_number("direction", direction)
+    check_number("tolerance", tolerance, above=0, most=90)
+    if len(points) < 2:
+        raise GeokrigeError(f"A variogram needs at least 2 samples; there are {len(points)}.")
+    if len(points) > ALL_PAIRS_SAMPLES:  # so that the sampled pairs do not depend on row order
+        order = np.argsort(position_keys(points))
+        points, numbers = points[order], numbers[order]
+    pairs = Pairs(points, numbers, seed)
+    if bins is None:
+        edges = default_edges(max_lag or pairs.half_extent)
+    elif np.ndim(bins) == 0:
+        check_number("bins", bins, least=1, most=10_000, whole=True)
+        edges = np.linspace(0, max_lag or pairs.half_extent, int(np.asarray(bins)) + 1)
+    else:
+        edges = as_values("bin edges", bins, np.size(bins))
+        if len(edges) < 2 or (np.diff(edges) <= 0).any():
+            raise OptionError("`bins` must be a count, or at least two increasing edges.")
+    return pairs.binned(edges, min_pairs, estimator, direction, tolerance)

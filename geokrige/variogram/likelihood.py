@@ -1,0 +1,145 @@
+"""The restricted likelihood of a variogram, exact for few samples and by blocks for many."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..linalg import diagonals, inverse_cholesky
+from ..ordering import extent_of
+from ..running import checkpoint
+from .blocks import Blocks, conditioning_blocks
+from .model import Variogram, isotropic_frame, kernel, pseudo_sill, sill_matrices
+
+_EXACT_SAMPLES = 220
+_IMPOSSIBLE = 1e12
+# The share of each variance that is added so that very smooth models can be factorised.
+_FLOOR = 1e-10
+
+
+@dataclass(frozen=True)
+class Observations:
+    """What a variogram is fitted to."""
+
+    xy: Floats
+    values: Floats
+    terms: Floats  # the columns of the mean, whose coefficients are unknown
+    noise: Floats | None = None  # known error variances
+    variable: Ints | None = None  # 1 for secondary samples
+
+    def subset(self, chosen: Ints) -> Observations:
+        """Keep some samples."""
+        noise, variable = (None if a is None else a[chosen] for a in (self.noise, self.variable))
+        return Observations(self.xy[chosen], self.values[chosen], self.terms[chosen], noise, variable)
+
+
+class _Stack:
+    """One stack of blocks. Only the lower triangle is computed, which is all Cholesky reads."""
+
+    def __init__(self, data: Observations, blocks: Blocks, columns: Floats) -> None:
+        members = blocks.members
+        count, self.size = members.shape
+        self.members, self.first_fresh = members, self.size - blocks.fresh
+        rows, others = np.tril_indices(self.size)
+        first, second = members[:, rows], members[:, others]
+        self.dx, self.dy = (data.xy[first, k] - data.xy[second, k] for k in range(2))
+        self.same = np.nonzero((self.dx == 0) & (self.dy == 0))
+        self.pair = 0 if data.variable is None else data.variable[first] * 2 + data.variable[second]
+        self.noise = None if data.noise is None else data.noise[members]
+        # Bordering K with the columns makes one Cholesky call whiten them too.
+        full = self.size + columns.shape[1]
+        self.matrices = np.zeros((count, full, full))
+        self.matrices[:, self.size :, : self.size] = columns[members].transpose(0, 2, 1)
+        diagonals(self.matrices)[:, self.size :] = 1e100
+        self.places = (np.arange(count)[:, None] * full**2 + rows * full + others).ravel()
+        self._frame: tuple[float, float] | None = None
+
+    def _distances(self, variogram: Variogram) -> Floats:
+        if self._frame != (variogram.angle, variogram.ratio):
+            self._frame = variogram.angle, variogram.ratio
+            (a, b), (c, d) = isotropic_frame(*self._frame)
+            self._distance = np.sqrt((a * self.dx + c * self.dy) ** 2 + (b * self.dx + d * self.dy) ** 2)
+        distance: Floats = self._distance
+        return distance
+
+    def fill(self, variogram: Variogram, unit: float, radius: float) -> None:
+        """Write the covariances, in units of `unit`."""
+        distance = self._distances(variogram)
+        nuggets, *psills = sill_matrices(variogram).reshape(len(variogram.structures) + 1, -1) / unit
+        total = np.zeros(distance.shape) if not psills else None
+        for structure, psill in zip(variogram.structures, psills, strict=True):
+            term = kernel(structure, distance)
+            if not variogram.bounded:
+                term += pseudo_sill(structure, np.array([radius / variogram.ratio]))
+            term *= psill[self.pair]
+            total = term if total is None else np.add(total, term, out=total)
+        if total is not None:
+            total[self.same] += nuggets[np.broadcast_to(self.pair, total.shape)[self.same]]
+            self.matrices.reshape(-1)[self.places] = total.ravel()
+        diagonal = diagonals(self.matrices)[:, : self.size]
+        diagonal *= 1 + _FLOOR
+        if self.noise is not None:
+            diagonal += self.noise / unit
+
+
+class Likelihood:
+    """Scores variograms against one data set."""
+
+    def __init__(self, data: Observations, blocks: list[Blocks] | None = None) -> None:
+        self.count, terms = data.terms.shape
+        self.freedom = self.count - terms
+        self.has_noise = data.noise is not None
+        self.unit = float(np.var(data.values)) or 1.0
+        self.radius = extent_of(data.xy) / 2
+        columns = np.column_stack([data.terms, data.values / math.sqrt(self.unit)])
+        blocks = blocks or conditioning_blocks(data.xy, _EXACT_SAMPLES, fresh=20, given=32)
+        self._stacks = [_Stack(data, part, columns) for part in blocks]
+
+    def _whiten(self, variogram: Variogram) -> tuple[Floats, float]:
+        """Return the decorrelated columns, and log |K|."""
+        checkpoint()
+        parts, log_determinant = [], 0.0
+        for stack in self._stacks:
+            stack.fill(variogram, self.unit, self.radius)
+            factors = np.linalg.cholesky(stack.matrices)
+            fresh = slice(stack.first_fresh, stack.size)
+            log_determinant += 2 * float(np.log(diagonals(factors)[:, fresh]).sum())
+            border = factors[:, stack.size :, fresh].transpose(0, 2, 1)
+            parts.append(border.reshape(-1, border.shape[-1]))
+        return np.concatenate(parts), log_determinant
+
+    def cost(self, variogram: Variogram, free_height: bool) -> tuple[float, float]:
+        """Return minus the log likelihood, and the best factor on the sills if they are free."""
+        try:
+            columns, log_determinant = self._whiten(variogram)
+        except np.linalg.LinAlgError:
+            return _IMPOSSIBLE, 1.0
+        pivots = np.maximum(np.abs(np.diag(np.linalg.qr(columns, mode="r"))), 1e-150)
+        misfit = float(pivots[-1] ** 2)
+        factor = misfit / self.freedom if free_height else 1.0
+        total = log_determinant + 2 * np.log(pivots[:-1]).sum()
+        return float(total + self.freedom * math.log(factor) + misfit / factor) / 2, factor
+
+    def dispersion(self, variogram: Variogram) -> float:
+        """Return how much noisier the likelihood is than for normal data, at least 1.
+
+        Its slope in any variance parameter is a sum of squared innovations, whose variance is
+        (kurtosis - 1) where normal theory assumes 2.
+        """
+        columns = self._whiten(variogram)[0]
+        terms, values = columns[:, :-1], columns[:, -1]
+        innovations = values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
+        return max(1.0, float(np.mean(innovations**4) / np.mean(innovations**2) ** 2 - 1) / 2)
+
+    def precision_row_sums(self, variogram: Variogram) -> Floats:
+        """Return the inverse of the samples' covariance, times a column of ones."""
+        sums = np.zeros(self.count)
+        for stack in self._stacks:
+            stack.fill(variogram, self.unit, self.radius)
+            lower = np.tril(stack.matrices[:, : stack.size, : stack.size])
+            rows = inverse_cholesky(lower)[:, stack.first_fresh :]
+            np.add.at(sums, stack.members, (rows * rows.sum(axis=2, keepdims=True)).sum(axis=1))
+        return sums / self.unit

@@ -1,0 +1,241 @@
+"""A variogram: a nugget plus nested structures that share one geometric anisotropy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..checks import check_choice, check_number
+from ..choices import MAX_STRUCTURES
+from ..errors import OptionError
+from .families import FAMILIES
+
+
+def check_parameters(**parameters: object) -> None:
+    """Check variogram parameters by name, wherever they were given."""
+    limits: dict[str, dict[str, float]] = {
+        "psill": {"least": 0, "most": 1e150},
+        "nugget": {"least": 0, "most": 1e150},
+        "range": {"above": 1e-30, "most": 1e30},
+        "angle": {"least": -360, "most": 360},
+        "ratio": {"least": 1e-4, "most": 1},
+        "smoothness": {"least": 0.1, "most": 10},
+        "exponent": {"above": 0, "below": 2},
+    }
+    for name, value in parameters.items():
+        check_number(name, value, whole=False, **limits[name])
+
+
+def isotropic_frame(angle: float, ratio: float) -> Floats:
+    """Return M such that plain distances between rows of xy @ M are major-axis distances."""
+    if ratio == 1:
+        return np.eye(2)
+    sine, cosine = math.sin(math.radians(angle)), math.cos(math.radians(angle))
+    return np.array([[cosine / ratio, sine], [-sine / ratio, cosine]])
+
+
+@dataclass(frozen=True)
+class Structure:
+    """One term of a variogram.
+
+    Parameters
+    ----------
+    model : spherical, exponential, gaussian, matern, linear or power.
+    psill : the partial sill; for linear and power, the semivariance at `range`.
+    range : the practical range in metres, along the major axis.
+    smoothness : Matérn only; 1.5 by default.
+    exponent : power only; 1 by default.
+    """
+
+    model: str
+    psill: float
+    range: float = 1.0
+    smoothness: float | None = None
+    exponent: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.model is None or self.psill is None or self.range is None:
+            raise OptionError("A structure needs its `model`, `psill` and `range`.")
+        check_choice("model", self.model, FAMILIES)
+        shapes = {"smoothness": self.smoothness, "exponent": self.exponent}
+        check_parameters(psill=self.psill, range=self.range, **shapes)
+        family = FAMILIES[self.model]
+        for name, value in shapes.items():
+            if name == family.shape_name and value is None:
+                object.__setattr__(self, name, family.default_shape)
+            elif name != family.shape_name and value is not None:
+                raise OptionError(f"`{name}` does not apply to the {self.model} `model`.")
+
+    @property
+    def _shape(self) -> float:
+        return self.smoothness or self.exponent or 1.0
+
+    def __str__(self) -> str:
+        family = FAMILIES[self.model]
+        shape = f", {family.shape_name} {self._shape:.3g}" if family.shape_name else ""
+        return f"{self.model} (psill {self.psill:.4g}, range {self.range:.5g} m{shape})"
+
+
+def kernel(structure: Structure, distance: Floats) -> Floats:
+    """Evaluate a structure's family at unit partial sill."""
+    return FAMILIES[structure.model].kernel(distance, structure.range, structure._shape)
+
+
+def is_smooth(structure: Structure) -> bool:
+    """Say whether the variogram starts flat, which makes close samples nearly redundant."""
+    return structure.model == "gaussian" or (structure.smoothness or 0) > 0.5 or structure._shape > 1
+
+
+def pseudo_sill(structure: Structure, radius: Floats) -> Floats:
+    """Return a constant that makes an unbounded kernel a covariance within a disc.
+
+    c - h^p is positive definite on a disc of radius r once c reaches r^p (πp/2) / sin(πp/2).
+    Kriging with an unknown mean gives the same answer for every such c.
+    """
+    if FAMILIES[structure.model].bounded:
+        return np.zeros_like(radius)
+    half_turn = math.pi * structure._shape / 2
+    return -2.0 * half_turn / math.sin(half_turn) * kernel(structure, radius)
+
+
+@dataclass(frozen=True)
+class Coregionalisation:
+    """The sills of a secondary variable, and the cross sills, for a variogram's structures."""
+
+    psills: tuple[float, ...]
+    cross_psills: tuple[float, ...]
+    nugget: float = 0.0
+    cross_nugget: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "psills", tuple(self.psills))
+        object.__setattr__(self, "cross_psills", tuple(self.cross_psills))
+        for sill in (*self.psills, self.nugget):
+            check_parameters(psill=math.nan if sill is None else sill)
+        for sill in (*self.cross_psills, self.cross_nugget):
+            check_number("cross_psill", math.nan if sill is None else sill, least=-1e150, most=1e150)
+
+
+@dataclass(frozen=True)
+class Variogram:
+    """A nugget plus any number of structures.
+
+    Parameters
+    ----------
+    structures : the terms to add up; none for a pure nugget.
+    nugget : the jump at the origin. The semivariance at exactly zero is zero.
+    angle : the major axis, in degrees clockwise from north.
+    ratio : minor range / major range.
+    secondary : for cokriging, the rest of the linear model of coregionalisation.
+    transform : what was done to the values before the fit, if known.
+
+    Examples
+    --------
+    >>> variogram = Variogram([Structure("spherical", psill=2, range=100)], nugget=1)
+    >>> variogram.semivariance([0, 50, 200]).tolist()
+    [0.0, 2.375, 3.0]
+    """
+
+    structures: Sequence[Structure] = ()
+    nugget: float = 0.0
+    angle: float = 0.0
+    ratio: float = 1.0
+    secondary: Coregionalisation | None = None
+    transform: str | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "structures", tuple(self.structures))
+        if len(self.structures) > MAX_STRUCTURES:
+            raise OptionError(
+                f"The variogram has {len(self.structures)} structures; the limit is "
+                f"{MAX_STRUCTURES}. Merge or drop some."
+            )
+        if not all(isinstance(structure, Structure) for structure in self.structures):
+            raise OptionError("A variogram's structures must be geokrige.Structure objects.")
+        if None in (self.nugget, self.angle, self.ratio):
+            raise OptionError("A variogram's `nugget`, `angle` and `ratio` must be numbers.")
+        check_parameters(nugget=self.nugget, angle=self.angle, ratio=self.ratio)
+        if self.secondary is not None:
+            self._check_admissible(self.secondary)
+
+    def _check_admissible(self, secondary: Coregionalisation) -> None:
+        if not len(secondary.psills) == len(secondary.cross_psills) == len(self.structures):
+            raise OptionError("Give one secondary psill and one cross psill for each structure.")
+        for (own, cross), (_, other) in sill_matrices(self):
+            if abs(cross) > math.sqrt(own * other) * (1 + 1e-12):
+                raise OptionError(
+                    f"A cross sill of {cross:g} is not admissible with sills {own:g} and "
+                    f"{other:g}; its size must be at most {math.sqrt(own * other):g}."
+                )
+
+    @property
+    def bounded(self) -> bool:
+        """Whether the variogram has a sill."""
+        return all(FAMILIES[structure.model].bounded for structure in self.structures)
+
+    @property
+    def psill(self) -> float:
+        """The sum of the partial sills."""
+        return float(sum(structure.psill for structure in self.structures))
+
+    @property
+    def range(self) -> float:
+        """The structures' ranges, averaged by partial sill; 0 for a pure nugget."""
+        weighted = sum(structure.psill * structure.range for structure in self.structures)
+        return weighted / self.psill if self.psill else 0.0
+
+    def semivariance(self, distance: ArrayLike, direction: float | None = None) -> Floats:
+        """Evaluate at distances in metres, along the major axis or along a compass direction."""
+        lag = np.abs(np.array(distance, dtype=float, ndmin=1))
+        if direction is not None:
+            heading = [math.sin(math.radians(direction)), math.cos(math.radians(direction))]
+            lag = lag * np.hypot(*(heading @ isotropic_frame(self.angle, self.ratio)))
+        total = np.where(lag > 0, float(self.nugget), 0.0)
+        for structure in self.structures:
+            total += structure.psill * (FAMILIES[structure.model].bounded - kernel(structure, lag))
+        return total.reshape(np.shape(distance))
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write a JSON model file."""
+        from .modelfile import write_model
+
+        write_model(self, Path(path), overwrite=overwrite)
+
+    @staticmethod
+    def load(path: str | Path) -> Variogram:
+        """Read a JSON model file."""
+        from .modelfile import read_model
+
+        return read_model(Path(path))
+
+    def __str__(self) -> str:
+        text = " + ".join([f"nugget {self.nugget:.4g}", *map(str, self.structures)])
+        if self.ratio < 1:
+            text += f", angle {self.angle:.0f}, ratio {self.ratio:.2f}"
+        if self.secondary is not None:
+            sills = np.sum(sill_matrices(self), axis=0)
+            text += f"; secondary sill {sills[1, 1]:.4g}, cross sill {sills[0, 1]:.4g}"
+        return text
+
+
+def sill_matrices(variogram: Variogram) -> Floats:
+    """Return the sills between variables: for the nugget first, then for each structure."""
+    own = [variogram.nugget, *(structure.psill for structure in variogram.structures)]
+    secondary = variogram.secondary
+    if secondary is None:
+        return np.array(own, dtype=float).reshape(-1, 1, 1)
+    cross = [secondary.cross_nugget, *secondary.cross_psills]
+    other = [secondary.nugget, *secondary.psills]
+    return np.array([[own, cross], [cross, other]], dtype=float).transpose(2, 0, 1)
+
+
+def scaled(variogram: Variogram, factor: float) -> Variogram:
+    """Multiply every sill of a single-variable variogram."""
+    structures = [replace(part, psill=part.psill * factor) for part in variogram.structures]
+    return replace(variogram, structures=structures, nugget=variogram.nugget * factor)

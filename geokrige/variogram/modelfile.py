@@ -1,0 +1,113 @@
+"""The JSON model file. It is data only: nothing in it is run, imported or fetched."""
+
+from __future__ import annotations
+
+import json
+import re
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ..choices import MAX_MODEL_BYTES, MAX_MODEL_DEPTH
+from ..errors import GeokrigeError, nearest_hint, quoted
+from ..files import check_outputs, quoted_path, require_file, write_text
+from ..text import decode
+from .model import Coregionalisation, Structure, Variogram
+
+FORMAT = "geokrige-variogram"
+VERSION = 1
+_STRING = re.compile(r'"(?:[^"\\]|\\.)*"?', re.DOTALL)
+
+
+def to_document(variogram: Variogram) -> dict[str, Any]:
+    """Return the model as plain JSON data."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items() if item is not None}
+        if isinstance(value, tuple):
+            return [plain(item) for item in value]
+        return value if isinstance(value, str) else float(value)
+
+    return {"format": FORMAT, "version": VERSION, **plain(asdict(variogram))}
+
+
+def _checked(found: Any, what: str, required: set[str], optional: set[str]) -> dict[str, Any]:
+    """Require an object with known keys: a misspelt one would otherwise be silently ignored."""
+    if not isinstance(found, dict):
+        raise GeokrigeError(f"{what} must be a JSON object, not {quoted(found)}.")
+    for key in sorted(found.keys() - required - optional):
+        hint = nearest_hint(key, required | optional)
+        raise GeokrigeError(f"{what} has the unknown key {quoted(key)}.{hint}")
+    for key in sorted(required):
+        if found.get(key) is None:
+            raise GeokrigeError(f"{what} lacks {quoted(key)}.")
+    for key in ("structures", "psills", "cross_psills"):
+        if not isinstance(found.get(key, []), list):
+            raise GeokrigeError(f"{quoted(key)} must be a list.")
+    return dict(found)
+
+
+def from_document(document: Any) -> Variogram:
+    """Check plain JSON data and return its model."""
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise GeokrigeError(f'It does not say "format": "{FORMAT}".')
+    version = document.get("version")
+    if version != VERSION or isinstance(version, bool):
+        raise GeokrigeError(
+            f"Its version is {quoted(version)} and this geokrige reads version {VERSION}. If a "
+            "newer geokrige wrote it, upgrade."
+        )
+    required = {"format", "version", "nugget", "structures"}
+    model = _checked(document, "The model", required, {"angle", "ratio", "secondary", "transform"})
+    del model["format"], model["version"]
+    keys = {"model", "psill", "range"}, {"smoothness", "exponent"}
+    model["structures"] = [Structure(**_checked(s, "A structure", *keys)) for s in model["structures"]]
+    if model.get("secondary") is not None:
+        names = {"psills", "cross_psills", "nugget", "cross_nugget"}
+        model["secondary"] = Coregionalisation(**_checked(model["secondary"], "'secondary'", names, set()))
+    if not isinstance(model.get("transform", ""), (str, type(None))):
+        raise GeokrigeError("'transform' must be text.")
+    return Variogram(**model)
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    document: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in document:
+            raise GeokrigeError(f"It gives {quoted(key)} twice.")
+        document[key] = value
+    return document
+
+
+def _parse(content: bytes) -> Any:
+    if len(content) > MAX_MODEL_BYTES:
+        raise GeokrigeError(f"It is larger than the limit of {MAX_MODEL_BYTES:,} bytes.")
+    text, depth = decode(content)[0], 0
+    for bracket in re.findall(r"[\[\]{}]", _STRING.sub("", text)):
+        depth += 1 if bracket in "[{" else -1
+        if depth > MAX_MODEL_DEPTH:
+            raise GeokrigeError(f"It is nested deeper than the limit of {MAX_MODEL_DEPTH} levels.")
+    try:
+        return json.loads(text, object_pairs_hook=_no_repeats)
+    except ValueError as error:
+        raise GeokrigeError(f"It is not JSON ({error}).") from error
+
+
+def read_model(path: Path) -> Variogram:
+    """Read a model file."""
+    require_file(path)
+    try:
+        with path.open("rb") as file:
+            return from_document(_parse(file.read(MAX_MODEL_BYTES + 1)))
+    except (GeokrigeError, OSError) as error:
+        reason = str(error).replace("`", "'")  # these are keys in the file, not options
+        raise GeokrigeError(
+            f"{quoted_path(path)} is not a usable model file. {reason} Correct it, or fit a new one."
+        ) from error
+
+
+def write_model(variogram: Variogram, path: Path, *, overwrite: bool) -> None:
+    """Write a model file."""
+    check_outputs([path], [], overwrite)
+    write_text(path, json.dumps(to_document(variogram), indent=2) + "\n")

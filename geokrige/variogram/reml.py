@@ -1,0 +1,88 @@
+"""The automatic fit: restricted maximum likelihood, averaged over the model families."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .likelihood import Likelihood
+from .model import Variogram
+from .parameters import Fitted, Parameters, Scales, Term, candidates, optimise
+from .request import VariogramRequest
+
+# The prior standard deviation of ln(ratio): axes of 1 : 2 are common, 1 : 5 are rare.
+_STRETCH_SPREAD = 0.5
+_LEAST_WEIGHT = 0.1  # lighter candidates would lengthen the model without changing the map
+
+
+class _Fitter:
+    def __init__(self, likelihood: Likelihood, scales: Scales) -> None:
+        self.likelihood, self.scales = likelihood, scales
+        self.dispersion = 1.0
+
+    def fit(
+        self, terms: tuple[Term, ...], request: VariogramRequest, start: Fitted | None = None
+    ) -> Fitted:
+        # Known error variances do not scale with the sills, so the height has no closed form.
+        parameters = Parameters(terms, request, self.scales, not self.likelihood.has_noise)
+
+        def cost(variogram: Variogram, free_height: bool) -> tuple[float, float]:
+            value, factor = self.likelihood.cost(variogram, free_height)
+            stretch = 0.0 if request.ratio else math.log(variogram.ratio) / _STRETCH_SPREAD
+            return value + self.dispersion * stretch**2 / 2, factor
+
+        return optimise(parameters, cost, start and start.free)
+
+    def supports(self, richer: Fitted, simpler: Fitted) -> bool:
+        """Apply Akaike's rule: each extra parameter must gain one unit of log likelihood."""
+        gain = simpler.cost - self.likelihood.cost(richer.variogram, False)[0]
+        return gain / self.dispersion > len(richer.free) - len(simpler.free)
+
+
+def fit_reml(likelihood: Likelihood, request: VariogramRequest, scales: Scales) -> Variogram:
+    """Fit what the request leaves free."""
+    fitter = _Fitter(likelihood, scales)
+    # A held angle says that there is anisotropy, so there is nothing to test.
+    open_question = request.angle is None and request.ratio is None
+    held = replace(request, ratio=1.0) if open_question else request
+    fits = {terms: fitter.fit(terms, held) for terms in candidates(request)}
+    best = min(fits, key=lambda terms: fits[terms].cost)
+    if not best:
+        return fits[best].variogram
+    fitter.dispersion = likelihood.dispersion(fits[best].variogram)
+
+    leader = fits[best]
+    if open_question:
+        stretched = fitter.fit(best, request, leader)
+        leader = stretched if fitter.supports(stretched, leader) else leader
+    shared = replace(request, angle=leader.variogram.angle, ratio=leader.variogram.ratio)
+    if leader.variogram.ratio < 1 or not open_question:
+        fits = {terms: fitter.fit(terms, shared, start) for terms, start in fits.items()}
+        best = min(fits, key=lambda terms: fits[terms].cost)
+    if request.model is not None or request.psill is not None or request.range is not None:
+        return fits[best].variogram
+
+    pool = list(fits.values())
+    two_scales = fitter.fit((*best, ("exponential", None)), shared)
+    if fitter.supports(two_scales, fits[best]):
+        pool.append(two_scales)
+    average = _average(pool, fitter.dispersion)
+    return average if request.nugget is None else replace(average, nugget=request.nugget)
+
+
+def _average(fits: list[Fitted], dispersion: float) -> Variogram:
+    """Add the candidates up by their Akaike weights; a sum of variograms is a variogram."""
+    scores = np.array([fit.cost / dispersion + len(fit.free) for fit in fits])
+    weights = np.exp(scores.min() - scores)
+    weights[weights < _LEAST_WEIGHT * weights.sum()] = 0.0
+    weights /= weights.sum()
+    kept = [(float(weights[i]), fits[i].variogram) for i in np.argsort(scores) if weights[i]]
+    structures = [
+        replace(structure, psill=weight * structure.psill)
+        for weight, variogram in kept
+        for structure in variogram.structures
+    ]
+    nugget = sum(weight * variogram.nugget for weight, variogram in kept)
+    return replace(kept[0][1], structures=structures, nugget=nugget)
