@@ -7,6 +7,8 @@ FITS = ("reml", "wls")
 SEARCHES = ("smooth", "nearest", "global")
 TRANSFORMS = ("log", "boxcox", "normal-score")
 DUPLICATES = ("mean", "median", "min", "max", "first", "last", "error")
+SCHEMES = ("loo", "kfold", "blocks")
+DECIMALS = ("point", "comma")
 DTYPES = ("float32", "float64")
 
 MAX_CELLS = 1_000_000_000

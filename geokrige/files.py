@@ -32,7 +32,9 @@ def quoted_path(path: Path) -> str:
     return f"'{path}'" if str(path).isprintable() else repr(str(path))
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[object], overwrite: bool) -> None:
+def check_outputs(
+    outputs: Iterable[Path | None], inputs: Iterable[object], overwrite: bool
+) -> None:
     """Refuse, before any work, outputs that could not or should not be written."""
     sources = [Path(source) for source in inputs if isinstance(source, (str, os.PathLike))]
     seen: set[str] = set()
@@ -74,6 +76,12 @@ def write_failure(path: Path, reason: str) -> GeokrigeError:
     )
 
 
+def _final_name(name: str, scratch: Path, path: Path) -> str:
+    if name.startswith(scratch.name):
+        return path.name + name.removeprefix(scratch.name)
+    return path.stem + name.removeprefix(scratch.stem)
+
+
 @contextmanager
 def replacing(path: Path, keep_name: bool = False) -> Iterator[Path]:
     """Yield a scratch path whose content takes the place of `path` if the block succeeds.
@@ -85,14 +93,14 @@ def replacing(path: Path, keep_name: bool = False) -> Iterator[Path]:
     with _scratch_folder(path) as folder:
         scratch = folder / (path.name if keep_name else "output.partial")
         yield scratch
-        parts = sorted(folder.iterdir(), key=lambda p: p == scratch) if keep_name else [scratch]
+        parts = sorted(folder.iterdir(), key=lambda part: part == scratch)  # sidecars first
         for part in parts:
             with part.open("rb+") as written:
                 os.fsync(written.fileno())
         stale = [Path(f"{path}{suffix}") for suffix in _APPENDED_SIDECARS]
         if path.suffix.lower() == ".shp":
             stale += [path.with_suffix(suffix) for suffix in _SHAPEFILE_SIDECARS]
-        names = [path if part == scratch else path.with_name(part.name) for part in parts]
+        names = [path.with_name(_final_name(part.name, scratch, path)) for part in parts]
         for part, name in zip(parts, names, strict=True):
             part.replace(name)
         for sidecar in set(stale).difference(names):
@@ -106,9 +114,9 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", errors="replace")
 
 
-def require_suffix(path: Path, what: str, suffixes: Iterable[str]) -> None:
+def require_suffix(path: Path | None, what: str, suffixes: Iterable[str]) -> None:
     """Refuse an output whose name would hide its format."""
-    if path.suffix.lower() not in suffixes:
+    if path is not None and path.suffix.lower() not in suffixes:
         raise GeokrigeError(
             f"The {what} is named {quoted(path.name)}; the name must end in {', '.join(suffixes)}."
         )

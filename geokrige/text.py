@@ -14,7 +14,9 @@ _MARKS = (
 )
 # The Windows code pages for Western, Central European, Cyrillic, Greek, Turkish, Baltic, Hebrew,
 # Arabic, Thai, Japanese, Chinese and Korean text.
-CODE_PAGES = tuple(f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1257, 1255, 1256, 874, 932, 936, 949, 950))
+CODE_PAGES = tuple(
+    f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1257, 1255, 1256, 874, 932, 936, 949, 950)
+)
 
 
 def decode(content: bytes, encoding: str | None = None) -> tuple[str, bool]:
@@ -26,7 +28,9 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, bool]:
     try:
         return content.decode(encoding or "utf-8").lstrip("\ufeff"), False
     except LookupError as error:
-        raise OptionError(f"`encoding` {quoted(encoding)} is unknown. Try utf-8 or cp1250.") from error
+        raise OptionError(
+            f"`encoding` {quoted(encoding)} is unknown. Try utf-8 or cp1250."
+        ) from error
     except UnicodeError as error:
         if encoding is not None:
             raise GeokrigeError(

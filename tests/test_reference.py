@@ -107,7 +107,9 @@ def test_points_on_a_line():
 
 def test_nugget_stays_off_the_semivariance_diagonal():
     model = Kriging(model="spherical", psill=7.5, range=10, nugget=2.5)
-    prediction = model.fit([(2, 2), (3, 7), (9, 9), (6, 5), (5, 3)], [3, 4, 2, 4, 6]).predict((5, 5))
+    prediction = model.fit([(2, 2), (3, 7), (9, 9), (6, 5), (5, 3)], [3, 4, 2, 4, 6]).predict(
+        (5, 5)
+    )
     assert [*prediction.estimate, *prediction.variance] == printed([4.2960, 4.9327])
 
 

@@ -49,7 +49,9 @@ class WeightedAverage:
     def _members(self, xy: Floats, left_out: Ints | None) -> Ints:
         if self._tree is None:
             members = np.tile(np.arange(len(self.samples)), (len(xy), 1))
-            return members if left_out is None else np.where(members == left_out[:, None], -1, members)
+            return (
+                members if left_out is None else np.where(members == left_out[:, None], -1, members)
+            )
         if self._tapered:  # one more than the window: its distance is where weights reach zero
             return nearest_members(self._tree, xy, self._search.window + 1, Search(), left_out)
         return nearest_members(self._tree, xy, self._search.window, self._search, left_out)
@@ -64,7 +66,9 @@ class WeightedAverage:
             present = members >= 0
             squared = sum((samples.xy[members, k] - xy[part, k, None]) ** 2 for k in range(2))
             weights = self._weights(np.sqrt(squared), present)
-            enough = present.sum(axis=1) >= (1 if self._tapered else self._search.min_neighbors or 1)
+            enough = present.sum(axis=1) >= (
+                1 if self._tapered else self._search.min_neighbors or 1
+            )
             total = np.where(enough, weights.sum(axis=1), np.nan)
             solution[ESTIMATE, part] = (weights * samples.values[members]).sum(axis=1) / total
         return solution
@@ -112,7 +116,9 @@ class ThinPlate:
             if left_out is None or self._searcher.search.search == "nearest":
                 by_pair[ESTIMATE, pairs] = spline.at(xy[targets])
             else:
-                by_pair[ESTIMATE, pairs] = spline.left_out()[np.searchsorted(members, left_out[targets])]
+                by_pair[ESTIMATE, pairs] = spline.left_out()[
+                    np.searchsorted(members, left_out[targets])
+                ]
             by_pair[REDUCED, pairs] = not spline.degree
         return sets.blend(by_pair, len(xy))
 
@@ -124,7 +130,9 @@ class _Spline:
         self._centre, self._values = xy.mean(axis=0), values
         self._size = float(np.ptp(xy, axis=0).max()) or 1.0
         self._xy = (xy - self._centre) / self._size
-        self.degree = int(Drift(self._xy[None], np.ones((1, len(xy)), dtype=bool), 1, None).degrees[0])
+        self.degree = int(
+            Drift(self._xy[None], np.ones((1, len(xy)), dtype=bool), 1, None).degrees[0]
+        )
         kernel = "thin_plate_spline" if self.degree else "linear"
         self._spline = RBFInterpolator(self._xy, values, kernel=kernel, degree=self.degree)
 

@@ -17,7 +17,9 @@ class Cautions:
     """Knows the range of a model's data, against which estimates are judged."""
 
     def __init__(self, model: Model) -> None:
-        values = np.array([0.0, 1.0]) if isinstance(model.transform, Indicator) else model.samples.values
+        values = (
+            np.array([0.0, 1.0]) if isinstance(model.transform, Indicator) else model.samples.values
+        )
         self.low, self.high = float(values.min()), float(values.max())
 
     def count(self, solution: Floats, estimate: Floats) -> Counter[str]:
@@ -53,4 +55,6 @@ class Cautions:
                 "or use a simpler trend or a rougher `model`."
             ),
         }
-        return [text.format(counted(counts[kind], noun)) for kind, text in texts.items() if counts[kind]]
+        return [
+            text.format(counted(counts[kind], noun)) for kind, text in texts.items() if counts[kind]
+        ]

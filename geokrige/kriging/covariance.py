@@ -75,9 +75,7 @@ class Covariance:
         self.psills: Floats = sills[1:]
         self.at_zero = float(self.structured(np.zeros(1))[0])
 
-    def structured(
-        self, distance: Floats, first: Ints | int = 0, second: Ints | int = 0
-    ) -> Floats:
+    def structured(self, distance: Floats, first: Ints | int = 0, second: Ints | int = 0) -> Floats:
         """Return the covariance without the nugget, between the given variables."""
         total = None
         for structure, psills in zip(self.structures, self.psills, strict=True):

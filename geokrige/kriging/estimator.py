@@ -104,7 +104,9 @@ class Kriging:
         points = as_points("coordinates", xy)
         count = len(points)
         if count == 0:
-            raise GeokrigeError("There are no samples. Give at least one, and 5 to fit a variogram.")
+            raise GeokrigeError(
+                "There are no samples. Give at least one, and 5 to fit a variogram."
+            )
         samples = Samples(
             points,
             as_values("values", values, count),

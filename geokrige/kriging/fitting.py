@@ -85,7 +85,12 @@ def _fit_two(
     variable = np.repeat([0, 1], sizes)
     both = Observations(
         np.concatenate([samples.xy, secondary.xy]),
-        np.concatenate([samples.values - samples.values.mean(), (secondary.values - secondary.values.mean()) * factor]),
+        np.concatenate(
+            [
+                samples.values - samples.values.mean(),
+                (secondary.values - secondary.values.mean()) * factor,
+            ]
+        ),
         np.eye(2)[variable],
         None if samples.noise is None else np.pad(samples.noise, (0, len(secondary))),
         variable,
@@ -98,7 +103,9 @@ def _fit_two(
     else:
         shape = _fit_one(samples, 0, request)
     likelihood = Likelihood(both.subset(_joint_subset(samples, secondary)))
-    return rescale_secondary(fit_coregionalisation(likelihood, shape, request, _scales(own)), 1 / factor)
+    return rescale_secondary(
+        fit_coregionalisation(likelihood, shape, request, _scales(own)), 1 / factor
+    )
 
 
 def _joint_subset(samples: Samples, secondary: Samples) -> Ints:

@@ -77,8 +77,15 @@ class Kriger:
         degree = self._method.drift_degree if self._known_mean is None else None
         self.variogram = variogram
         self.problem = Problem(
-            self._xy, values, covariance, self._tolerance, degree,
-            samples.drift, noise, variable, self._method.filter_nugget,
+            self._xy,
+            values,
+            covariance,
+            self._tolerance,
+            degree,
+            samples.drift,
+            noise,
+            variable,
+            self._method.filter_nugget,
         )
         everything = np.arange(len(values))[None]
         self._ready = Systems(self.problem, everything) if self.searcher.uses_all else None
@@ -92,7 +99,9 @@ class Kriger:
             sill = float(structured.semivariance(np.hypot(*np.ptp(self._xy, axis=0))))
         secondary = variogram.secondary
         if secondary is not None:
-            secondary = replace(secondary, nugget=max(secondary.nugget, share * sum(secondary.psills)))
+            secondary = replace(
+                secondary, nugget=max(secondary.nugget, share * sum(secondary.psills))
+            )
         nugget = max(variogram.nugget, share * sill)
         changed._set_variogram(replace(variogram, nugget=nugget, secondary=secondary))
         return changed
@@ -104,7 +113,9 @@ class Kriger:
         edges = places.edges @ self._frame
         within = self.problem.covariance.within_blocks(edges)
         count = len(xy)
-        return Targets(xy, places.drift, np.broadcast_to(edges, (count, 2, 2)), np.broadcast_to(within, count))
+        return Targets(
+            xy, places.drift, np.broadcast_to(edges, (count, 2, 2)), np.broadcast_to(within, count)
+        )
 
     def _in_value_units(self, solution: Floats) -> Floats:
         solution[ESTIMATE] += self._level
@@ -123,7 +134,9 @@ class Kriger:
     def solve_left_out(self, chosen: Ints) -> Floats:
         """Predict samples from the others, with the variance of observed minus predicted."""
         samples = self.samples
-        targets = Targets(self._xy[chosen], None if samples.drift is None else samples.drift[chosen])
+        targets = Targets(
+            self._xy[chosen], None if samples.drift is None else samples.drift[chosen]
+        )
         sets = self.searcher.find(targets.xy, chosen)
         if self.searcher.search.search != "nearest":
             return self._in_value_units(solve_left_out(self.problem, sets, chosen, self._ready))
@@ -158,7 +171,9 @@ class Kriger:
         offsets = (problem.xy[members] - targets.xy[0]) @ np.linalg.inv(self._frame)
         terms = monomials(offsets, problem.degree)
         if problem.external is not None and targets.external is not None:
-            terms = np.concatenate([terms, problem.external[members] - targets.external[0]], axis=-1)
+            terms = np.concatenate(
+                [terms, problem.external[members] - targets.external[0]], axis=-1
+            )
         if problem.variable is not None:
             other = problem.variable[members][..., None]
             scale = problem.covariance.value_scales[1]

@@ -55,4 +55,6 @@ def krige_mean(samples: Samples, variogram: Variogram) -> KrigedMean:
     weights = np.zeros(count)
     weights[used] = sums / sums.sum()
     level = samples.values.mean()
-    return KrigedMean(float(level + weights @ (samples.values - level)), float(1 / sums.sum()), weights)
+    return KrigedMean(
+        float(level + weights @ (samples.values - level)), float(1 / sums.sum()), weights
+    )

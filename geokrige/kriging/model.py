@@ -26,6 +26,7 @@ from .system import ESTIMATE, MULTIPLIER, SOLUTION_ROWS, VARIANCE
 from .transforms import Transform, centre_for_mean, choose_transform
 from .trend import Trend
 
+Progress = Callable[[float], None] | None
 _TARGETS_AT_ONCE = 2**16
 _LARGEST_VALUE = 1e60  # fourth powers must not overflow
 
@@ -53,16 +54,26 @@ def check_combination(settings: Settings, **inputs: bool) -> None:
 class Model:
     """Fitted to merged samples. It only reads its state afterwards, so threads can share it."""
 
-    def __init__(self, samples: Samples, settings: Settings, secondary: Samples | None = None) -> None:
+    def __init__(
+        self,
+        samples: Samples,
+        settings: Settings,
+        secondary: Samples | None = None,
+        transform: Transform | None = None,
+    ) -> None:
         _check_samples(samples, secondary, settings)
         self.samples, self.secondary, self.settings = samples, secondary, settings
         self.warnings: list[str] = []
         method = settings.method
-        self.transform = choose_transform(method, samples)
+        self.transform = transform or choose_transform(method, samples)
         self._drift_scale = None
         if samples.drift is not None:
             self._drift_scale = samples.drift.mean(axis=0), _spread(samples.drift)
-        kriged = replace(samples, values=self.transform.forward(samples.values), drift=self._scaled(samples.drift))
+        kriged = replace(
+            samples,
+            values=self.transform.forward(samples.values),
+            drift=self._scaled(samples.drift),
+        )
         self.kriged = kriged  # the samples on the scale of the variogram, with their trend
         self.trend = Trend(samples.xy, kriged.values, method.detrend) if method.detrend else None
         if self.trend is not None:
@@ -99,7 +110,9 @@ class Model:
         if secondary is not None and method.transform:
             if method.transform == "normal-score" or secondary.values.min() > 0:
                 self.secondary_transform = choose_transform(method, secondary)
-            secondary = replace(secondary, values=self.secondary_transform.forward(secondary.values))
+            secondary = replace(
+                secondary, values=self.secondary_transform.forward(secondary.values)
+            )
         variogram, self.fitted = find_variogram(self.kriged, secondary, self.mean_degree, request)
         self._check_given(variogram)
         if method.method == "simple":
@@ -109,7 +122,9 @@ class Model:
             else:
                 sill = variogram.psill + variogram.nugget
                 self.known_mean = centre_for_mean(self.transform, method.mean, sill)
-        kriger, warnings = stabilise(Kriger(kriged, secondary, variogram, self.settings, self.known_mean))
+        kriger, warnings = stabilise(
+            Kriger(kriged, secondary, variogram, self.settings, self.known_mean)
+        )
         self.warnings += warnings
         self.variogram = replace(kriger.variogram, transform=self.transform.name)
         return kriger
@@ -185,19 +200,23 @@ class Model:
             solution[ESTIMATE] += self.trend.at(xy)
         return solution
 
-    def _in_pieces(self, solver: Callable[[Ints], Floats], order: Ints) -> Floats:
+    def _in_pieces(
+        self, solver: Callable[[Ints], Floats], order: Ints, progress: Progress = None
+    ) -> Floats:
         threads = self.settings.threads
         size = min(_TARGETS_AT_ONCE, max(256, -(-len(order) // threads)))
         pieces = [order[start : start + size] for start in range(0, len(order), size)]
         solution = np.empty((SOLUTION_ROWS, len(order)))
         for index, part in enumerate(threaded_map(solver, pieces, threads)):
             solution[:, pieces[index]] = part
+            if progress:
+                progress((index + 1) / len(pieces))
         return solution
 
-    def solve_anywhere(self, places: Places) -> Floats:
+    def solve_anywhere(self, places: Places, progress: Progress = None) -> Floats:
         """Solve for any number of targets in any order."""
         order = np.argsort(position_keys(places.xy)) if len(places.xy) else np.arange(0)
-        return self._in_pieces(lambda chosen: self.solve(places.subset(chosen)), order)
+        return self._in_pieces(lambda chosen: self.solve(places.subset(chosen)), order, progress)
 
     def solve_left_out(self, chosen: Ints) -> Floats:
         """Solve for each chosen sample from all the others."""
@@ -207,7 +226,9 @@ class Model:
         """Bring a solution to the data's units."""
         if not self.settings.method.is_kriging:
             return Prediction(solution[ESTIMATE], solution[VARIANCE])
-        return from_kriged(self.transform, solution[ESTIMATE], solution[VARIANCE], solution[MULTIPLIER])
+        return from_kriged(
+            self.transform, solution[ESTIMATE], solution[VARIANCE], solution[MULTIPLIER]
+        )
 
 
 def _spread(columns: Floats) -> Floats:
@@ -231,7 +252,9 @@ def _check_samples(samples: Samples, secondary: Samples | None, settings: Settin
                 "If they mark missing data, give them as `src_nodata`."
             )
         if 0 < np.ptp(part.values) < 1 / _LARGEST_VALUE:
-            raise GeokrigeError(f"The values differ by less than {1 / _LARGEST_VALUE:g}. Rescale them.")
+            raise GeokrigeError(
+                f"The values differ by less than {1 / _LARGEST_VALUE:g}. Rescale them."
+            )
     if samples.noise is not None and samples.noise.min() < 0:
         negative = replace(samples, values=samples.noise).name(np.flatnonzero(samples.noise < 0))
         raise GeokrigeError(f"An error variance cannot be negative: {negative}. Correct the data.")

@@ -56,7 +56,9 @@ class Prediction:
         # At a sample the value is certain, and rounding must not lift it over itself.
         certain = np.where(margin > 1e-10 * np.abs(normal.centre), np.inf, -np.inf)
         certain[np.isnan(margin)] = np.nan
-        chance: Floats = special.ndtr(np.divide(margin, normal.spread, out=certain, where=normal.spread > 0))
+        chance: Floats = special.ndtr(
+            np.divide(margin, normal.spread, out=certain, where=normal.spread > 0)
+        )
         return chance
 
     def _require_normal(self, option: str) -> Normal:
@@ -65,9 +67,13 @@ class Prediction:
         return self._normal
 
 
-def from_kriged(transform: Transform, centre: Floats, variance: Floats, multiplier: Floats) -> Prediction:
+def from_kriged(
+    transform: Transform, centre: Floats, variance: Floats, multiplier: Floats
+) -> Prediction:
     """Bring a kriged solution back to the data's units."""
-    normal = None if isinstance(transform, Indicator) else Normal(centre, np.sqrt(variance), transform)
+    normal = (
+        None if isinstance(transform, Indicator) else Normal(centre, np.sqrt(variance), transform)
+    )
     return Prediction(*transform.moments(centre, variance, multiplier), normal)
 
 

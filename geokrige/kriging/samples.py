@@ -31,7 +31,9 @@ class Samples:
         """Keep some samples, by index or by mask."""
         chosen = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
         arrays = {name: getattr(self, name) for name in ("xy", "values", "rows", "drift", "noise")}
-        return replace(self, **{n: a.take(chosen, axis=0) for n, a in arrays.items() if a is not None})
+        return replace(
+            self, **{n: a.take(chosen, axis=0) for n, a in arrays.items() if a is not None}
+        )
 
     def name(self, chosen: Ints) -> str:
         """Name a few samples with their values, for a message."""
@@ -97,7 +99,9 @@ def merge_coincident(samples: Samples, rule: str) -> Merged:
 
 
 def _report_conflicts(repeats: Samples, starts: Ints, rule: str) -> list[str]:
-    spread = np.maximum.reduceat(repeats.values, starts) - np.minimum.reduceat(repeats.values, starts)
+    spread = np.maximum.reduceat(repeats.values, starts) - np.minimum.reduceat(
+        repeats.values, starts
+    )
     worst = int(np.argmax(spread))
     example = repeats.name(np.arange(starts[worst], np.append(starts, len(repeats))[worst + 1]))
     if rule == "error":

@@ -102,7 +102,12 @@ class Method:
                 refuse(self.method != owner, f"`{name}`", self.named, why)
         object.__setattr__(self, "method", self.method or "ordinary")
         two_means = "both describe the mean"
-        refuse(self.detrend and self.method in ("universal", "simple"), "`detrend`", self.named, two_means)
+        refuse(
+            self.detrend and self.method in ("universal", "simple"),
+            "`detrend`",
+            self.named,
+            two_means,
+        )
         indicator = self.indicator is not None
         refuse(indicator and self.transform, "`indicator`", "`transform`", "it is one itself")
         self.require_kriging(transform=self.transform, filter_nugget=self.filter_nugget)

@@ -55,7 +55,9 @@ def _where_to_look(kriger: Kriger) -> tuple[Ints, Places]:
     around = xy[watched] + reach * random.uniform(-1, 1, (8, len(watched), 2))
     low, high = bounding_box(xy)
     lattice = np.mgrid[:20, :20].reshape(2, -1).T / 19
-    probes = np.concatenate([np.clip(around.reshape(-1, 2), low, high), low + lattice * (high - low)])
+    probes = np.concatenate(
+        [np.clip(around.reshape(-1, 2), low, high), low + lattice * (high - low)]
+    )
     drift = None if samples.drift is None else samples.drift[tree.query(probes)[1]]
     return watched, Places(probes, drift)
 

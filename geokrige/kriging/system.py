@@ -114,7 +114,9 @@ class Systems:
                 part += covariance.offset(self._radius[systems], *pair)
             if hits is not None and variable is not None:
                 system, row, column = hits
-                part[hits] += covariance.nuggets[variable[system, row + start], variable[system, column]]
+                part[hits] += covariance.nuggets[
+                    variable[system, row + start], variable[system, column]
+                ]
             if step < size:
                 matrices[:, rows] = part
             else:
@@ -241,7 +243,9 @@ class Systems:
         cross, terms, _ = self.right_hand_sides(slice(None), targets, chosen)
         drift_rows = self.projector[:, :-1]
         gap = terms @ self.change.transpose(0, 2, 1) - cross @ drift_rows.transpose(0, 2, 1)
-        weights: Floats = cross @ self.whitener.transpose(0, 2, 1) @ self.whitener + gap @ drift_rows
+        weights: Floats = (
+            cross @ self.whitener.transpose(0, 2, 1) @ self.whitener + gap @ drift_rows
+        )
         return weights[:, 0]
 
     def _blank_solution(self, systems: slice, width: int) -> Floats:

@@ -32,7 +32,9 @@ class Transform:
         """Return to the data's units."""
         return kriged
 
-    def moments(self, centre: Floats, variance: Floats, multiplier: Floats) -> tuple[Floats, Floats]:
+    def moments(
+        self, centre: Floats, variance: Floats, multiplier: Floats
+    ) -> tuple[Floats, Floats]:
         """Return the estimate and its variance in the data's units."""
         return centre, variance
 
@@ -50,7 +52,9 @@ class Indicator(Transform):
     def forward(self, values: Floats) -> Floats:
         return (values > self.level).astype(float)
 
-    def moments(self, centre: Floats, variance: Floats, multiplier: Floats) -> tuple[Floats, Floats]:
+    def moments(
+        self, centre: Floats, variance: Floats, multiplier: Floats
+    ) -> tuple[Floats, Floats]:
         return np.clip(centre, 0.0, 1.0), variance
 
 
@@ -66,7 +70,9 @@ class Curved(Transform):
             second += weight * change**2
         return middle + first, np.maximum(second - first**2, 0.0)
 
-    def moments(self, centre: Floats, variance: Floats, multiplier: Floats) -> tuple[Floats, Floats]:
+    def moments(
+        self, centre: Floats, variance: Floats, multiplier: Floats
+    ) -> tuple[Floats, Floats]:
         # The kriged value varies less than the true one by variance - 2 multiplier. Averaging
         # over that much noise restores the true value's distribution, and so its mean.
         estimate = self._expected(centre, np.maximum(variance - 2 * multiplier, 0.0))[0]
@@ -90,7 +96,9 @@ class Log(Transform):
             values: Floats = np.exp(kriged)
         return values
 
-    def moments(self, centre: Floats, variance: Floats, multiplier: Floats) -> tuple[Floats, Floats]:
+    def moments(
+        self, centre: Floats, variance: Floats, multiplier: Floats
+    ) -> tuple[Floats, Floats]:
         with np.errstate(over="ignore", invalid="ignore"):
             spread = np.exp(2 * centre + variance) * np.expm1(variance)
         return self.inverse(centre + variance / 2 - multiplier), spread
@@ -107,7 +115,9 @@ class BoxCox(Curved):
         # A negative λ would give an infinite mean.
         some = values[:: 1 + len(values) // 20_000] / self.scale
         powers = np.arange(101) / 100
-        self.power = float(min(powers, key=lambda power: float(np.var(special.boxcox(some, power)))))
+        self.power = float(
+            min(powers, key=lambda power: float(np.var(special.boxcox(some, power))))
+        )
 
     def forward(self, values: Floats) -> Floats:
         kriged: Floats = special.boxcox(values / self.scale, self.power)
@@ -120,7 +130,9 @@ class BoxCox(Curved):
         with np.errstate(over="ignore"):
             if self.power == 0:
                 return np.asarray(self.scale * np.exp(kriged))
-            return np.asarray(self.scale * np.maximum(1 + self.power * kriged, 0) ** (1 / self.power))
+            return np.asarray(
+                self.scale * np.maximum(1 + self.power * kriged, 0) ** (1 / self.power)
+            )
 
     def __str__(self) -> str:
         return f"boxcox (lambda {self.power:g}, geometric mean {self.scale:.6g})"

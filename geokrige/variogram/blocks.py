@@ -92,10 +92,16 @@ def multiscale_subset(xy: Floats, size: int) -> Ints:
     for stride in strides:
         # Half of the clusters are at full density: the shortest lags decide the map.
         share = 1.0 if len(strides) == 1 else 0.5 if stride == 1 else 0.5 / (len(strides) - 1)
-        pool = np.arange(total) if stride == 1 else np.sort(random.choice(total, total // stride, replace=False))
+        pool = (
+            np.arange(total)
+            if stride == 1
+            else np.sort(random.choice(total, total // stride, replace=False))
+        )
         for centre in random.choice(len(pool), max(1, round(budget * share / cluster))):
             checkpoint()
             # Samples are in Z order, so a run of them holds nearly all of the true neighbours.
             nearby = pool[max(0, centre - 4096) : centre + 4096]
-            chosen.append(nearby[smallest(squared_distances(xy[nearby], xy[pool[centre]]), cluster)])
+            chosen.append(
+                nearby[smallest(squared_distances(xy[nearby], xy[pool[centre]]), cluster)]
+            )
     return np.unique(np.concatenate(chosen))

@@ -33,7 +33,9 @@ class Observations:
     def subset(self, chosen: Ints) -> Observations:
         """Keep some samples."""
         noise, variable = (None if a is None else a[chosen] for a in (self.noise, self.variable))
-        return Observations(self.xy[chosen], self.values[chosen], self.terms[chosen], noise, variable)
+        return Observations(
+            self.xy[chosen], self.values[chosen], self.terms[chosen], noise, variable
+        )
 
 
 class _Stack:
@@ -61,14 +63,18 @@ class _Stack:
         if self._frame != (variogram.angle, variogram.ratio):
             self._frame = variogram.angle, variogram.ratio
             (a, b), (c, d) = isotropic_frame(*self._frame)
-            self._distance = np.sqrt((a * self.dx + c * self.dy) ** 2 + (b * self.dx + d * self.dy) ** 2)
+            self._distance = np.sqrt(
+                (a * self.dx + c * self.dy) ** 2 + (b * self.dx + d * self.dy) ** 2
+            )
         distance: Floats = self._distance
         return distance
 
     def fill(self, variogram: Variogram, unit: float, radius: float) -> None:
         """Write the covariances, in units of `unit`."""
         distance = self._distances(variogram)
-        nuggets, *psills = sill_matrices(variogram).reshape(len(variogram.structures) + 1, -1) / unit
+        nuggets, *psills = (
+            sill_matrices(variogram).reshape(len(variogram.structures) + 1, -1) / unit
+        )
         total = np.zeros(distance.shape) if not psills else None
         for structure, psill in zip(variogram.structures, psills, strict=True):
             term = kernel(structure, distance)

@@ -89,7 +89,9 @@ def kernel(structure: Structure, distance: Floats) -> Floats:
 
 def is_smooth(structure: Structure) -> bool:
     """Say whether the variogram starts flat, which makes close samples nearly redundant."""
-    return structure.model == "gaussian" or (structure.smoothness or 0) > 0.5 or structure._shape > 1
+    return (
+        structure.model == "gaussian" or (structure.smoothness or 0) > 0.5 or structure._shape > 1
+    )
 
 
 def pseudo_sill(structure: Structure, radius: Floats) -> Floats:
@@ -119,7 +121,9 @@ class Coregionalisation:
         for sill in (*self.psills, self.nugget):
             check_parameters(psill=math.nan if sill is None else sill)
         for sill in (*self.cross_psills, self.cross_nugget):
-            check_number("cross_psill", math.nan if sill is None else sill, least=-1e150, most=1e150)
+            check_number(
+                "cross_psill", math.nan if sill is None else sill, least=-1e150, most=1e150
+            )
 
 
 @dataclass(frozen=True)

@@ -62,10 +62,14 @@ def from_document(document: Any) -> Variogram:
     model = _checked(document, "The model", required, {"angle", "ratio", "secondary", "transform"})
     del model["format"], model["version"]
     keys = {"model", "psill", "range"}, {"smoothness", "exponent"}
-    model["structures"] = [Structure(**_checked(s, "A structure", *keys)) for s in model["structures"]]
+    model["structures"] = [
+        Structure(**_checked(s, "A structure", *keys)) for s in model["structures"]
+    ]
     if model.get("secondary") is not None:
         names = {"psills", "cross_psills", "nugget", "cross_nugget"}
-        model["secondary"] = Coregionalisation(**_checked(model["secondary"], "'secondary'", names, set()))
+        model["secondary"] = Coregionalisation(
+            **_checked(model["secondary"], "'secondary'", names, set())
+        )
     if not isinstance(model.get("transform", ""), (str, type(None))):
         raise GeokrigeError("'transform' must be text.")
     return Variogram(**model)

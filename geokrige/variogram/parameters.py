@@ -112,7 +112,9 @@ class Parameters:
         nugget = request.nugget
         if nugget is None:
             # Against the structures at the sample spacing, and able to reach zero.
-            nugget = float(math.sinh(free["nugget"]) ** 2 * (nearby or scales.variance) + least_nugget)
+            nugget = float(
+                math.sinh(free["nugget"]) ** 2 * (nearby or scales.variance) + least_nugget
+            )
         return Variogram(structures, nugget, angle, ratio)
 
     def starts(self) -> list[dict[str, float]]:

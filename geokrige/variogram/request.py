@@ -35,7 +35,9 @@ class VariogramRequest:
         check_parameters(**{name: getattr(self, name) for name in PARAMETERS})
         if self.variogram is not None:
             if not isinstance(self.variogram, (Variogram, str, os.PathLike)):
-                raise OptionError("`variogram` must be a geokrige.Variogram or a model file's path.")
+                raise OptionError(
+                    "`variogram` must be a geokrige.Variogram or a model file's path."
+                )
             for name in ("model", *PARAMETERS):
                 given = getattr(self, name) is not None
                 refuse(given, f"`{name}`", "`variogram`", "a saved variogram is used whole")

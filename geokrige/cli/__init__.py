@@ -1,0 +1,42 @@
+"""The command. It imports nothing heavy until it has work to do."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from types import FrameType
+
+import click
+
+from .._version import __version__
+from .fit import fit
+from .grid import grid
+from .mean import mean
+from .predict import predict
+from .validate import validate
+
+
+@click.group(
+    commands=[grid, predict, fit, validate, mean],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="geokrige")
+def main() -> None:
+    """Krige point measurements into a map, with its variance.
+
+    \b
+    Start with:  geokrige grid wells.shp map.tif --field depth
+    """
+
+
+def _terminate(number: int, _frame: FrameType | None) -> None:
+    sys.exit(128 + number)  # unwinds, so that scratch files are removed
+
+
+def run() -> None:
+    """Run as a program."""
+    signal.signal(signal.SIGTERM, _terminate)
+    # Tiles have threads of their own. Idle BLAS threads would spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    main(prog_name="geokrige")

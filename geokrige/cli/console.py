@@ -1,0 +1,82 @@
+"""Run a job for a person at a terminal: progress, warnings, the summary, or one line of error."""
+
+from __future__ import annotations
+
+import json
+import sys
+import time
+from typing import Any
+
+import click
+
+from ..errors import GeokrigeError, OptionError, respell
+
+_BAR_WIDTH = 30
+
+
+def _as_flags(text: str) -> str:
+    group = click.get_current_context().find_root().command
+    commands = group.commands.values() if isinstance(group, click.Group) else [group]
+    flags = {
+        parameter.name: parameter.opts[-1] for command in commands for parameter in command.params
+    }
+    return respell(text, flags.get)
+
+
+class _Console:
+    def __init__(self, quiet: bool, verbose: bool) -> None:
+        self.verbose = verbose
+        self.live = sys.stderr.isatty() and not quiet
+        self.started, self.name, self.shown = time.perf_counter(), "", ""
+
+    def show(self, line: str) -> None:
+        if self.live and line != self.shown:
+            click.echo(f"\r{'':{len(self.shown)}}\r{line}", nl=False, err=True)
+            self.shown = line
+
+    def stage(self, name: str) -> None:
+        self.name = name
+        if self.verbose:
+            self.show("")
+            click.echo(f"[{time.perf_counter() - self.started:7.2f} s] {name}", err=True)
+        self.show(f"{name} ...")
+
+    def progress(self, fraction: float) -> None:
+        self.show(
+            f"{self.name} [{'#' * round(fraction * _BAR_WIDTH):-<{_BAR_WIDTH}}] {fraction:4.0%}"
+        )
+
+    def warn(self, text: str) -> None:
+        self.show("")
+        click.echo(f"{click.style('Warning:', fg='yellow')} {_as_flags(text)}", err=True)
+
+
+class _UsageFailure(click.ClickException):
+    exit_code = 2
+
+
+def run_job(name: str, arguments: list[Any], options: dict[str, Any]) -> None:
+    """Run one of the functions in `jobs`."""
+    as_json, quiet, verbose = (options.pop(key) for key in ("as_json", "quiet", "verbose"))
+    console = _Console(quiet, verbose)
+    console.stage("Starting")
+    from .. import jobs
+    from ..workflow.feedback import Feedback
+
+    given = {key: value for key, value in options.items() if value is not False and value != ()}
+    try:
+        summary = getattr(jobs, name)(
+            *arguments, given, Feedback(console.stage, console.progress, console.warn)
+        )
+        console.stage("Done")
+    except GeokrigeError as error:
+        failure = _UsageFailure if isinstance(error, OptionError) else click.ClickException
+        raise failure(_as_flags(str(error))) from error
+    finally:
+        console.show("")
+    if as_json:
+        click.echo(json.dumps(summary.to_dict(), indent=2))
+    elif not quiet:
+        # A console in a legacy code page must not turn a finished run into a crash.
+        encoding = sys.stdout.encoding or "utf-8"
+        click.echo(_as_flags(str(summary)).encode(encoding, "backslashreplace").decode(encoding))

@@ -1,0 +1,1 @@
+"""Adapters for files, through geopandas, shapely and rasterio. QGIS never imports these."""

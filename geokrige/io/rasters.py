@@ -1,0 +1,191 @@
+"""Read and write rasters with rasterio."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+from rasterio._err import CPLE_BaseError
+from rasterio.enums import Resampling
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.transform import Affine
+from rasterio.windows import Window
+
+from ..arrays import Floats
+from ..errors import GeokrigeError, OptionError, quoted
+from ..files import require_file
+from ..spatial.crs import stored_crs
+from ..spatial.grid import Grid, Tile
+from ..spatial.layer import GeoTransform
+
+# Formats that hold their own cells. Others, such as VRT and WMS, can point to the network.
+_DRIVERS = (
+    "GTiff",
+    "HFA",
+    "AAIGrid",
+    "GPKG",
+    "SAGA",
+    "netCDF",
+    "ENVI",
+    "EHdr",
+    "GSBG",
+    "GS7BG",
+    "RST",
+    "SRTMHGT",
+)
+_FAILURES = (RasterioError, CPLE_BaseError)
+
+
+def gdal_settings() -> Any:
+    """Return the context in which rasters are used."""
+    return rasterio.Env(GDAL_CACHEMAX=64 * 2**20)  # the default grows to 5% of the machine's memory
+
+
+def _cause(error: BaseException) -> str:
+    return " ".join(str(error.__cause__ or error).split())
+
+
+class RasterFile:
+    """The first band of a local raster."""
+
+    def __init__(self, path: Path) -> None:
+        require_file(path)
+        self.name = path.name
+        for driver in _DRIVERS:
+            with suppress(*_FAILURES), warnings.catch_warnings():
+                warnings.simplefilter("ignore", NotGeoreferencedWarning)
+                self._dataset = dataset = rasterio.open(path.resolve(), driver=driver)
+                break
+        else:
+            raise GeokrigeError(
+                f"{quoted(self.name)} is damaged, or not a raster format that is read (VRT is "
+                "not). Convert it to GeoTIFF."
+            )
+        if dataset.count == 0 or dataset.transform.is_identity or dataset.transform.is_degenerate:
+            dataset.close()
+            raise GeokrigeError(
+                f"{quoted(self.name)} has no georeferenced band. Export one as GeoTIFF."
+            )
+        self.crs = stored_crs(dataset.crs and dataset.crs.to_wkt(version="WKT2_2019"))
+        self.transform: GeoTransform = dataset.transform.to_gdal()
+        self.width: int = dataset.width
+        self.height: int = dataset.height
+
+    def read(self, column: int, row: int, width: int, height: int) -> Floats:
+        """Return a window in real units, with NaN for nodata."""
+        dataset = self._dataset
+        try:
+            cells = dataset.read(1, window=Window(column, row, width, height), masked=True)
+        except _FAILURES as error:
+            raise GeokrigeError(
+                f"{quoted(self.name)} is truncated or damaged ({_cause(error)}). Copy it again."
+            ) from error
+        return np.asarray(
+            cells.astype(float).filled(np.nan) * dataset.scales[0] + dataset.offsets[0]
+        )
+
+    def close(self) -> None:
+        """Release the file."""
+        self._dataset.close()
+
+
+@contextmanager
+def _as_os_error() -> Iterator[None]:
+    try:
+        yield
+    except _FAILURES as error:
+        raise OSError(_cause(error)) from error
+
+
+class _OptionComplaints(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.found: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if "creation option" in record.getMessage():
+            self.found.append(record.getMessage().partition(" in ")[2] or record.getMessage())
+
+
+@contextmanager
+def _strict_options() -> Iterator[None]:
+    """Raise on a creation option that GDAL would only log and ignore."""
+    complaints, logger = _OptionComplaints(), logging.getLogger("rasterio")
+    logger.addHandler(complaints)
+    try:
+        with _as_os_error():
+            yield
+    finally:
+        logger.removeHandler(complaints)
+        if complaints.found:
+            raise OptionError(
+                f"GDAL rejects `co`: {complaints.found[0].rstrip('.')}. See its GTiff or COG page."
+            )
+
+
+def _window(tile: Tile) -> Any:
+    return Window(tile.column, tile.row, tile.width, tile.height)
+
+
+class _Writer:
+    def __init__(self, dataset: Any) -> None:
+        self._dataset = dataset
+
+    def write(self, tile: Tile, values: Floats) -> None:
+        with _as_os_error():
+            self._dataset.write(values, window=_window(tile))
+
+    def set_tags(self, band: int, tags: Mapping[str, str]) -> None:
+        self._dataset.update_tags(band, **tags)
+
+    def build_overviews(self, factors: list[int]) -> None:
+        with _as_os_error():
+            self._dataset.build_overviews(factors, Resampling.average)
+
+    def close(self) -> None:
+        with _as_os_error():
+            self._dataset.close()
+
+
+class Rasterio:
+    """The workflow's RasterLibrary."""
+
+    def create(
+        self, path: Path, grid: Grid, names: list[str], dtype: str, options: dict[str, str]
+    ) -> _Writer:
+        """Start a GeoTIFF."""
+        with _strict_options(), warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)  # unit cells at the origin
+            dataset = rasterio.open(
+                path,
+                "w",
+                driver="GTiff",
+                width=grid.width,
+                height=grid.height,
+                count=len(names),
+                dtype=dtype,
+                nodata=np.nan,
+                crs=grid.crs and grid.crs.to_wkt(),
+                transform=Affine.from_gdal(*grid.transform),
+                **options,
+            )
+        dataset.descriptions = names
+        return _Writer(dataset)
+
+    def copy_as_cog(self, source: Path, destination: Path, options: dict[str, str]) -> None:
+        """Copy with GDAL's COG driver."""
+        with _strict_options():
+            rasterio.shutil.copy(source, destination, driver="COG", **options)
+
+    def read_back(self, path: Path, tiles: Iterable[Tile]) -> Iterator[Floats]:
+        """Yield every band of each tile."""
+        with _as_os_error(), rasterio.open(path) as dataset:
+            for tile in tiles:
+                yield dataset.read(window=_window(tile))

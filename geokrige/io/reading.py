@@ -1,0 +1,108 @@
+"""Open whatever holds points: a table, a GIS file or a data frame."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..checks import check_choice, refuse
+from ..choices import DECIMALS
+from ..errors import GeokrigeError, OptionError, quoted
+from ..files import quoted_path, require_file
+from ..spatial.crs import is_local, parse_crs
+from ..spatial.layer import Layer
+from .table import Table, table_layer
+from .where import apply_filter
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".dat", ".tab")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+VECTOR_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".zip", ".shz")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a source."""
+
+    layer: str | None = None
+    where: str | None = None
+    x: str | None = None
+    y: str | None = None
+    src_crs: object = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("decimal", self.decimal, DECIMALS)
+        if (self.x is None) != (self.y is None):
+            raise OptionError("`x` and `y` go together. Give both, or neither.")
+        self.in_degrees()
+
+    def in_degrees(self) -> bool | None:
+        """Say whether the user's CRS is geographic; None if none was given."""
+        if self.src_crs is None:
+            return None
+        return not is_local(self.src_crs) and parse_crs(self.src_crs, "src_crs").is_geographic
+
+    @property
+    def decimal_mark(self) -> str | None:
+        """The decimal mark that the user gave."""
+        return self.decimal and {"point": ".", "comma": ","}[self.decimal]
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A layer, and its rows as they were, for writing them out again."""
+
+    layer: Layer
+    original: Any  # a Table or a GeoDataFrame
+
+
+def open_points(
+    source: Any, reading: Reading, primary: bool = True, option: str = "layer"
+) -> Opened:
+    """Read points. For any but the primary source, `x` and `y` count only if it has them."""
+    original = _read(source, reading, option)
+    if isinstance(original, Table):
+        named = (reading.x, reading.y) if reading.x and reading.y else None
+        layer = table_layer(original, named, primary, reading.in_degrees(), reading.decimal_mark)
+    else:
+        from .vectors import frame_layer
+
+        refuse(primary and reading.x, "`x` and `y`", "a layer with geometry", "they are for tables")
+        layer = frame_layer(original, reading.decimal_mark)
+    return Opened(apply_filter(layer, reading.where) if reading.where else layer, original)
+
+
+def _read(source: Any, reading: Reading, option: str) -> Any:
+    if not isinstance(source, (str, os.PathLike)):
+        from .vectors import from_memory
+
+        return from_memory(source)
+    path = Path(source)
+    require_file(path)
+    suffix = path.suffix.lower()
+    try:
+        if suffix in VECTOR_SUFFIXES:
+            from .vectors import read_frame
+
+            return read_frame(path, reading.layer, "Point", option, reading.encoding)
+        named = (reading.x, reading.y) if reading.x and reading.y else None
+        if suffix in WORKBOOK_SUFFIXES:
+            from .workbook import read_workbook
+
+            return read_workbook(path, reading.layer, named, option)
+        if suffix in TEXT_SUFFIXES:
+            from .delimited import read_delimited
+
+            refuse(reading.layer, f"`{option}`", "a text file", "it has one table")
+            return read_delimited(path, reading.encoding, reading.decimal_mark, named)
+    except OSError as error:
+        raise GeokrigeError(
+            f"{quoted_path(path)} cannot be read ({error.strerror or error}). Check its permissions."
+        ) from error
+    known = ", ".join(VECTOR_SUFFIXES + TEXT_SUFFIXES + WORKBOOK_SUFFIXES)
+    raise GeokrigeError(
+        f"{quoted(path.name)} is not a format that is read. Save it as one of: {known}."
+    )

@@ -1,0 +1,81 @@
+"""Read and write Excel workbooks."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+from ..errors import GeokrigeError, quoted
+from ..spatial.fields import choices, find_name
+from ..spatial.numbers import Notation, evident_mark, readings
+from .table import Named, Table, data_rows, find_header, named_header, table_from_rows
+
+MAX_ROWS = 1_048_575  # Excel's limit, less the header
+
+
+def _sheets(path: Path) -> dict[str, list[Any]]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
+                for sheet in book.worksheets:
+                    sheet.reset_dimensions()  # some programs record too small a size
+                return {sheet.title: list(sheet.values) for sheet in book.worksheets}
+    except OSError:
+        raise
+    except Exception as error:  # openpyxl lets the errors of zipfile and XML parsers through
+        raise GeokrigeError(
+            f"{quoted(path.name)} is truncated, damaged or not an xlsx workbook "
+            f"({quoted(error)}). Save it again."
+        ) from error
+
+
+def read_workbook(path: Path, sheet: str | None, named: Named, option: str) -> Table:
+    """Read the sheet that is named, or the only one with coordinates."""
+    sheets = _sheets(path)
+    if sheet is not None:
+        names = [find_name(sheet, list(sheets), path.name, "sheet", option)]
+    else:
+        names = [name for name, rows in sheets.items() if named_header(rows, named) is not None]
+        names = names or [name for name, rows in sheets.items() if rows]
+    if len(names) > 1:
+        raise GeokrigeError(
+            f"{quoted(path.name)} has several sheets. Set `{option}` to one of: {choices(names)}."
+        )
+    rows = sheets[names[0]] if names else []
+    header, first_row, has_header = find_header(rows, named, path.name)
+    header += [""] * (max(map(len, rows)) - len(header))
+    kept, _ = data_rows(path.name, header, rows[first_row:])
+    table = table_from_rows(path.name, header, kept)
+    texts = (cell for row in kept[:2000] for cell in row if isinstance(cell, str))
+    table.notation = Notation(evident=evident_mark(map(readings, texts)))
+    if len(sheets) > 1 and sheet is None:
+        table.notes.append(f"The sheet {quoted(names[0])} of {quoted(path.name)} is used.")
+    if not has_header:
+        table.notes.append(f"{quoted(path.name)} has no header; its columns are taken as x, y, z.")
+    return table
+
+
+def write_workbook(path: Path, rows: Iterable[Iterable[Any]]) -> None:
+    """Write rows, storing all text as text so that none becomes a formula."""
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("geokrige")
+
+    def stored(value: Any) -> Any:
+        if value is None or isinstance(value, (int, float)):
+            return value if value is None or math.isfinite(value) else None
+        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
+        cell.data_type = "s"
+        return cell
+
+    for row in rows:
+        sheet.append([stored(value) for value in row])
+    book.save(path)

@@ -1,0 +1,156 @@
+"""Write points with columns, as a table or a GIS file."""
+
+from __future__ import annotations
+
+import csv
+import math
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+
+from ..arrays import Cells, Floats
+from ..errors import GeokrigeError, quoted
+from ..files import replacing, require_suffix, write_failure
+from ..spatial.cleaning import located
+from ..spatial.numbers import looks_numeric, parse_numbers, readings
+from ..workflow.points import PointTable
+from .reading import Opened
+from .table import Table
+
+_DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON", ".fgb": "FlatGeobuf"}
+_DELIMITERS = {".csv": ",", ".tsv": "\t"}
+_SUFFIXES = (*_DRIVERS, *_DELIMITERS, ".xlsx")
+Columns = list[tuple[str, Cells]]
+
+
+def check_name(path: Path | None) -> None:
+    """Refuse a format that is not written."""
+    require_suffix(path, "point output", _SUFFIXES)
+
+
+def _inert(value: Any) -> Any:
+    """Keep a spreadsheet from running text as a formula when it opens a CSV file."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else ""
+    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
+    return f"'{value}" if risky and len(value) > 1 and not readings(value) else value
+
+
+def _rows(columns: Columns) -> Iterator[Iterable[Any]]:
+    yield [name for name, _ in columns]
+    listed = [cells.astype(str) if cells.dtype.kind in "Mm" else cells for _, cells in columns]
+    yield from zip(*(cells.tolist() for cells in listed), strict=True)
+
+
+def _write_table(path: Path, columns: Columns) -> None:
+    with replacing(path) as scratch:
+        if path.suffix.lower() == ".xlsx":
+            from .workbook import MAX_ROWS, write_workbook
+
+            if len(columns[0][1]) > MAX_ROWS:
+                raise GeokrigeError(
+                    f"A workbook holds at most {MAX_ROWS:,} rows. Write CSV or GeoPackage."
+                )
+            write_workbook(scratch, _rows(columns))
+            return
+        with scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            writer = csv.writer(
+                file, delimiter=_DELIMITERS[path.suffix.lower()], lineterminator="\n"
+            )
+            writer.writerows(map(_inert, row) for row in _rows(columns))
+
+
+def _write_frame(path: Path, frame: Any) -> list[str]:
+    import pyogrio
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    driver = _DRIVERS[path.suffix.lower()]
+    # FlatGeobuf's index would reorder the rows; a GeoPackage would take a "fid" column for its key.
+    options = {"SPATIAL_INDEX": "NO"} if driver == "FlatGeobuf" else {}
+    if driver == "GPKG" and "fid" in (str(name).casefold() for name in frame.columns):
+        options["FID"] = "geokrige_fid"
+    if driver == "GeoJSON" and frame.crs is not None and frame.crs.to_epsg() is None:
+        frame = frame.to_crs(4326)  # the format can name a CRS but not define one
+    with replacing(path, keep_name=True) as scratch, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            pyogrio.write_dataframe(frame, scratch, driver=driver, layer_options=options)
+            if pyogrio.read_info(scratch, force_feature_count=True)["features"] != len(frame):
+                raise write_failure(path, "rows are missing when it is read back")
+        except (DataSourceError, DataLayerError, ValueError) as error:
+            raise write_failure(path, " ".join(str(error).split())) from error
+    changes = [str(item.message) for item in caught if item.category is RuntimeWarning]
+    return [f"Writing {quoted(path.name)}: {' '.join(change.split())}" for change in changes[:5]]
+
+
+def _point_frame(columns: Columns, xy: Floats, crs: CRS | None) -> Any:
+    import geopandas
+    import shapely
+
+    named: dict[str, Cells] = {}
+    for name, cells in columns:
+        name = name or "unnamed"
+        while name.casefold() in ("geometry", *map(str.casefold, named)):
+            name += "_"
+        named[name] = cells
+    return geopandas.GeoDataFrame(
+        named, geometry=np.where(located(xy), shapely.points(xy), None), crs=crs
+    )
+
+
+def write_points(path: Path, points: PointTable) -> list[str]:
+    """Write new points; return any warnings."""
+    columns = list(points.columns.items())
+    if path.suffix.lower() in _DRIVERS:
+        return _write_frame(path, _point_frame(columns, points.xy, points.crs))
+    _write_table(path, [("x", points.xy[:, 0]), ("y", points.xy[:, 1]), *columns])
+    return []
+
+
+def _typed(cells: Cells, targets: Opened) -> Cells:
+    """Return a text column as numbers if nothing is lost by that, as leading zeros would be."""
+    if cells.dtype.kind != "O" or not looks_numeric(cells):
+        return cells
+    texts = [cell.strip() for cell in cells if isinstance(cell, str)]
+    if any(
+        text.isdigit() and (len(text) > 15 or (text[0] == "0" and len(text) > 1)) for text in texts
+    ):
+        return cells
+    try:
+        numbers = parse_numbers(cells, "", targets.layer.name_row, targets.layer.notation, [])
+    except GeokrigeError:
+        return cells
+    whole = (
+        np.isfinite(numbers).all() and (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
+    )
+    return numbers.astype(np.int64) if whole else numbers
+
+
+def write_targets(
+    path: Path, targets: Opened, names: list[str], added: dict[str, Floats], crs: CRS | None
+) -> list[str]:
+    """Write the targets' rows, with their fields under `names`, and new columns after them."""
+    original, layer, suffix = targets.original, targets.layer, path.suffix.lower()
+    if isinstance(original, Table):
+        cells = [original.cells(index) for index in range(len(names))]
+        # Text goes out as it came in, unless its decimal commas would sit beside our points.
+        if suffix not in _DELIMITERS or "," in (layer.notation.given, layer.notation.evident):
+            cells = [_typed(column, targets) for column in cells]
+        columns = [*zip(names, cells, strict=True), *added.items()]
+        if suffix in _DRIVERS:
+            return _write_frame(path, _point_frame(columns, layer.xy, crs))
+    elif suffix in _DRIVERS:
+        labels = [label for label in original.columns if label != original.geometry.name]
+        frame = original.rename(columns=dict(zip(labels, names, strict=True))).assign(**added)
+        return _write_frame(path, frame.reset_index(drop=True).set_crs(crs, allow_override=True))
+    else:
+        taken = {name.casefold() for name in names}
+        axes = ("point_x", "point_y") if taken & {"x", "y"} else ("x", "y")
+        fields = [(new, layer.column(old)) for new, old in zip(names, layer.fields, strict=True)]
+        columns = [*zip(axes, layer.xy.T, strict=True), *fields, *added.items()]
+    _write_table(path, columns)
+    return []

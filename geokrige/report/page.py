@@ -1,0 +1,159 @@
+"""The report's HTML. Plain tables and embedded PNGs, which Qt's own viewer can show too."""
+
+from __future__ import annotations
+
+import base64
+import io
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from matplotlib.figure import Figure
+
+from .._version import __version__
+from ..kriging.validation import HeldOut
+from ..running import checkpoint
+from ..workflow.command import flag
+from ..workflow.preview import Preview
+from ..workflow.study import Study
+from ..workflow.summary import SCORE_NAMES, Summary, labelled_lines, score_text
+from .checks import check_figure
+from .maps import map_figure
+from .variograms import variogram_figure
+
+_STYLE = """
+body { font-family: sans-serif; color: #222; background: #fff; max-width: 900px;
+       margin: 24px auto; padding: 0 16px; line-height: 1.45; }
+h1 { font-size: 24px; } h2 { font-size: 18px; margin-top: 28px; }
+table { border-collapse: collapse; }
+td, th { text-align: left; vertical-align: top; padding: 4px 18px 4px 0; border-bottom: 1px solid #e4e4e4; }
+img { max-width: 100%; height: auto; }
+pre { white-space: pre-wrap; background: #f4f4f4; padding: 10px; }
+h1, pre, li { overflow-wrap: anywhere; }
+.hint { color: #555; font-size: 14px; }
+li { background: #fff4d6; padding: 6px 10px; margin-bottom: 6px; }
+"""
+_MEANINGS = {
+    "mean_error": "Estimate minus observed. Near 0 means no bias.",
+    "mae": "The typical size of an error, in the data's units.",
+    "rmse": "The same, with more weight on large errors.",
+    "r2": "The share of the variation that is predicted. 1 is perfect.",
+    "standardised_mean": "Errors divided by their standard errors. Should be near 0.",
+    "standardised_rmse": "Should be near 1. Above 1, the variance is too hopeful.",
+    "coverage_90": "Should be near 90%.",
+    "coverage_95": "Should be near 95%.",
+    "crps": "Judges estimate and variance together. Lower is better.",
+    "skill_vs_mean": "How much lower the RMSE is than that of one average.",
+    "skill_vs_idw": "The same against inverse distance squared, 12 nearest.",
+}
+
+
+def _text(text: str) -> str:
+    """Escape a message, and show the options in it as the command's flags."""
+    return re.sub(r"`([a-z_]+)`", lambda match: f"<code>{flag(match[1])}</code>", escape(text))
+
+
+def _table(rows: Iterable[Sequence[str]], heading: Sequence[str] = ()) -> str:
+    lines = ["<tr>" + "".join(f"<th>{escape(cell)}</th>" for cell in heading) + "</tr>"] * bool(
+        heading
+    )
+    for label, *cells in rows:
+        lines.append(
+            f"<tr><th>{escape(label)}</th>"
+            + "".join(f"<td>{_text(c)}</td>" for c in cells)
+            + "</tr>"
+        )
+    return "<table>\n" + "\n".join(lines) + "\n</table>"
+
+
+def _image(figure: Figure, description: str) -> str:
+    checkpoint()
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # a field name's glyph may be missing
+        figure.savefig(buffer, format="png")
+    content = base64.b64encode(buffer.getvalue()).decode()
+    return f'<p><img width="880" alt="{description}" src="data:image/png;base64,{content}"></p>'
+
+
+def _hint(text: str) -> str:
+    return f'<p class="hint">{text}</p>'
+
+
+def _verdict(summary: Summary) -> str:
+    skill, covered = summary.scores["skill_vs_mean"], summary.scores["coverage_95"]
+    if skill is None:
+        return "These samples give nothing to test the map against."
+    text = (
+        f"On samples that it had not seen, the map's error (RMSE {score_text('rmse', summary.scores['rmse'])}) is "
+        f"<b>{abs(skill):.0%} {'lower' if skill >= 0 else 'higher'}</b> than that of a plain average."
+    )
+    if covered is not None:
+        text += f" Its 95% intervals hold <b>{covered:.0%}</b> of those samples."
+    return text
+
+
+def render(study: Study, held: HeldOut, preview: Preview, command: str) -> str:
+    """Return the whole page."""
+    summary = study.summary
+    title = escape(f"{summary.field} in {summary.input}")
+    scores = [
+        (label, score_text(name, summary.scores[name]), _MEANINGS[name])
+        for name, label in SCORE_NAMES.items()
+        if summary.scores[name] is not None
+    ]
+    cautions = "".join(f"<li>{_text(text)}</li>" for text in summary.warnings)
+    parts = [
+        f"<h1>{title}</h1>",
+        f"<p>{_verdict(summary)}</p>",
+        f"<h2>Warnings</h2><ul>{cautions}</ul>" if cautions else "<p>There are no warnings.</p>",
+        "<h2>Map</h2>",
+        _image(map_figure(study, preview), "The estimate and its standard error"),
+        _hint(
+            "Dots are samples. Where the standard error is high, the estimate is little more than a guess."
+        ),
+        "<h2>Validation</h2>",
+        _image(check_figure(study, held), "Histogram, observed against predicted, and calibration"),
+        _hint(
+            "Points near the grey lines are good. Calibration below its line means that the stated uncertainty is too small."
+        ),
+        _table(scores),
+        _hint(
+            f"Scored on {summary.scores['count']:,} samples: {escape(summary.validation or '')}."
+        ),
+    ]
+    if summary.comparison:
+        columns = ("rmse", "mae", "crps", "coverage_95")
+        rows = [
+            (entry["method"], *(score_text(c, entry[c]) for c in columns))
+            for entry in summary.comparison
+        ]
+        parts += [
+            "<h2>Methods, best first</h2>",
+            _table(rows, ["", *map(SCORE_NAMES.__getitem__, columns)]),
+        ]
+    unchanged = [("Dropped or merged", "no rows")] * (not summary.dropped and not summary.merged)
+    lines = labelled_lines(summary)
+    parts += [
+        "<h2>Variogram</h2>",
+        _image(variogram_figure(study), "The variogram, overall and by direction"),
+        _hint(
+            "The variogram shows how much samples differ as they get further apart. Short "
+            "distances decide the map, so the model may leave the dots at long ones."
+        ),
+        "<h2>What was done</h2>",
+        _table([lines[0], *unchanged, *lines[1:]]),
+        "<h2>To repeat this run</h2>",
+        f"<pre>{escape(command)}</pre>",
+        _hint(f"geokrige {__version__}"),
+    ]
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+    return (
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n"
+        + "\n".join(parts)
+        + "\n</body>\n</html>\n"
+    )

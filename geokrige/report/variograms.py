@@ -1,0 +1,94 @@
+"""Draw the variogram against the samples."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..kriging.fitting import residuals
+from ..variogram.empirical import Pairs
+from ..workflow.study import Study
+from .style import DATA, MODEL, literal, panels
+
+_COLOURS = ("#1f5f8b", "#e08a1e", "#2e8b57", "#9b4f96")
+
+
+def variogram_figure(study: Study) -> Figure:
+    """Draw the variogram over all directions, and in four."""
+    model = study.model
+    pairs = Pairs(model.kriged.xy, residuals(model.kriged, model.mean_degree)[0])
+    unit, metres = ("km", 1000.0) if pairs.half_extent > 10_000 else ("m", 1.0)
+    figure, (overall, by_direction) = panels(2, 4.0)
+    least = 30 if len(model.samples) >= 30 else 3
+    lags = np.linspace(0, pairs.half_extent, 300)[1:]
+    variogram = model.variogram
+    # The samples' variogram holds their known errors, which the model leaves out.
+    noise = 0.0 if model.kriged.noise is None else float(model.kriged.noise.mean())
+
+    found = pairs.binned(min_pairs=least)
+    overall.plot(
+        found.lag / metres,
+        found.value,
+        "o",
+        color=DATA,
+        markersize=5,
+        label="samples (number of pairs)",
+    )
+    _label_counts(overall, found.lag / metres, found.value, found.pairs)
+    if variogram is not None:
+        average = np.mean([variogram.semivariance(lags, way) for way in range(0, 180, 10)], axis=0)
+        overall.plot(lags / metres, average + noise, color=MODEL, label="model")
+
+    start = variogram.angle if variogram is not None and variogram.ratio < 1 else 0.0
+    edges = np.linspace(0, pairs.half_extent, 11)
+    for index, colour in enumerate(_COLOURS):
+        way = (start + 45 * index) % 180
+        part = pairs.binned(edges, least, direction=way)
+        by_direction.plot(
+            part.lag / metres,
+            part.value,
+            "o:",
+            color=colour,
+            markersize=4,
+            linewidth=1,
+            label=f"{way:.0f}°",
+        )
+        if variogram is not None and variogram.ratio < 1:
+            by_direction.plot(
+                lags / metres, variogram.semivariance(lags, way) + noise, color=colour
+            )
+    if variogram is not None and variogram.ratio == 1:
+        by_direction.plot(
+            lags / metres, variogram.semivariance(lags) + noise, color=MODEL, label="model"
+        )
+
+    top = 1.2 * max(overall.get_ylim()[1], by_direction.get_ylim()[1])  # room for the legend
+    for panel, title in ((overall, "All directions"), (by_direction, "By direction from north")):
+        panel.set(
+            xlim=(0, pairs.half_extent / metres or 1),
+            ylim=(0, top),
+            title=title,
+            xlabel=f"Distance ({unit})",
+        )
+        panel.legend(frameon=False, fontsize=9, loc="upper left", ncol=1 if panel is overall else 3)
+    scale = "" if model.transform.name == "none" else f", {model.transform.name}"
+    rest = ", residuals" if model.mean_degree or model.samples.drift is not None else ""
+    overall.set_ylabel(f"Semivariance of {literal(study.summary.field)}{scale}{rest}")
+    return figure
+
+
+def _label_counts(panel: Any, lags: Any, values: Any, counts: Any) -> None:
+    for index, (lag, value, count) in enumerate(zip(lags, values, counts, strict=True)):
+        text = f"{count / 1000:.0f}k" if count >= 10_000 else str(count)
+        place = (4, -11) if index % 2 else (-2, 6)
+        panel.annotate(
+            text,
+            (lag, value),
+            xytext=place,
+            textcoords="offset points",
+            fontsize=7,
+            color="#555555",
+            ha="center",
+        )

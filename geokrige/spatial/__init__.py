@@ -1,0 +1,1 @@
+"""Layers, coordinate systems, grids and masks, with no file formats."""

@@ -1,0 +1,100 @@
+"""Turn a layer into usable measurements, counting every row that is left out."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from pyproj import CRS
+
+from ..arrays import Bools, Floats, Ints
+from ..errors import GeokrigeError, quoted
+from .fields import GEOMETRY_Z, choose_field
+from .layer import Layer
+from .nodata import Nodata, refuse_hidden_codes
+from .numbers import parse_numbers
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """Finite values at finite places, in the layer's own coordinates."""
+
+    field: str
+    xy: Floats
+    values: Floats
+    rows: Ints
+    noise: Floats | None
+    dropped: Counter[str]
+
+
+def _numbers(layer: Layer, field: str, nodata: Nodata) -> Floats:
+    if field == GEOMETRY_Z and layer.z is not None:
+        return layer.z
+    what = f"Field {quoted(field)} of {quoted(layer.name)}"
+    cells = layer.column(field)
+    numbers = parse_numbers(
+        cells, what, layer.name_row, layer.notation, layer.warnings, nodata.texts
+    )
+    return layer.per_point(numbers)
+
+
+def located(xy: Floats) -> Bools:
+    """Say which points have both coordinates."""
+    both: Bools = np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1])
+    return both
+
+
+def measurements(
+    layer: Layer, field: str | None, nodata: Nodata, error_field: str | None, option: str
+) -> Measurements:
+    """Read one field. `option` is the name under which the user chooses it."""
+    if len(layer.rows) == 0:
+        cause = (
+            f"None of the {layer.filtered:,} rows of {{}} match `where`"
+            if layer.filtered
+            else "{} is empty"
+        )
+        raise GeokrigeError(f"{cause.format(quoted(layer.name))}, so there are no samples to use.")
+    field = choose_field(layer, field, option)
+    values, noise = _numbers(layer, field, nodata), None
+    faults = {
+        "no location": ~located(layer.xy),
+        "no value": ~np.isfinite(values),
+        "a nodata code": nodata.matches(values),
+    }
+    if error_field is not None:
+        noise = _numbers(layer, choose_field(layer, error_field, "error_field"), nodata)
+        faults["no error variance"] = ~np.isfinite(noise) | nodata.matches(noise)
+    keep, dropped = np.ones(len(values), dtype=bool), Counter[str]()
+    for reason, fault in faults.items():
+        dropped[reason] = int(np.count_nonzero(keep & fault))
+        keep &= ~fault
+    dropped = +dropped
+    if not keep.any():
+        counts = ", ".join(f"{count:,} with {reason}" for reason, count in dropped.items())
+        raise GeokrigeError(
+            f"No row of {quoted(layer.name)} has both a location and a value in {quoted(field)} "
+            f"({counts}). Check `{option}`."
+        )
+    rows = slice(None) if keep.all() else keep
+    if not nodata.trust_values:
+        refuse_hidden_codes(values[rows], f"Field {quoted(field)} of {quoted(layer.name)}")
+    numbers = layer.per_point(layer.rows)[rows]
+    return Measurements(
+        field,
+        layer.xy[rows],
+        values[rows],
+        numbers,
+        noise if noise is None else noise[rows],
+        dropped,
+    )
+
+
+def companion_crs(
+    name: str, own: CRS | None, samples_crs: CRS | None, warnings: list[str]
+) -> CRS | None:
+    """Return the CRS of a mask, raster or second layer: its own, else that of the samples."""
+    if own is None and samples_crs is not None:
+        warnings.append(f"{quoted(name)} has no CRS; it is taken to be in that of the samples.")
+    return own or samples_crs

@@ -1,0 +1,107 @@
+"""The geometry of a north-up raster, and its tiles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from pyproj import CRS
+
+from ..arrays import Floats
+from ..errors import GeokrigeError, quoted
+from .layer import GeoTransform, Raster
+
+Bounds = tuple[float, float, float, float]  # left, bottom, right, top
+_DEFAULT_CELLS = 500
+_SLACK = 1e-6  # of a cell: rounding must not add a row or a column
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A window of cells."""
+
+    column: int
+    row: int
+    width: int
+    height: int
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells that run east from `left` and south from `top`."""
+
+    left: float
+    top: float
+    cell_width: float
+    cell_height: float
+    width: int
+    height: int
+    crs: CRS | None
+
+    @property
+    def transform(self) -> GeoTransform:
+        """GDAL's six numbers."""
+        return (self.left, self.cell_width, 0.0, self.top, 0.0, -self.cell_height)
+
+    @property
+    def bounds(self) -> Bounds:
+        """The outer edges."""
+        right = self.left + self.width * self.cell_width
+        return (self.left, self.top - self.height * self.cell_height, right, self.top)
+
+    def tiles(self, size: int) -> Iterator[Tile]:
+        """Cover the grid, row by row."""
+        for row in range(0, self.height, size):
+            for column in range(0, self.width, size):
+                yield Tile(
+                    column, row, min(size, self.width - column), min(size, self.height - row)
+                )
+
+    def centres(self, tile: Tile) -> Floats:
+        """Return a tile's cell centres, row by row."""
+        xy = np.empty((tile.height, tile.width, 2))
+        xy[..., 0] = self.left + (tile.column + np.arange(tile.width) + 0.5) * self.cell_width
+        xy[..., 1] = (
+            self.top - (tile.row + np.arange(tile.height)[:, None] + 0.5) * self.cell_height
+        )
+        return xy.reshape(-1, 2)
+
+
+def round_size(size: float, at_least: bool = False) -> float:
+    """Return the nearest of 1, 2, 2.5, 4 and 5 times a power of ten."""
+    exponent = math.floor(math.log10(size))
+    sizes = [float(f"{step}e{exponent}") for step in (1, 2, 2.5, 4, 5, 10)]
+    if at_least:
+        return min(candidate for candidate in sizes if candidate >= size * (1 - 1e-12))
+    return min(sizes, key=lambda candidate: abs(math.log(candidate / size)))
+
+
+def default_resolution(bounds: Bounds) -> float:
+    """Return a round cell size that gives about 500 cells along the longer side."""
+    left, bottom, right, top = bounds
+    return round_size(max(right - left, top - bottom) / _DEFAULT_CELLS)
+
+
+def grid_over(bounds: Bounds, size: float, crs: CRS | None, snap: bool) -> Grid:
+    """Cover the bounds, from their top left corner or from multiples of the cell size."""
+    left, bottom, right, top = bounds
+    if snap:
+        left = math.floor(left / size + _SLACK) * size
+        top = math.ceil(top / size - _SLACK) * size
+    width, height = (
+        max(1, math.ceil(side / size - _SLACK)) for side in (right - left, top - bottom)
+    )
+    return Grid(left, top, size, size, width, height, crs)
+
+
+def grid_like(raster: Raster, crs: CRS | None) -> Grid:
+    """Copy a raster's cells."""
+    left, cell_width, row_skew, top, column_skew, cell_height = raster.transform
+    if row_skew or column_skew or cell_width <= 0 or cell_height >= 0:
+        raise GeokrigeError(
+            f"{quoted(raster.name)} is rotated, upside down or not georeferenced, and maps are "
+            "written north-up. Warp it first, or give `res` and `bounds` in place of `like`."
+        )
+    return Grid(left, top, cell_width, -cell_height, raster.width, raster.height, crs)

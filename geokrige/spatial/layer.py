@@ -1,0 +1,86 @@
+"""What an adapter hands over: points, polygons and rasters, free of any library's types."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from pyproj import CRS
+
+from ..arrays import Cells, Floats, Ints
+from ..errors import GeokrigeError, quoted
+from .numbers import Notation
+
+# GDAL's order: left, cell width, row skew, top, column skew, cell height.
+GeoTransform = tuple[float, float, float, float, float, float]
+
+
+@dataclass
+class Layer:
+    """Rows of attributes, and their points. A row without a location has one point of NaN."""
+
+    name: str
+    xy: Floats
+    crs: CRS | None
+    rows: Ints  # how messages number each row
+    fields: Sequence[str]
+    column: Callable[[str], Cells]
+    owner: Ints | None = None  # each point's row, when a row can have several
+    z: Floats | None = None
+    row_word: str = "row"
+    coordinate_fields: tuple[str, ...] = ()
+    crs_from_names: bool = False  # inferred from columns called longitude and latitude
+    filter: str | None = None
+    filtered: int = 0  # rows that the filter removed
+    notation: Notation = field(default_factory=Notation)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def per_point(self, by_row: Cells) -> Cells:
+        """Repeat a row's entry for each of its points."""
+        return by_row if self.owner is None else by_row[self.owner]
+
+    def name_row(self, index: int) -> str:
+        """Name a row for a message."""
+        return f"{self.row_word} {self.rows[index]}"
+
+
+def refuse_geometry(name: str, found: str, wanted: str) -> GeokrigeError:
+    """Describe a layer with the wrong kind of geometry."""
+    remedy = {
+        "points": "Convert them first, for example to their centroids or vertices.",
+        "polygons": "Give a polygon layer, or `mask` hull.",
+    }[wanted]
+    return GeokrigeError(
+        f"{quoted(name)} holds {found} geometry, and {wanted} are needed. {remedy}"
+    )
+
+
+@dataclass(frozen=True)
+class Polygons:
+    """Valid polygons, each a list of closed rings with the outer one first."""
+
+    name: str
+    parts: list[list[Floats]]
+    crs: CRS | None
+    repaired: int = 0
+
+
+class Raster(Protocol):
+    """One band that can be read by window."""
+
+    name: str
+    crs: CRS | None
+    transform: GeoTransform
+    width: int
+    height: int
+
+    def read(self, column: int, row: int, width: int, height: int) -> Floats:
+        """Return a window in real units, with NaN for nodata."""
+
+
+def row_numbers(count: int) -> Ints:
+    """Number data rows from 1."""
+    return np.arange(1, count + 1)

@@ -1,0 +1,81 @@
+"""Which cell centres lie inside polygons. Written here so that QGIS and the command agree."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError
+
+from ..arrays import Bools, Floats
+from ..errors import GeokrigeError
+from ..ordering import extent_of, runs
+from .grid import Grid, Tile
+
+Rings = list[list[Floats]]  # polygons, each with its outer ring first
+_SEGMENTS = 2000  # across the whole mask, so that edges stay in place when they bend
+
+
+def hull(xy: Floats) -> Rings:
+    """Return the convex hull."""
+    try:
+        corners = ConvexHull(xy - xy[0]).vertices
+    except QhullError as error:
+        raise GeokrigeError(
+            "The samples lie on one line, so `mask` hull has no area. Use `radius` in its place."
+        ) from error
+    return [[xy[np.append(corners, corners[0])]]]
+
+
+def moved(polygons: Rings, move: Callable[[Floats], Floats]) -> Rings:
+    """Reproject polygons, adding vertices along their edges first."""
+    rings = [ring for polygon in polygons for ring in polygon]
+    longest = extent_of(np.concatenate(rings)) / _SEGMENTS
+    dense = []
+    for ring in rings:
+        edges = np.diff(ring, axis=0)
+        pieces = np.maximum(np.ceil(np.hypot(*edges.T) / longest), 1).astype(int)
+        edge = np.repeat(np.arange(len(edges)), pieces)
+        fraction = runs(np.zeros_like(pieces), pieces) / pieces[edge]
+        dense.append(np.vstack([ring[edge] + edges[edge] * fraction[:, None], ring[-1:]]))
+    done = iter(np.split(move(np.concatenate(dense)), np.cumsum([len(ring) for ring in dense])))
+    return [[next(done) for _ in polygon] for polygon in polygons]
+
+
+class Mask:
+    """The union of polygons on a grid, kept as the places where each row enters or leaves it."""
+
+    def __init__(self, polygons: Rings, grid: Grid) -> None:
+        starts, ends, signs = [], [], []
+        for polygon in polygons:
+            for index, ring in enumerate(polygon):
+                cells = (ring - (grid.left, grid.top)) / (grid.cell_width, -grid.cell_height) - 0.5
+                x, y = (cells - cells[0]).T
+                turning = np.sign(x[:-1] @ y[1:] - x[1:] @ y[:-1])
+                starts.append(cells[:-1])
+                ends.append(cells[1:])
+                signs.append(np.full(len(ring) - 1, turning if index else -turning))
+        (x0, y0), (x1, y1) = np.concatenate(starts).T, np.concatenate(ends).T
+        first, stop = np.clip(np.ceil(np.sort([y0, y1], axis=0)), 0, grid.height).astype(int)
+        edge, row = np.repeat(np.arange(len(x0)), stop - first), runs(first, stop - first)
+        crossing = x0[edge] + (row - y0[edge]) / (y1 - y0)[edge] * (x1 - x0)[edge]
+        column = np.clip(np.ceil(crossing), 0, grid.width).astype(int)
+        self._stride = grid.width + 1
+        places = row * self._stride + column
+        order = np.argsort(places)
+        self._places = places[order]
+        # Every row's crossings cancel, so one running sum serves all rows.
+        steps = (np.concatenate(signs) * np.sign(y1 - y0))[edge]
+        self._winding = np.append(0, np.cumsum(steps[order]))
+        self.cell_count = int(np.diff(self._places)[self._winding[1:-1] > 0].sum())
+
+    def inside(self, tile: Tile) -> Bools | None:
+        """Return a tile's cells, row by row; None if it has none inside."""
+        first = (tile.row + np.arange(tile.height)) * self._stride + tile.column
+        before = np.searchsorted(self._places, first, side="right")
+        after = np.searchsorted(self._places, first + tile.width - 1, side="right")
+        if (before == after).all() and not (self._winding[before] > 0).any():
+            return None
+        cells = (first[:, None] + np.arange(tile.width)).ravel()
+        inside: Bools = self._winding[np.searchsorted(self._places, cells, side="right")] > 0
+        return inside if inside.any() else None

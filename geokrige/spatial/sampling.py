@@ -1,0 +1,59 @@
+"""Read rasters at points, one small window at a time."""
+
+from __future__ import annotations
+
+import numpy as np
+from pyproj import CRS
+
+from ..arrays import Floats
+from ..running import checkpoint
+from .crs import Reprojection, full_turn, near_longitude
+from .layer import Raster
+
+_WINDOW = 512
+
+
+class RasterSampler:
+    """Interpolates a raster bilinearly, so that a coarse one leaves no steps in a fine map."""
+
+    def __init__(self, raster: Raster, raster_crs: CRS | None, points_crs: CRS | None) -> None:
+        self.raster = raster
+        self._move = Reprojection.between(points_crs, raster_crs)
+        self._turn = full_turn(raster_crs)
+        left, a, b, top, c, d = raster.transform
+        self._corner = np.array([left, top])
+        self._to_cells = np.linalg.inv([[a, c], [b, d]])
+        self._middle = left + (a * raster.width + b * raster.height) / 2
+
+    def at(self, xy: Floats) -> Floats:
+        """Return values; NaN for a point outside the raster or in a nodata cell."""
+        raster, xy = self.raster, self._move(xy)
+        if self._turn:
+            xy = np.column_stack([near_longitude(xy[:, 0], self._middle, self._turn), xy[:, 1]])
+        cells = (xy - self._corner) @ self._to_cells
+        size = np.array([raster.width, raster.height])
+        inside = np.flatnonzero(((cells >= 0) & (cells <= size)).all(axis=1))
+        windows = (cells[inside] // _WINDOW).astype(np.int64) @ [1, 2**31]
+        order = np.argsort(windows, kind="stable")
+        values = np.full(len(xy), np.nan)
+        for group in np.split(inside[order], np.flatnonzero(np.diff(windows[order])) + 1):
+            checkpoint()
+            if len(group):
+                values[group] = self._interpolate(np.clip(cells[group] - 0.5, 0, size - 1), size)
+        return values
+
+    def _interpolate(self, position: Floats, size: Floats) -> Floats:
+        before = position.astype(int)
+        after, fraction = np.minimum(before + 1, size - 1), position - before
+        start = before.min(axis=0)
+        window = self.raster.read(*start.tolist(), *(after.max(axis=0) + 1 - start).tolist())
+        total, weight = np.zeros(len(position)), np.zeros(len(position))
+        for columns, across in ((before, 1 - fraction), (after, fraction)):
+            for rows, down in ((before, 1 - fraction), (after, fraction)):
+                value = window[rows[:, 1] - start[1], columns[:, 0] - start[0]]
+                share = across[:, 0] * down[:, 1] * np.isfinite(value)
+                total += share * np.where(share > 0, value, 0.0)
+                weight += share
+        column, row = (np.where(fraction < 0.5, before, after) - start).T
+        known = np.isfinite(window[row, column])
+        return np.asarray(np.divide(total, weight, out=np.full(len(total), np.nan), where=known))

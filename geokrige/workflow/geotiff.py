@@ -1,0 +1,203 @@
+"""What goes into the GeoTIFF, whichever library writes it."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._version import __version__
+from ..arrays import Floats
+from ..checks import check_choice
+from ..choices import DTYPES
+from ..errors import OptionError, quoted
+from ..files import replacing, write_failure
+from ..running import checkpoint
+from ..spatial.grid import Grid, Tile
+from .summary import Summary
+from .tiles import TileResult
+
+TAG_VERSION = 1
+BLOCK_SIZE = 256
+_OVERVIEWS_FROM = 2048  # cells on the longer side
+_PREDICTED = ("DEFLATE", "LZW", "ZSTD")
+
+
+@dataclass(frozen=True)
+class RasterFormat:
+    """How the raster is stored."""
+
+    dtype: str | None = None  # by default float32, unless that would lose the variation
+    co: Mapping[str, object] | Iterable[str] = ()
+    cog: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("dtype", self.dtype, DTYPES)
+        self.given_options()
+
+    def given_options(self) -> dict[str, str]:
+        """Return the user's creation options."""
+        items = [self.co] if isinstance(self.co, str) else self.co
+        if isinstance(items, Mapping):
+            items = [f"{name}={value}" for name, value in items.items()]
+        options = {}
+        for item in items:
+            name, equals, value = str(item).partition("=")
+            if not (name and equals and value):
+                raise OptionError(
+                    f"`co` is {quoted(item)}; expected NAME=VALUE, such as COMPRESS=LZW."
+                )
+            options[name.strip().upper()] = value.strip()
+        return options
+
+    def creation_options(self, final: bool) -> dict[str, str]:
+        """Return the options for the GeoTIFF that tiles go to, or for its COG copy."""
+        given = self.given_options() if final else {}
+        compress = given.get("COMPRESS", "DEFLATE").upper()
+        # A compressed file's size is not known ahead, so BigTIFF is chosen from the raw size.
+        options = {"COMPRESS": compress, "BIGTIFF": "IF_SAFER"}
+        if self.cog and final:
+            options |= {"RESAMPLING": "AVERAGE"} | (
+                {"PREDICTOR": "YES"} if compress in _PREDICTED else {}
+            )
+            return options | given
+        options |= {"TILED": "YES", "INTERLEAVE": "BAND", "ZLEVEL": "1"}
+        options |= {"BLOCKXSIZE": str(BLOCK_SIZE), "BLOCKYSIZE": str(BLOCK_SIZE)}
+        return options | ({"PREDICTOR": "3"} if compress in _PREDICTED else {}) | given
+
+
+class RasterWriter(Protocol):
+    """An open GeoTIFF whose nodata is NaN. Failures are raised as OSError."""
+
+    def write(self, tile: Tile, values: Floats) -> None:
+        """Store (bands, rows, columns) values."""
+
+    def set_tags(self, band: int, tags: Mapping[str, str]) -> None:
+        """Store metadata for a band, or with 0 for the file."""
+
+    def build_overviews(self, factors: list[int]) -> None:
+        """Add averaged overviews."""
+
+    def close(self) -> None:
+        """Finish the file."""
+
+
+class RasterLibrary(Protocol):
+    """The few things that rasterio or osgeo.gdal must do. Failures are raised as OSError."""
+
+    def create(
+        self, path: Path, grid: Grid, names: list[str], dtype: str, options: dict[str, str]
+    ) -> RasterWriter:
+        """Start a GeoTIFF."""
+
+    def copy_as_cog(self, source: Path, destination: Path, options: dict[str, str]) -> None:
+        """Copy with GDAL's COG driver."""
+
+    def read_back(self, path: Path, tiles: Iterable[Tile]) -> Iterator[Floats]:
+        """Yield every band of each tile."""
+
+
+class Statistics:
+    """Running statistics of each band."""
+
+    def __init__(self, bands: int) -> None:
+        self.count = 0
+        self.mean, self.squares = np.zeros(bands), np.zeros(bands)
+        self.low, self.high = np.full(bands, np.inf), np.full(bands, -np.inf)
+
+    def add(self, values: Floats) -> None:
+        """Take in a tile."""
+        values = values.reshape(len(values), -1)
+        valid = ~np.isnan(values[0])
+        values = (values if valid.all() else values.compress(valid, axis=1)).astype(float)
+        if count := values.shape[1]:
+            with np.errstate(over="ignore", invalid="ignore"):
+                shift, share = values.mean(axis=1) - self.mean, count / (self.count + count)
+                self.squares += values.var(axis=1) * count + shift**2 * self.count * share
+                self.mean += shift * share
+            self.count += count
+            self.low = np.minimum(self.low, values.min(axis=1))
+            self.high = np.maximum(self.high, values.max(axis=1))
+
+    def tags(self, band: int, cells: int) -> dict[str, str]:
+        """Return the keys that GDAL and QGIS read."""
+        found = {
+            "MINIMUM": self.low[band],
+            "MAXIMUM": self.high[band],
+            "MEAN": self.mean[band],
+            "STDDEV": math.sqrt(self.squares[band] / self.count),
+            "VALID_PERCENT": 100 * self.count / cells,
+        }
+        return {f"STATISTICS_{name}": repr(float(value)) for name, value in found.items()}
+
+
+def file_tags(summary: Summary, options: Mapping[str, Any]) -> dict[str, str]:
+    """Record the run. JSON keeps the user's text as text."""
+    record = summary.to_dict()
+    variogram = record.pop("variogram")
+    del record["outputs"]
+    tags = {
+        "TIFFTAG_SOFTWARE": f"geokrige {__version__}",
+        "GEOKRIGE_FORMAT": str(TAG_VERSION),
+        "GEOKRIGE_OPTIONS": json.dumps(options),
+        "GEOKRIGE_SUMMARY": json.dumps(record),
+    }
+    return tags | ({"GEOKRIGE_VARIOGRAM": json.dumps(variogram)} if variogram else {})
+
+
+def overview_factors(grid: Grid) -> list[int]:
+    """Halve a large raster until it fits one block."""
+    longest = max(grid.width, grid.height)
+    if longest <= _OVERVIEWS_FROM:
+        return []
+    return [2**level for level in range(1, math.ceil(math.log2(longest / BLOCK_SIZE)) + 1)]
+
+
+@dataclass(frozen=True)
+class RasterOutput:
+    """Where and how the raster is written."""
+
+    path: Path
+    library: RasterLibrary
+    format: RasterFormat
+
+    def write(
+        self,
+        grid: Grid,
+        names: list[str],
+        dtype: str,
+        results: Iterable[TileResult],
+        final_tags: Callable[[], Mapping[str, str]],
+    ) -> None:
+        """Stream tiles to a scratch file, check it, and only then give it its name."""
+        cog, statistics, written = self.format.cog, Statistics(len(names)), []
+        with replacing(self.path) as scratch:
+            first = scratch.with_name("tiles.partial") if cog else scratch
+            options = self.format.creation_options(final=not cog)
+            with closing(self.library.create(first, grid, names, dtype, options)) as writer:
+                for result in results:
+                    writer.write(result.tile, result.values)
+                    statistics.add(result.values)
+                    written.append(result.tile)
+                writer.set_tags(0, final_tags())
+                for band in range(len(names)):
+                    writer.set_tags(band + 1, statistics.tags(band, grid.width * grid.height))
+                if not cog and (factors := overview_factors(grid)):
+                    writer.build_overviews(factors)
+            if cog:
+                self.library.copy_as_cog(first, scratch, self.format.creation_options(final=True))
+                for leftover in first.parent.glob(f"{first.name}*"):
+                    leftover.unlink()
+            # GDAL can lose a write without raising, for one when the disk fills as it closes.
+            stored = 0
+            for values in self.library.read_back(scratch, written):
+                checkpoint()
+                stored += int(np.count_nonzero(~np.isnan(values)))
+            if stored != statistics.count * len(names):
+                raise write_failure(self.path, "cells are missing when it is read back")

@@ -1,0 +1,153 @@
+"""What a run chose and found."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import counted, quoted
+from ..variogram.model import Variogram
+from ..variogram.modelfile import to_document
+
+SCORE_NAMES = {
+    "mean_error": "Mean error",
+    "mae": "MAE",
+    "rmse": "RMSE",
+    "r2": "R²",
+    "standardised_mean": "Standardised mean",
+    "standardised_rmse": "Standardised RMSE",
+    "coverage_90": "90% coverage",
+    "coverage_95": "95% coverage",
+    "crps": "CRPS",
+    "skill_vs_mean": "Skill against the mean",
+    "skill_vs_idw": "Skill against inverse distance",
+}
+
+
+def score_text(name: str, value: float | None) -> str:
+    """Format one score."""
+    if value is None:
+        return "n/a"
+    return f"{value:.1%}" if name.startswith(("coverage", "skill")) else f"{value:.4g}"
+
+
+@dataclass
+class Summary:
+    """The record of a run. Print it, or take `to_dict()` for JSON.
+
+    The attributes are listed in docs/reference.md. Those that do not apply are None or empty.
+    """
+
+    input: str = ""
+    field: str = ""
+    rows: int = 0
+    samples: int = 0
+    dropped: dict[str, int] = dataclasses.field(default_factory=dict)
+    merged: int = 0
+    crs: str = ""
+    scale_error: float = 0.0
+    method: str = ""
+    search: str = ""
+    transform: str | None = None
+    variogram: Variogram | None = None
+    fit: str | None = None
+    mean: float | None = None
+    mean_variance: float | None = None
+    grid: dict[str, Any] | None = None
+    counts: dict[str, int] = dataclasses.field(default_factory=dict)
+    validation: str | None = None
+    scores: dict[str, float | None] = dataclasses.field(default_factory=dict)
+    comparison: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    notes: list[str] = dataclasses.field(default_factory=list)
+    warnings: list[str] = dataclasses.field(default_factory=list)
+    outputs: list[str] = dataclasses.field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain JSON data; the variogram is in the model file's format."""
+        plain: dict[str, Any] = _json_safe(vars(self))
+        return plain
+
+    def __str__(self) -> str:
+        return as_text(self)
+
+
+def _json_safe(value: Any) -> Any:
+    if isinstance(value, Variogram):
+        return to_document(value)
+    if isinstance(value, dict):
+        return {key: _json_safe(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_json_safe(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
+def _samples_line(summary: Summary) -> str:
+    changes = [f"{count:,} dropped with {reason}" for reason, count in summary.dropped.items()]
+    if summary.merged:
+        changes.append(f"{summary.merged:,} merged into a coincident sample")
+    text = f"{summary.samples:,} of {quoted(summary.field)} from {quoted(summary.input)}"
+    return f"{text} ({counted(summary.rows, 'row')}: {', '.join(changes)})" if changes else text
+
+
+def _grid_line(grid: dict[str, Any], working: str) -> str:
+    size = " x ".join(f"{side:g}" for side in dict.fromkeys(grid["res"]))
+    text = f"{grid['width']:,} x {grid['height']:,} cells of {size} {grid['unit']}"
+    text += f" in {grid['crs']}" * (grid["crs"] != working)
+    return f"{text}; bands {', '.join(grid['bands'])}"
+
+
+def _check_line(summary: Summary) -> str:
+    parts = {
+        "rmse": "RMSE {}",
+        "skill_vs_mean": "{} less error than the plain mean",
+        "coverage_95": "95% intervals hold {}",
+    }
+    scores = {name: value for name in parts if (value := summary.scores.get(name)) is not None}
+    if scores.get("skill_vs_mean", 0) < 0:
+        parts["skill_vs_mean"] = "{} more error than the plain mean"
+    found = [parts[name].format(score_text(name, abs(value))) for name, value in scores.items()]
+    return f"{', '.join(found) or 'no sample could be predicted'} ({summary.validation})"
+
+
+def labelled_lines(summary: Summary) -> list[tuple[str, str]]:
+    """Return what was chosen, as (label, text)."""
+    error = f", scale error {summary.scale_error:.2%}" * bool(summary.scale_error)
+    lines = [("Samples", _samples_line(summary)), ("CRS", summary.crs + error)]
+    lines.append(("Method", f"{summary.method}; search {summary.search}"))
+    if summary.transform:
+        lines.append(("Transform", summary.transform))
+    if summary.variogram is not None:
+        lines.append(("Variogram", f"{summary.variogram} [{summary.fit}]"))
+    if summary.mean is not None:
+        spread = "" if summary.mean_variance is None else f", variance {summary.mean_variance:.8g}"
+        lines.append(("Mean", f"{summary.mean:.8g}{spread}"))
+    if summary.grid:
+        lines.append(("Grid", _grid_line(summary.grid, summary.crs)))
+    if summary.counts:
+        counts = ", ".join(f"{count:,} {kind}" for kind, count in summary.counts.items())
+        lines.append(("Cells" if summary.grid else "Targets", counts))
+    if summary.validation:
+        lines.append(("Cross-validation", _check_line(summary)))
+    return lines + [("Note", note) for note in summary.notes]
+
+
+def as_text(summary: Summary) -> str:
+    """Lay the summary out for a terminal or a log. Warnings are reported separately."""
+    lines = [f"{label + ':':11} {text}" for label, text in labelled_lines(summary)]
+    if summary.scores and not summary.grid:
+        lines.append("")
+        lines += [
+            f"  {title:31}{score_text(name, summary.scores[name]):>11}"
+            for name, title in SCORE_NAMES.items()
+        ]
+    if summary.comparison:
+        columns = ("rmse", "mae", "crps", "coverage_95")
+        lines += ["", f"  {'Best first':42}" + "".join(f"{SCORE_NAMES[c]:>14}" for c in columns)]
+        for entry in summary.comparison:
+            cells = "".join(f"{score_text(c, entry[c]):>14}" for c in columns)
+            lines.append(f"  {entry['method']:42}{cells}")
+    return "\n".join(lines + [f"{'Wrote:':11} {path}" for path in summary.outputs])

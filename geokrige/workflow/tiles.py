@@ -1,0 +1,89 @@
+"""The work on one tile, as something that a thread or another machine can do."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Generator, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..kriging.cautions import Cautions
+from ..kriging.kriger import Places
+from ..kriging.model import Model
+from ..running import threaded_map
+from ..spatial.cleaning import located
+from ..spatial.crs import Reprojection
+from ..spatial.grid import Grid, Tile
+from .bands import Bands
+
+
+@dataclass(frozen=True)
+class TileOrder:
+    """A tile, with all that had to be read from files for it."""
+
+    tile: Tile
+    inside: Bools | None = None  # None: every cell
+    drift: Floats | None = None
+
+
+@dataclass(frozen=True)
+class TileResult:
+    """A tile's (bands, rows, columns) values, with NaN for nodata."""
+
+    tile: Tile
+    values: Floats
+    counts: Counter[str]
+
+
+@dataclass(frozen=True)
+class TileJob:
+    """What all tiles share."""
+
+    model: Model
+    cautions: Cautions
+    bands: Bands
+    grid: Grid
+    to_working: Reprojection
+    block: bool
+    dtype: str
+
+    def places(self, order: TileOrder) -> tuple[Ints, Places]:
+        """Return the cells that can be estimated, and where they are in the working CRS."""
+        centres = self.grid.centres(order.tile)
+        cells = np.arange(len(centres))
+        if order.inside is not None:
+            cells, centres = cells[order.inside], centres[order.inside]
+        sides = np.diag([self.grid.cell_width, self.grid.cell_height])
+        if self.to_working.transformer is None:
+            return cells, Places(centres, edges=sides[None] if self.block else None)
+        move = self.to_working
+        xy, edges = move(centres), None
+        known = located(xy)
+        if self.block:
+            edges = np.stack([move(centres + s / 2) - move(centres - s / 2) for s in sides], axis=1)
+            known &= np.isfinite(edges).all(axis=(1, 2))
+        return cells[known], Places(xy[known], edges=None if edges is None else edges[known])
+
+    def __call__(self, order: TileOrder) -> TileResult:
+        tile, (cells, places) = order.tile, self.places(order)
+        solution = self.model.solve(replace(places, drift=order.drift))
+        found, counts = self.bands.compute(self.model, self.cautions, solution)
+        size = tile.width * tile.height
+        counts["visited"] = size if order.inside is None else int(order.inside.sum())
+        counts["unplaced"] = counts["visited"] - len(cells)
+        if order.drift is not None:
+            counts["no drift"] = int(np.isnan(order.drift).any(axis=1).sum())
+        values = np.full((len(found), size), np.nan, dtype=self.dtype)
+        largest = np.finfo(self.dtype).max
+        values[:, cells if len(cells) < size else slice(None)] = np.clip(found, -largest, largest)
+        return TileResult(tile, values.reshape(-1, tile.height, tile.width), counts)
+
+
+TileRunner = Callable[[TileJob, Iterable[TileOrder]], Generator[TileResult, None, None]]
+
+
+def run_in_threads(job: TileJob, orders: Iterable[TileOrder]) -> Generator[TileResult, None, None]:
+    """Work on tiles on this computer."""
+    return threaded_map(job, orders, job.model.settings.threads)
