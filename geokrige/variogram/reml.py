@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .families import FAMILIES
 from .likelihood import Likelihood
 from .model import Variogram
 from .parameters import Fitted, Parameters, Scales, Term, candidates, optimise
@@ -14,6 +15,9 @@ from .request import VariogramRequest
 
 # The prior standard deviation of ln(ratio): axes of 1 : 2 are common, 1 : 5 are rare.
 _STRETCH_SPREAD = 0.5
+# The same for ln(range) beyond half the extent. The likelihood is nearly flat there, and left to
+# itself drifts to sills far above the data's variance.
+_RANGE_SPREAD = 0.5
 _LEAST_WEIGHT = 0.1  # lighter candidates would lengthen the model without changing the map
 
 
@@ -28,16 +32,23 @@ class _Fitter:
         # Known error variances do not scale with the sills, so the height has no closed form.
         parameters = Parameters(terms, request, self.scales, not self.likelihood.has_noise)
 
+        def overreach(variogram: Variogram) -> float:
+            seen = self.scales.extent / 2 / math.sqrt(variogram.ratio)
+            fitted = [p for p in variogram.structures if FAMILIES[p.model].bounded and not request.range]
+            return sum((max(math.log(p.range / seen), 0) / _RANGE_SPREAD) ** 2 for p in fitted)
+
         def cost(variogram: Variogram, free_height: bool) -> tuple[float, float]:
             value, factor = self.likelihood.cost(variogram, free_height)
             stretch = 0.0 if request.ratio else math.log(variogram.ratio) / _STRETCH_SPREAD
-            return value + self.dispersion * stretch**2 / 2, factor
+            return value + self.dispersion * (stretch**2 + overreach(variogram)) / 2, factor
 
-        return optimise(parameters, cost, start and start.free)
+        found = optimise(parameters, cost, start and start.free)
+        # The priors steady the parameters; candidates are compared on the data alone.
+        return replace(found, cost=self.likelihood.cost(found.variogram, False)[0])
 
     def supports(self, richer: Fitted, simpler: Fitted) -> bool:
         """Apply Akaike's rule: each extra parameter must gain one unit of log likelihood."""
-        gain = simpler.cost - self.likelihood.cost(richer.variogram, False)[0]
+        gain = simpler.cost - richer.cost
         return gain / self.dispersion > len(richer.free) - len(simpler.free)
 
 

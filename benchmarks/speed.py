@@ -1,0 +1,140 @@
+"""Time geokrige beside PyKrige, gstat and SAGA: python -m benchmarks.speed [PART ...]."""
+
+from __future__ import annotations
+
+import argparse
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from geokrige import Kriging
+from geokrige.arrays import Floats
+from geokrige.choices import MAX_GLOBAL_SAMPLES
+
+from .inputs import NUGGET, RANGE, SIDE, Points
+from .programs import Program, geokrige, peers
+
+_ROWS = (137, 402, 650, 891)  # of 1000, along which the gap to global kriging is measured
+_fixed = partial(Kriging, model="exponential", psill=1.0, range=RANGE, nugget=NUGGET)
+
+
+def _cell_centres(rows: tuple[int, ...] | range) -> Floats:
+    x, y = np.meshgrid(np.arange(1000) + 0.5, 999.5 - np.array(rows))
+    return np.column_stack([x.ravel(), y.ravel()]) * SIDE / 1000
+
+
+def compare(title: str, points: Points, ours: list[Program], runs: int, with_peers: bool = True) -> None:
+    """Run programs in turn, `runs` times over, and print a table of medians."""
+    rivals = peers(points) if with_peers else {}
+    programs = ours + [rival for rival in rivals.values() if isinstance(rival, Program)]
+    exact = None
+    if points.count <= MAX_GLOBAL_SAMPLES and ours[0].cells == 1000:
+        exact = _fixed(search="global").fit(*points.arrays()).predict(_cell_centres(_ROWS)).estimate
+    measured: dict[str, list[tuple[float, float]]] = {program.name: [] for program in programs}
+    gaps = dict.fromkeys(measured, " | ")
+    for _ in range(runs):
+        for program in programs:
+            measured[program.name].append(program.run())
+            if exact is not None:
+                gap = np.array([program.row(row) for row in _ROWS]) - exact.reshape(len(_ROWS), -1)
+                gaps[program.name] = f"{np.sqrt(np.mean(gap**2)):.4f} | {np.abs(np.diff(gap)).max():.4f}"
+    seconds = {name: np.array(found)[:, 0] for name, found in measured.items()}
+    fastest = min((seconds[n] for n in rivals if n in seconds), key=np.median, default=None)
+    print(f"\n### {title}\n")
+    print("| Program | Seconds | Peak MB | Times the fastest peer | RMS gap | Largest step |")
+    print("|---|--:|--:|--:|--:|--:|")
+    for name, found in measured.items():
+        ratio = "" if fastest is None else f"{np.median(fastest / seconds[name]):.1f}"
+        peak = max(megabytes for _, megabytes in found)
+        print(f"| {name} | {np.median(seconds[name]):.2f} | {peak:,.0f} | {ratio} | {gaps[name]} |")
+    for name, reason in rivals.items():
+        if isinstance(reason, str):
+            print(f"| {name} ({reason}) | | | | | |")
+
+
+def main_job(folder: Path, runs: int) -> None:
+    """10,000 points, with each search and input format."""
+    points = Points(folder, "uniform", 10_000)
+    ours = [
+        geokrige("geokrige", points),
+        geokrige("geokrige, from a shapefile", points, shapefile=True),
+        geokrige("geokrige, 32 nearest", points, "--search", "nearest", "--neighbors", 32),
+        geokrige("geokrige, automatic fit", points, fit=True),
+    ]
+    compare("10,000 points to 1000 x 1000 cells", points, ours, runs)
+
+
+def million(folder: Path, runs: int) -> None:
+    """1,000,000 points."""
+    points = Points(folder, "uniform", 1_000_000)
+    ours = [
+        geokrige("geokrige", points),
+        geokrige("geokrige, from a shapefile", points, shapefile=True),
+        geokrige("geokrige, automatic fit", points, fit=True),
+    ]
+    compare("1,000,000 points to 1000 x 1000 cells", points, ours, runs)
+
+
+def layouts(folder: Path, runs: int) -> None:
+    """Clustered and survey-line samples."""
+    for layout in ("clustered", "lines"):
+        few, many = Points(folder, layout, 10_000), Points(folder, layout, 1_000_000)
+        compare(f"10,000 points, {layout}", few, [geokrige("geokrige", few)], runs)
+        compare(f"1,000,000 points, {layout}", many, [geokrige("geokrige", many)], runs, False)
+
+
+def large(folder: Path, runs: int) -> None:
+    """Ten million points, and a hundred million cells."""
+    few, many = Points(folder, "uniform", 10_000), Points(folder, "uniform", 10_000_000)
+    grids = [geokrige(f"{n:,} x {n:,} cells", few, cells=n) for n in (2500, 5000, 10_000)]
+    compare("10,000,000 points to 1000 x 1000 cells", many, [geokrige("geokrige", many)], runs, False)
+    compare("10,000 points to larger grids", few, grids, runs, False)
+
+
+def _median_seconds(action: Callable[[], object], runs: int) -> float:
+    def once() -> float:
+        start = time.perf_counter()
+        action()
+        return time.perf_counter() - start
+
+    return statistics.median(once() for _ in range(runs))
+
+
+def steps(folder: Path, runs: int) -> None:
+    """Single steps, inside one process."""
+    print("\n### Single steps\n\n| Step | Seconds |\n|---|--:|")
+    for count in (500, 10_000, 1_000_000):
+        fit = partial(Kriging().fit, *Points(folder, "uniform", count).arrays())
+        print(f"| Automatic fit, {count:,} samples | {_median_seconds(fit, runs):.2f} |")
+    samples, cells = Points(folder, "uniform", 10_000).arrays(), _cell_centres(range(1000))
+    for workers in (1, 2):
+        predict = partial(_fixed(workers=workers).fit(*samples).predict, cells)
+        print(f"| Predict 1,000,000 cells, {workers} worker(s) | {_median_seconds(predict, runs):.2f} |")
+
+
+PARTS = {"main": main_job, "million": million, "layouts": layouts, "large": large, "steps": steps}
+
+
+def main() -> None:
+    """Run the parts that are named, or all."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--runs", type=int, default=3, help="of each program (default 3)")
+    parser.add_argument("--folder", type=Path, help="keep the inputs here for the next time")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"unknown part: {', '.join(unknown)}")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = arguments.folder or Path(scratch)
+        folder.mkdir(exist_ok=True)
+        for part in arguments.parts or PARTS:
+            PARTS[part](folder, arguments.runs)
+
+
+if __name__ == "__main__":
+    main()
