@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import compileall
 import statistics
 import tempfile
 import time
@@ -129,6 +130,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown part: {', '.join(unknown)}")
+    compileall.compile_dir(Path(__file__).parent.parent / "geokrige", quiet=1)  # as pip would
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.folder or Path(scratch)
         folder.mkdir(exist_ok=True)

@@ -6,58 +6,82 @@ threads run side by side. SciPy's triangular routines take one matrix a call.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
 from .arrays import Floats
 from .running import checkpoint
 
-_BLOCK = 8
-_PANEL = 384
+_CORNER = 16
+# Freeing one large block teaches glibc's allocator to keep smaller ones. Otherwise it returns
+# each temporary array to the system, and much of the time goes into page faults.
+np.empty(30 * 2**20, dtype=np.uint8)
 
 
-def inverse_cholesky(matrices: Floats) -> Floats:
-    """Return lower triangular W with W K W' = I for each K. May overwrite the input.
+def _panels(size: int) -> list[slice]:
+    """Cut a matrix's side into the widths that were measured to run fastest."""
+    width = 8 if size <= 48 else _CORNER if size <= 256 else 64 if size <= 1024 else 256
+    return [slice(start, min(start + width, size)) for start in range(0, size, width)]
+
+
+def factorise(rows_of: Callable[[slice], Floats], count: int, size: int) -> Floats:
+    """Factorise a stack of positive definite K = U' U by blocked Cholesky, for :func:`whiten`.
+
+    `rows_of(rows)` gives K[:, rows, rows.start:], so the lower triangle is never computed. The
+    result holds, for each panel of columns, the matrix that does that panel's step of forward
+    substitution; its diagonal is 1 / diag(U). The work is nearly all matrix products, which suits
+    small matrices better than LAPACK does, and a large one can be cancelled.
 
     Raises numpy.linalg.LinAlgError if a matrix is not positive definite.
     """
-    size = matrices.shape[-1]
-    if size <= _PANEL:
-        return _invert_lower(np.linalg.cholesky(matrices))
-    # A large matrix is bordered in place, so it needs no second copy and can be cancelled.
-    for start in range(0, size, _PANEL):
+    factor = np.empty((count, size, size))
+    for rows in _panels(size):
         checkpoint()
-        new, done = slice(start, start + _PANEL), matrices[:, :start, :start]
-        border = matrices[:, new, :start] @ done.transpose(0, 2, 1)
-        corner = inverse_cholesky(matrices[:, new, new] - border @ border.transpose(0, 2, 1))
-        matrices[:, new, :start] = -corner @ border @ done
-        matrices[:, new, new] = corner
-        matrices[:, new, start + _PANEL :] = 0.0
-    return matrices
+        done, later, width = slice(rows.start), slice(rows.stop, None), rows.stop - rows.start
+        panel, above = rows_of(rows), factor[:, done, rows]
+        if rows.start:
+            panel -= above.transpose(0, 2, 1) @ factor[:, done, rows.start :]
+        corner = factor[:, rows, rows] = _invert_corner(panel[:, :, :width])
+        np.matmul(corner.transpose(0, 2, 1), panel[:, :, width:], out=factor[:, rows, later])
+        if rows.start:
+            above[:] = above @ -corner
+    return factor
 
 
-def _invert_lower(factors: Floats) -> Floats:
-    """Invert in place: the diagonal blocks all at once, then block rows by matrix products."""
-    count, size, _ = factors.shape
-    spans = [slice(start, min(start + _BLOCK, size)) for start in range(0, size, _BLOCK)]
-    blocks = np.zeros((_BLOCK, _BLOCK, len(spans), count))
-    blocks[range(_BLOCK), range(_BLOCK)] = 1.0
-    for index, span in enumerate(spans):
-        width = span.stop - span.start
-        blocks[:width, :width, index] = factors[:, span, span].transpose(1, 2, 0)
-    for row in range(_BLOCK):
-        blocks[row, row] = 1.0 / blocks[row, row]
-        if row:
-            known = np.einsum("jsb,jksb->ksb", blocks[row, :row], blocks[:row, :row])
-            blocks[row, :row] = known * -blocks[row, row]
-    inverses = np.ascontiguousarray(blocks.transpose(2, 3, 0, 1))
-    for index, span in enumerate(spans):
-        width, start = span.stop - span.start, span.start
-        inverse = inverses[index, :, :width, :width]
-        factors[:, span, span] = inverse
-        if start:
-            partial = factors[:, span, :start] @ factors[:, :start, :start]
-            np.matmul(-inverse, partial, out=factors[:, span, :start])
-    return factors
+def whiten(rows: Floats, factor: Floats) -> Floats:
+    """Replace each row c by c @ inverse(U), in place."""
+    for columns in _panels(factor.shape[-1]):
+        used = slice(columns.stop)
+        rows[:, :, columns] = rows[:, :, used] @ factor[:, used, columns]
+    return rows
+
+
+def inverse_rows(factor: Floats, chosen: slice = slice(None)) -> Floats:
+    """Return rows of inverse(U)."""
+    count, size, _ = factor.shape
+    columns = np.arange(size)[chosen]
+    identity = np.zeros((count, len(columns), size))
+    identity[:, np.arange(len(columns)), columns] = 1.0
+    return whiten(identity, factor)
+
+
+@cache
+def _border(size: int) -> Floats:
+    return np.kron([[0, 1], [1, 1e150]], np.eye(size))
+
+
+def _invert_corner(matrices: Floats) -> Floats:
+    """Return inverse(U) of small matrices."""
+    count, size, _ = matrices.shape
+    if size > _CORNER:
+        return inverse_rows(factorise(lambda rows: matrices[:, rows, rows.start :].copy(), count, size))
+    # NumPy cannot invert triangles, but the factor of [[K, I], [I, huge]] holds the inverse.
+    bordered = np.empty((count, 2 * size, 2 * size))
+    bordered[:] = _border(size)
+    bordered[:, :size, :size] = matrices
+    return np.linalg.cholesky(bordered)[:, size:, :size]
 
 
 def orthonormalise(rows: Floats) -> tuple[Floats, Floats]:

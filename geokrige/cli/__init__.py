@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
@@ -39,4 +40,9 @@ def run() -> None:
     signal.signal(signal.SIGTERM, _terminate)
     # Tiles have threads of their own. Idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    main(prog_name="geokrige")
+    # Collecting garbage among the libraries' many long-lived objects only delays start and exit.
+    gc.set_threshold(100_000)
+    try:
+        main(prog_name="geokrige")
+    finally:
+        gc.freeze()

@@ -12,8 +12,10 @@ from ..running import checkpoint
 from .neighbourhoods import Neighbourhoods
 from .system import SOLUTION_ROWS, Problem, Systems, Targets
 
-_STACK_ELEMENTS = 2**18
-_PIECE_ELEMENTS = 2**16
+# Smaller pieces suit the cache better, but threads then spend their time handing over the
+# interpreter's lock.
+_STACK_ELEMENTS = 2**19
+_PIECE_ELEMENTS = 2**18
 
 
 def _stacks(problem: Problem, sets: Neighbourhoods) -> Iterator[tuple[Ints, Systems]]:

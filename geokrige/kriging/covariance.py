@@ -13,47 +13,54 @@ Hits = tuple[Ints, Ints, Ints]
 BLOCK_POINTS = (np.mgrid[:4, :4].reshape(2, -1).T - 1.5) / 4
 
 
+def _lifted(xy: Floats) -> Floats:
+    """Return (x, y, x² + y², 1), whose product with (-2x, -2y, 1, x² + y²) is a squared distance."""
+    lifted = np.empty((*xy.shape[:2], 4))
+    lifted[..., 0], lifted[..., 1] = xy[..., 0], xy[..., 1]
+    lifted[..., 2] = xy[..., 0] ** 2 + xy[..., 1] ** 2
+    lifted[..., 3] = 1.0
+    return lifted
+
+
 class Sites:
     """Stacks of sample positions, (systems, samples, 2), prepared for measuring distances."""
 
     def __init__(self, xy: Floats, tolerance: float) -> None:
-        self.xy = xy
-        self.tolerance = tolerance
-        self.terms = np.empty((len(xy), 4, xy.shape[1]))
-        self.terms[:, :2] = -2.0 * xy.transpose(0, 2, 1)
-        self.terms[:, 2] = 1.0
-        self.terms[:, 3] = xy[..., 0] ** 2 + xy[..., 1] ** 2
+        self._xy, self._tolerance, self._lifted = xy, tolerance, _lifted(xy)
+        self._terms = self._lifted.transpose(0, 2, 1).take([0, 1, 3, 2], axis=1)
+        self._terms[:, :2] *= -2.0
+        self.radius: Floats = np.sqrt(self._terms[:, 3].max(axis=1))
+        self._doubtful = 1e-7 * self.radius**2 + 4 * tolerance**2
 
-    def distances(
-        self, systems: slice, points: Floats, own_from: int | None = None
-    ) -> tuple[Floats, Hits | None]:
-        """Return (systems, points, samples) distances, and where they are zero.
-
-        With `own_from`, the points are the samples themselves from that index on, and a sample
-        is not reported as coinciding with itself.
-        """
-        lifted = np.empty((*points.shape[:2], 4))
-        lifted[..., :2] = points
-        lifted[..., 2] = points[..., 0] ** 2 + points[..., 1] ** 2
-        lifted[..., 3] = 1.0
-        squared = lifted @ self.terms[systems]
-        own = None
-        if own_from is not None:
-            own = diagonals(squared[:, :, own_from : own_from + points.shape[1]])
-            own[:] = np.inf
-        # The product is one fast pass but cancels for close pairs, so those are measured again.
-        doubtful = 1e-6 * lifted[..., 2].max(axis=1) + 4 * self.tolerance**2
-        hits = None
-        if (squared.reshape(len(squared), -1).min(axis=1) <= doubtful).any():
-            close = np.flatnonzero(squared <= doubtful[:, None, None])
-            system, point, sample = np.unravel_index(close, squared.shape)
-            exact = squared_lengths(points[system, point] - self.xy[systems][system, sample])
-            same = exact <= self.tolerance**2
-            squared[system, point, sample] = np.where(same, 0.0, exact)
-            hits = system[same], point[same], sample[same]
-        if own is not None:
-            own[:] = 0.0
+    def to(self, systems: slice, points: Floats) -> tuple[Floats, Hits | None]:
+        """Return (systems, points, samples) distances, and where they are zero."""
+        lifted = _lifted(points)
+        squared = lifted @ self._terms[systems]
+        hits = self._refine(squared, lifted, self._xy[systems], self._doubtful[systems])
         return np.sqrt(squared, out=squared), hits
+
+    def among(self, systems: slice, rows: slice) -> tuple[Floats, Hits | None]:
+        """Do the same from some samples to those from them onwards; none coincides with itself."""
+        lifted = self._lifted[systems, rows]
+        squared = lifted @ self._terms[systems, :, rows.start :]
+        own = diagonals(squared[:, :, : squared.shape[1]])
+        own[:] = np.inf
+        hits = self._refine(squared, lifted, self._xy[systems, rows.start :], self._doubtful[systems])
+        own[:] = 0.0
+        return np.sqrt(squared, out=squared), hits
+
+    def _refine(self, squared: Floats, lifted: Floats, samples: Floats, doubtful: Floats) -> Hits | None:
+        """Measure close pairs again: the product is one fast pass, but cancels for those."""
+        suspects = np.flatnonzero(squared.reshape(len(squared), -1).min(axis=1) <= doubtful)
+        if len(suspects) == 0:
+            return None
+        close = np.flatnonzero(squared[suspects] <= doubtful[suspects, None, None])
+        system, point, sample = np.unravel_index(close, squared.shape)
+        system = suspects[system]
+        exact = squared_lengths(lifted[system, point, :2] - samples[system, sample])
+        same = exact <= self._tolerance**2
+        squared[system, point, sample] = np.where(same, 0.0, exact)
+        return system[same], point[same], sample[same]
 
 
 class Covariance:

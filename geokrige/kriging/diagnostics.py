@@ -17,6 +17,7 @@ from .trend import Trend
 from .validation import HeldOut
 
 _CHECKED_SAMPLES = 1000
+_RUN = 5
 _SUSPECTS = 30
 _RELIABLE_SAMPLES = 30
 _LEAST_SKILL = 0.03
@@ -29,7 +30,9 @@ def samples_to_check(model: Model) -> tuple[Ints, Ints]:
     values = model.kriged.values
     if len(values) <= 2 * _CHECKED_SAMPLES:
         return np.arange(len(values)), np.arange(0)
-    scored = np.sort(np.random.default_rng(0).choice(len(values), _CHECKED_SAMPLES, replace=False))
+    # Runs of neighbours share their patches, and their errors are still nearly independent.
+    starts = np.random.default_rng(0).choice(len(values) // _RUN, _CHECKED_SAMPLES // _RUN, False)
+    scored = (_RUN * np.sort(starts)[:, None] + np.arange(_RUN)).ravel()
     steps = np.abs(np.diff(values))  # samples are in Z order, so these are mostly neighbours
     spikes = np.minimum(np.append(steps, np.inf), np.append(np.inf, steps))
     return scored, np.setdiff1d(np.argpartition(spikes, -_SUSPECTS)[-_SUSPECTS:], scored)

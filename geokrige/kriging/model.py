@@ -220,6 +220,8 @@ class Model:
 
     def solve_left_out(self, chosen: Ints) -> Floats:
         """Solve for each chosen sample from all the others."""
+        if self.settings.search.search == "global":  # one inverse serves them all
+            return self._solve_left_out(chosen)
         return self._in_pieces(lambda part: self._solve_left_out(chosen[part]), np.argsort(chosen))
 
     def prediction(self, solution: Floats) -> Prediction:

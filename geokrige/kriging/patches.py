@@ -12,16 +12,18 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
+from ..linalg import squared_lengths
 from ..ordering import BITS, bounding_box, morton_keys, runs
 from ..running import checkpoint
 from .neighbourhoods import Neighbourhoods, stack_members
 
 PATCH_SAMPLES = 80
-_NEAR_SHARE = 0.75  # of a patch's samples; the rest come from all around it
+_NEAR_SHARE = 0.8  # of a patch's samples; the rest come from all around it
 _OVERLAP = 1 / 6  # of a piece's side; at most the quarter that _RING covers
 # The disc's radius over the piece's half diagonal. It covers the overlap, so the blend is exact.
-_DISC = 1.5
+_DISC = 1.36
 _FARTHEST_PROBE = 8  # in radii of the near samples
+_COARSE_CELLS = 512
 _DEEPEST = 2 * (BITS - 2)
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 # A piece is 4 x 4 cells of the tree four levels down; these are the cells that ring it.
@@ -67,7 +69,7 @@ class Patches:
         densest = max(self.trees, key=lambda tree: int(tree.n))
         probes = densest.data[:: max(1, densest.n // 256)]
         typical = np.median(densest.query(probes, [min(self.near, densest.n)])[0])
-        diagonal = 2 * 0.87 * typical / _DISC
+        diagonal = 2 * 0.9 * typical / _DISC
         # Far larger than the data, so that patches grow with distance from them.
         diagonal *= math.sqrt(2) ** math.ceil(2 * math.log2(6.1 * extent / diagonal))
         size = diagonal * np.sqrt([2 / 3, 1 / 3])
@@ -80,7 +82,7 @@ class Patches:
         radius = _DISC * np.hypot(*sides) / 2
         crowded = np.zeros(len(cells), dtype=bool)
         for tree in self.trees:
-            threads = workers if len(cells) > 2000 else 1
+            threads = workers if len(cells) > 32 else 1
             count = tree.query_ball_point(centres, radius, return_length=True, workers=threads)
             crowded |= count > self.near
         return crowded
@@ -93,6 +95,8 @@ class Patches:
         reach = self.sides * (0.5 + _OVERLAP)
         touching = (self.centres + reach >= low[:, None]) & (self.centres - reach <= high[:, None])
         patches = np.flatnonzero(touching[0] & touching[1])
+        if len(patches) > len(unit):
+            patches = patches[self._near_any(patches, unit)]
         counts, targets = self._targets_under(patches, unit)
         shares = np.ones(len(targets))
         for axis in range(2):
@@ -109,6 +113,22 @@ class Patches:
         shares /= np.bincount(targets, shares, len(xy)).take(targets)
         members = stack_members([self._members(tree, patches) for tree in self.trees], self.trees)
         return Neighbourhoods(members, counts, targets, shares)
+
+    def _near_any(self, patches: Ints, unit: Floats) -> Bools:
+        """Rule out most patches that have no target, with a coarse summed-area table."""
+        low, high = bounding_box(unit)
+        scale = (_COARSE_CELLS - 1) / np.maximum(high - low, 1e-12)
+
+        def cells(places: Floats) -> Ints:
+            return np.asarray(np.clip((places - low) * scale, 0, _COARSE_CELLS - 1).astype(int).T)
+
+        table = np.zeros((_COARSE_CELLS + 1,) * 2, dtype=np.int32)
+        table[tuple(cells(unit) + 1)] = 1
+        table = table.cumsum(axis=0).cumsum(axis=1)
+        centres, reach = self.centres[:, patches].T, self.sides[:, patches].T * (0.5 + _OVERLAP)
+        (west, south), (east, north) = cells(centres - reach), cells(centres + reach) + 1
+        found: Bools = table[east, north] + table[west, south] > table[west, north] + table[east, south]
+        return found
 
     def _targets_under(self, patches: Ints, unit: Floats) -> tuple[Ints, Ints]:
         """Look up each piece, and the ring of cells around it, as runs of sorted targets."""
@@ -147,13 +167,25 @@ class Patches:
         sides = self.sides[:, patches].T * self.root_size
         disc = _DISC * np.hypot(*sides.T)[:, None] / 2
         distance, nearest = tree.query(centres, self.size)
-        spiral = distance[:, self.near - 1, None, None] * self._spiral
-        probes = centres[:, None] + np.concatenate([spiral, _RIM * sides[:, None]], axis=1)
-        around = tree.query(probes)[1]
+        reach = distance[:, self.near - 1, None]
+        offsets = np.concatenate([reach[..., None] * self._spiral, _RIM * sides[:, None]], axis=1)
+        # Where the nearest samples lie all around, only the far probes can add to them.
+        surrounded = (reach < 1.5 * disc)[:, 0] & _is_even(tree.data.take(nearest, axis=0) - centres[:, None])
+        asked = np.hypot(offsets[..., 0], offsets[..., 1]) > np.where(surrounded[:, None], 1.7 * reach, 0)
+        around = np.repeat(nearest[:, :1], offsets.shape[1], axis=1)
+        around[asked] = tree.query((centres[:, None] + offsets)[asked])[1]
         # In order of priority: the disc, the probes' finds, then the next nearest.
         in_disc = distance <= disc * (1 + 1e-9)
         first = np.where(in_disc, nearest, nearest[:, :1])[:, : self.near + 1]
         return _first_distinct(np.concatenate([first, around, nearest], axis=1), self.size)
+
+
+def _is_even(offsets: Floats) -> Bools:
+    """Say whether points favour neither one side of the origin nor one line through it."""
+    points = offsets.view(complex)[..., 0]
+    size = np.sqrt(squared_lengths(offsets.reshape(len(offsets), -1)) / points.shape[1])
+    even: Bools = (np.abs(points.mean(axis=1)) < 0.25 * size) & (np.abs((points * points).mean(axis=1)) < 0.3 * size**2)
+    return even
 
 
 def _spiral(count: int) -> Floats:

@@ -10,13 +10,14 @@ a target with covariances c and drift terms f has
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import GeokrigeError
-from ..linalg import diagonals, inverse_cholesky, orthonormalise, squared_lengths
+from ..linalg import diagonals, factorise, inverse_rows, orthonormalise, squared_lengths, whiten
 from ..running import checkpoint
 from .covariance import BLOCK_POINTS, Covariance, Sites
 from .drift import Drift
@@ -27,6 +28,7 @@ ESTIMATE, VARIANCE, MULTIPLIER, REDUCED, STEADIED = range(5)
 SOLUTION_ROWS = 5
 # A sample that the others predict to within this share of its variance leaves no usable digits.
 _LEAST_PIVOT = 1e-10
+_INVERSE_ROWS = 256
 
 
 @dataclass(frozen=True)
@@ -67,23 +69,27 @@ class Systems:
         share = self.present / self.present.sum(axis=1, keepdims=True)
         self.centre = share[:, None, :] @ xy
         local = xy - self.centre
-        if not self.present.all():
+        self._full = bool(self.present.all())
+        if not self._full:
             local *= weight
         self.sites = Sites(local, problem.tolerance)
-        self._radius = np.sqrt(self.sites.terms[:, 3].max(axis=1))[:, None, None]
-        self._radius[self._radius == 0] = 1.0
+        self._radius = np.where(self.sites.radius > 0, self.sites.radius, 1.0)[:, None, None]
         self.steadied: Bools = np.zeros(len(members), dtype=bool)
-        self.whitener = self._factorise()
+        nuggets = np.diag(problem.covariance.nuggets)
+        self._own_variance = np.full(members.shape, nuggets[0]) if self._variable is None else nuggets[self._variable]
+        if problem.noise is not None:
+            self._own_variance += problem.noise[members]
+        self.factor = self._factorise()
 
         self.drift, self.terms = self._drift_terms(local)
         values = problem.values[members] * self.present
-        whitened = np.concatenate([self.terms, values[..., None]], axis=-1).transpose(0, 2, 1)
-        whitened = whitened @ self.whitener.transpose(0, 2, 1)
-        basis, self.change = orthonormalise(whitened[:, :-1])
-        self.coefficients = basis @ whitened[:, -1, :, None]
-        whitened[:, :-1] = basis
-        # Times a target's covariances, these rows give Q W c and z' W' W c.
-        self.projector = whitened @ self.whitener
+        rows = np.concatenate([self.terms, values[..., None]], axis=-1).transpose(0, 2, 1)
+        whitened = whiten(rows.copy(), self.factor)
+        self.basis, self.change = orthonormalise(whitened[:, :-1])
+        self.coefficients = self.basis @ whitened[:, -1, :, None]
+        whitened[:, :-1] = self.basis
+        # W c times these columns gives Q W c and z' W' W c.
+        self._projector = whitened.transpose(0, 2, 1).copy()
 
     def _drift_terms(self, local: Floats) -> tuple[Drift | None, Floats]:
         problem = self.problem
@@ -97,62 +103,53 @@ class Systems:
         own_mean = (self.present & ~primary)[..., None]
         return drift, np.concatenate([drift.at_samples, own_mean], axis=-1)
 
-    def sample_covariances(self, systems: slice) -> Floats:
-        """Return K, with the identity in empty places."""
-        covariance, present = self.problem.covariance, self.present[systems]
-        count, size = present.shape
-        variable = None if self._variable is None else self._variable[systems]
-        step = max(1, 2**21 // size)  # bounds the temporaries of one very large system
-        matrices = np.empty((count, size if step < size else 0, size))
-        for start in range(0, size, step):
-            checkpoint()
-            rows = slice(start, start + step)
-            distance, hits = self.sites.distances(systems, self.sites.xy[systems, rows], start)
-            pair = () if variable is None else (variable[:, rows, None], variable[:, None, :])
-            part = covariance.structured(distance, *pair)
-            if not covariance.bounded:
-                part += covariance.offset(self._radius[systems], *pair)
-            if hits is not None and variable is not None:
-                system, row, column = hits
-                part[hits] += covariance.nuggets[
-                    variable[system, row + start], variable[system, column]
-                ]
-            if step < size:
-                matrices[:, rows] = part
-            else:
-                matrices = part
-        diagonal = diagonals(matrices)
-        diagonal += np.diag(covariance.nuggets)[0 if variable is None else variable]
-        if self.problem.noise is not None:
-            diagonal += self.problem.noise[self.members[systems]]
-        if not present.all():
-            matrices *= present[:, :, None]
-            matrices *= present[:, None, :]
-            diagonal[~present] = 1.0
-        return matrices
+    def covariance_rows(self, systems: slice, rows: slice) -> Floats:
+        """Return some rows of K from the diagonal rightwards, with the identity in empty places."""
+        covariance, columns = self.problem.covariance, slice(rows.start, None)
+        distance, hits = self.sites.among(systems, rows)
+        variable = None if self._variable is None else self._variable[systems, columns]
+        height = distance.shape[1]
+        pair = () if variable is None else (variable[:, :height, None], variable[:, None, :])
+        part = covariance.structured(distance, *pair)
+        if not covariance.bounded:
+            part += covariance.offset(self._radius[systems], *pair)
+        if hits is not None and variable is not None:  # both variables at one place
+            part[hits] += covariance.nuggets[variable[hits[:2]], variable[hits[::2]]]
+        diagonal = diagonals(part[:, :, :height])
+        diagonal += self._own_variance[systems, rows]
+        if not self._full:
+            part *= self.present[systems, rows, None]
+            part *= self.present[systems, None, columns]
+            diagonal[~self.present[systems, rows]] = 1.0
+        return part
 
     def _try_factorising(self, systems: slice, boost: float) -> Floats | None:
-        matrices = self.sample_covariances(systems)
-        diagonal = diagonals(matrices)
-        if boost:
-            diagonal *= 1.0 + boost
-        variances = diagonal.copy()
+        variances = np.empty(self.members[systems].shape)
+
+        def rows_of(rows: slice) -> Floats:
+            part = self.covariance_rows(systems, rows)
+            diagonal = diagonals(part[:, :, : part.shape[1]])
+            if boost:
+                diagonal *= 1.0 + boost
+            variances[:, rows] = diagonal
+            return part
+
         try:
-            whitener = inverse_cholesky(matrices)
+            factor = factorise(rows_of, *variances.shape)
         except np.linalg.LinAlgError:
             return None
-        return whitener if np.max(diagonals(whitener) ** 2 * variances) < 1 / _LEAST_PIVOT else None
+        return factor if np.max(diagonals(factor) ** 2 * variances) < 1 / _LEAST_PIVOT else None
 
     def _factorise(self) -> Floats:
         together = self._try_factorising(slice(None), 0.0)
         if together is not None:
             return together
         # One at a time, so that no system's answer depends on which others share its stack.
-        whiteners = []
+        factors = []
         for index in range(len(self.members)):
             for boost in (0.0, 1e-9, 1e-6, 1e-3):
-                whitener = self._try_factorising(slice(index, index + 1), boost)
-                if whitener is not None:
+                factor = self._try_factorising(slice(index, index + 1), boost)
+                if factor is not None:
                     break
             else:
                 raise GeokrigeError(
@@ -160,12 +157,12 @@ class Systems:
                     "or let it be fitted."
                 )
             self.steadied[index] = boost > 0
-            whiteners.append(whitener)
-        return np.concatenate(whiteners)
+            factors.append(factor)
+        return np.concatenate(factors)
 
     def _at_points(self, systems: slice, xy: Floats, nugget: bool) -> Floats:
         covariance = self.problem.covariance
-        distance, hits = self.sites.distances(systems, xy)
+        distance, hits = self.sites.to(systems, xy)
         variable = None if self._variable is None else self._variable[systems]
         pair = () if variable is None else (0, variable[:, None, :])
         result = covariance.structured(distance, *pair)
@@ -173,7 +170,7 @@ class Systems:
             result += covariance.offset(self._radius[systems], *pair)
         if nugget and hits is not None:
             result[hits] += covariance.nuggets[0, 0 if variable is None else variable[hits[::2]]]
-        if not self.present[systems].all():
+        if not self._full:
             result *= self.present[systems, None, :]
         return result
 
@@ -209,8 +206,8 @@ class Systems:
     def predict(self, systems: slice, targets: Targets, chosen: Ints) -> Floats:
         """Return a (rows, systems, targets) solution for (systems, targets) indices."""
         cross, terms, prior = self.right_hand_sides(systems, targets, chosen)
-        explained = squared_lengths(cross @ self.whitener[systems].transpose(0, 2, 1))
-        projected = self.projector[systems] @ cross.transpose(0, 2, 1)
+        explained = squared_lengths(whiten(cross, self.factor[systems]))
+        projected = (cross @ self._projector[systems]).transpose(0, 2, 1)
         wanted = self.change[systems] @ terms.transpose(0, 2, 1)
         gap = wanted - projected[:, :-1]
         solution = self._blank_solution(systems, chosen.shape[1])
@@ -219,17 +216,25 @@ class Systems:
         solution[MULTIPLIER] = (gap * wanted).sum(axis=1)
         return solution
 
+    def _inverse_in_pieces(self) -> Iterator[Floats]:
+        """Yield the rows of W', a few at a time so that a large system needs no second copy."""
+        for start in range(0, self.members.shape[1], _INVERSE_ROWS):
+            checkpoint()
+            yield inverse_rows(self.factor, slice(start, start + _INVERSE_ROWS))
+
     def leave_each_out(self) -> Floats:
         """Return a (rows, systems, samples) solution for each sample from the others.
 
         The variance is that of the difference from the observation, so it includes its error.
         """
-        drift_rows = self.projector[:, :-1]
-        unconstrained = np.einsum("bij,bij->bj", self.whitener, self.whitener)
+        pieces = [(squared_lengths(rows), rows @ self._projector) for rows in self._inverse_in_pieces()]
+        unconstrained = np.concatenate([piece[0] for piece in pieces], axis=1)
+        projected = np.concatenate([piece[1] for piece in pieces], axis=1).transpose(0, 2, 1)
+        drift_rows = projected[:, :-1]
         precision = unconstrained - (drift_rows**2).sum(axis=1)
         # Without such a sample the drift cannot be estimated, so there is no prediction.
         precision[precision <= 1e-10 * unconstrained] = np.nan
-        dual = self.projector[:, -1] - (drift_rows * self.coefficients).sum(axis=1)
+        dual = projected[:, -1] - (drift_rows * self.coefficients).sum(axis=1)
         leverage = (drift_rows * (self.change @ self.terms.transpose(0, 2, 1))).sum(axis=1)
         solution = self._blank_solution(slice(None), self.members.shape[1])
         solution[ESTIMATE] = self.problem.values[self.members] - dual / precision
@@ -241,12 +246,10 @@ class Systems:
         """Return each system's (systems, samples) weights for the first target."""
         chosen = np.zeros((len(self.members), 1), dtype=int)
         cross, terms, _ = self.right_hand_sides(slice(None), targets, chosen)
-        drift_rows = self.projector[:, :-1]
-        gap = terms @ self.change.transpose(0, 2, 1) - cross @ drift_rows.transpose(0, 2, 1)
-        weights: Floats = (
-            cross @ self.whitener.transpose(0, 2, 1) @ self.whitener + gap @ drift_rows
-        )
-        return weights[:, 0]
+        whiten(cross, self.factor)
+        gap = terms @ self.change.transpose(0, 2, 1) - cross @ self.basis.transpose(0, 2, 1)
+        combined = (cross + gap @ self.basis).transpose(0, 2, 1)
+        return np.concatenate([rows @ combined for rows in self._inverse_in_pieces()], axis=1)[..., 0]
 
     def _blank_solution(self, systems: slice, width: int) -> Floats:
         steadied = self.steadied[systems]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..linalg import diagonals, inverse_cholesky
+from ..linalg import diagonals
 from ..ordering import extent_of
 from ..running import checkpoint
 from .blocks import Blocks, conditioning_blocks
@@ -145,7 +145,8 @@ class Likelihood:
         sums = np.zeros(self.count)
         for stack in self._stacks:
             stack.fill(variogram, self.unit, self.radius)
-            lower = np.tril(stack.matrices[:, : stack.size, : stack.size])
-            rows = inverse_cholesky(lower)[:, stack.first_fresh :]
-            np.add.at(sums, stack.members, (rows * rows.sum(axis=2, keepdims=True)).sum(axis=1))
+            factors = np.linalg.cholesky(stack.matrices[:, : stack.size, : stack.size])
+            whitened = np.linalg.solve(factors, np.ones((*stack.members.shape, 1)))
+            whitened[:, : stack.first_fresh] = 0.0
+            np.add.at(sums, stack.members, np.linalg.solve(factors.transpose(0, 2, 1), whitened)[..., 0])
         return sums / self.unit
