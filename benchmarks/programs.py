@@ -57,7 +57,12 @@ class Program:
 
 
 def geokrige(
-    name: str, points: Points, *extra: object, cells: int = 1000, fit: bool = False, shapefile: bool = False
+    name: str,
+    points: Points,
+    *extra: object,
+    cells: int = 1000,
+    fit: bool = False,
+    shapefile: bool = False,
 ) -> Program:
     """Return geokrige's command for a job."""
     output = points.folder / "geokrige.tif"
@@ -79,9 +84,14 @@ def peers(points: Points, cells: int = 1000) -> dict[str, Program | str]:
         command = [sys.executable, _PEERS / "pykrige_job.py", points.csv, output, *job]
         found["PyKrige"] = Program("PyKrige", command, output, cells)
     probe = ["Rscript", "-e", "library(gstat)"]
-    if shutil.which("Rscript") and not subprocess.run(probe, capture_output=True, check=False).returncode:
+    if (
+        shutil.which("Rscript")
+        and not subprocess.run(probe, capture_output=True, check=False).returncode
+    ):
         output = folder / "gstat.bin"
-        found["gstat"] = Program("gstat", ["Rscript", _PEERS / "gstat_job.R", points.csv, output, *job], output, cells)
+        found["gstat"] = Program(
+            "gstat", ["Rscript", _PEERS / "gstat_job.R", points.csv, output, *job], output, cells
+        )
     if shutil.which("saga_cmd"):
         output = folder / "saga.sdat"
         options = {

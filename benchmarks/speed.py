@@ -26,10 +26,12 @@ _fixed = partial(Kriging, model="exponential", psill=1.0, range=RANGE, nugget=NU
 
 def _cell_centres(rows: tuple[int, ...] | range) -> Floats:
     x, y = np.meshgrid(np.arange(1000) + 0.5, 999.5 - np.array(rows))
-    return np.column_stack([x.ravel(), y.ravel()]) * SIDE / 1000
+    return np.column_stack([x.ravel() * SIDE / 1000, y.ravel() * SIDE / 1000])
 
 
-def compare(title: str, points: Points, ours: list[Program], runs: int, with_peers: bool = True) -> None:
+def compare(
+    title: str, points: Points, ours: list[Program], runs: int, with_peers: bool = True
+) -> None:
     """Run programs in turn, `runs` times over, and print a table of medians."""
     rivals = peers(points) if with_peers else {}
     programs = ours + [rival for rival in rivals.values() if isinstance(rival, Program)]
@@ -43,7 +45,9 @@ def compare(title: str, points: Points, ours: list[Program], runs: int, with_pee
             measured[program.name].append(program.run())
             if exact is not None:
                 gap = np.array([program.row(row) for row in _ROWS]) - exact.reshape(len(_ROWS), -1)
-                gaps[program.name] = f"{np.sqrt(np.mean(gap**2)):.4f} | {np.abs(np.diff(gap)).max():.4f}"
+                gaps[program.name] = (
+                    f"{np.sqrt(np.mean(gap**2)):.4f} | {np.abs(np.diff(gap)).max():.4f}"
+                )
     seconds = {name: np.array(found)[:, 0] for name, found in measured.items()}
     fastest = min((seconds[n] for n in rivals if n in seconds), key=np.median, default=None)
     print(f"\n### {title}\n")
@@ -93,7 +97,9 @@ def large(folder: Path, runs: int) -> None:
     """Ten million points, and a hundred million cells."""
     few, many = Points(folder, "uniform", 10_000), Points(folder, "uniform", 10_000_000)
     grids = [geokrige(f"{n:,} x {n:,} cells", few, cells=n) for n in (2500, 5000, 10_000)]
-    compare("10,000,000 points to 1000 x 1000 cells", many, [geokrige("geokrige", many)], runs, False)
+    compare(
+        "10,000,000 points to 1000 x 1000 cells", many, [geokrige("geokrige", many)], runs, False
+    )
     compare("10,000 points to larger grids", few, grids, runs, False)
 
 
@@ -115,7 +121,10 @@ def steps(folder: Path, runs: int) -> None:
     samples, cells = Points(folder, "uniform", 10_000).arrays(), _cell_centres(range(1000))
     for workers in (1, 2):
         predict = partial(_fixed(workers=workers).fit(*samples).predict, cells)
-        print(f"| Predict 1,000,000 cells, {workers} worker(s) | {_median_seconds(predict, runs):.2f} |")
+        print(
+            f"| Predict 1,000,000 cells, {workers} worker(s) | "
+            f"{_median_seconds(predict, runs):.2f} |"
+        )
 
 
 PARTS = {"main": main_job, "million": million, "layouts": layouts, "large": large, "steps": steps}

@@ -76,7 +76,9 @@ def _invert_corner(matrices: Floats) -> Floats:
     """Return inverse(U) of small matrices."""
     count, size, _ = matrices.shape
     if size > _CORNER:
-        return inverse_rows(factorise(lambda rows: matrices[:, rows, rows.start :].copy(), count, size))
+        return inverse_rows(
+            factorise(lambda rows: matrices[:, rows, rows.start :].copy(), count, size)
+        )
     # NumPy cannot invert triangles, but the factor of [[K, I], [I, huge]] holds the inverse.
     bordered = np.empty((count, 2 * size, 2 * size))
     bordered[:] = _border(size)

@@ -34,9 +34,14 @@ def cancel_when(cancelled: Callable[[], bool]) -> Iterator[None]:
         _cancel_tests.reset(token)
 
 
+def is_cancelled() -> bool:
+    """Say whether the run was cancelled."""
+    return any(cancelled() for cancelled in _cancel_tests.get())
+
+
 def checkpoint() -> None:
     """Stop here if the run was cancelled."""
-    if any(cancelled() for cancelled in _cancel_tests.get()):
+    if is_cancelled():
         raise CancelledError("Cancelled.")
 
 

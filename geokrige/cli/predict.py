@@ -7,7 +7,7 @@ from typing import Any
 
 from . import shared
 from .console import run_job
-from .shared import FILE, argument, option, section
+from .shared import argument, option, section
 
 
 @shared.command(

@@ -93,7 +93,10 @@ def _read_all(path: Path, encoding: str | None, named: Named) -> Table:
     table = table_from_rows(path.name, layout.header, kept)
     table.notation = _notation(layout, kept[:2000])
     if short:
-        lead = f"{quoted(path.name)} has {counted(len(short), 'row')} with fewer entries than the header: row {listed(short)}."
+        lead = (
+            f"{quoted(path.name)} has {counted(len(short), 'row')} with fewer entries than the "
+            f"header: row {listed(short)}."
+        )
         if layout.delimiter == _SPACES:
             raise GeokrigeError(f"{lead} With spaces between entries, write NA for a missing one.")
         table.warnings.append(

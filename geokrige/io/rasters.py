@@ -19,11 +19,12 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from ..arrays import Floats
-from ..errors import GeokrigeError, OptionError, quoted
+from ..errors import GeokrigeError, quoted
 from ..files import require_file
 from ..spatial.crs import stored_crs
 from ..spatial.grid import Grid, Tile
 from ..spatial.layer import GeoTransform
+from ..workflow.geotiff import rejected_option
 
 # Formats that hold their own cells. Others, such as VRT and WMS, can point to the network.
 _DRIVERS = (
@@ -125,9 +126,7 @@ def _strict_options() -> Iterator[None]:
     finally:
         logger.removeHandler(complaints)
         if complaints.found:
-            raise OptionError(
-                f"GDAL rejects `co`: {complaints.found[0].rstrip('.')}. See its GTiff or COG page."
-            )
+            raise rejected_option(complaints.found[0])
 
 
 def _window(tile: Tile) -> Any:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..checks import check_choice, refuse
-from ..choices import DECIMALS
+from ..choices import DECIMAL_MARKS, DECIMALS
 from ..errors import GeokrigeError, OptionError, quoted
 from ..files import quoted_path, require_file
 from ..spatial.crs import is_local, parse_crs
@@ -48,7 +48,7 @@ class Reading:
     @property
     def decimal_mark(self) -> str | None:
         """The decimal mark that the user gave."""
-        return self.decimal and {"point": ".", "comma": ","}[self.decimal]
+        return self.decimal and DECIMAL_MARKS[self.decimal]
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,8 @@ def _read(source: Any, reading: Reading, option: str) -> Any:
             return read_delimited(path, reading.encoding, reading.decimal_mark, named)
     except OSError as error:
         raise GeokrigeError(
-            f"{quoted_path(path)} cannot be read ({error.strerror or error}). Check its permissions."
+            f"{quoted_path(path)} cannot be read ({error.strerror or error}). Check its "
+            "permissions."
         ) from error
     known = ", ".join(VECTOR_SUFFIXES + TEXT_SUFFIXES + WORKBOOK_SUFFIXES)
     raise GeokrigeError(

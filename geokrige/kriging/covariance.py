@@ -14,7 +14,7 @@ BLOCK_POINTS = (np.mgrid[:4, :4].reshape(2, -1).T - 1.5) / 4
 
 
 def _lifted(xy: Floats) -> Floats:
-    """Return (x, y, x² + y², 1), whose product with (-2x, -2y, 1, x² + y²) is a squared distance."""
+    """Return (x, y, x² + y², 1): times (-2x, -2y, 1, x² + y²), it gives a squared distance."""
     lifted = np.empty((*xy.shape[:2], 4))
     lifted[..., 0], lifted[..., 1] = xy[..., 0], xy[..., 1]
     lifted[..., 2] = xy[..., 0] ** 2 + xy[..., 1] ** 2
@@ -45,11 +45,15 @@ class Sites:
         squared = lifted @ self._terms[systems, :, rows.start :]
         own = diagonals(squared[:, :, : squared.shape[1]])
         own[:] = np.inf
-        hits = self._refine(squared, lifted, self._xy[systems, rows.start :], self._doubtful[systems])
+        hits = self._refine(
+            squared, lifted, self._xy[systems, rows.start :], self._doubtful[systems]
+        )
         own[:] = 0.0
         return np.sqrt(squared, out=squared), hits
 
-    def _refine(self, squared: Floats, lifted: Floats, samples: Floats, doubtful: Floats) -> Hits | None:
+    def _refine(
+        self, squared: Floats, lifted: Floats, samples: Floats, doubtful: Floats
+    ) -> Hits | None:
         """Measure close pairs again: the product is one fast pass, but cancels for those."""
         suspects = np.flatnonzero(squared.reshape(len(squared), -1).min(axis=1) <= doubtful)
         if len(suspects) == 0:

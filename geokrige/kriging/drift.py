@@ -63,7 +63,7 @@ class Drift:
             self.centre = (external * weight).sum(axis=1, keepdims=True) / count
             terms = self._add_external(terms, (external - self.centre) * weight)
         self.at_samples: Floats = terms
-        self.reduced: Bools = ~self.kept.all(axis=(1, 2))
+        self.reduced: Bools = np.asarray(~self.kept.all(axis=(1, 2)))
 
     def _add_external(self, terms: Floats, external: Floats) -> Floats:
         """Keep each covariate that varies in a way that the earlier terms do not explain."""

@@ -167,7 +167,9 @@ class Kriger:
             return np.empty((len(members), 0))
         first = np.zeros((len(members), 1), dtype=int)
         cross = systems.right_hand_sides(slice(None), targets, first)[0][:, 0]
-        excess = (systems.covariance_rows(slice(None), slice(0, None)) @ weights[..., None])[..., 0] - cross
+        excess = (systems.covariance_rows(slice(None), slice(0, None)) @ weights[..., None])[
+            ..., 0
+        ] - cross
         offsets = (problem.xy[members] - targets.xy[0]) @ np.linalg.inv(self._frame)
         terms = monomials(offsets, problem.degree)
         if problem.external is not None and targets.external is not None:

@@ -127,7 +127,9 @@ class Patches:
         table = table.cumsum(axis=0).cumsum(axis=1)
         centres, reach = self.centres[:, patches].T, self.sides[:, patches].T * (0.5 + _OVERLAP)
         (west, south), (east, north) = cells(centres - reach), cells(centres + reach) + 1
-        found: Bools = table[east, north] + table[west, south] > table[west, north] + table[east, south]
+        found: Bools = (
+            table[east, north] + table[west, south] > table[west, north] + table[east, south]
+        )
         return found
 
     def _targets_under(self, patches: Ints, unit: Floats) -> tuple[Ints, Ints]:
@@ -170,8 +172,12 @@ class Patches:
         reach = distance[:, self.near - 1, None]
         offsets = np.concatenate([reach[..., None] * self._spiral, _RIM * sides[:, None]], axis=1)
         # Where the nearest samples lie all around, only the far probes can add to them.
-        surrounded = (reach < 1.5 * disc)[:, 0] & _is_even(tree.data.take(nearest, axis=0) - centres[:, None])
-        asked = np.hypot(offsets[..., 0], offsets[..., 1]) > np.where(surrounded[:, None], 1.7 * reach, 0)
+        surrounded = (reach < 1.5 * disc)[:, 0] & _is_even(
+            tree.data.take(nearest, axis=0) - centres[:, None]
+        )
+        asked = np.hypot(offsets[..., 0], offsets[..., 1]) > np.where(
+            surrounded[:, None], 1.7 * reach, 0
+        )
         around = np.repeat(nearest[:, :1], offsets.shape[1], axis=1)
         around[asked] = tree.query((centres[:, None] + offsets)[asked])[1]
         # In order of priority: the disc, the probes' finds, then the next nearest.
@@ -184,7 +190,9 @@ def _is_even(offsets: Floats) -> Bools:
     """Say whether points favour neither one side of the origin nor one line through it."""
     points = offsets.view(complex)[..., 0]
     size = np.sqrt(squared_lengths(offsets.reshape(len(offsets), -1)) / points.shape[1])
-    even: Bools = (np.abs(points.mean(axis=1)) < 0.25 * size) & (np.abs((points * points).mean(axis=1)) < 0.3 * size**2)
+    even: Bools = (np.abs(points.mean(axis=1)) < 0.25 * size) & (
+        np.abs((points * points).mean(axis=1)) < 0.3 * size**2
+    )
     return even
 
 

@@ -109,10 +109,11 @@ def _report_conflicts(repeats: Samples, starts: Ints, rule: str) -> list[str]:
             f"There are several samples at {counted(len(starts), 'place')}, such as {example}. "
             "Remove the repeats, or set `duplicates` to mean."
         )
-    if not spread.any():
+    conflicts = int(np.count_nonzero(spread))
+    if not conflicts:
         return []
     return [
-        f"Coincident samples have conflicting values at {counted(np.count_nonzero(spread), 'place')}"
+        f"Coincident samples have conflicting values at {counted(conflicts, 'place')}"
         f", most of all {example}. The {rule} is used; `duplicates` chooses another rule."
     ]
 

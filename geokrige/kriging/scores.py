@@ -91,5 +91,7 @@ def score(held: HeldOut, idw: HeldOut | None = None) -> Scores:
         "coverage_95": coverage(held, 0.95),
         "crps": None if crps is None else _mean(crps[served]),
         "skill_vs_mean": _skill(error, held.plain_mean - held.observed) if varies else None,
-        "skill_vs_idw": idw and _skill(error, idw.prediction.estimate - held.observed),
+        "skill_vs_idw": None
+        if idw is None
+        else _skill(error, idw.prediction.estimate - held.observed),
     }

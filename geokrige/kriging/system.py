@@ -12,6 +12,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
@@ -76,7 +78,11 @@ class Systems:
         self._radius = np.where(self.sites.radius > 0, self.sites.radius, 1.0)[:, None, None]
         self.steadied: Bools = np.zeros(len(members), dtype=bool)
         nuggets = np.diag(problem.covariance.nuggets)
-        self._own_variance = np.full(members.shape, nuggets[0]) if self._variable is None else nuggets[self._variable]
+        self._own_variance = (
+            np.full(members.shape, nuggets[0])
+            if self._variable is None
+            else nuggets[self._variable]
+        )
         if problem.noise is not None:
             self._own_variance += problem.noise[members]
         self.factor = self._factorise()
@@ -135,7 +141,7 @@ class Systems:
             return part
 
         try:
-            factor = factorise(rows_of, *variances.shape)
+            factor = factorise(rows_of, len(variances), self.members.shape[1])
         except np.linalg.LinAlgError:
             return None
         return factor if np.max(diagonals(factor) ** 2 * variances) < 1 / _LEAST_PIVOT else None
@@ -198,10 +204,9 @@ class Systems:
             return cross, self._terms_at(systems, xy, external), np.asarray(own + prior)
         edges = targets.edges[chosen]
         places = [xy + fraction @ edges for fraction in BLOCK_POINTS]
-        cross = sum(self._at_points(systems, place, False) for place in places)
-        terms = sum(self._terms_at(systems, place, external) for place in places)
-        prior = own + targets.block_variance[chosen]
-        return np.divide(cross, len(places)), np.divide(terms, len(places)), prior
+        cross = reduce(iadd, (self._at_points(systems, place, False) for place in places))
+        terms = reduce(iadd, (self._terms_at(systems, place, external) for place in places))
+        return cross / len(places), terms / len(places), own + targets.block_variance[chosen]
 
     def predict(self, systems: slice, targets: Targets, chosen: Ints) -> Floats:
         """Return a (rows, systems, targets) solution for (systems, targets) indices."""
@@ -227,7 +232,9 @@ class Systems:
 
         The variance is that of the difference from the observation, so it includes its error.
         """
-        pieces = [(squared_lengths(rows), rows @ self._projector) for rows in self._inverse_in_pieces()]
+        pieces = [
+            (squared_lengths(rows), rows @ self._projector) for rows in self._inverse_in_pieces()
+        ]
         unconstrained = np.concatenate([piece[0] for piece in pieces], axis=1)
         projected = np.concatenate([piece[1] for piece in pieces], axis=1).transpose(0, 2, 1)
         drift_rows = projected[:, :-1]
@@ -249,7 +256,9 @@ class Systems:
         whiten(cross, self.factor)
         gap = terms @ self.change.transpose(0, 2, 1) - cross @ self.basis.transpose(0, 2, 1)
         combined = (cross + gap @ self.basis).transpose(0, 2, 1)
-        return np.concatenate([rows @ combined for rows in self._inverse_in_pieces()], axis=1)[..., 0]
+        return np.concatenate([rows @ combined for rows in self._inverse_in_pieces()], axis=1)[
+            ..., 0
+        ]
 
     def _blank_solution(self, systems: slice, width: int) -> Floats:
         steadied = self.steadied[systems]

@@ -153,7 +153,7 @@ class NormalScore(Curved):
         self.knot_levels = np.repeat(self.levels, 2)
 
     def forward(self, values: Floats) -> Floats:
-        return np.interp(values, self.levels, self.scores)
+        return np.asarray(np.interp(values, self.levels, self.scores))
 
     def threshold(self, value: float) -> float:
         after = int(np.searchsorted(self.knot_levels, value, side="right"))
@@ -163,7 +163,7 @@ class NormalScore(Curved):
         return float(np.interp(value, self.knot_levels[between], self.knot_scores[between]))
 
     def inverse(self, kriged: Floats) -> Floats:
-        return np.interp(kriged, self.knot_scores, self.knot_levels)
+        return np.asarray(np.interp(kriged, self.knot_scores, self.knot_levels))
 
 
 def choose_transform(method: Method, samples: Samples) -> Transform:

@@ -23,12 +23,13 @@ class Trend:
         self._drift = Drift(local, np.ones(local.shape[:2], dtype=bool), degree, covariates)
         self.degree = int(self._drift.degrees[0])
         self._level = float(np.mean(values))
-        gram, moments = 0.0, 0.0
+        count = int(self._drift.kept.sum())
+        gram, moments = np.zeros((count, count)), np.zeros(count)
         for rows in _pieces(len(xy)):
             terms = self.terms(xy[rows], None if external is None else external[rows])
             gram += terms.T @ terms
             moments += terms.T @ (values[rows] - self._level)
-        self._coefficients = np.linalg.solve(gram, np.asarray(moments))
+        self._coefficients = np.linalg.solve(gram, moments)
 
     def terms(self, xy: Floats, external: Floats | None = None) -> Floats:
         """Return the supported terms, one column each."""

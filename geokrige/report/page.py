@@ -12,12 +12,13 @@ from html import escape
 from matplotlib.figure import Figure
 
 from .._version import __version__
+from ..choices import SCORE_NAMES
 from ..kriging.validation import HeldOut
 from ..running import checkpoint
 from ..workflow.command import flag
 from ..workflow.preview import Preview
 from ..workflow.study import Study
-from ..workflow.summary import SCORE_NAMES, Summary, labelled_lines, score_text
+from ..workflow.summary import Summary, labelled_lines, score_text
 from .checks import check_figure
 from .maps import map_figure
 from .variograms import variogram_figure
@@ -27,7 +28,8 @@ body { font-family: sans-serif; color: #222; background: #fff; max-width: 900px;
        margin: 24px auto; padding: 0 16px; line-height: 1.45; }
 h1 { font-size: 24px; } h2 { font-size: 18px; margin-top: 28px; }
 table { border-collapse: collapse; }
-td, th { text-align: left; vertical-align: top; padding: 4px 18px 4px 0; border-bottom: 1px solid #e4e4e4; }
+td, th { text-align: left; vertical-align: top; padding: 4px 18px 4px 0;
+         border-bottom: 1px solid #e4e4e4; }
 img { max-width: 100%; height: auto; }
 pre { white-space: pre-wrap; background: #f4f4f4; padding: 10px; }
 h1, pre, li { overflow-wrap: anywhere; }
@@ -86,8 +88,10 @@ def _verdict(summary: Summary) -> str:
     if skill is None:
         return "These samples give nothing to test the map against."
     text = (
-        f"On samples that it had not seen, the map's error (RMSE {score_text('rmse', summary.scores['rmse'])}) is "
-        f"<b>{abs(skill):.0%} {'lower' if skill >= 0 else 'higher'}</b> than that of a plain average."
+        "On samples that it had not seen, the map's error (RMSE "
+        f"{score_text('rmse', summary.scores['rmse'])}) is "
+        f"<b>{abs(skill):.0%} {'lower' if skill >= 0 else 'higher'}</b> than that of a plain "
+        "average."
     )
     if covered is not None:
         text += f" Its 95% intervals hold <b>{covered:.0%}</b> of those samples."
@@ -111,12 +115,14 @@ def render(study: Study, held: HeldOut, preview: Preview, command: str) -> str:
         "<h2>Map</h2>",
         _image(map_figure(study, preview), "The estimate and its standard error"),
         _hint(
-            "Dots are samples. Where the standard error is high, the estimate is little more than a guess."
+            "Dots are samples. Where the standard error is high, the estimate is little more than "
+            "a guess."
         ),
         "<h2>Validation</h2>",
         _image(check_figure(study, held), "Histogram, observed against predicted, and calibration"),
         _hint(
-            "Points near the grey lines are good. Calibration below its line means that the stated uncertainty is too small."
+            "Points near the grey lines are good. Calibration below its line means that the stated "
+            "uncertainty is too small."
         ),
         _table(scores),
         _hint(

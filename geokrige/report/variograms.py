@@ -80,7 +80,11 @@ def variogram_figure(study: Study) -> Figure:
 
 
 def _label_counts(panel: Any, lags: Any, values: Any, counts: Any) -> None:
+    last = -np.inf
     for index, (lag, value, count) in enumerate(zip(lags, values, counts, strict=True)):
+        if lag - last < lags[-1] / 25:  # the shortest bins are too close together to label
+            continue
+        last = lag
         text = f"{count / 1000:.0f}k" if count >= 10_000 else str(count)
         place = (4, -11) if index % 2 else (-2, 6)
         panel.annotate(

@@ -12,10 +12,9 @@ from ..errors import GeokrigeError, counted
 from .numbers import readings
 
 _NINES = [10.0**digits - 1 + tail for digits in range(3, 10) for tail in (0, 0.9, 0.99, 0.999)]
-_CODES = np.array(
-    [*_NINES, *np.negative(_NINES), -99, -99.9, -99.99, -999.25, -8888, -7777, -1111]
-    + [-32768, -32767, 32767, 65535, -(2.0**31), 2.0**31 - 1, 2.0**32 - 1]
-)
+_CUSTOMARY = [-99, -99.9, -99.99, -999.25, -8888, -7777, -1111]
+_INTEGER_LIMITS = [-32768, -32767, 32767, 65535, -(2.0**31), 2.0**31 - 1, 2.0**32 - 1]
+_CODES = np.array([*_NINES, *np.negative(_NINES), *_CUSTOMARY, *_INTEGER_LIMITS])
 _ABSURD = 1e20  # the fill values of floating-point formats lie beyond
 
 
@@ -53,7 +52,8 @@ def _is_code(value: float) -> bool:
 
 def hidden_code(values: Floats) -> float | None:
     """Return an extreme value that is a well-known code and lies far from the rest."""
-    rest, codes = values, []
+    rest = values
+    codes: list[float] = []
     while len(rest) and len(codes) < 4:
         ends = [float(end) for end in {rest.min(), rest.max()} if _is_code(end)]
         if not ends:
@@ -80,5 +80,6 @@ def refuse_hidden_codes(values: Floats, what: str) -> None:
         raise GeokrigeError(
             f"{what} is {code:.10g} in {counted(len(values) - len(rest), 'row')}, far from the "
             f"other values ({rest.min():.6g} to {rest.max():.6g}). That looks like a code for "
-            f"missing data: set `src_nodata` to {code:.10g} to leave it out, or to none if it is real."
+            f"missing data: set `src_nodata` to {code:.10g} to leave it out, or to none if it is "
+            "real."
         )

@@ -54,7 +54,9 @@ def _steps(places: Floats) -> Floats:
     """Return each place, and the places a short way along two headings at a right angle."""
     geod, count = Geod(ellps="WGS84"), len(places)
     start = np.tile(places, (2, 1))
-    ends = geod.fwd(*start.T, np.repeat([90.0, 0.0], count), np.full(2 * count, _STEP))
+    ends = geod.fwd(
+        start[:, 0], start[:, 1], np.repeat([90.0, 0.0], count), np.full(2 * count, _STEP)
+    )
     return np.concatenate([places, np.column_stack(ends[:2])])
 
 
@@ -72,7 +74,7 @@ def scale_error(crs: CRS, steps: Floats) -> float:
 
 
 def choose_working_crs(xy: Floats, crs: CRS | None) -> WorkingCrs:
-    """Keep the layer's CRS if it is good enough, else the UTM zone, else a projection of our own."""
+    """Keep the layer's CRS if it is good enough, else the UTM zone, else a centred projection."""
     if crs is None:
         return WorkingCrs(None, 0.0, "as asked")
     places = footprint(xy, crs)
@@ -124,18 +126,18 @@ def _centred(places: Floats, longitude: float) -> list[CRS]:
     south, north = np.round([places[:, 1].min(), places[:, 1].max()], 1)
     first, second = np.round([south + (north - south) / 7, north - (north - south) / 7], 1)
     longitude = round(longitude, 1)
+    middle = f"+lon_0={lon} +lat_0={lat}"
     options = {
-        f"Stereographic at {lon:g}, {lat:g}": f"stere +lon_0={lon} +lat_0={lat} {balanced(round_scale)}",
-        f"Azimuthal equidistant at {lon:g}, {lat:g}": f"aeqd +lon_0={lon} +lat_0={lat}",
+        f"Stereographic at {lon:g}, {lat:g}": f"stere {middle} {balanced(round_scale)}",
+        f"Azimuthal equidistant at {lon:g}, {lat:g}": f"aeqd {middle}",
     }
     # These two are cut along the far meridian, so the data must stay clear of it.
     if np.abs(near_longitude(places[:, 0], longitude) - longitude).max() < 80:
-        options[f"Transverse Mercator at {longitude:g}"] = (
-            f"tmerc +lon_0={longitude} {balanced(tall_scale)}"
-        )
+        name = f"Transverse Mercator at {longitude:g}"
+        options[name] = f"tmerc +lon_0={longitude} {balanced(tall_scale)}"
         if abs(first + second) > 1 and max(-south, north) < 85:
-            options[
-                f"Lambert conformal conic at {longitude:g}, parallels {first:g} and {second:g}"
-            ] = f"lcc +lon_0={longitude} +lat_0={(first + second) / 2:.2f} +lat_1={first} +lat_2={second}"
+            name = f"Lambert conformal conic at {longitude:g}, parallels {first:g} and {second:g}"
+            parallels = f"+lat_0={(first + second) / 2:.2f} +lat_1={first} +lat_2={second}"
+            options[name] = f"lcc +lon_0={longitude} {parallels}"
     plain = {name: CRS(f"+proj={text} +datum=WGS84 +units=m") for name, text in options.items()}
     return [CRS.from_json_dict(crs.to_json_dict() | {"name": name}) for name, crs in plain.items()]

@@ -60,7 +60,7 @@ class Pairs:
         """Bin the pairs with edges[i] < distance <= edges[i + 1]."""
         edges = default_edges(self.half_extent) if edges is None else edges
         # The nudge keeps a lattice's lags in one bin when they fall on an edge.
-        bins = np.searchsorted(edges * (1 + 1e-9), self._lag) - 1
+        bins = np.asarray(np.searchsorted(edges * (1 + 1e-9), self._lag)) - 1
         used = (bins >= 0) & (bins < len(edges) - 1)
         if direction is not None:
             bearing = np.degrees(np.arctan2(self._dx, self._dy))

@@ -148,5 +148,7 @@ class Likelihood:
             factors = np.linalg.cholesky(stack.matrices[:, : stack.size, : stack.size])
             whitened = np.linalg.solve(factors, np.ones((*stack.members.shape, 1)))
             whitened[:, : stack.first_fresh] = 0.0
-            np.add.at(sums, stack.members, np.linalg.solve(factors.transpose(0, 2, 1), whitened)[..., 0])
+            np.add.at(
+                sums, stack.members, np.linalg.solve(factors.transpose(0, 2, 1), whitened)[..., 0]
+            )
         return sums / self.unit

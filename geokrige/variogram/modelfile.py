@@ -107,7 +107,8 @@ def read_model(path: Path) -> Variogram:
     except (GeokrigeError, OSError) as error:
         reason = str(error).replace("`", "'")  # these are keys in the file, not options
         raise GeokrigeError(
-            f"{quoted_path(path)} is not a usable model file. {reason} Correct it, or fit a new one."
+            f"{quoted_path(path)} is not a usable model file. {reason} Correct it, or fit a new "
+            "one."
         ) from error
 
 

@@ -34,7 +34,9 @@ class _Fitter:
 
         def overreach(variogram: Variogram) -> float:
             seen = self.scales.extent / 2 / math.sqrt(variogram.ratio)
-            fitted = [p for p in variogram.structures if FAMILIES[p.model].bounded and not request.range]
+            fitted = [
+                p for p in variogram.structures if FAMILIES[p.model].bounded and not request.range
+            ]
             return sum((max(math.log(p.range / seen), 0) / _RANGE_SPREAD) ** 2 for p in fitted)
 
         def cost(variogram: Variogram, free_height: bool) -> tuple[float, float]:
@@ -42,7 +44,7 @@ class _Fitter:
             stretch = 0.0 if request.ratio else math.log(variogram.ratio) / _STRETCH_SPREAD
             return value + self.dispersion * (stretch**2 + overreach(variogram)) / 2, factor
 
-        found = optimise(parameters, cost, start and start.free)
+        found = optimise(parameters, cost, None if start is None else start.free)
         # The priors steady the parameters; candidates are compared on the data alone.
         return replace(found, cost=self.likelihood.cost(found.variogram, False)[0])
 
@@ -89,7 +91,9 @@ def _average(fits: list[Fitted], dispersion: float) -> Variogram:
     weights = np.exp(scores.min() - scores)
     weights[weights < _LEAST_WEIGHT * weights.sum()] = 0.0
     weights /= weights.sum()
-    kept = [(float(weights[i]), fits[i].variogram) for i in np.argsort(scores) if weights[i]]
+    kept: list[tuple[float, Variogram]] = [
+        (float(weights[i]), fits[i].variogram) for i in np.argsort(scores) if weights[i]
+    ]
     structures = [
         replace(structure, psill=weight * structure.psill)
         for weight, variogram in kept

@@ -76,7 +76,7 @@ class Bands:
     def _exceedance(self, prediction: Prediction, threshold: float) -> Floats:
         chance = prediction.exceedance(threshold)
         if self.min is not None and threshold < self.min:
-            return chance * 0 + 1
+            return np.where(np.isnan(chance), np.nan, 1.0)
         return chance * 0 if self.max is not None and threshold >= self.max else chance
 
     def compute(

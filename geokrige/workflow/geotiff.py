@@ -72,6 +72,11 @@ class RasterFormat:
         return options | ({"PREDICTOR": "3"} if compress in _PREDICTED else {}) | given
 
 
+def rejected_option(complaint: str) -> OptionError:
+    """Describe a creation option that GDAL would only log and ignore."""
+    return OptionError(f"GDAL rejects `co`: {complaint.rstrip('.')}. See its GTiff or COG page.")
+
+
 class RasterWriter(Protocol):
     """An open GeoTIFF whose nodata is NaN. Failures are raised as OSError."""
 
@@ -174,7 +179,7 @@ class RasterOutput:
         dtype: str,
         results: Iterable[TileResult],
         final_tags: Callable[[], Mapping[str, str]],
-    ) -> None:
+    ) -> Statistics:
         """Stream tiles to a scratch file, check it, and only then give it its name."""
         cog, statistics, written = self.format.cog, Statistics(len(names)), []
         with replacing(self.path) as scratch:
@@ -201,3 +206,4 @@ class RasterOutput:
                 stored += int(np.count_nonzero(~np.isnan(values)))
             if stored != statistics.count * len(names):
                 raise write_failure(self.path, "cells are missing when it is read back")
+        return statistics

@@ -136,7 +136,8 @@ def make_map(
 
     study.feedback.stage("Estimating cells")
     with closing(runner(job, _orders(study, plan, job))) as results:
-        output.write(grid, names, dtype, watched(results), final_tags)
+        statistics = output.write(grid, names, dtype, watched(results), final_tags)
+    summary.grid["ranges"] = np.column_stack([statistics.low, statistics.high]).tolist()
     summary.outputs.append(str(output.path))
     return Mapped(preview, checked)
 

@@ -188,7 +188,8 @@ def _check_size(study: Study, grid: Grid, request: GridRequest) -> None:
     if longest <= 2 and request.res and request.bounds is None:
         study.warn(
             [
-                f"A `res` of {request.res:g} {unit} leaves only {counted(cells, 'cell')}. Check its unit."
+                f"A `res` of {request.res:g} {unit} leaves only {counted(cells, 'cell')}. Check "
+                "its unit."
             ]
         )
 

@@ -171,7 +171,7 @@ class Study:
             self.warn(
                 [f"The `drift` has no value at {counted(missing, 'sample')}, which are left out."]
             )
-        return replace(samples, drift=drift).subset(known)
+        return replace(samples, drift=drift).subset(np.flatnonzero(known))
 
     def drift_at(self, places: Places) -> Floats | None:
         """Read the covariates at points, or their means over blocks."""

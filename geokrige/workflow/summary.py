@@ -7,23 +7,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from ..choices import SCORE_NAMES
 from ..errors import counted, quoted
 from ..variogram.model import Variogram
 from ..variogram.modelfile import to_document
-
-SCORE_NAMES = {
-    "mean_error": "Mean error",
-    "mae": "MAE",
-    "rmse": "RMSE",
-    "r2": "R²",
-    "standardised_mean": "Standardised mean",
-    "standardised_rmse": "Standardised RMSE",
-    "coverage_90": "90% coverage",
-    "coverage_95": "95% coverage",
-    "crps": "CRPS",
-    "skill_vs_mean": "Skill against the mean",
-    "skill_vs_idw": "Skill against inverse distance",
-}
 
 
 def score_text(name: str, value: float | None) -> str:
@@ -97,7 +84,10 @@ def _grid_line(grid: dict[str, Any], working: str) -> str:
     size = " x ".join(f"{side:g}" for side in dict.fromkeys(grid["res"]))
     text = f"{grid['width']:,} x {grid['height']:,} cells of {size} {grid['unit']}"
     text += f" in {grid['crs']}" * (grid["crs"] != working)
-    return f"{text}; bands {', '.join(grid['bands'])}"
+    ranges = zip(grid["bands"], grid["ranges"], strict=True)
+    return f"{text}; " + ", ".join(
+        f"{name} {low:.5g} to {high:.5g}" for name, (low, high) in ranges
+    )
 
 
 def _check_line(summary: Summary) -> str:

@@ -62,7 +62,8 @@ def _leave_one_out_text(model: Model, count: int) -> str:
     text = "leave-one-out" + f" on {count:,} random samples" * (count < len(model.samples))
     fitted = ["variogram"] * model.fitted + ["trend"] * (model.trend is not None)
     if fitted:
-        text += f"; slightly flattered, as the {' and '.join(fitted)} {'was' if len(fitted) == 1 else 'were'} fitted on all samples"
+        verb = "was" if len(fitted) == 1 else "were"
+        text += f"; slightly flattered, as the {' and '.join(fitted)} {verb} fitted on all samples"
     return text
 
 

@@ -1,0 +1,16 @@
+"""geokrige for the QGIS Processing toolbox.
+
+Nothing that QGIS imports at start-up needs NumPy, SciPy or pyproj, or a Python newer than 3.9, so
+the plugin always loads and can say what is missing.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+def classFactory(iface: Any) -> Any:
+    """Return the plugin to QGIS."""
+    from .provider import Plugin
+
+    return Plugin()

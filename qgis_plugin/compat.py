@@ -1,0 +1,47 @@
+"""Everything that differs between QGIS 3.22 and 4."""
+
+from __future__ import annotations
+
+from qgis import core
+from qgis.core import Qgis
+from qgis.PyQt import QtCore
+
+_VERSION = Qgis.versionInt()
+
+if _VERSION >= 33000:
+    POINT_GEOMETRY, POLYGON_GEOMETRY = Qgis.GeometryType.Point, Qgis.GeometryType.Polygon
+    WKB_POINT = Qgis.WkbType.Point
+else:
+    POINT_GEOMETRY = core.QgsWkbTypes.GeometryType.PointGeometry
+    POLYGON_GEOMETRY = core.QgsWkbTypes.GeometryType.PolygonGeometry
+    WKB_POINT = core.QgsWkbTypes.Type.Point
+
+if _VERSION >= 33600:
+    POINTS = Qgis.ProcessingSourceType.VectorPoint
+    POLYGONS = Qgis.ProcessingSourceType.VectorPolygon
+    RASTERS = Qgis.ProcessingSourceType.Raster
+    ADVANCED = Qgis.ProcessingParameterFlag.Advanced
+    DOUBLE = Qgis.ProcessingNumberParameterType.Double
+    INTEGER = Qgis.ProcessingNumberParameterType.Integer
+    SKIP_VALIDITY_CHECKS = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
+    FULL_WKT = Qgis.CrsWktVariant.Preferred
+else:
+    POINTS = core.QgsProcessing.SourceType.TypeVectorPoint
+    POLYGONS = core.QgsProcessing.SourceType.TypeVectorPolygon
+    RASTERS = core.QgsProcessing.SourceType.TypeRaster
+    ADVANCED = core.QgsProcessingParameterDefinition.Flag.FlagAdvanced
+    DOUBLE = core.QgsProcessingParameterNumber.Type.Double
+    INTEGER = core.QgsProcessingParameterNumber.Type.Integer
+    SKIP_VALIDITY_CHECKS = core.QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    FULL_WKT = core.QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
+
+# By version, and not by whether QMetaType exists: it does in 3.34, where QgsField rejects it.
+if _VERSION >= 33800:
+    REAL_FIELD, WHOLE_FIELD = QtCore.QMetaType.Type.Double, QtCore.QMetaType.Type.LongLong
+else:
+    REAL_FIELD, WHOLE_FIELD = QtCore.QVariant.Type.Double, QtCore.QVariant.Type.LongLong
+
+
+def is_null(value: object) -> bool:
+    """Recognise NULL, which is a QVariant under Qt 5 and None under Qt 6."""
+    return value is None or (isinstance(value, QtCore.QVariant) and bool(value.isNull()))

@@ -1,0 +1,167 @@
+"""Read and write rasters with osgeo.gdal.
+
+Whether GDAL raises or only reports is a setting of the whole process, which belongs to QGIS. So
+every call here copes with both.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+
+from geokrige.arrays import Floats
+from geokrige.errors import GeokrigeError, quoted
+from geokrige.running import checkpoint, is_cancelled
+from geokrige.spatial.crs import stored_crs
+from geokrige.spatial.grid import Grid, Tile
+from geokrige.spatial.layer import GeoTransform
+from geokrige.workflow.geotiff import rejected_option
+
+from .kinds import crs_text
+
+
+@contextmanager
+def _raising() -> Iterator[None]:
+    failures: list[str] = []
+    complaints: list[str] = []
+
+    def collect(level: int, _number: int, message: str) -> None:
+        if "creation option" in message:
+            complaints.append(message)
+        elif level >= gdal.CE_Failure:
+            failures.append(message)
+
+    gdal.PushErrorHandler(collect)
+    try:
+        yield
+    except RuntimeError as error:
+        failures.append(str(error))
+    finally:
+        gdal.PopErrorHandler()
+    checkpoint()
+    if complaints:
+        raise rejected_option(complaints[0])
+    if failures:
+        raise OSError(failures[0])
+
+
+def _keep_going(*_progress: object) -> bool:
+    return not is_cancelled()
+
+
+def _as_list(options: Mapping[str, str]) -> list[str]:
+    return [f"{name}={value}" for name, value in options.items()]
+
+
+def _read(source: Any, column: int, row: int, width: int, height: int) -> Floats:
+    """Go through bytes: GDAL's NumPy bridge breaks when NumPy is newer than its build."""
+    with _raising():
+        content = source.ReadRaster(column, row, width, height, buf_type=gdal.GDT_Float64)
+    return np.frombuffer(content, dtype=float).reshape(-1, height, width)
+
+
+class LayerRaster:
+    """The first band of a raster layer, with the CRS and nodata that it has in QGIS."""
+
+    def __init__(self, layer: Any) -> None:
+        self.name: str = layer.name()
+        if layer.providerType() != "gdal":
+            raise GeokrigeError(f"{quoted(self.name)} is not a raster file. Export it as GeoTIFF.")
+        with _raising():
+            self._dataset = gdal.Open(layer.source())
+        self.crs = stored_crs(crs_text(layer.crs()))
+        self.transform: GeoTransform = self._dataset.GetGeoTransform()
+        self.width: int = self._dataset.RasterXSize
+        self.height: int = self._dataset.RasterYSize
+        self._blank_ranges = [(r.min(), r.max()) for r in layer.dataProvider().userNoDataValues(1)]
+
+    def read(self, column: int, row: int, width: int, height: int) -> Floats:
+        """Return a window in real units, with NaN for nodata."""
+        band = self._dataset.GetRasterBand(1)
+        try:
+            cells, valid = (
+                _read(part, column, row, width, height)[0] for part in (band, band.GetMaskBand())
+            )
+        except OSError as error:
+            raise GeokrigeError(
+                f"{quoted(self.name)} is truncated or damaged ({error})."
+            ) from error
+        cells = np.where(
+            valid > 0, cells * (band.GetScale() or 1) + (band.GetOffset() or 0), np.nan
+        )
+        for low, high in self._blank_ranges:
+            cells[(cells >= low) & (cells <= high)] = np.nan
+        return cells
+
+
+class _Writer:
+    def __init__(self, dataset: Any) -> None:
+        self._dataset = dataset
+
+    def write(self, tile: Tile, values: Floats) -> None:
+        with _raising():
+            self._dataset.WriteRaster(
+                tile.column, tile.row, tile.width, tile.height, values.tobytes()
+            )
+            for band in range(len(values)):  # or tiles would fill the block cache of all QGIS
+                self._dataset.GetRasterBand(band + 1).FlushCache()
+
+    def set_tags(self, band: int, tags: Mapping[str, str]) -> None:
+        owner = self._dataset.GetRasterBand(band) if band else self._dataset
+        for name, value in tags.items():
+            owner.SetMetadataItem(name, value)
+
+    def build_overviews(self, factors: list[int]) -> None:
+        with _raising():
+            self._dataset.BuildOverviews("AVERAGE", factors, _keep_going)
+
+    def close(self) -> None:
+        with _raising():
+            self._dataset = None
+
+
+class Gdal:
+    """The workflow's RasterLibrary."""
+
+    def create(
+        self, path: Path, grid: Grid, names: list[str], dtype: str, options: dict[str, str]
+    ) -> _Writer:
+        """Start a GeoTIFF."""
+        kind = gdal.GetDataTypeByName(dtype)
+        # Sparse, or closing a cancelled map would first fill every tile that is left.
+        settings = _as_list({"SPARSE_OK": "TRUE"} | options)
+        with _raising():
+            dataset = gdal.GetDriverByName("GTiff").Create(
+                str(path), grid.width, grid.height, len(names), kind, settings
+            )
+        dataset.SetGeoTransform(grid.transform)
+        if grid.crs is not None:
+            dataset.SetProjection(grid.crs.to_wkt())
+        for index, name in enumerate(names, start=1):
+            dataset.GetRasterBand(index).SetDescription(name)
+            dataset.GetRasterBand(index).SetNoDataValue(np.nan)
+        return _Writer(dataset)
+
+    def copy_as_cog(self, source: Path, destination: Path, options: dict[str, str]) -> None:
+        """Copy with GDAL's COG driver."""
+        with _raising():
+            driver = gdal.GetDriverByName("COG")
+            driver.CreateCopy(
+                str(destination),
+                gdal.Open(str(source)),
+                options=_as_list(options),
+                callback=_keep_going,
+            )
+
+    def read_back(self, path: Path, tiles: Iterable[Tile]) -> Iterator[Floats]:
+        """Yield every band of each tile."""
+        with _raising():
+            dataset = gdal.Open(str(path))
+        for tile in tiles:
+            yield _read(dataset, tile.column, tile.row, tile.width, tile.height)
+            dataset.FlushCache()

@@ -1,0 +1,70 @@
+"""Load a map in colour, with its variance beside it."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsColorRampShader,
+    QgsGradientColorRamp,
+    QgsGradientStop,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsRasterLayer,
+    QgsRasterShader,
+    QgsSingleBandPseudoColorRenderer,
+)
+from qgis.PyQt import sip
+from qgis.PyQt.QtGui import QColor
+
+_VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
+_PALE_TO_DARK = ("#fcfdbf", "#fc8961", "#b73779", "#51127c", "#000004")
+
+
+def _colour(layer: Any, band: int, limits: list[float], colours: tuple[str, ...]) -> None:
+    provider = layer.dataProvider()
+    low, high = limits
+    high = high if high > low else low + (abs(low) or 1.0)
+    steps = [(index / (len(colours) - 1), QColor(colour)) for index, colour in enumerate(colours)]
+    ramp = QgsGradientColorRamp(
+        steps[0][1], steps[-1][1], False, [QgsGradientStop(*s) for s in steps[1:-1]]
+    )
+    function = QgsColorRampShader(low, high, ramp)
+    values = [(low + share * (high - low), colour) for share, colour in steps]
+    function.setColorRampItemList(
+        [QgsColorRampShader.ColorRampItem(v, c, f"{v:.4g}") for v, c in values]
+    )
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(function)
+    renderer = QgsSingleBandPseudoColorRenderer(provider, band, shader)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    layer.setRenderer(renderer)
+    layer.triggerRepaint()
+
+
+class MapStyler(QgsProcessingLayerPostProcessorInterface):
+    """Runs in QGIS's main thread once the map is in the project."""
+
+    # Processing owns the C++ half only; without a reference here the Python half would be lost.
+    _waiting: ClassVar[list[MapStyler]] = []
+
+    def __init__(self, name: str | None, ranges: dict[str, list[float]]) -> None:
+        super().__init__()
+        self._name, self._ranges = name, ranges
+        self._waiting[:] = [styler for styler in self._waiting if not sip.isdeleted(styler)] + [
+            self
+        ]
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        stem = self._name or layer.name()
+        if self._name:
+            layer.setName(f"{stem} estimate")
+        _colour(layer, 1, self._ranges["estimate"], _VIRIDIS)
+        project = context.project()
+        if "variance" in self._ranges and project is not None:
+            variance = QgsRasterLayer(layer.source(), f"{stem} variance")
+            _colour(variance, 2, self._ranges["variance"], _PALE_TO_DARK)
+            project.addMapLayer(variance)
+            node = project.layerTreeRoot().findLayer(variance.id())
+            if node is not None:
+                node.setItemVisibilityChecked(False)  # it lies on top, one tick away

@@ -1,0 +1,154 @@
+"""The built zip, and what it does in a real QGIS."""
+
+import ast
+import configparser
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ..commands import MEUSE_FILE, OUTLINE_FILE, RAINFALL_FILE, bands, run
+from ..fields import ROOT, SAMPLES
+
+QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
+INSIDE = Path(__file__).with_name("inside.py")
+INSIDE_TESTS = re.findall(r"def (test_\w+)", INSIDE.read_text(encoding="utf-8"))
+
+
+@pytest.fixture(scope="module")
+def archive(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    subprocess.run([sys.executable, ROOT / "qgis_plugin" / "build.py", folder], check=True)
+    with zipfile.ZipFile(folder / "geokrige_qgis.zip") as opened:
+        yield opened
+
+
+def test_zip_meets_the_repository_rules(archive):
+    names = archive.namelist()
+    assert {name.split("/")[0] for name in names} == {"geokrige_qgis"}
+    others = {Path(name).name for name in names if not name.endswith(".py")}
+    assert others == {"metadata.txt", "LICENSE", "icon.png"}
+    parser = configparser.ConfigParser()
+    parser.read_string(archive.read("geokrige_qgis/metadata.txt").decode())
+    metadata = parser["general"]
+    assert (metadata["qgisMinimumVersion"], metadata["qgisMaximumVersion"]) == ("3.22", "4.99")
+    assert metadata["hasProcessingProvider"] == "yes"
+    assert re.fullmatch(r"\d+\.\d+\.\d+", metadata["version"])
+
+
+def test_zip_imports_only_what_qgis_has(archive):
+    imported = set()
+    for name in archive.namelist():
+        for node in ast.walk(ast.parse(archive.read(name))) if name.endswith(".py") else []:
+            assert not isinstance(node, ast.Assert), name
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.split(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                imported.add(node.module.split(".")[0])
+    optional = {"matplotlib", "threadpoolctl", "typing_extensions"}
+    assert imported - sys.stdlib_module_names - optional == {
+        "numpy",
+        "osgeo",
+        "pyproj",
+        "qgis",
+        "scipy",
+    }
+    assert "subprocess" not in imported
+
+
+@pytest.fixture(scope="module")
+def qgis(archive, tmp_path_factory):
+    """The environment of a QGIS whose empty profile has the plugin."""
+    home = tmp_path_factory.mktemp("qgis")
+    environment = {
+        "PATH": "/usr/bin:/bin",
+        "HOME": str(home),
+        "XDG_RUNTIME_DIR": str(home),
+        "LANG": "C.UTF-8",
+        "QT_QPA_PLATFORM": "offscreen",
+        "QGIS_CUSTOM_CONFIG_PATH": str(home),
+    }
+    probe = [QGIS_PYTHON, "-c", "import qgis.core, scipy, pyproj, matplotlib"]
+    if (
+        not shutil.which(QGIS_PYTHON)
+        or subprocess.run(probe, env=environment, capture_output=True).returncode
+    ):
+        reason = f"{QGIS_PYTHON} lacks QGIS, SciPy, pyproj or Matplotlib; set QGIS_PYTHON"
+        (pytest.fail if os.environ.get("GEOKRIGE_REQUIRE_QGIS") else pytest.skip)(reason)
+    archive.extractall(home / "profiles" / "default" / "python" / "plugins")
+    return environment
+
+
+@pytest.fixture(scope="module")
+def expected(qgis, tmp_path_factory):
+    folder, distance = tmp_path_factory.mktemp("expected"), SAMPLES / "meuse_distance.tif"
+    fixed = "--model spherical --psill 130000 --range 900 --nugget 20000"
+    jobs = {
+        "meuse": ["--mask", OUTLINE_FILE],
+        "drift": [
+            "--res 50 --transform log --quantile 0.1 --quantile 0.9 --exceed 500 --drift",
+            distance,
+        ],
+        "cokrige": ["--res 50 --secondary-field lead"],
+        "indicator": ["--res 50 --indicator 500 --mask hull"],
+        "idw": ["--power 3 --like", distance],
+        "block": [f"--res 50 {fixed} --block --method universal --search nearest --neighbors 20"],
+    }
+    for name, options in jobs.items():
+        run("grid", MEUSE_FILE, folder / f"{name}.tif", "--field zinc", *options)
+    run("grid", RAINFALL_FILE, folder / "rainfall.tif", "--field rainfall")
+    (folder / "validate.json").write_text(
+        run("validate", MEUSE_FILE, f"--field zinc {fixed} --json").stdout
+    )
+    return folder
+
+
+@pytest.fixture(scope="module")
+def outcome(qgis, expected):
+    path, environment = expected / "outcome.json", qgis | {"GEOKRIGE_EXPECTED": str(expected)}
+    subprocess.run(
+        [QGIS_PYTHON, INSIDE, path], env=environment, cwd=expected, check=True, timeout=900
+    )
+    return json.loads(path.read_text())
+
+
+@pytest.mark.parametrize("name", INSIDE_TESTS)
+def test_inside_qgis(outcome, name):
+    assert outcome["ran"] == len(INSIDE_TESTS)
+    assert name not in outcome["failed"], outcome["failed"][name]
+
+
+def qgis_process(environment, *arguments):
+    program = shutil.which("qgis_process.bin") or "qgis_process"
+    return subprocess.run(
+        [program, *arguments], env=environment, capture_output=True, text=True, timeout=300
+    )
+
+
+def test_qgis_process(qgis, expected, tmp_path):
+    qgis_process(qgis, "plugins", "enable", "geokrige_qgis")
+    output = tmp_path / "map.tif"
+    arguments = [
+        "run",
+        "geokrige:krige",
+        "--",
+        f"INPUT={MEUSE_FILE}",
+        "FIELD=zinc",
+        f"MASK={OUTLINE_FILE}",
+        f"OUTPUT={output}",
+    ]
+    done = qgis_process(qgis, *arguments)
+    assert done.returncode == 0, done.stderr
+    np.testing.assert_allclose(bands(output), bands(expected / "meuse.tif"), rtol=1e-3)
+
+    (tmp_path / "scipy.py").write_text("raise ImportError('not installed')")
+    without_scipy = qgis | {"PYTHONPATH": str(tmp_path)}
+    assert "geokrige:krige" in qgis_process(without_scipy, "list").stdout
+    assert "Install python3-scipy" in qgis_process(without_scipy, *arguments).stderr
