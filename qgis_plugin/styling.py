@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, ClassVar
 
 from qgis.core import (
@@ -24,6 +25,8 @@ def _colour(layer: Any, band: int, limits: list[float], colours: tuple[str, ...]
     provider = layer.dataProvider()
     low, high = limits
     high = high if high > low else low + (abs(low) or 1.0)
+    step = 10.0 ** math.floor(math.log10(high - low) - 2)  # round ends make a readable legend
+    low, high = math.floor(low / step) * step, math.ceil(high / step) * step
     steps = [(index / (len(colours) - 1), QColor(colour)) for index, colour in enumerate(colours)]
     ramp = QgsGradientColorRamp(
         steps[0][1], steps[-1][1], False, [QgsGradientStop(*s) for s in steps[1:-1]]
@@ -48,16 +51,19 @@ class MapStyler(QgsProcessingLayerPostProcessorInterface):
     # Processing owns the C++ half only; without a reference here the Python half would be lost.
     _waiting: ClassVar[list[MapStyler]] = []
 
-    def __init__(self, name: str | None, ranges: dict[str, list[float]]) -> None:
+    def __init__(
+        self, field: str, ranges: dict[str, list[float]], stock_names: tuple[str, ...]
+    ) -> None:
         super().__init__()
-        self._name, self._ranges = name, ranges
+        self._field, self._ranges, self._stock_names = field, ranges, stock_names
         self._waiting[:] = [styler for styler in self._waiting if not sip.isdeleted(styler)] + [
             self
         ]
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        stem = self._name or layer.name()
-        if self._name:
+        stem = layer.name()
+        if stem in self._stock_names:  # a name that the user chose stays
+            stem = self._field
             layer.setName(f"{stem} estimate")
         _colour(layer, 1, self._ranges["estimate"], _VIRIDIS)
         project = context.project()

@@ -120,7 +120,8 @@ class Kriger:
     def _in_value_units(self, solution: Floats) -> Floats:
         solution[ESTIMATE] += self._level
         # What is left at a sample is rounding, of either sign.
-        solution[VARIANCE, solution[VARIANCE] < 1e-14] = 0.0
+        certain = solution[VARIANCE] < 1e-14
+        solution[VARIANCE, certain] = solution[MULTIPLIER, certain] = 0.0
         solution[VARIANCE] *= self.problem.covariance.unit
         solution[MULTIPLIER] *= self.problem.covariance.unit
         return solution

@@ -30,6 +30,7 @@ h1 { font-size: 24px; } h2 { font-size: 18px; margin-top: 28px; }
 table { border-collapse: collapse; }
 td, th { text-align: left; vertical-align: top; padding: 4px 18px 4px 0;
          border-bottom: 1px solid #e4e4e4; }
+.figure { line-height: 1; }
 img { max-width: 100%; height: auto; }
 pre { white-space: pre-wrap; background: #f4f4f4; padding: 10px; }
 h1, pre, li { overflow-wrap: anywhere; }
@@ -76,7 +77,7 @@ def _image(figure: Figure, description: str) -> str:
         warnings.simplefilter("ignore", UserWarning)  # a field name's glyph may be missing
         figure.savefig(buffer, format="png")
     content = base64.b64encode(buffer.getvalue()).decode()
-    return f'<p><img width="880" alt="{description}" src="data:image/png;base64,{content}"></p>'
+    return f'<p class="figure"><img width="880" alt="{description}" src="data:image/png;base64,{content}"></p>'
 
 
 def _hint(text: str) -> str:

@@ -13,7 +13,7 @@ from .model import Variogram
 from .parameters import Fitted, Parameters, Scales, Term, candidates, optimise
 from .request import VariogramRequest
 
-# The prior standard deviation of ln(ratio): axes of 1 : 2 are common, 1 : 5 are rare.
+# The prior's scale for ln(ratio): axes of 1 : 2 are common, 1 : 5 are rare.
 _STRETCH_SPREAD = 0.5
 # The same for ln(range) beyond half the extent. The likelihood is nearly flat there, and left to
 # itself drifts to sills far above the data's variance.
@@ -32,21 +32,24 @@ class _Fitter:
         # Known error variances do not scale with the sills, so the height has no closed form.
         parameters = Parameters(terms, request, self.scales, not self.likelihood.has_noise)
 
-        def overreach(variogram: Variogram) -> float:
-            seen = self.scales.extent / 2 / math.sqrt(variogram.ratio)
-            fitted = [
-                p for p in variogram.structures if FAMILIES[p.model].bounded and not request.range
-            ]
-            return sum((max(math.log(p.range / seen), 0) / _RANGE_SPREAD) ** 2 for p in fitted)
-
         def cost(variogram: Variogram, free_height: bool) -> tuple[float, float]:
             value, factor = self.likelihood.cost(variogram, free_height)
-            stretch = 0.0 if request.ratio else math.log(variogram.ratio) / _STRETCH_SPREAD
-            return value + self.dispersion * (stretch**2 + overreach(variogram)) / 2, factor
+            return value + self.dispersion * self._prior_cost(variogram, request), factor
 
         found = optimise(parameters, cost, None if start is None else start.free)
         # The priors steady the parameters; candidates are compared on the data alone.
         return replace(found, cost=self.likelihood.cost(found.variogram, False)[0])
+
+    def _prior_cost(self, variogram: Variogram, request: VariogramRequest) -> float:
+        """Return minus the log of the weak priors on what is fitted."""
+        total = 0.0
+        if request.ratio is None:  # heavy-tailed, so that clear strong anisotropy is left alone
+            total += math.log1p((math.log(variogram.ratio) / _STRETCH_SPREAD) ** 2 / 2)
+        seen = self.scales.extent / 2 / math.sqrt(variogram.ratio)
+        for part in variogram.structures:
+            if request.range is None and FAMILIES[part.model].bounded and part.range > seen:
+                total += (math.log(part.range / seen) / _RANGE_SPREAD) ** 2 / 2
+        return total
 
     def supports(self, richer: Fitted, simpler: Fitted) -> bool:
         """Apply Akaike's rule: each extra parameter must gain one unit of log likelihood."""

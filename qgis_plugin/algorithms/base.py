@@ -42,6 +42,7 @@ class Algorithm(QgsProcessingAlgorithm):
     ID: ClassVar[str]
     TITLE: ClassVar[str]
     HELP: ClassVar[str]
+    GROUP: ClassVar[str] = "Points and statistics"
     JOB: ClassVar[str]  # a method of Run
     PARAMETERS: ClassVar[Sequence[Parameter]]
     NUMBERS: ClassVar[Sequence[tuple[str, str]]] = ()  # numeric outputs: id and label
@@ -51,6 +52,12 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def displayName(self) -> str:
         return self.TITLE
+
+    def group(self) -> str:
+        return self.GROUP
+
+    def groupId(self) -> str:
+        return self.GROUP.lower().replace(" ", "_")
 
     def shortHelpString(self) -> str:
         paragraphs = [" ".join(paragraph.split()) for paragraph in self.HELP.split("\n\n")]
@@ -97,17 +104,24 @@ class Algorithm(QgsProcessingAlgorithm):
             self._failure = error
         return True
 
+    def _values(
+        self, parameters: dict[str, Any], context: Any, outputs: bool
+    ) -> Iterator[tuple[Parameter, Any, Any]]:
+        """Yield the inputs, or the outputs, that are set, with their definitions and values."""
+        for parameter in self.PARAMETERS:
+            definition = self.parameterDefinition(parameter.id)
+            if definition.isDestination() == outputs:
+                value = parameter.kind.read(definition, parameters, context)
+                if value is not None:
+                    yield parameter, definition, value
+
     def _prepare(self, parameters: dict[str, Any], context: Any) -> None:
         if missing := requirements.missing():
             raise QgsProcessingException(missing)
         from ..run import Run
 
         options, sources = {}, {}
-        for parameter in self.PARAMETERS:
-            definition = self.parameterDefinition(parameter.id)
-            value = parameter.kind.read(definition, parameters, context)
-            if value is None:
-                continue
+        for parameter, definition, value in self._values(parameters, context, outputs=False):
             options[parameter.key] = value
             if definition.type() in ("raster", "multilayer"):
                 sources[parameter.key] = value if isinstance(value, list) else [value]
@@ -133,16 +147,26 @@ class Algorithm(QgsProcessingAlgorithm):
         run = self._run
         del self._run  # a finished task outlives its run, and must not keep files open
         run.open_sink = lambda key, *layout: self.parameterAsSink(parameters, key, context, *layout)
+        warnings: list[str] = []
         relay = Feedback(
-            feedback.setProgressText,
-            lambda fraction: feedback.setProgress(100 * fraction),
-            lambda text: feedback.pushWarning(self._in_dialog_terms(text)),
+            feedback.setProgressText, lambda done: feedback.setProgress(100 * done), warnings.append
         )
-        with self._failures_reported(), suppress(CancelledError), cancel_when(feedback.isCanceled):
-            summary = getattr(run, self.JOB)(relay)
-            for line in self._in_dialog_terms(str(summary)).splitlines():
-                feedback.pushInfo(line)
-            self.finish(run.results, summary, context)
+        try:
+            with (
+                self._failures_reported(),
+                suppress(CancelledError),
+                cancel_when(feedback.isCanceled),
+            ):
+                # Only now: a layer to load is forgotten unless it is put in this thread's context.
+                outputs = self._values(parameters, context, outputs=True)
+                run.options |= {parameter.key: value for parameter, _, value in outputs}
+                summary = getattr(run, self.JOB)(relay)
+                for line in self._in_dialog_terms(str(summary)).splitlines():
+                    feedback.pushInfo(line)
+                self.finish(run.results, summary, context)
+        finally:
+            for text in warnings:  # last, where the log comes to rest
+                feedback.pushWarning(self._in_dialog_terms(text))
         return run.results
 
     def finish(self, results: dict[str, Any], summary: Any, context: Any) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 from geokrige import choices
@@ -22,20 +21,20 @@ _KRIGING = [*p.VARIOGRAM, *p.SEARCH, p.BLOCK, *p.ERRORS]
 
 class _Map(Algorithm):
     JOB = "grid"
+    GROUP = "Other kinds of map"
 
     def finish(self, results: dict[str, Any], summary: Any, context: Any) -> None:
         if context.willLoadLayerOnCompletion(results["OUTPUT"]):
             details = context.layerToLoadOnCompletionDetails(results["OUTPUT"])
-            # A temporary map is named after its field; one that the user named keeps that name.
-            unnamed = Path(results["OUTPUT"]).stem == _OUTPUT.id and details.name == _OUTPUT.label
             ranges = {
                 name: summary.grid["ranges"][i] for i, name in enumerate(summary.grid["bands"])
             }
-            details.setPostProcessor(MapStyler(summary.field if unnamed else None, ranges))
+            details.setPostProcessor(MapStyler(summary.field, ranges, (_OUTPUT.id, _OUTPUT.label)))
 
 
 class Krige(_Map):
     ID = "krige"
+    GROUP = ""  # the one that most people want stands by itself
     TITLE = "Krige points to a map"
     HELP = """
         Makes a map from point measurements, and a second one of how uncertain it is.

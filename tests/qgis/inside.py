@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from osgeo import gdal
 from qgis import core, utils
-from qgis.PyQt.QtCore import QVariant
+from qgis.PyQt.QtCore import QEventLoop, QVariant
 
 SAMPLES = Path(__file__).parents[2] / "sample_shapefiles"
 MEUSE, OUTLINE = str(SAMPLES / "meuse.shp"), str(SAMPLES / "meuse_outline.shp")
@@ -29,6 +29,7 @@ plugins = Path(application.qgisSettingsDirPath()) / "python" / "plugins"
 sys.path[:0] = [str(plugins), str(Path(application.pkgDataPath()) / "python" / "plugins")]
 import processing  # noqa: E402
 from processing.core.Processing import Processing  # noqa: E402
+from processing.gui.Postprocessing import handleAlgorithmResults  # noqa: E402
 
 Processing.initialize()
 utils.plugin_paths = [str(plugins)]
@@ -198,16 +199,24 @@ class Plugin(unittest.TestCase):
         self.assertIn("repaired", " ".join(self.log.warnings))
 
     def test_temporary_map_loads_styled(self):
-        processing.runAndLoadResults(
-            "geokrige:krige",
-            {"INPUT": MEUSE, "FIELD": "zinc", "RESOLUTION": 50, "OUTPUT": TEMPORARY},
-        )
+        # As the dialog does it: in a background task, which has a context of its own.
+        algorithm = application.processingRegistry().createAlgorithmById("geokrige:krige")
+        output = core.QgsProcessingOutputLayerDefinition(TEMPORARY, project)
+        parameters = {"INPUT": MEUSE, "FIELD": "zinc", "RESOLUTION": 50, "OUTPUT": output}
+        context, log, loop = core.QgsProcessingContext(), Log(), QEventLoop()
+        context.setProject(project)
+        task = core.QgsProcessingAlgRunnerTask(algorithm, parameters, context, log)
+        task.executed.connect(loop.quit)
+        application.taskManager().addTask(task)
+        loop.exec()
+        handleAlgorithmResults(algorithm, context, log)
         for name, band in (("zinc estimate", 1), ("zinc variance", 2)):
             (layer,) = project.mapLayersByName(name)
             renderer, cells = layer.renderer(), raster(layer.source())[1][band - 1]
             self.assertEqual((renderer.type(), renderer.band()), ("singlebandpseudocolor", band))
             limits = [renderer.classificationMin(), renderer.classificationMax()]
-            np.testing.assert_allclose(limits, [cells.min(), cells.max()], rtol=1e-6)
+            margins = np.array([cells.min() - limits[0], limits[1] - cells.max()]) / np.ptp(cells)
+            self.assertTrue(((margins >= 0) & (margins <= 0.01)).all(), margins)
 
     def test_cancelling_is_quick_and_leaves_nothing(self):
         log, output, cancelled = Log(), self.folder / "map.tif", []
