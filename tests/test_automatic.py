@@ -12,7 +12,10 @@ from .fields import LOG_ZINC, MEUSE, MEUSE_XY, covariance, layout, scatter, simu
 
 def fits(count, seeds, options=None, **shape):
     layouts = [scatter(count, seed) for seed in range(seeds)]
-    return [Kriging(**options or {}).fit(xy, simulate(xy, seed, **shape)).variogram for seed, xy in enumerate(layouts)]
+    return [
+        Kriging(**options or {}).fit(xy, simulate(xy, seed, **shape)).variogram
+        for seed, xy in enumerate(layouts)
+    ]
 
 
 def test_likelihood_is_the_textbook_restricted_one():
@@ -24,11 +27,15 @@ def test_likelihood_is_the_textbook_restricted_one():
         inverse = np.linalg.inv(matrix)
         gram = terms.T @ inverse @ terms
         projector = inverse - inverse @ terms @ np.linalg.solve(gram, terms.T @ inverse)
-        return (np.linalg.slogdet(matrix)[1] + np.linalg.slogdet(gram)[1] + values @ projector @ values) / 2
+        return (
+            np.linalg.slogdet(matrix)[1] + np.linalg.slogdet(gram)[1] + values @ projector @ values
+        ) / 2
 
     likelihood = Likelihood(Observations(xy, values, terms))
     cases = [(300, 0.1), (80, 0.5)]
-    ours = [likelihood.cost(Variogram([Structure("exponential", 1, a)], n), False)[0] for a, n in cases]
+    ours = [
+        likelihood.cost(Variogram([Structure("exponential", 1, a)], n), False)[0] for a, n in cases
+    ]
     assert ours[0] - ours[1] == pytest.approx(textbook(*cases[0]) - textbook(*cases[1]), abs=1e-6)
 
 
@@ -51,7 +58,9 @@ def test_recovers_anisotropy(angle):
 def test_fits_residuals_under_a_trend(options):
     xy = scatter(200, 0)
     values = simulate(xy, 0)
-    flat, tilted = (Kriging(**options).fit(xy, v).variogram for v in (values, values + xy @ [0.3, -0.1]))
+    flat, tilted = (
+        Kriging(**options).fit(xy, v).variogram for v in (values, values + xy @ [0.3, -0.1])
+    )
     assert tilted.semivariance([30, 300]) == pytest.approx(flat.semivariance([30, 300]), rel=1e-3)
 
 
@@ -62,7 +71,9 @@ def test_large_input_sees_short_and_long_lags():
     values = ndimage.map_coordinates(field / field.std(), xy.T) + random.normal(0, 0.2, len(xy))
     lags = np.array([0.5, 5, 20, 50, 300])
     expected = 1.04 - np.exp(-((lags / 30) ** 2))
-    assert Kriging().fit(xy, values).variogram.semivariance(lags) == pytest.approx(expected, rel=0.15)
+    assert Kriging().fit(xy, values).variogram.semivariance(lags) == pytest.approx(
+        expected, rel=0.15
+    )
 
 
 def test_known_errors_are_not_counted_as_nugget():
@@ -87,10 +98,14 @@ def rmse(model, values):
     return np.sqrt(np.mean((model.leave_one_out().estimate - values) ** 2))
 
 
-@pytest.mark.parametrize(("transform", "zinc"), [(None, LOG_ZINC), ("log", MEUSE["zinc"]), (None, MEUSE["zinc"])])
+@pytest.mark.parametrize(
+    ("transform", "zinc"), [(None, LOG_ZINC), ("log", MEUSE["zinc"]), (None, MEUSE["zinc"])]
+)
 def test_covariates_beat_ordinary_kriging_on_meuse(transform, zinc):
     def fitted(rows, **extra):
-        return rmse(Kriging(transform=transform).fit(MEUSE_XY[rows], zinc[rows], **extra), zinc[rows])
+        return rmse(
+            Kriging(transform=transform).fit(MEUSE_XY[rows], zinc[rows], **extra), zinc[rows]
+        )
 
     every, third = slice(None), slice(None, None, 3)
     lead = np.log(MEUSE["lead"]) if zinc is LOG_ZINC else MEUSE["lead"]

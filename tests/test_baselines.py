@@ -20,13 +20,24 @@ def estimate(targets=TARGETS, **options):
 
 def test_against_their_definitions():
     distance = cdist(TARGETS, XY)
-    assert_allclose(estimate(power=3, search="global"), distance**-3.0 @ VALUES / (distance**-3.0).sum(axis=1))
+    assert_allclose(
+        estimate(power=3, search="global"), distance**-3.0 @ VALUES / (distance**-3.0).sum(axis=1)
+    )
     window = VALUES[np.argsort(distance)[:, :9]]
     assert_allclose(estimate(method="average", search="nearest", neighbors=9), window.mean(axis=1))
     inside = distance < 90
-    assert_allclose(estimate(method="average", search="nearest", radius=90), inside @ VALUES / inside.sum(axis=1))
-    assert_allclose(estimate(method="rbf", search="global"), RBFInterpolator(XY, VALUES)(TARGETS), atol=1e-7)
-    assert_allclose(estimate(method="rbf", search="nearest"), RBFInterpolator(XY, VALUES, neighbors=32)(TARGETS), atol=1e-8)
+    assert_allclose(
+        estimate(method="average", search="nearest", radius=90),
+        inside @ VALUES / inside.sum(axis=1),
+    )
+    assert_allclose(
+        estimate(method="rbf", search="global"), RBFInterpolator(XY, VALUES)(TARGETS), atol=1e-7
+    )
+    assert_allclose(
+        estimate(method="rbf", search="nearest"),
+        RBFInterpolator(XY, VALUES, neighbors=32)(TARGETS),
+        atol=1e-8,
+    )
 
 
 @pytest.mark.parametrize("method", ["idw", "rbf"])
@@ -50,5 +61,7 @@ def test_leave_one_out_equals_fitting_without_the_sample(method, search):
     xy, values = XY[:80], VALUES[:80]
     found = Kriging(method=method, search=search).fit(xy, values).leave_one_out().estimate
     for index in (0, 41):
-        rest = Kriging(method=method, search=search).fit(np.delete(xy, index, 0), np.delete(values, index))
+        rest = Kriging(method=method, search=search).fit(
+            np.delete(xy, index, 0), np.delete(values, index)
+        )
         assert found[index] == pytest.approx(rest.predict(xy[index]).estimate[0], abs=1e-8)

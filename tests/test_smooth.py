@@ -19,7 +19,9 @@ def samples(request):
     return xy, simulate(xy, seed=1)
 
 
-@pytest.mark.parametrize("options", [{}, {"degree": 2}, {"detrend": 1}, {"angle": 30, "ratio": 0.3}, {"neighbors": 8}])
+@pytest.mark.parametrize(
+    "options", [{}, {"degree": 2}, {"detrend": 1}, {"angle": 30, "ratio": 0.3}, {"neighbors": 8}]
+)
 def test_exact_at_samples(samples, options):
     prediction = Kriging(**EXPONENTIAL, **options).fit(*samples).predict(samples[0])
     assert_allclose(prediction.estimate, samples[1], rtol=0, atol=1e-9)
@@ -61,10 +63,18 @@ def test_invariant_under_shift_and_rescaling(search, seed):
     random = np.random.default_rng(seed)
     xy = layout(LAYOUTS[seed], 420, seed)
     values, targets = simulate(xy, seed), scatter(200, seed + 50)
-    shift, scale, level = random.uniform(-5e6, 5e6, 2), 10 ** random.uniform(-9, 12), random.normal()
+    shift, scale, level = (
+        random.uniform(-5e6, 5e6, 2),
+        10 ** random.uniform(-9, 12),
+        random.normal(),
+    )
     first = Kriging(**EXPONENTIAL, search=search).fit(xy, values).predict(targets)
     rescaled = EXPONENTIAL | {"psill": scale**2, "nugget": 0.1 * scale**2}
-    second = Kriging(**rescaled, search=search).fit(xy + shift, (values + level) * scale).predict(targets + shift)
+    second = (
+        Kriging(**rescaled, search=search)
+        .fit(xy + shift, (values + level) * scale)
+        .predict(targets + shift)
+    )
     assert_allclose(second.estimate / scale - level, first.estimate, rtol=0, atol=1e-7)
     assert_allclose(second.variance / scale**2, first.variance, rtol=0, atol=1e-7)
 
@@ -92,7 +102,10 @@ def test_variance_is_never_negative(seed):
 def test_leave_one_out_is_the_blend_without_the_sample():
     xy = layout("clustered", 600)
     values = simulate(xy, 3)
-    found, exact = (Kriging(**EXPONENTIAL, search=s).fit(xy, values).leave_one_out() for s in ("smooth", "global"))
+    found, exact = (
+        Kriging(**EXPONENTIAL, search=s).fit(xy, values).leave_one_out()
+        for s in ("smooth", "global")
+    )
     assert np.sqrt(np.mean((found.estimate - exact.estimate) ** 2)) < 0.01
     values[17] += 100
     again = Kriging(**EXPONENTIAL).fit(xy, values).leave_one_out()
@@ -104,7 +117,9 @@ def test_memory_is_far_below_samples_squared(search):
     xy = scatter(20_000, 0)
     values = np.sin(xy[:, 0] / 50) + np.random.default_rng(0).normal(0, 0.3, len(xy))
     tracemalloc.start()
-    Kriging(model="exponential", ratio=1, search=search, workers=1).fit(xy, values).predict(xy[:500] + 1)
+    Kriging(model="exponential", ratio=1, search=search, workers=1).fit(xy, values).predict(
+        xy[:500] + 1
+    )
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < len(xy) ** 2 * 8 / 30

@@ -32,10 +32,16 @@ def textbook(xy, target, gamma, degree=0, noise=0.0):
     """Return the weights, the multipliers and the variance."""
     terms, count = powers((xy - target) / 1000, degree), len(xy)
     extra = terms.shape[1]
-    left = np.block([[gamma(cdist(xy, xy)) - noise * np.eye(count), terms], [terms.T, np.zeros((extra, extra))]])
+    left = np.block(
+        [[gamma(cdist(xy, xy)) - noise * np.eye(count), terms], [terms.T, np.zeros((extra, extra))]]
+    )
     right = np.append(gamma(cdist(xy, [target])[:, 0]), np.eye(extra)[0])
     solution = np.linalg.solve(left, right)
-    return solution[:count], solution[count:] * powers(np.array([[1e-3, 1e-3]]), degree)[0], solution @ right
+    return (
+        solution[:count],
+        solution[count:] * powers(np.array([[1e-3, 1e-3]]), degree)[0],
+        solution @ right,
+    )
 
 
 def exponential(h):
@@ -46,10 +52,14 @@ def exponential(h):
 @pytest.mark.parametrize("name", MODELS)
 def test_every_model_with_every_degree(name, degree):
     structures, curve = MODELS[name]
-    model = Kriging(variogram=Variogram(structures, nugget=0.2), degree=degree or None).fit(XY, VALUES)
+    model = Kriging(variogram=Variogram(structures, nugget=0.2), degree=degree or None).fit(
+        XY, VALUES
+    )
     prediction = model.predict(TARGETS)
     for index, target in enumerate(TARGETS):
-        weights, multipliers, variance = textbook(XY, target, lambda h: curve(h) + 0.2 * (h > 0), degree)
+        weights, multipliers, variance = textbook(
+            XY, target, lambda h: curve(h) + 0.2 * (h > 0), degree
+        )
         assert prediction.estimate[index] == pytest.approx(weights @ VALUES, abs=1e-9)
         assert prediction.variance[index] == pytest.approx(variance, rel=1e-8)
         found = model.weights(target)
@@ -88,13 +98,19 @@ def test_detrending_kriges_least_squares_residuals(name, degree):
     rest = VALUES - powers(XY / 1000, degree) @ coefficients
     kriged = [textbook(XY, t, lambda h: curve(h) + 0.2 * (h > 0))[0] @ rest for t in TARGETS]
     model = Kriging(variogram=Variogram(structures, nugget=0.2), detrend=degree).fit(XY, VALUES)
-    assert_allclose(model.predict(TARGETS).estimate, powers(TARGETS / 1000, degree) @ coefficients + kriged, atol=1e-8)
+    assert_allclose(
+        model.predict(TARGETS).estimate,
+        powers(TARGETS / 1000, degree) @ coefficients + kriged,
+        atol=1e-8,
+    )
 
 
 @pytest.mark.parametrize("sectors", [4, 8])
 def test_sectors_follow_the_anisotropy(sectors):
     xy = layout("lines", 360)
-    model = Kriging(**EXPONENTIAL, angle=30, ratio=0.4, search="nearest", neighbors=16, sectors=sectors)
+    model = Kriging(
+        **EXPONENTIAL, angle=30, ratio=0.4, search="nearest", neighbors=16, sectors=sectors
+    )
     model.fit(xy, simulate(xy, 0))
     for target in TARGETS:
         along = (xy - target) @ [np.sin(np.pi / 6), np.cos(np.pi / 6)]
@@ -109,7 +125,11 @@ def test_sectors_follow_the_anisotropy(sectors):
 def test_radius_blanks_targets_with_too_few_samples(search):
     xy, targets = layout("clustered", 400), scatter(500, 5)
     values = simulate(xy, 0)
-    found = Kriging(**EXPONENTIAL, search=search, radius=80, min_neighbors=3).fit(xy, values).predict(targets)
+    found = (
+        Kriging(**EXPONENTIAL, search=search, radius=80, min_neighbors=3)
+        .fit(xy, values)
+        .predict(targets)
+    )
     enough = (cdist(targets, xy) <= 80).sum(axis=1) >= 3
     assert 0 < enough.sum() < len(enough)
     assert np.array_equal(np.isfinite(found.estimate), enough)
@@ -124,7 +144,9 @@ def test_measurement_errors(search):
     xy, values = XY[:30], VALUES[:30]
     noise, targets = np.linspace(0, 0.5, 30), np.vstack([TARGETS, xy[:5]])
     filtered = Kriging(**EXPONENTIAL, filter_nugget=True, search=search).fit(xy, values)
-    known = Kriging(**EXPONENTIAL | {"nugget": 0}, search=search).fit(xy, values, error_variance=noise)
+    known = Kriging(**EXPONENTIAL | {"nugget": 0}, search=search).fit(
+        xy, values, error_variance=noise
+    )
     for model, errors in ((filtered, 0.1), (known, noise)):
         expected = [textbook(xy, t, lambda h: 1 - np.exp(-h / 100), noise=errors) for t in targets]
         prediction = model.predict(targets)
@@ -135,27 +157,34 @@ def test_measurement_errors(search):
 def test_repeated_measurements_are_weighted_by_precision():
     xy, values = np.vstack([XY, XY[:3]]), np.append(VALUES, [3, 2, 1])
     noise = np.append(np.full(60, 0.1), [0.4, 0.05, 0.1])
-    found = Kriging(**EXPONENTIAL | {"nugget": 0}).fit(xy, values, error_variance=noise).predict(XY[0] + 5)
+    found = (
+        Kriging(**EXPONENTIAL | {"nugget": 0})
+        .fit(xy, values, error_variance=noise)
+        .predict(XY[0] + 5)
+    )
     weights, _, variance = textbook(xy, XY[0] + 5, lambda h: 1 - np.exp(-h / 100), noise=noise)
     assert [*found.estimate, *found.variance] == pytest.approx([weights @ values, variance])
 
 
 def test_mean_of_many_samples_is_nearly_the_exact_one():
-    xy = layout("clustered", 2400)
+    xy = layout("clustered", 3000)
     values = simulate(xy, 0)
     matrix = covariance(xy, xy) + 0.1 * np.eye(len(xy))
     exact_variance = 1 / np.linalg.solve(matrix, np.ones(len(xy))).sum()
     found = Kriging(**EXPONENTIAL).fit(xy, values).kriged_mean()
     assert found.weights.sum() == pytest.approx(1)
     assert found.weights @ matrix @ found.weights < 1.02 * exact_variance
-    assert found.variance == pytest.approx(exact_variance, rel=0.05)
+    assert found.variance == pytest.approx(found.weights @ matrix @ found.weights)
 
 
 def test_simple_kriging_returns_to_the_kriged_mean():
     model = Kriging(**EXPONENTIAL, method="simple").fit(XY, VALUES)
     assert model.predict((1e6, 0)).estimate[0] == pytest.approx(model.kriged_mean().mean)
     # With that mean, its estimate is ordinary kriging's.
-    assert_allclose(model.predict(TARGETS).estimate, Kriging(**EXPONENTIAL).fit(XY, VALUES).predict(TARGETS).estimate)
+    assert_allclose(
+        model.predict(TARGETS).estimate,
+        Kriging(**EXPONENTIAL).fit(XY, VALUES).predict(TARGETS).estimate,
+    )
 
 
 @pytest.mark.parametrize("search", SEARCHES)
@@ -167,7 +196,10 @@ def test_collinear_samples_fall_back_to_a_lower_degree(search, jitter):
     with pytest.warns(GeokrigeWarning, match="At 12 targets the drift could not") as caught:
         found = Kriging(**EXPONENTIAL, search=search, degree=2).fit(xy, values).predict(TARGETS)
     assert len(caught) == 1
-    assert_allclose(found.estimate, Kriging(**EXPONENTIAL, search=search).fit(xy, values).predict(TARGETS).estimate)
+    assert_allclose(
+        found.estimate,
+        Kriging(**EXPONENTIAL, search=search).fit(xy, values).predict(TARGETS).estimate,
+    )
 
 
 def test_two_lines_support_a_plane_but_no_curve():
@@ -182,14 +214,20 @@ def test_two_lines_support_a_plane_but_no_curve():
 def test_gaussian_model_without_nugget_is_not_wild(search, reach):
     xy, values = np.vstack([MEUSE_XY, MEUSE_XY[40] + 0.01]), np.append(LOG_ZINC, LOG_ZINC[40] + 0.3)
     with pytest.warns(GeokrigeWarning, match="nugget was raised from 0"):
-        model = Kriging(model="gaussian", psill=0.6, range=reach, nugget=0, search=search).fit(xy, values)
-    targets = np.random.default_rng(0).uniform(xy.min(axis=0), xy.max(axis=0), (20_000, 2))
-    assert np.abs(model.predict(targets).estimate - (values.min() + values.max()) / 2).max() < np.ptp(values)
+        model = Kriging(model="gaussian", psill=0.6, range=reach, nugget=0, search=search).fit(
+            xy, values
+        )
+    # Within the sampled area. Far outside it, a Gaussian model overshoots with any nugget.
+    targets = (xy + np.random.default_rng(0).uniform(-100, 100, (100, *xy.shape))).reshape(-1, 2)
+    middle = (values.min() + values.max()) / 2
+    assert np.abs(model.predict(targets).estimate - middle).max() < 0.8 * np.ptp(values)
 
 
 def test_gaussian_model_that_fits_gets_no_nugget():
     xy = layout("lattice", 100)
-    model = Kriging(model="gaussian", psill=1, range=250, nugget=0).fit(xy, np.sin(xy @ [0.004, 0.003]))
+    model = Kriging(model="gaussian", psill=1, range=250, nugget=0).fit(
+        xy, np.sin(xy @ [0.004, 0.003])
+    )
     assert model.variogram.nugget == 0
 
 

@@ -7,7 +7,17 @@ from scipy import stats
 
 from geokrige import GeokrigeError, Kriging
 
-from .fields import EXPONENTIAL, GSTAT_XY, MEUSE, MEUSE_XY, SEARCHES, SPHERICAL, covariance, scatter, simulate
+from .fields import (
+    EXPONENTIAL,
+    GSTAT_XY,
+    MEUSE,
+    MEUSE_XY,
+    SEARCHES,
+    SPHERICAL,
+    covariance,
+    scatter,
+    simulate,
+)
 
 ZINC = MEUSE["zinc"]
 TRANSFORMS = ["log", "boxcox", "normal-score"]
@@ -24,7 +34,9 @@ def test_results_scale_with_the_data_and_are_exact_at_samples(transform):
     assert np.array_equal(at_samples.exceedance(ZINC[7]), ZINC[7] < ZINC)
 
 
-@pytest.mark.parametrize("options", [{"search": s} for s in SEARCHES] + [{"degree": 1}, {"mean": 2.0}])
+@pytest.mark.parametrize(
+    "options", [{"search": s} for s in SEARCHES] + [{"degree": 1}, {"mean": 2.0}]
+)
 def test_lognormal_estimate_is_unbiased(options):
     # For normal Y, E exp(w·Y + c) = exp(mean + w'Kw / 2 + c), so no simulation is needed.
     xy = scatter(30, 0)
@@ -45,7 +57,9 @@ def test_calibrated_on_simulated_lognormal_fields(transform):
         values = np.exp(0.8 * simulate(xy, seed, reach=200))
         p = Kriging(transform=transform).fit(xy[:150], values[:150]).predict(xy[150:])
         truth.append(values[150:])
-        found.append([p.estimate, p.quantile(0.1), p.quantile(0.5), p.quantile(0.9), p.exceedance(2)])
+        found.append(
+            [p.estimate, p.quantile(0.1), p.quantile(0.5), p.quantile(0.9), p.exceedance(2)]
+        )
     truth, (estimate, *quantiles, chance) = np.concatenate(truth), np.concatenate(found, axis=1)
     assert estimate.mean() == pytest.approx(truth.mean(), rel=0.05)
     assert quantiles[1].mean() < 0.9 * truth.mean()
@@ -84,7 +98,10 @@ def test_zeros_under_log_get_a_remedy_that_works():
     values = np.where(ZINC < 200, 0, ZINC)
     with pytest.raises(GeokrigeError, match=r"above zero.*normal-score"):
         Kriging(transform="log").fit(MEUSE_XY, values)
-    assert Kriging(transform="normal-score").fit(MEUSE_XY, values).predict(GSTAT_XY).estimate.min() >= 0
+    assert (
+        Kriging(transform="normal-score").fit(MEUSE_XY, values).predict(GSTAT_XY).estimate.min()
+        >= 0
+    )
 
 
 @pytest.mark.parametrize("search", SEARCHES)

@@ -7,7 +7,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from geokrige import Coregionalisation, GeokrigeError, Kriging, Structure, Variogram, empirical_variogram
+from geokrige import (
+    Coregionalisation,
+    GeokrigeError,
+    Kriging,
+    Structure,
+    Variogram,
+    empirical_variogram,
+)
 from geokrige.variogram.parameters import Scales
 from geokrige.variogram.request import VariogramRequest
 from geokrige.variogram.wls import fit_curves
@@ -17,7 +24,10 @@ from .fields import DATA, LOG_ZINC, MEUSE_XY, read, scatter, simulate
 GSTAT_BINS = read("gstat_meuse_variogram.csv")
 EDGES = np.arange(0, 1600, 100) + 0.001
 NESTED = Variogram(
-    [Structure("matern", 2.5, 800.0, smoothness=1.25), Structure("power", 0.5, 100.0, exponent=0.75)],
+    [
+        Structure("matern", 2.5, 800.0, smoothness=1.25),
+        Structure("power", 0.5, 100.0, exponent=0.75),
+    ],
     nugget=0.25,
     angle=35.0,
     ratio=0.5,
@@ -31,11 +41,18 @@ def test_matern_is_the_bessel_form_with_a_practical_range(smoothness):
     from scipy.optimize import brentq
 
     def correlation(u):
-        return 2 ** (1 - smoothness) / special.gamma(smoothness) * u**smoothness * special.kv(smoothness, u)
+        return (
+            2 ** (1 - smoothness)
+            / special.gamma(smoothness)
+            * u**smoothness
+            * special.kv(smoothness, u)
+        )
 
     lags = np.array([1, 30, 100, 400])
     expected = 1 - correlation(lags / 100 * brentq(lambda u: correlation(u) - np.exp(-3), 0.1, 30))
-    assert_allclose(Variogram([Structure("matern", 1, 100, smoothness)]).semivariance(lags), expected, rtol=1e-9)
+    assert_allclose(
+        Variogram([Structure("matern", 1, 100, smoothness)]).semivariance(lags), expected, rtol=1e-9
+    )
 
 
 def test_angle_is_clockwise_from_north():
@@ -45,7 +62,12 @@ def test_angle_is_clockwise_from_north():
 
 @pytest.mark.parametrize(
     ("column", "options"),
-    [("classical", {}), ("robust", {"estimator": "robust"}), ("covariogram", {"estimator": "covariogram"}), ("northeast", {"direction": 45})],
+    [
+        ("classical", {}),
+        ("robust", {"estimator": "robust"}),
+        ("covariogram", {"estimator": "covariogram"}),
+        ("northeast", {"direction": 45}),
+    ],
 )
 def test_empirical_equals_gstat(column, options):
     found = empirical_variogram(MEUSE_XY, LOG_ZINC, bins=EDGES, min_pairs=1, **options)
@@ -70,28 +92,52 @@ def test_sampled_pairs_resolve_the_shortest_lags():
     found = empirical_variogram(xy, values)
     assert found.sampled
     assert found.lag[0] < 0.5  # the spacing is 2.2
-    assert_allclose(found.value[found.lag < 200], 4 + found.lag[found.lag < 200] ** 2 / 4, rtol=0.35)
+    assert_allclose(
+        found.value[found.lag < 200], 4 + found.lag[found.lag < 200] ** 2 / 4, rtol=0.35
+    )
     assert_allclose(empirical_variogram(xy[::-1], values[::-1]).value, found.value)
 
 
 def test_least_squares_equals_gstat():
     curve = empirical_variogram(MEUSE_XY, LOG_ZINC, bins=EDGES)
-    found = fit_curves([(None, curve)], VariogramRequest("spherical", ratio=1), Scales(100, 4800, 0.5))
+    found = fit_curves(
+        [(None, curve)], VariogramRequest("spherical", ratio=1), Scales(100, 4800, 0.5)
+    )
     expected = read("gstat_meuse_fit.csv")
     assert_allclose([found.nugget, found.psill, found.range], expected.tolist(), rtol=2e-3)
 
 
 @pytest.mark.parametrize("fit", ["wls", "reml"])
-@pytest.mark.parametrize("model", [None, "power", "matern", "spherical+nugget", "linear+gaussian", "nugget"])
+@pytest.mark.parametrize(
+    "model", [None, "power", "matern", "spherical+nugget", "linear+gaussian", "nugget"]
+)
 def test_fit_does_not_depend_on_units_or_origin(fit, model):
     lags = np.array([50, 200, 1000])
     plain = Kriging(fit=fit, model=model).fit(MEUSE_XY, LOG_ZINC).variogram
-    other = Kriging(fit=fit, model=model).fit(MEUSE_XY[::-1] * 1e-3 + 77, LOG_ZINC[::-1] * 1e9 - 5e9).variogram
-    assert_allclose(other.semivariance(lags * 1e-3, 10) / 1e18, plain.semivariance(lags, 10), rtol=1e-3)
+    other = (
+        Kriging(fit=fit, model=model)
+        .fit(MEUSE_XY[::-1] * 1e-3 + 77, LOG_ZINC[::-1] * 1e9 - 5e9)
+        .variogram
+    )
+    assert_allclose(
+        other.semivariance(lags * 1e-3, 10) / 1e18, plain.semivariance(lags, 10), rtol=1e-3
+    )
 
 
 @pytest.mark.parametrize("fit", ["wls", "reml"])
-@pytest.mark.parametrize("held", [{"nugget": 0.2}, {"nugget": 0}, {"range": 250}, {"psill": 0.7}, {"angle": 70}, {"ratio": 0.5}, {"angle": 10, "ratio": 0.3}, {"psill": 2, "range": 500}])
+@pytest.mark.parametrize(
+    "held",
+    [
+        {"nugget": 0.2},
+        {"nugget": 0},
+        {"range": 250},
+        {"psill": 0.7},
+        {"angle": 70},
+        {"ratio": 0.5},
+        {"angle": 10, "ratio": 0.3},
+        {"psill": 2, "range": 500},
+    ],
+)
 def test_what_is_given_is_held(fit, held):
     xy = scatter(150, 0)
     found = Kriging(fit=fit, **held).fit(xy, simulate(xy, 0, angle=70, ratio=0.5)).variogram

@@ -79,7 +79,11 @@ def _write_frame(path: Path, frame: Any) -> list[str]:
         warnings.simplefilter("always")
         try:
             pyogrio.write_dataframe(frame, scratch, driver=driver, layer_options=options)
-            if pyogrio.read_info(scratch, force_feature_count=True)["features"] != len(frame):
+            # By area too, which is how a GIS reads, so that a half-written index shows.
+            placed = int((~(frame.geometry.isna() | frame.geometry.is_empty)).sum())
+            found = pyogrio.read_bounds(scratch, bbox=(-1e15, -1e15, 1e15, 1e15))[0]
+            rows = pyogrio.read_info(scratch, force_feature_count=True)["features"]
+            if (rows, len(found)) != (len(frame), placed):
                 raise write_failure(path, "rows are missing when it is read back")
         except (DataSourceError, DataLayerError, ValueError) as error:
             raise write_failure(path, " ".join(str(error).split())) from error

@@ -5,16 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import GeokrigeError
-from ..variogram.blocks import SEED, conditioning_blocks
-from ..variogram.likelihood import Likelihood, Observations
+from ..ordering import position_keys, runs
+from ..running import checkpoint
 from ..variogram.model import Variogram, isotropic_frame
 from .samples import Samples
 
-_EXACT_SAMPLES = 2000
-_MOST_SAMPLES = 20_000
+_MOST_GROUPS = 2000
+_MOST_SAMPLES = 10_000
 
 
 @dataclass(frozen=True)
@@ -41,20 +42,45 @@ def require_sill(variogram: Variogram, purpose: str) -> None:
         )
 
 
+def _groups(xy: Floats) -> tuple[Ints, Ints]:
+    """Return the samples to use and where each group of them starts.
+
+    Few samples are each their own group. Many are grouped by small cells, and very many are
+    thinned within those, which costs a crowded cell little and keeps every isolated sample.
+    """
+    keys = position_keys(xy)
+    order = np.argsort(keys)
+    cells, starts = keys[order], np.arange(len(xy))
+    while len(starts) > _MOST_GROUPS:
+        cells = cells >> 1
+        changes = np.flatnonzero(np.diff(cells, prepend=-1))
+        cells, starts = cells[changes], starts[changes]
+    sizes = np.diff(starts, append=len(xy))
+    taken = np.minimum(sizes, _MOST_SAMPLES // len(starts)) if len(xy) > _MOST_SAMPLES else sizes
+    rank = runs(np.zeros_like(taken), taken)
+    used = np.repeat(starts, taken) + rank * np.repeat(sizes, taken) // np.repeat(taken, taken)
+    return order[used], np.cumsum(taken) - taken
+
+
 def krige_mean(samples: Samples, variogram: Variogram) -> KrigedMean:
-    """Solve exactly for few samples, by blocks for many, and on a seeded subset for very many."""
+    """Find the best weights that are equal within groups. The variance is exact for those."""
     require_sill(variogram, "Kriging the mean")
-    count = len(samples)
-    if variogram.psill + variogram.nugget == 0:
+    count, sill = len(samples), variogram.psill + variogram.nugget
+    if sill == 0:
         return KrigedMean(float(samples.values.mean()), 0.0, np.full(count, 1 / count))
-    used = np.sort(np.random.default_rng(SEED).choice(count, min(count, _MOST_SAMPLES), False))
-    data = Observations(samples.xy, samples.values, np.ones((count, 1)), samples.noise).subset(used)
-    isotropic = data.xy @ isotropic_frame(variogram.angle, variogram.ratio)
-    blocks = conditioning_blocks(isotropic, _EXACT_SAMPLES, fresh=40, given=80)
-    sums = Likelihood(data, blocks).precision_row_sums(variogram)
-    weights = np.zeros(count)
-    weights[used] = sums / sums.sum()
+    used, starts = _groups(samples.xy)
+    sizes = np.diff(starts, append=len(used))
+    group = np.repeat(np.arange(len(starts)), sizes)
+    xy = (samples.xy[used] - samples.xy[0]) @ isotropic_frame(variogram.angle, variogram.ratio)
+    sums = np.zeros((len(starts),) * 2)
+    for rows in np.array_split(np.arange(len(used)), 1 + len(used) ** 2 // 2**19):
+        checkpoint()
+        correlation = 1 - variogram.semivariance(cdist(xy[rows], xy)) / sill
+        np.add.at(sums, group[rows], np.add.reduceat(correlation, starts, axis=1))
+    noise = 0.0 if samples.noise is None else np.add.reduceat(samples.noise[used], starts) / sill
+    sums[np.diag_indices(len(starts))] += noise + 1e-12 * sizes  # very smooth models need that
+    solved = np.linalg.solve(sums, sizes)
+    weights, precision = np.zeros(count), float(solved @ sizes)
+    weights[used] = solved[group] / precision
     level = samples.values.mean()
-    return KrigedMean(
-        float(level + weights @ (samples.values - level)), float(1 / sums.sum()), weights
-    )
+    return KrigedMean(float(level + weights @ (samples.values - level)), sill / precision, weights)

@@ -1,34 +1,47 @@
 """The smooth search: overlapping patches that depend on the samples alone.
 
 A rectangle with sides √2 : 1 is halved, again and again, until a disc around each piece holds few
-enough samples. A piece's weight falls to zero a sixth of a side outside it.
+enough samples. A piece with the samples around it is a patch, whose weight falls to zero a little
+outside the piece. A patch holds every sample under it, so the blend is exact at samples.
 """
 
 from __future__ import annotations
 
 import math
+from itertools import product
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
-from ..linalg import squared_lengths
 from ..ordering import BITS, bounding_box, morton_keys, runs
 from ..running import checkpoint
+from .members import FINER_LEVELS, Members
 from .neighbourhoods import Neighbourhoods, stack_members
 
 PATCH_SAMPLES = 80
-_NEAR_SHARE = 0.8  # of a patch's samples; the rest come from all around it
-_OVERLAP = 1 / 6  # of a piece's side; at most the quarter that _RING covers
-# The disc's radius over the piece's half diagonal. It covers the overlap, so the blend is exact.
+_NEAR_SHARE = 0.8  # the most of a patch's samples that may lie under it
+# How far a weight reaches outside its piece, in sides. Among samples, neighbouring patches agree
+# and a narrow overlap is enough. In gaps they differ more, and need a wide one to show no edge.
+_NARROW, _WIDE = 1 / 6, 1 / 2
+# The disc's radius over the piece's half diagonal. It covers the narrow overlap.
 _DISC = 1.36
-_FARTHEST_PROBE = 8  # in radii of the near samples
 _COARSE_CELLS = 512
 _DEEPEST = 2 * (BITS - 2)
-_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
-# A piece is 4 x 4 cells of the tree four levels down; these are the cells that ring it.
-_RING = np.array([(i, j) for i in range(-1, 5) for j in range(-1, 5) if {i, j} & {-1, 4}])
-_RIM = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j]) * (0.5 + _OVERLAP)
+_PATCHES_AT_ONCE = 1024
+
+
+def _rings() -> tuple[Ints, Ints]:
+    """List a piece of 2 x 2 or 4 x 4 cells, then the cells around it, with their areas."""
+    places, areas = np.zeros((2, 21, 2), dtype=np.int64), np.zeros((2, 21), dtype=np.int64)
+    for index, side in enumerate((2, 4)):
+        ring = [cell for cell in product(range(-1, side + 1), repeat=2) if {*cell} & {-1, side}]
+        places[index, 1 : len(ring) + 1] = ring
+        areas[index, : len(ring) + 1] = [side**2] + [1] * len(ring)
+    return places, areas
+
+
+_RINGS, _RING_AREAS = _rings()
 
 
 def _divisions(levels: Ints) -> Ints:
@@ -41,9 +54,7 @@ class Patches:
 
     def __init__(self, trees: list[cKDTree], size: int, workers: int) -> None:
         self.trees = trees
-        self.size = size
         self.near = max(2, round(size * _NEAR_SHARE))
-        self._spiral = _spiral(size - self.near)
         self.root_size, self.root_corner = self._root()
         cells, levels, level = [], [], 0
         open_cells = np.zeros((1, 2), dtype=np.int64)
@@ -60,6 +71,8 @@ class Patches:
         # Sides and centres in units of the root, which runs from 0 to 1.
         self.sides = 0.5 ** _divisions(self.levels).T
         self.centres = (self.cells.T + 0.5) * self.sides
+        depth = min(int(np.quantile(self.levels, 0.9)) // 2 + FINER_LEVELS, BITS)
+        self._members = [Members(t, size, self.root_corner, self.root_size, depth) for t in trees]
 
     def _root(self) -> tuple[Floats, Floats]:
         """Size the root so that pieces at the typical density are only just small enough."""
@@ -92,27 +105,48 @@ class Patches:
         # Clamping lets the outer patches reach to infinity.
         unit = np.clip((xy - self.root_corner) / self.root_size, 0.0, 1.0 - 2.0**-BITS)
         low, high = bounding_box(unit)
-        reach = self.sides * (0.5 + _OVERLAP)
+        reach = self.sides * (0.5 + _WIDE)
         touching = (self.centres + reach >= low[:, None]) & (self.centres - reach <= high[:, None])
         patches = np.flatnonzero(touching[0] & touching[1])
         if len(patches) > len(unit):
             patches = patches[self._near_any(patches, unit)]
-        counts, targets = self._targets_under(patches, unit)
+        pieces = np.array_split(patches, -(-len(patches) // _PATCHES_AT_ONCE))
+        members, overlaps = map(np.concatenate, zip(*map(self._populate, pieces), strict=True))
+        counts, targets = self._targets_under(patches, overlaps, unit)
         shares = np.ones(len(targets))
         for axis in range(2):
             ramp = unit[:, axis].take(targets) - np.repeat(self.centres[axis, patches], counts)
             np.abs(ramp, out=ramp)
-            ramp *= np.repeat(-0.5 / _OVERLAP / self.sides[axis, patches], counts)
-            ramp += 0.5 + 0.25 / _OVERLAP
+            ramp *= np.repeat(-0.5 / overlaps / self.sides[axis, patches], counts)
+            ramp += np.repeat(0.5 + 0.25 / overlaps, counts)
             np.clip(ramp, 0.0, 1.0, out=ramp)
             shares *= ramp * ramp * (3.0 - 2.0 * ramp)
         under = shares > 0
         counts = np.diff(np.concatenate([[0], np.cumsum(under)])[np.cumsum(counts)], prepend=0)
-        patches, counts = patches[counts > 0], counts[counts > 0]
         targets, shares = targets[under], shares[under]
         shares /= np.bincount(targets, shares, len(xy)).take(targets)
-        members = stack_members([self._members(tree, patches) for tree in self.trees], self.trees)
-        return Neighbourhoods(members, counts, targets, shares)
+        return Neighbourhoods(members[counts > 0], counts[counts > 0], targets, shares)
+
+    def _populate(self, patches: Ints) -> tuple[Ints, Floats]:
+        """Return the patches' samples and overlaps."""
+        centres = self.root_corner + self.centres[:, patches].T * self.root_size
+        sides = self.sides[:, patches].T * self.root_size
+        # A wide overlap must leave places for the margin, which it needs most.
+        searches = [
+            members.nearest(centres, sides, 3 * self.near // 4) for members in self._members
+        ]
+        found, surrounded, rooms = zip(*searches, strict=True)
+        beside_gap = ~np.all(surrounded, axis=0)
+        overlaps = np.where(
+            beside_gap, np.clip(np.min(rooms, axis=0) - 0.5, _NARROW, _WIDE), _NARROW
+        )
+        layout = (centres, sides, sides * (0.5 + overlaps[:, None]), self.levels[patches] // 2)
+        if beside_gap.any():
+            for members, chosen in zip(self._members, found, strict=True):
+                chosen[beside_gap] = members.from_all_sides(
+                    *(a[beside_gap] for a in (*layout, chosen))
+                )
+        return stack_members(list(found), self.trees), overlaps
 
     def _near_any(self, patches: Ints, unit: Floats) -> Bools:
         """Rule out most patches that have no target, with a coarse summed-area table."""
@@ -125,88 +159,26 @@ class Patches:
         table = np.zeros((_COARSE_CELLS + 1,) * 2, dtype=np.int32)
         table[tuple(cells(unit) + 1)] = 1
         table = table.cumsum(axis=0).cumsum(axis=1)
-        centres, reach = self.centres[:, patches].T, self.sides[:, patches].T * (0.5 + _OVERLAP)
+        centres, reach = self.centres[:, patches].T, self.sides[:, patches].T * (0.5 + _WIDE)
         (west, south), (east, north) = cells(centres - reach), cells(centres + reach) + 1
         found: Bools = (
             table[east, north] + table[west, south] > table[west, north] + table[east, south]
         )
         return found
 
-    def _targets_under(self, patches: Ints, unit: Floats) -> tuple[Ints, Ints]:
-        """Look up each piece, and the ring of cells around it, as runs of sorted targets."""
+    def _targets_under(self, patches: Ints, overlaps: Floats, unit: Floats) -> tuple[Ints, Ints]:
+        """Look up each piece, and a ring of smaller cells around it, as runs of sorted targets."""
         keys = morton_keys(unit[:, 0] * 2.0**BITS, unit[:, 1] * 2.0**BITS)
         order = np.argsort(keys)
         keys = keys[order]
-        levels = self.levels[patches]
-        cells = 4 * self.cells[patches, None, :] + np.vstack([(0, 0), _RING])
-        cells <<= (BITS - 2 - _divisions(levels))[:, None, :]
+        # The ring's cells have a quarter or a half of the piece's side.
+        levels, halvings = self.levels[patches], np.where(overlaps <= 0.25, 2, 1)
+        cells = (self.cells[patches] << halvings[:, None])[:, None, :] + _RINGS[halvings - 1]
+        cells <<= (BITS - halvings[:, None] - _divisions(levels))[:, None, :]
         inside = (cells >= 0) & (cells < 2**BITS)
         first = morton_keys(cells[..., 0], cells[..., 1])
-        span = (inside[..., 0] & inside[..., 1]).astype(np.int64)
-        span <<= (2 * BITS - 4 - levels)[:, None]
-        span[:, 0] *= 16
+        span = _RING_AREAS[halvings - 1] * (inside[..., 0] & inside[..., 1])
+        span <<= (2 * (BITS - halvings) - levels)[:, None]
         starts = np.searchsorted(keys, first)
         lengths = np.searchsorted(keys, first + span) - starts
         return lengths.sum(axis=1), order.take(runs(starts.ravel(), lengths.ravel()))
-
-    def _members(self, tree: cKDTree, patches: Ints) -> Ints:
-        """Choose every sample in a patch's disc, then the nearest to probes on all sides.
-
-        The probes are what bridges survey lines and gaps: nearness alone would take every
-        sample from one line or one cluster.
-        """
-        if tree.n <= self.size:
-            return np.tile(np.arange(tree.n), (len(patches), 1))
-        members = np.empty((len(patches), self.size), dtype=np.intp)
-        for start in range(0, len(patches), 1024):
-            checkpoint()
-            part = patches[start : start + 1024]
-            members[start : start + 1024] = self._choose(tree, part)
-        return members
-
-    def _choose(self, tree: cKDTree, patches: Ints) -> Ints:
-        centres = self.root_corner + self.centres[:, patches].T * self.root_size
-        sides = self.sides[:, patches].T * self.root_size
-        disc = _DISC * np.hypot(*sides.T)[:, None] / 2
-        distance, nearest = tree.query(centres, self.size)
-        reach = distance[:, self.near - 1, None]
-        offsets = np.concatenate([reach[..., None] * self._spiral, _RIM * sides[:, None]], axis=1)
-        # Where the nearest samples lie all around, only the far probes can add to them.
-        surrounded = (reach < 1.5 * disc)[:, 0] & _is_even(
-            tree.data.take(nearest, axis=0) - centres[:, None]
-        )
-        asked = np.hypot(offsets[..., 0], offsets[..., 1]) > np.where(
-            surrounded[:, None], 1.7 * reach, 0
-        )
-        around = np.repeat(nearest[:, :1], offsets.shape[1], axis=1)
-        around[asked] = tree.query((centres[:, None] + offsets)[asked])[1]
-        # In order of priority: the disc, the probes' finds, then the next nearest.
-        in_disc = distance <= disc * (1 + 1e-9)
-        first = np.where(in_disc, nearest, nearest[:, :1])[:, : self.near + 1]
-        return _first_distinct(np.concatenate([first, around, nearest], axis=1), self.size)
-
-
-def _is_even(offsets: Floats) -> Bools:
-    """Say whether points favour neither one side of the origin nor one line through it."""
-    points = offsets.view(complex)[..., 0]
-    size = np.sqrt(squared_lengths(offsets.reshape(len(offsets), -1)) / points.shape[1])
-    even: Bools = (np.abs(points.mean(axis=1)) < 0.25 * size) & (
-        np.abs((points * points).mean(axis=1)) < 0.3 * size**2
-    )
-    return even
-
-
-def _spiral(count: int) -> Floats:
-    """Spread probes in all directions outside the unit circle, most of them close to it."""
-    turns = np.arange(count)
-    radius = 1.08 * _FARTHEST_PROBE ** ((turns / count) ** 2)
-    angle = turns * _GOLDEN_ANGLE
-    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
-
-
-def _first_distinct(candidates: Ints, count: int) -> Ints:
-    """Return the first `count` different values of each row."""
-    width = candidates.shape[1]
-    value, place = np.divmod(np.sort(candidates * width + np.arange(width), axis=1), width)
-    place[:, 1:][value[:, 1:] == value[:, :-1]] = width
-    return np.take_along_axis(candidates, np.sort(place, axis=1)[:, :count], axis=1)

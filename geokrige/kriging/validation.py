@@ -14,7 +14,7 @@ from ..ordering import bounding_box
 from .kriger import Places
 from .model import Model
 from .prediction import Prediction
-from .samples import Samples
+from .samples import Samples, merge_coincident
 from .system import SOLUTION_ROWS, VARIANCE
 from .transforms import Indicator
 
@@ -52,10 +52,11 @@ def leave_one_out(model: Model, chosen: Ints | None = None) -> HeldOut:
 
 def _solve_observations(model: Model, samples: Samples) -> Floats:
     """Solve at samples, with the variance of a measurement and not of the true value."""
-    solution = model.solve_anywhere(Places(samples.xy, samples.drift))
+    drift = None if model.samples.drift is None else samples.drift
+    solution = model.solve_anywhere(Places(samples.xy, drift))
     if model.variogram is not None and model.settings.method.filter_nugget:
         solution[VARIANCE] += model.variogram.nugget
-    if samples.noise is not None:
+    if samples.noise is not None and model.samples.noise is not None:
         solution[VARIANCE] += samples.noise
     return solution
 
@@ -73,9 +74,10 @@ def by_folds(model: Model, fold: Ints) -> HeldOut:
     solution, level = np.empty((SOLUTION_ROWS, len(samples))), np.empty(len(samples))
     for number in np.unique(fold):
         held = fold == number
+        rest = merge_coincident(samples.subset(~held), "mean").samples  # for its order
         try:
             # One transform for all folds, so that their predictions are on one scale.
-            partial = Model(samples.subset(~held), model.settings, model.secondary, model.transform)
+            partial = Model(rest, model.settings, model.secondary, model.transform)
         except GeokrigeError as error:
             raise type(error)(f"With fold {number + 1} held out: {error}") from error
         solution[:, held] = _solve_observations(partial, samples.subset(held))

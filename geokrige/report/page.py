@@ -77,7 +77,8 @@ def _image(figure: Figure, description: str) -> str:
         warnings.simplefilter("ignore", UserWarning)  # a field name's glyph may be missing
         figure.savefig(buffer, format="png")
     content = base64.b64encode(buffer.getvalue()).decode()
-    return f'<p class="figure"><img width="880" alt="{description}" src="data:image/png;base64,{content}"></p>'
+    source = f"data:image/png;base64,{content}"
+    return f'<p class="figure"><img width="880" alt="{description}" src="{source}"></p>'
 
 
 def _hint(text: str) -> str:

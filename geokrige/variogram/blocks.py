@@ -9,11 +9,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Ints
 from ..running import checkpoint
 
 SEED = 1988
+_EXACT_SAMPLES = 220
+_GROUP, _CONDITIONED_ON = 20, 32
 
 
 @dataclass(frozen=True)
@@ -53,12 +56,10 @@ def _split(xy: Floats, indices: Ints, size: int) -> list[Ints]:
     return _split(xy, indices[:half], size) + _split(xy, indices[half:], size)
 
 
-def conditioning_blocks(xy: Floats, exact: int, fresh: int, given: int) -> list[Blocks]:
-    """Return one exact block of at most `exact` samples, and groups for the rest."""
-    from scipy.spatial.distance import cdist
-
-    total = len(xy)
-    if total <= exact:
+def conditioning_blocks(xy: Floats) -> list[Blocks]:
+    """Return one exact block of the first samples, and groups for any others."""
+    total, fresh, given = len(xy), _GROUP, _CONDITIONED_ON
+    if total <= _EXACT_SAMPLES:
         return [Blocks(np.arange(total)[None], total)]
     order = np.random.default_rng(SEED).permutation(total)
     first = done = 2 * given + (total - 2 * given) % fresh

@@ -14,7 +14,6 @@ from ..running import checkpoint
 from .blocks import Blocks, conditioning_blocks
 from .model import Variogram, isotropic_frame, kernel, pseudo_sill, sill_matrices
 
-_EXACT_SAMPLES = 220
 _IMPOSSIBLE = 1e12
 # The share of each variance that is added so that very smooth models can be factorised.
 _FLOOR = 1e-10
@@ -44,7 +43,7 @@ class _Stack:
     def __init__(self, data: Observations, blocks: Blocks, columns: Floats) -> None:
         members = blocks.members
         count, self.size = members.shape
-        self.members, self.first_fresh = members, self.size - blocks.fresh
+        self.first_fresh = self.size - blocks.fresh
         rows, others = np.tril_indices(self.size)
         first, second = members[:, rows], members[:, others]
         self.dx, self.dy = (data.xy[first, k] - data.xy[second, k] for k in range(2))
@@ -94,14 +93,14 @@ class _Stack:
 class Likelihood:
     """Scores variograms against one data set."""
 
-    def __init__(self, data: Observations, blocks: list[Blocks] | None = None) -> None:
+    def __init__(self, data: Observations) -> None:
         self.count, terms = data.terms.shape
         self.freedom = self.count - terms
         self.has_noise = data.noise is not None
         self.unit = float(np.var(data.values)) or 1.0
         self.radius = extent_of(data.xy) / 2
         columns = np.column_stack([data.terms, data.values / math.sqrt(self.unit)])
-        blocks = blocks or conditioning_blocks(data.xy, _EXACT_SAMPLES, fresh=20, given=32)
+        blocks = conditioning_blocks(data.xy)
         self._stacks = [_Stack(data, part, columns) for part in blocks]
 
     def _whiten(self, variogram: Variogram) -> tuple[Floats, float]:
@@ -139,16 +138,3 @@ class Likelihood:
         terms, values = columns[:, :-1], columns[:, -1]
         innovations = values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
         return max(1.0, float(np.mean(innovations**4) / np.mean(innovations**2) ** 2 - 1) / 2)
-
-    def precision_row_sums(self, variogram: Variogram) -> Floats:
-        """Return the inverse of the samples' covariance, times a column of ones."""
-        sums = np.zeros(self.count)
-        for stack in self._stacks:
-            stack.fill(variogram, self.unit, self.radius)
-            factors = np.linalg.cholesky(stack.matrices[:, : stack.size, : stack.size])
-            whitened = np.linalg.solve(factors, np.ones((*stack.members.shape, 1)))
-            whitened[:, : stack.first_fresh] = 0.0
-            np.add.at(
-                sums, stack.members, np.linalg.solve(factors.transpose(0, 2, 1), whitened)[..., 0]
-            )
-        return sums / self.unit

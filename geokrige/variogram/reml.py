@@ -43,8 +43,8 @@ class _Fitter:
     def _prior_cost(self, variogram: Variogram, request: VariogramRequest) -> float:
         """Return minus the log of the weak priors on what is fitted."""
         total = 0.0
-        if request.ratio is None:  # heavy-tailed, so that clear strong anisotropy is left alone
-            total += math.log1p((math.log(variogram.ratio) / _STRETCH_SPREAD) ** 2 / 2)
+        if request.ratio is None:  # normal in the middle, with tails that allow strong anisotropy
+            total += 4 * math.log1p((math.log(variogram.ratio) / _STRETCH_SPREAD) ** 2 / 8)
         seen = self.scales.extent / 2 / math.sqrt(variogram.ratio)
         for part in variogram.structures:
             if request.range is None and FAMILIES[part.model].bounded and part.range > seen:

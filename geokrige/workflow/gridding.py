@@ -40,7 +40,7 @@ class Mapped:
 def _choose_dtype(study: Study, given: str | None) -> str:
     values = study.samples.values
     spread, size = float(np.std(values)), float(np.abs(values).max())
-    fits_single = spread == 0 or (spread > 1e-5 * size and spread > 1e-15 and size < 1e15)
+    fits_single = np.ptp(values) == 0 or (spread > 1e-5 * size and spread > 1e-15 and size < 1e15)
     if not fits_single and given is None:
         study.summary.notes.append("The raster is float64: float32 cannot hold these values.")
     elif not fits_single and given == "float32":
