@@ -23,7 +23,10 @@ _PYKRIGE_POINTS = 20_000  # it holds several samples x samples arrays
 _LAUNCHER = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+try:
+    subprocess.run(sys.argv[2:], check=True, stdout=subprocess.DEVNULL, timeout=float(sys.argv[1]))
+except subprocess.TimeoutExpired:
+    pass
 print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
@@ -37,9 +40,9 @@ class Program:
     output: Path
     cells: int
 
-    def run(self) -> tuple[float, float]:
-        """Return the seconds and the peak megabytes of one run."""
-        command = [sys.executable, "-c", _LAUNCHER, *map(str, self.command)]
+    def run(self, limit: float) -> tuple[float, float]:
+        """Return the seconds and the peak megabytes of one run, stopped at `limit` seconds."""
+        command = [sys.executable, "-c", _LAUNCHER, str(limit), *map(str, self.command)]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         if done.returncode:
             raise RuntimeError(f"{self.name} failed:\n{done.stderr}")

@@ -7,6 +7,7 @@ import compileall
 import statistics
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -16,11 +17,16 @@ import numpy as np
 from geokrige import Kriging
 from geokrige.arrays import Floats
 from geokrige.choices import MAX_GLOBAL_SAMPLES
+from geokrige.io.rasters import Rasterio, gdal_settings
+from geokrige.spatial.grid import Grid
+from geokrige.workflow.geotiff import RasterFormat, RasterOutput
+from geokrige.workflow.tiles import TileResult
 
 from .inputs import NUGGET, RANGE, SIDE, Points
 from .programs import Program, geokrige, peers
 
 _ROWS = (137, 402, 650, 891)  # of 1000, along which the gap to global kriging is measured
+_PEER_SECONDS = 120
 _fixed = partial(Kriging, model="exponential", psill=1.0, range=RANGE, nugget=NUGGET)
 
 
@@ -41,8 +47,13 @@ def compare(
     measured: dict[str, list[tuple[float, float]]] = {program.name: [] for program in programs}
     gaps = dict.fromkeys(measured, " | ")
     for _ in range(runs):
-        for program in programs:
-            measured[program.name].append(program.run())
+        for program in list(programs):
+            measured[program.name].append(program.run(3600 if program in ours else _PEER_SECONDS))
+            if program not in ours and measured[program.name][-1][0] >= _PEER_SECONDS:
+                rivals[program.name] = f"stopped after {_PEER_SECONDS} seconds"
+                programs.remove(program)
+                del measured[program.name]
+                continue
             if exact is not None:
                 gap = np.array([program.row(row) for row in _ROWS]) - exact.reshape(len(_ROWS), -1)
                 gaps[program.name] = (
@@ -127,7 +138,31 @@ def steps(folder: Path, runs: int) -> None:
         )
 
 
-PARTS = {"main": main_job, "million": million, "layouts": layouts, "large": large, "steps": steps}
+def writer(folder: Path, runs: int) -> None:
+    """The costs that a cluster cannot share out."""
+    xy, values = Points(folder, "uniform", 10_000).arrays()
+    found = _fixed().fit(xy, values).predict(_cell_centres(range(1000)))
+    block = np.array([found.estimate, found.variance], dtype="float32").reshape(2, 1000, 1000)
+    grid = Grid(0, 0, 1, 1, 4096, 4096, None)
+    tiles = [TileResult(tile, block[:, :256, :256].copy(), Counter()) for tile in grid.tiles(256)]
+    output = RasterOutput(folder / "writer.tif", Rasterio(), RasterFormat())
+    with gdal_settings():
+        seconds = _median_seconds(
+            partial(output.write, grid, ["a", "b"], "float32", tiles, dict), runs
+        )
+    print(
+        f"\nWriting, with overviews and the check: {seconds / 4.096**2:.3f} seconds a million cells"
+    )
+
+
+PARTS = {
+    "main": main_job,
+    "million": million,
+    "layouts": layouts,
+    "large": large,
+    "steps": steps,
+    "writer": writer,
+}
 
 
 def main() -> None:

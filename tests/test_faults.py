@@ -55,7 +55,7 @@ def test_signals(out, number):
         ("grid", "map.tif", "--cog", 0.9),
         ("fit", "model.json", "", 0.5),
         ("predict", "points.csv", "", 0.5),
-        ("predict", "points.gpkg", "", 0.9),
+        ("predict", "points.gpkg", "", 0.5),
         ("predict", "points.geojson", "", 0.99),
         ("predict", "points.xlsx", "", 0.5),
     ],

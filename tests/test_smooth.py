@@ -33,15 +33,17 @@ def test_closer_to_global_than_nearest_and_without_steps(name):
     samples = layout(name), simulate(layout(name), seed=1)
     along = np.linspace(0.1, 999.9, 2000)
     lines = [np.column_stack([along, np.full(2000, at)]) for at in (131.3, 512.7, 871.1)]
-    targets = np.concatenate(lines + [line[:, ::-1] for line in lines])
+    area = np.mgrid[5:1000:10, 5:1000:10].reshape(2, -1).T
+    targets = np.concatenate([area, *lines, *(line[:, ::-1] for line in lines)])
     maps = {s: Kriging(**EXPONENTIAL, search=s).fit(*samples).predict(targets) for s in SEARCHES}
     for band in ("estimate", "variance"):
-        smooth, nearest = (
-            (getattr(maps[s], band) - getattr(maps["global"], band)).reshape(6, -1)
-            for s in ("smooth", "nearest")
-        )
-        assert np.mean(smooth**2) < np.mean(nearest**2)
-        assert np.abs(np.diff(smooth)).max() < np.abs(np.diff(nearest)).max() / 5
+        gaps = [
+            getattr(maps[s], band) - getattr(maps["global"], band) for s in ("smooth", "nearest")
+        ]
+        errors = [np.mean(gap[: len(area)] ** 2) for gap in gaps]
+        steps = [np.abs(np.diff(gap[len(area) :].reshape(6, -1))).max() for gap in gaps]
+        assert errors[0] < errors[1]
+        assert steps[0] < steps[1] / 5
     assert (maps["smooth"].variance >= maps["global"].variance - 1e-12).all()
 
 

@@ -66,6 +66,9 @@ TWINS = {
     "empty rows": text(end="\n\n,,\n"),
     "trailing delimiter": text(end=",\n"),
     "footnote": text() + "Source: field book\n",
+    "total": text() + "Total,,72806\n",
+    "labelled mean": "site," + text().replace("\n1", "\na b,1") + "Mean:,180004.6,331634.9,470\n",
+    "tabs and spaces": "site\t" + text(delimiter="\t").replace("\n1", "\nplot 7\t1"),
     "easting": text("Easting (m),Northing [m],zinc"),
     "arcgis": text("POINT_X,POINT_Y,zinc"),
     "exponents": text(number="{:.12E}".format),
@@ -88,7 +91,7 @@ def test_the_map_is_the_same_too(zinc_map, tmp_path, meuse):
     assert_array_equal(zinc_map(frame, x="a", y="b", src_crs=28992)[0], zinc_map()[0])
 
 
-@pytest.mark.parametrize("fault", ["", "1,2,\n", "1,2,n/a\n", "\n\n"])
+@pytest.mark.parametrize("fault", ["", "1,2,\n", "1,2,n/a\n", "\n\n", "Total,2,3\n"])
 def test_large_files_take_the_quick_path_to_the_same_result(read, fault):
     rows = np.tile(ROWS, (100, 1))
     assert_array_equal(read("Title\n" + text(rows=rows) + fault), rows)

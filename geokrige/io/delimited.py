@@ -18,6 +18,7 @@ from ..spatial.numbers import Notation, evident_mark, readings
 from ..text import decode
 from .table import (
     HEADER_ROWS,
+    SUMMARY_WORD,
     Named,
     Table,
     data_rows,
@@ -57,14 +58,15 @@ def _layout(name: str, text: str, named: Named) -> _Layout:
     lines = _lines(text[:_HEAD_BYTES]).readlines()[: 3 * HEADER_ROWS]
     tried = {delimiter: _split(lines, delimiter, False) for delimiter in _DELIMITERS}
 
-    def merit(delimiter: str) -> tuple[bool, bool, float]:
+    def merit(delimiter: str) -> tuple[bool, bool, bool, float]:
         rows = tried[delimiter]
         header = named_header(rows, named)
         body = [row for row in rows[header or 0 :] if len(row) > 1]
         cells = [cell for row in body for cell in row if not is_blank(cell)]
         numeric = sum(map(is_number, cells)) / max(len(cells), 1)
+        regular = bool(body) and 2 * sum(len(row) == len(body[0]) for row in body) > len(body)
         usable = sum(sum(map(is_number, row)) >= 2 for row in body)
-        return 2 * usable >= len(body) - 1 and bool(body), header is not None, numeric
+        return 2 * usable >= len(body) - 1 and bool(body), header is not None, regular, numeric
 
     delimiter = max(_DELIMITERS, key=merit)
     header, first_row, has_header = find_header(tried[delimiter], named, name)
@@ -115,7 +117,9 @@ def _read_quickly(path: Path, named: Named) -> Table | None:
     """Parse a large, tidy file in C. Anything unusual returns None, and is left to _read_all."""
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES).rpartition(b"\n")[0]
-    if b"\0" in head:
+        file.seek(-1000, io.SEEK_END)
+        tail = file.read().decode("latin-1")
+    if b"\0" in head or SUMMARY_WORD.search(tail):
         return None
     layout = _layout(path.name, decode(head)[0], named)
     notation, width = _notation(layout, layout.head), len(layout.header)

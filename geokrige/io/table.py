@@ -21,6 +21,9 @@ from ..spatial.numbers import Notation, parse_numbers, readings
 Row = Sequence[Any]
 Named = tuple[str, str] | None  # the user's names for the x and y columns
 HEADER_ROWS = 100  # the header is looked for among this many
+SUMMARY_WORD = re.compile(
+    r"(?i)\b((grand |sub)?totals?|sum|mean|average|median|m(in|ax)(imum)?)\b:?"
+)
 _UNIT = re.compile(r"[(\[].*?[)\]]")
 _DEGREE_NAMES = tuple(
     re.compile(rf"(gps|decimal)?({name})(dd|deg|degrees|wgs84)?")
@@ -123,7 +126,19 @@ def table_from_rows(name: str, header: list[str], rows: list[Row]) -> Table:
     grid = np.empty((len(rows), len(header)), dtype=object)
     if rows:
         grid[:] = rows
-    return Table(name, header, len(rows), lambda i: grid[:, i], lambda i: grid[:, i])
+    table = Table(name, header, len(rows), lambda i: grid[:, i], lambda i: grid[:, i])
+    # Totals under a table would otherwise be read as one more sample.
+    for index in range(len(rows) - 1, -1, -1):
+        label = str(next((cell for cell in rows[index] if not is_blank(cell)), "")).strip()
+        if label and not SUMMARY_WORD.fullmatch(label):
+            break
+        if label and index:
+            grid[index] = ""
+            table.warnings.append(
+                f"Row {index + 1} of {quoted(name)}, {quoted(label)}, is taken for a summary and "
+                "not a point."
+            )
+    return table
 
 
 def data_rows(name: str, header: list[str], rows: Sequence[Row]) -> tuple[list[Row], list[int]]:

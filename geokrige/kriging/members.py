@@ -89,8 +89,8 @@ class Members:
             candidates[asking[:, None], places] = kept[found]
         candidates = np.sort(np.concatenate([nearest, candidates], axis=1), axis=1)
         x, y = (np.abs(self.tree.data[candidates, k] - centres[:, k, None]) for k in range(2))
-        half = np.hypot(*sides.T)[:, None] / 2
-        beyond = np.maximum(np.sqrt(x * x + y * y) - 0.5 * half, 0.3 * half)
+        outside = [np.maximum(offset - sides[:, k, None] / 2, 0) for k, offset in enumerate((x, y))]
+        beyond = np.sqrt(outside[0] ** 2 + outside[1] ** 2) + 0.15 * np.hypot(*sides.T)[:, None]
         merit = self._scales[candidates] / beyond**2
         merit[(x <= reach[:, :1]) & (y <= reach[:, 1:])] = np.inf
         merit[:, 1:][candidates[:, 1:] == candidates[:, :-1]] = -1.0

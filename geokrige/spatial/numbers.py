@@ -47,6 +47,7 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _FORMS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN_SIGNS = str.maketrans("−\uff0d\uff0b\uff0e\uff0c", "--+.,")  # also the full-width ones
 _TO_PYTHON = {".": str.maketrans("dD", "ee", ","), ",": str.maketrans(",dD", ".ee", ".")}
 
 
@@ -66,7 +67,7 @@ def is_missing(text: str) -> bool:
 
 def readings(text: str) -> dict[str, float]:
     """Return the number under each decimal mark that the text can be read with."""
-    text = text.strip().lstrip("'").replace("−", "-")
+    text = text.strip().lstrip("'").translate(_PLAIN_SIGNS)
     if _SPACED_GROUPS.fullmatch(text):
         text = re.sub(r"[^\d.,+-]", "", text)
     return {
