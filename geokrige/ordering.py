@@ -7,21 +7,15 @@ import numpy as np
 from .arrays import Floats, Ints
 
 BITS = 31
-_SPREAD_STEPS = (
-    (16, 0x0000FFFF0000FFFF),
-    (8, 0x00FF00FF00FF00FF),
-    (4, 0x0F0F0F0F0F0F0F0F),
-    (2, 0x3333333333333333),
-    (1, 0x5555555555555555),
-)
+# Every 16-bit number with a zero put before each of its bits.
+_SPREAD = sum((np.arange(2**16, dtype=np.int64) >> bit & 1) << 2 * bit for bit in range(16))
 
 
 def _spread(cells: Ints) -> Ints:
     cells = cells.astype(np.int64)
-    for shift, keep in _SPREAD_STEPS:
-        cells |= cells << shift
-        cells &= keep
-    return cells
+    spread: Ints = np.take(_SPREAD, cells >> 16, mode="clip") << 32
+    spread |= np.take(_SPREAD, cells & 0xFFFF)
+    return spread
 
 
 def morton_keys(columns: Ints, rows: Ints) -> Ints:

@@ -53,7 +53,7 @@ class Members:
             best = np.flatnonzero(off_centre == least)
             kept, keys, unit = kept[best], keys[best] >> 2, unit.take(best, axis=0)
             self._scales[kept] = 0.5**level
-            if len(kept) < tree.n / 2:  # finer levels add little to the plain nearest
+            if len(kept) < tree.n / 3:  # finer levels add little to the plain nearest
                 self._thinned[level] = kept, build_tree(tree.data.take(kept, axis=0))
 
     def nearest(self, centres: Floats, sides: Floats, most: int) -> tuple[Ints, Bools, Floats]:

@@ -8,14 +8,17 @@ outside the piece. A patch holds every sample under it, so the blend is exact at
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..ordering import BITS, bounding_box, morton_keys, runs
-from ..running import checkpoint
+from ..running import checkpoint, threaded_map
 from .members import FINER_LEVELS, Members
 from .neighbourhoods import Neighbourhoods, stack_members
 
@@ -55,7 +58,23 @@ class Patches:
     def __init__(self, trees: list[cKDTree], size: int, workers: int) -> None:
         self.trees = trees
         self.near = max(2, round(size * _NEAR_SHARE))
-        self.root_size, self.root_corner = self._root()
+        densest = max(trees, key=lambda tree: int(tree.n))
+        probes = densest.data[:: max(1, densest.n // 256)]
+        discs = densest.query(probes, [min(self.near, densest.n)])[0]
+        self.root_size, self.root_corner = self._root(float(np.median(discs)))
+        # Cells are a few levels finer than the pieces where samples are dense.
+        halvings = math.log2(_DISC * np.hypot(*self.root_size) / 2 / np.quantile(discs, 0.1))
+        thinning = (
+            size,
+            self.root_corner,
+            self.root_size,
+            min(int(halvings + 0.3) + FINER_LEVELS, BITS),
+        )
+        steps: list[Callable[[], Any]] = [partial(self._divide, workers)]
+        steps += [partial(Members, tree, *thinning) for tree in trees]
+        self._members: list[Members] = list(threaded_map(lambda step: step(), steps, workers))[1:]
+
+    def _divide(self, workers: int) -> None:
         cells, levels, level = [], [], 0
         open_cells = np.zeros((1, 2), dtype=np.int64)
         while len(open_cells):
@@ -71,18 +90,13 @@ class Patches:
         # Sides and centres in units of the root, which runs from 0 to 1.
         self.sides = 0.5 ** _divisions(self.levels).T
         self.centres = (self.cells.T + 0.5) * self.sides
-        depth = min(int(np.quantile(self.levels, 0.9)) // 2 + FINER_LEVELS, BITS)
-        self._members = [Members(t, size, self.root_corner, self.root_size, depth) for t in trees]
 
-    def _root(self) -> tuple[Floats, Floats]:
+    def _root(self, typical_disc: float) -> tuple[Floats, Floats]:
         """Size the root so that pieces at the typical density are only just small enough."""
         low = np.min([tree.mins for tree in self.trees], axis=0)
         high = np.max([tree.maxes for tree in self.trees], axis=0)
         extent = float(np.hypot(*(high - low)))
-        densest = max(self.trees, key=lambda tree: int(tree.n))
-        probes = densest.data[:: max(1, densest.n // 256)]
-        typical = np.median(densest.query(probes, [min(self.near, densest.n)])[0])
-        diagonal = 2 * 0.9 * typical / _DISC
+        diagonal = 2 * 0.9 * typical_disc / _DISC
         # Far larger than the data, so that patches grow with distance from them.
         diagonal *= math.sqrt(2) ** math.ceil(2 * math.log2(6.1 * extent / diagonal))
         size = diagonal * np.sqrt([2 / 3, 1 / 3])
