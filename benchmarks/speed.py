@@ -14,11 +14,12 @@ from pathlib import Path
 
 import numpy as np
 
-from geokrige import Kriging
+from geokrige import Kriging, jobs
 from geokrige.arrays import Floats
 from geokrige.choices import MAX_GLOBAL_SAMPLES
 from geokrige.io.rasters import Rasterio, gdal_settings
 from geokrige.spatial.grid import Grid
+from geokrige.workflow.feedback import Feedback
 from geokrige.workflow.geotiff import RasterFormat, RasterOutput
 from geokrige.workflow.tiles import TileResult
 
@@ -129,13 +130,17 @@ def steps(folder: Path, runs: int) -> None:
     for count in (500, 10_000, 1_000_000):
         fit = partial(Kriging().fit, *Points(folder, "uniform", count).arrays())
         print(f"| Automatic fit, {count:,} samples | {_median_seconds(fit, runs):.2f} |")
-    samples, cells = Points(folder, "uniform", 10_000).arrays(), _cell_centres(range(1000))
-    for workers in (1, 2):
-        predict = partial(_fixed(workers=workers).fit(*samples).predict, cells)
-        print(
-            f"| Predict 1,000,000 cells, {workers} worker(s) | "
-            f"{_median_seconds(predict, runs):.2f} |"
-        )
+    stages: dict[str, float] = {}
+    feedback = Feedback(stage=lambda name: stages.update({name: time.perf_counter()}))
+    options = {"src_crs": "local", "res": SIDE / 2000, "overwrite": True, **_fixed.keywords}
+    seconds = np.empty((3 * runs, 2))
+    for run, column in np.ndindex(seconds.shape):
+        source = Points(folder, "uniform", 10_000).csv
+        jobs.grid(source, folder / "steps.tif", options | {"workers": column + 1}, feedback)
+        seconds[run, column] = stages["Finishing the file"] - stages["Estimating cells"]
+    for workers, median in enumerate(np.median(seconds, axis=0), start=1):
+        print(f"| Estimating 2000 x 2000 cells, --workers {workers} | {median:.2f} |")
+    print(f"\nTwo workers against one: {np.median(seconds[:, 0] / seconds[:, 1]):.2f} times")
 
 
 def writer(folder: Path, runs: int) -> None:

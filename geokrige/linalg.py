@@ -15,6 +15,7 @@ from .arrays import Floats
 from .running import checkpoint
 
 _CORNER = 16
+ROW_GROUP = 128  # BLAS multiplies this many rows at a time faster than all of them at once
 # Freeing one large block teaches glibc's allocator to keep smaller ones. Otherwise it returns
 # each temporary array to the system, and much of the time goes into page faults.
 np.empty(30 * 2**20, dtype=np.uint8)
@@ -52,9 +53,12 @@ def factorise(rows_of: Callable[[slice], Floats], count: int, size: int) -> Floa
 
 def whiten(rows: Floats, factor: Floats) -> Floats:
     """Replace each row c by c @ inverse(U), in place."""
-    for columns in _panels(factor.shape[-1]):
+    count, height, size = rows.shape
+    group = ROW_GROUP if height % ROW_GROUP == 0 and size <= 128 else height
+    grouped = rows.reshape(count, -1, group, size)  # a view: it only splits one axis
+    for columns in _panels(size):
         used = slice(columns.stop)
-        rows[:, :, columns] = rows[:, :, used] @ factor[:, used, columns]
+        grouped[..., columns] = grouped[..., used] @ factor[:, None, used, columns]
     return rows
 
 

@@ -202,6 +202,27 @@ def test_collinear_samples_fall_back_to_a_lower_degree(search, jitter):
     )
 
 
+@pytest.mark.parametrize("search", ["smooth", "nearest"])
+@pytest.mark.parametrize("degree", [1, 2, 3])
+def test_wobbly_survey_lines_with_a_drift_give_no_wild_map(search, degree):
+    xy = layout("lines", 1200)
+    values = simulate(xy, 0)
+    found = Kriging(**EXPONENTIAL, search=search, degree=degree).fit(xy, values)
+    estimate = found.predict(scatter(3000, 7) * 0.94 + 30).estimate
+    assert np.abs(estimate - values.mean()).max() < np.ptp(values)
+
+
+@pytest.mark.parametrize("search", SEARCHES)
+@pytest.mark.parametrize("degree", [2, 3])
+def test_polynomials_are_reproduced(search, degree):
+    xy, targets = scatter(700, 0), scatter(2000, 1)
+    values, expected = (powers(points / 1000, degree).sum(axis=1) for points in (xy, targets))
+    # Ten terms need more than 32 samples where a window is squeezed against the edge.
+    window = 64 if (search, degree) == ("nearest", 3) else None
+    model = Kriging(**EXPONENTIAL, search=search, degree=degree, neighbors=window).fit(xy, values)
+    assert_allclose(model.predict(targets).estimate, expected, atol=1e-8)
+
+
 def test_two_lines_support_a_plane_but_no_curve():
     xy = np.array([(x, y) for x in range(0, 1000, 25) for y in (300, 700)], dtype=float)
     with pytest.warns(GeokrigeWarning, match="lower degree"):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..linalg import ROW_GROUP
 from ..ordering import runs
 from ..running import checkpoint
 from .neighbourhoods import Neighbourhoods
@@ -15,7 +16,8 @@ from .system import SOLUTION_ROWS, Problem, Systems, Targets
 # Smaller pieces suit the cache better, but threads then spend their time handing over the
 # interpreter's lock.
 _STACK_ELEMENTS = 2**19
-_PIECE_ELEMENTS = 2**18
+_PIECE_ELEMENTS = 2**19
+_PADDING_ELEMENTS = 2**14
 
 
 def _stacks(problem: Problem, sets: Neighbourhoods) -> Iterator[tuple[Ints, Systems]]:
@@ -39,13 +41,18 @@ def solve(
         first = 0
         while first < len(chosen):
             widest = int(sets.counts[chosen[first]])
-            part = slice(first, first + max(1, room // widest))
+            fitting = sets.counts[chosen[first : first + max(1, room // widest)]]
+            # Stop where padding the narrower sets would cost more than starting another piece.
+            padding = np.cumsum(widest - fitting) * sets.members.shape[1]
+            part = slice(first, first + int(np.searchsorted(padding, _PADDING_ELEMENTS)))
             width = -(-widest // -(-widest // room))
+            if width > 5 * ROW_GROUP:
+                width += -width % ROW_GROUP
             start, last = starts[chosen[part], None], sets.counts[chosen[part], None] - 1
             for column in range(0, widest, width):
                 checkpoint()
-                # A set with fewer targets than the widest repeats its last one.
-                pairs = start + np.minimum(np.arange(column, min(column + width, widest)), last)
+                # A set with too few targets repeats its last one.
+                pairs = start + np.minimum(np.arange(column, column + width), last)
                 by_pair[:, pairs] = systems.predict(part, targets, sets.targets[pairs])
             first = part.stop
     return sets.blend(by_pair, len(targets.xy))

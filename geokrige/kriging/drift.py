@@ -5,12 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..linalg import diagonals, squared_lengths
 
 # Samples whose spread across their main line is below this share of their spread along it count
 # as one line: a slope across it would be set by position errors.
 _LEAST_WIDTH = 0.01
-# The same for curved terms: the least singular value of the terms, each scaled to unit length.
-_LEAST_INDEPENDENCE = 0.01
+# A polynomial is unsupported if, somewhere among the samples, its least-squares estimate has more
+# than this many times the variance of one sample.
+_MOST_LEVERAGE = 25.0
+_TURNS = np.arange(16) * np.pi / 8
+_PROBES = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)]) * np.tile([1.0, 0.5], 8)[:, None]
 
 
 def term_count(degree: int) -> int:
@@ -25,13 +29,14 @@ def monomials(xy: Floats, degree: int) -> Floats:
     return np.stack(terms, axis=-1)
 
 
-def _independent(terms: Floats, least: float) -> Bools:
+def _supported(terms: Floats, at_probes: Floats) -> Bools:
+    """Say for each system whether its samples pin the polynomial down at the probes."""
     gram = terms.transpose(0, 2, 1) @ terms
-    length = np.sqrt(np.einsum("bii->bi", gram))
-    length[length == 0] = 1.0
-    smallest = np.linalg.eigvalsh(gram / (length[:, :, None] * length[:, None, :]))[:, 0]
-    result: Bools = smallest > least**2
-    return result
+    diagonal = diagonals(gram)
+    diagonal += 1e-13 * diagonal + 1e-13  # so that dependent terms give a huge answer, not an error
+    probes = at_probes.transpose(0, 2, 1)
+    leverage = np.abs((probes * np.linalg.solve(gram, probes)).sum(axis=1))
+    return np.asarray(leverage.max(axis=1) < _MOST_LEVERAGE)
 
 
 class Drift:
@@ -41,8 +46,18 @@ class Drift:
     and the system is marked in `reduced`.
     """
 
-    def __init__(self, xy: Floats, present: Bools, degree: int, external: Floats | None) -> None:
-        """Take (systems, samples, 2) positions, centred on the samples that are present."""
+    def __init__(
+        self,
+        xy: Floats,
+        present: Bools,
+        degree: int,
+        external: Floats | None,
+        local: bool = False,
+    ) -> None:
+        """Take (systems, samples, 2) positions, centred on the samples that are present.
+
+        A `local` system also serves targets to the side of its samples, as beside a survey line.
+        """
         self.degree = degree
         weight = present[..., None].astype(float)
         count = weight.sum(axis=1, keepdims=True)
@@ -53,9 +68,16 @@ class Drift:
             spread, axes = np.linalg.eigh((xy * weight).transpose(0, 2, 1) @ (xy * weight) / count)
             usable = spread[:, 0] > _LEAST_WIDTH**2 * spread[:, 1]
             self.frame = axes / np.sqrt(np.where(usable[:, None], spread, 1.0))[:, None, :]
-            terms = monomials(xy @ self.frame, degree) * weight
+            framed = xy @ self.frame
+            middle = (present.sum(axis=1, keepdims=True) - 1) // 2
+            apart = np.sort(np.where(present, squared_lengths(xy), np.inf), axis=1)
+            radius = np.sqrt(np.take_along_axis(apart, middle, axis=1))[..., None]
+            probes = (radius * _PROBES) @ axes.transpose(0, 2, 1) @ self.frame
+            if not local:
+                probes = probes.clip(framed.min(axis=1)[:, None], framed.max(axis=1)[:, None])
+            terms, at_probes = monomials(framed, degree) * weight, monomials(probes, degree)
             for order in range(1, degree + 1):
-                usable &= _independent(terms[..., : term_count(order)], _LEAST_INDEPENDENCE)
+                usable &= _supported(*(a[..., : term_count(order)] for a in (terms, at_probes)))
                 self.degrees += usable
                 self.kept[:, 0, term_count(order - 1) : term_count(order)] = usable[:, None]
             terms = terms * self.kept

@@ -146,7 +146,7 @@ class Kriging:
         solution = model.solve_anywhere(_places(targets, drift, block))
         prediction, cautions = model.prediction(solution), Cautions(model)
         counts = cautions.count(solution, prediction.estimate)
-        del counts["negative"], counts["wild"]  # the caller has the numbers in hand
+        del counts["negative"]  # its remedy is an option of the functions on files
         _warn(cautions.describe(counts, "target"))
         return prediction
 

@@ -86,6 +86,7 @@ class Kriger:
             noise,
             variable,
             self._method.filter_nugget,
+            not self.searcher.uses_all,
         )
         everything = np.arange(len(values))[None]
         self._ready = Systems(self.problem, everything) if self.searcher.uses_all else None

@@ -46,6 +46,7 @@ class Problem:
     noise: Floats | None = None  # each sample's own error variance, in covariance units
     variable: Ints | None = None  # 1 for secondary samples
     filter_nugget: bool = False
+    local: bool = False  # whether a system holds only some of the samples
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ class Systems:
             return None, np.empty((*self.members.shape, 0))
         primary = self.present if self._variable is None else self.present & (self._variable == 0)
         external = None if problem.external is None else problem.external[self.members]
-        drift = Drift(local, primary, problem.degree, external)
+        drift = Drift(local, primary, problem.degree, external, problem.local)
         if self._variable is None:
             return drift, drift.at_samples
         own_mean = (self.present & ~primary)[..., None]

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+
+.PHONY: demo test lint plugin benchmark
+
+demo: $(VENV)/.has-base
+	mkdir -p demo
+	$(BIN)/geokrige grid sample_shapefiles/meuse.shp demo/zinc.tif --field zinc --transform log \
+		--mask sample_shapefiles/meuse_outline.shp --report demo/zinc.html --overwrite
+	@echo "The map is $(CURDIR)/demo/zinc.tif. Open demo/zinc.html in a browser to see it."
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+plugin:
+	$(PYTHON) qgis_plugin/build.py dist
+
+benchmark: $(VENV)/.has-benchmark
+	$(BIN)/python -m benchmarks.speed
+
+$(VENV)/.created:
+	$(PYTHON) -m venv $(VENV)
+	touch $@
+
+# One stamp for each set of optional dependencies in pyproject.toml.
+$(VENV)/.has-%: pyproject.toml $(VENV)/.created
+	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter base,$*),,[$*])"
+	touch $@
