@@ -14,12 +14,11 @@ from pathlib import Path
 
 import numpy as np
 
-from geokrige import Kriging, jobs
+from geokrige import Kriging
 from geokrige.arrays import Floats
 from geokrige.choices import MAX_GLOBAL_SAMPLES
 from geokrige.io.rasters import Rasterio, gdal_settings
 from geokrige.spatial.grid import Grid
-from geokrige.workflow.feedback import Feedback
 from geokrige.workflow.geotiff import RasterFormat, RasterOutput
 from geokrige.workflow.tiles import TileResult
 
@@ -27,7 +26,7 @@ from .inputs import NUGGET, RANGE, SIDE, Points
 from .programs import Program, geokrige, peers
 
 _ROWS = (137, 402, 650, 891)  # of 1000, along which the gap to global kriging is measured
-_PEER_SECONDS = 120
+_PEER_SECONDS = 75
 _fixed = partial(Kriging, model="exponential", psill=1.0, range=RANGE, nugget=NUGGET)
 
 
@@ -101,14 +100,14 @@ def layouts(folder: Path, runs: int) -> None:
     """Clustered and survey-line samples."""
     for layout in ("clustered", "lines"):
         few, many = Points(folder, layout, 10_000), Points(folder, layout, 1_000_000)
-        compare(f"10,000 points, {layout}", few, [geokrige("geokrige", few)], runs)
+        compare(f"10,000 points, {layout}", few, [geokrige("geokrige", few)], runs, False)
         compare(f"1,000,000 points, {layout}", many, [geokrige("geokrige", many)], runs, False)
 
 
 def large(folder: Path, runs: int) -> None:
     """Ten million points, and a hundred million cells."""
     few, many = Points(folder, "uniform", 10_000), Points(folder, "uniform", 10_000_000)
-    grids = [geokrige(f"{n:,} x {n:,} cells", few, cells=n) for n in (2500, 5000, 10_000)]
+    grids = [geokrige(f"{n:,} x {n:,} cells", few, cells=n) for n in (2500, 10_000)]
     compare(
         "10,000,000 points to 1000 x 1000 cells", many, [geokrige("geokrige", many)], runs, False
     )
@@ -130,16 +129,11 @@ def steps(folder: Path, runs: int) -> None:
     for count in (500, 10_000, 1_000_000):
         fit = partial(Kriging().fit, *Points(folder, "uniform", count).arrays())
         print(f"| Automatic fit, {count:,} samples | {_median_seconds(fit, runs):.2f} |")
-    stages: dict[str, float] = {}
-    feedback = Feedback(stage=lambda name: stages.update({name: time.perf_counter()}))
-    options = {"src_crs": "local", "res": SIDE / 2000, "overwrite": True, **_fixed.keywords}
-    seconds = np.empty((3 * runs, 2))
-    for run, column in np.ndindex(seconds.shape):
-        source = Points(folder, "uniform", 10_000).csv
-        jobs.grid(source, folder / "steps.tif", options | {"workers": column + 1}, feedback)
-        seconds[run, column] = stages["Finishing the file"] - stages["Estimating cells"]
+    samples, cells = Points(folder, "uniform", 10_000).arrays(), _cell_centres(range(1000))
+    jobs = [partial(_fixed(workers=workers).fit(*samples).predict, cells) for workers in (1, 2)]
+    seconds = np.array([[_median_seconds(job, 1) for job in jobs] for _ in range(3 * runs)])
     for workers, median in enumerate(np.median(seconds, axis=0), start=1):
-        print(f"| Estimating 2000 x 2000 cells, --workers {workers} | {median:.2f} |")
+        print(f"| Predicting 1,000,000 cells, workers={workers} | {median:.2f} |")
     print(f"\nTwo workers against one: {np.median(seconds[:, 0] / seconds[:, 1]):.2f} times")
 
 
