@@ -14,7 +14,7 @@ import rasterio
 import rasterio.shutil
 from rasterio._err import CPLE_BaseError
 from rasterio.enums import Resampling
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOError
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
@@ -41,7 +41,7 @@ _DRIVERS = (
     "RST",
     "SRTMHGT",
 )
-_FAILURES = (RasterioError, CPLE_BaseError)
+_FAILURES = (RasterioError, RasterioIOError, CPLE_BaseError)  # unrelated before rasterio 1.4
 
 
 def gdal_settings() -> Any:
