@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -201,6 +202,15 @@ def test_python_takes_the_commands_options(name, kind):
         flags - {"as_json", "quiet", "verbose", "version"}
         == getattr(option_types, f"{kind}Options").__optional_keys__
     )
+
+
+def test_mean_warns_when_the_edges_decide_it():
+    assert "outermost" in run("mean", MEUSE_FILE, "--field zinc").stderr
+    assert "outermost" not in run("mean", MEUSE_FILE, "--field zinc --range 600").stderr
+
+
+def test_help_starts_with_the_input_options():
+    assert re.findall(r"(?m)^(\w+):$", run("grid --help").stdout)[0] == "Input"
 
 
 def imported_by(code):

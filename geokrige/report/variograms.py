@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -80,13 +81,12 @@ def variogram_figure(study: Study) -> Figure:
 
 
 def _label_counts(panel: Any, lags: Any, values: Any, counts: Any) -> None:
-    last = -np.inf
-    for index, (lag, value, count) in enumerate(zip(lags, values, counts, strict=True)):
+    last, places = -np.inf, cycle([(0, 7), (4, -12)])
+    for lag, value, count in zip(lags, values, counts, strict=True):
         if lag - last < lags[-1] / 25:  # the shortest bins are too close together to label
             continue
-        last = lag
+        last, place = lag, next(places)
         text = f"{count / 1000:.0f}k" if count >= 10_000 else str(count)
-        place = (4, -11) if index % 2 else (-2, 6)
         panel.annotate(
             text,
             (lag, value),

@@ -15,6 +15,7 @@ from ..kriging.cautions import Cautions
 from ..kriging.kriger import Places
 from ..kriging.model import check_combination
 from ..kriging.samples import Samples
+from ..ordering import extent_of
 from ..spatial.cleaning import located
 from ..spatial.crs import Reprojection
 from ..spatial.layer import Layer
@@ -86,4 +87,13 @@ def mean_weights(study: Study) -> PointTable:
     study.summary.method, study.summary.search = "kriging the mean", "global"
     study.summary.mean, study.summary.mean_variance = found.mean, found.variance
     study.summary.notes.append(f"The plain mean is {values.mean():.8g}.")
+    variogram, extent = study.model.variogram, extent_of(study.samples.xy)
+    if variogram is not None and variogram.range > extent / 3:
+        study.warn(
+            [
+                f"The range ({variogram.range:,.0f} m) is long for samples that span "
+                f"{extent:,.0f} m, so the outermost ones decide this mean, which describes the "
+                "wider region. For the sampled area alone, average a masked map."
+            ]
+        )
     return sample_table(study, study.samples, {"value": values, "weight": found.weights})
