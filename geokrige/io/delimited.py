@@ -109,7 +109,7 @@ def _read_all(path: Path, encoding: str | None, named: Named) -> Table:
             f"{quoted(path.name)} is not UTF-8; if names look wrong, set `encoding`."
         )
     if not layout.has_header:
-        table.notes.append(f"{quoted(path.name)} has no header; its columns are taken as x, y, z.")
+        table.note_missing_header()
     return table
 
 
@@ -151,7 +151,7 @@ def _read_quickly(path: Path, named: Named) -> Table | None:
         path.name, layout.header, len(records), column, lambda i: slowly().cells(i), notation
     )
     if not layout.has_header:
-        table.notes.append(f"{quoted(path.name)} has no header; its columns are taken as x, y, z.")
+        table.note_missing_header()
     return table
 
 

@@ -13,7 +13,7 @@ from ..errors import GeokrigeError, OptionError, quoted
 from ..files import quoted_path, require_file
 from ..spatial.crs import is_local, parse_crs
 from ..spatial.layer import Layer
-from .table import Table, table_layer
+from .table import Named, Table, table_layer
 from .where import apply_filter
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".dat", ".tab")
@@ -46,6 +46,11 @@ class Reading:
         return not is_local(self.src_crs) and parse_crs(self.src_crs, "src_crs").is_geographic
 
     @property
+    def named(self) -> Named:
+        """The coordinate columns that the user named."""
+        return (self.x, self.y) if self.x and self.y else None
+
+    @property
     def decimal_mark(self) -> str | None:
         """The decimal mark that the user gave."""
         return self.decimal and DECIMAL_MARKS[self.decimal]
@@ -65,8 +70,9 @@ def open_points(
     """Read points. For any but the primary source, `x` and `y` count only if it has them."""
     original = _read(source, reading, option)
     if isinstance(original, Table):
-        named = (reading.x, reading.y) if reading.x and reading.y else None
-        layer = table_layer(original, named, primary, reading.in_degrees(), reading.decimal_mark)
+        layer = table_layer(
+            original, reading.named, primary, reading.in_degrees(), reading.decimal_mark
+        )
     else:
         from .vectors import frame_layer
 
@@ -88,16 +94,15 @@ def _read(source: Any, reading: Reading, option: str) -> Any:
             from .vectors import read_frame
 
             return read_frame(path, reading.layer, "Point", option, reading.encoding)
-        named = (reading.x, reading.y) if reading.x and reading.y else None
         if suffix in WORKBOOK_SUFFIXES:
             from .workbook import read_workbook
 
-            return read_workbook(path, reading.layer, named, option)
+            return read_workbook(path, reading.layer, reading.named, option)
         if suffix in TEXT_SUFFIXES:
             from .delimited import read_delimited
 
             refuse(reading.layer, f"`{option}`", "a text file", "it has one table")
-            return read_delimited(path, reading.encoding, reading.decimal_mark, named)
+            return read_delimited(path, reading.encoding, reading.decimal_mark, reading.named)
     except OSError as error:
         raise GeokrigeError(
             f"{quoted_path(path)} cannot be read ({error.strerror or error}). Check its "

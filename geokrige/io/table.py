@@ -52,6 +52,10 @@ class Table:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def note_missing_header(self) -> None:
+        """Say that the columns were named by their order."""
+        self.notes.append(f"{quoted(self.name)} has no header; its columns are taken as x, y, z.")
+
 
 def is_blank(cell: object) -> bool:
     """Say whether a cell is empty."""

@@ -60,7 +60,7 @@ def read_workbook(path: Path, sheet: str | None, named: Named, option: str) -> T
     if len(sheets) > 1 and sheet is None:
         table.notes.append(f"The sheet {quoted(names[0])} of {quoted(path.name)} is used.")
     if not has_header:
-        table.notes.append(f"{quoted(path.name)} has no header; its columns are taken as x, y, z.")
+        table.note_missing_header()
     return table
 
 

@@ -6,7 +6,6 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-from pyproj import CRS
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import GeokrigeError, quoted
@@ -89,12 +88,3 @@ def measurements(
         noise if noise is None else noise[rows],
         dropped,
     )
-
-
-def companion_crs(
-    name: str, own: CRS | None, samples_crs: CRS | None, warnings: list[str]
-) -> CRS | None:
-    """Return the CRS of a mask, raster or second layer: its own, else that of the samples."""
-    if own is None and samples_crs is not None:
-        warnings.append(f"{quoted(name)} has no CRS; it is taken to be in that of the samples.")
-    return own or samples_crs

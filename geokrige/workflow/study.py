@@ -19,7 +19,7 @@ from ..kriging.samples import Samples, merge_coincident
 from ..kriging.searcher import check_size
 from ..kriging.settings import Settings
 from ..ordering import bounding_box
-from ..spatial.cleaning import Measurements, companion_crs, located, measurements
+from ..spatial.cleaning import Measurements, located, measurements
 from ..spatial.crs import Reprojection, full_turn, is_local, label, parse_crs
 from ..spatial.layer import Layer, Raster
 from ..spatial.locations import check_degrees, check_locations, missing_crs
@@ -118,10 +118,9 @@ class Study:
 
     def crs_of(self, name: str, own: CRS | None) -> CRS | None:
         """Return the CRS of any further input."""
-        warnings: list[str] = []
-        crs = companion_crs(name, own, self.source_crs, warnings)
-        self.warn(warnings if self.sources.src_crs is None else [])
-        return None if self.crs is None else crs
+        if own is None and self.source_crs is not None and self.sources.src_crs is None:
+            self.warn([f"{quoted(name)} has no CRS; it is taken to be in that of the samples."])
+        return None if self.crs is None else own or self.source_crs
 
     def layer_crs(self, layer: Layer) -> CRS | None:
         """Return the CRS of any point layer."""
@@ -185,12 +184,16 @@ class Study:
         self.warn(merged.warnings)
         return merged.samples
 
-    def _read_secondary(self, layer: Layer) -> Samples:
-        found = self._measure(layer, self.sources.secondary_field, None, "secondary_field")
+    def _place_beside_samples(self, layer: Layer, found: Measurements) -> Samples:
         crs = self.layer_crs(layer)
         self._check_places(layer, found, crs)
         samples = self._in_metres(layer, found, crs)
         self.check_overlap(quoted(layer.name), samples.xy)
+        return samples
+
+    def _read_secondary(self, layer: Layer) -> Samples:
+        found = self._measure(layer, self.sources.secondary_field, None, "secondary_field")
+        samples = self._place_beside_samples(layer, found)
         merged = self._merge(samples)
         self.summary.notes.append(
             f"The secondary variable is {quoted(found.field)} from {quoted(layer.name)}: "
@@ -203,10 +206,7 @@ class Study:
         """Read independent samples of the same field."""
         field = self.sources.field or self.summary.field
         found = self._measure(layer, field, self.sources.error_field, "field")
-        crs = self.layer_crs(layer)
-        self._check_places(layer, found, crs)
-        samples = self._in_metres(layer, found, crs)
-        self.check_overlap(quoted(layer.name), samples.xy)
+        samples = self._place_beside_samples(layer, found)
         samples = self._with_drift(samples, found)
         for reason, count in found.dropped.items():
             self.summary.notes.append(f"{counted(count, 'test row')} dropped with {reason}.")
