@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test lint plugin benchmark
+.PHONY: demo test lint docs plugin benchmark
 
 demo: $(VENV)/.has-base
 	mkdir -p demo
@@ -17,6 +17,10 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.has-base
+	$(BIN)/python docs/options.py
 
 plugin:
 	$(PYTHON) qgis_plugin/build.py dist

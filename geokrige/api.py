@@ -8,38 +8,33 @@ returns a :class:`Summary`, raises :class:`GeokrigeError` on bad input, and repo
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-from . import jobs
 from .errors import GeokrigeWarning
+from .io.adapter import run_on_files
 from .options import (
-    FilePath,
     FitOptions,
     InterpolateOptions,
+    JobOptions,
     MeanOptions,
     PredictOptions,
-    Source,
     ValidateOptions,
 )
-from .workflow.feedback import Feedback
+from .options.declaring import takes
+from .runtime.feedback import Feedback
 from .workflow.summary import Summary
 
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
 
-
-def _run(job: Callable[..., Summary], *arguments: Any) -> Summary:
+def _run(options: JobOptions) -> Summary:
     found: list[str] = []
     try:
-        return job(*arguments, Feedback(warn=found.append))
+        return run_on_files(options, Feedback(warn=found.append))
     finally:
         for text in found:
-            warnings.warn(text, GeokrigeWarning, stacklevel=3)
+            warnings.warn(text, GeokrigeWarning, stacklevel=4)
 
 
-def interpolate(source: Source, output: FilePath, **options: Unpack[InterpolateOptions]) -> Summary:
+@takes(InterpolateOptions)
+def interpolate(options: InterpolateOptions) -> Summary:
     """Krige points into a GeoTIFF with `estimate` and `variance` bands.
 
     Parameters
@@ -48,12 +43,11 @@ def interpolate(source: Source, output: FilePath, **options: Unpack[InterpolateO
     output : the GeoTIFF to write.
     **options : such as `field`, `res`, `mask`, `transform` and `report`.
     """
-    return _run(jobs.grid, source, Path(output), options)
+    return _run(options)
 
 
-def predict(
-    source: Source, targets: Source, output: FilePath, **options: Unpack[PredictOptions]
-) -> Summary:
+@takes(PredictOptions)
+def predict(options: PredictOptions) -> Summary:
     """Write the targets' rows, in order, with `estimate` and `variance` columns.
 
     Parameters
@@ -61,10 +55,11 @@ def predict(
     source, targets : point files or tables, GeoDataFrames or DataFrames.
     output : a .gpkg, .shp, .geojson, .fgb, .csv, .tsv or .xlsx file.
     """
-    return _run(jobs.predict, source, targets, Path(output), options)
+    return _run(options)
 
 
-def fit(source: Source, output: FilePath | None = None, **options: Unpack[FitOptions]) -> Summary:
+@takes(FitOptions)
+def fit(options: FitOptions) -> Summary:
     """Fit a variogram, which is the summary's `variogram`.
 
     Parameters
@@ -72,14 +67,16 @@ def fit(source: Source, output: FilePath | None = None, **options: Unpack[FitOpt
     source : a point file or table, a GeoDataFrame or a DataFrame.
     output : a JSON model file to write, if any.
     """
-    return _run(jobs.fit, source, None if output is None else Path(output), options)
+    return _run(options)
 
 
-def validate(source: Source, **options: Unpack[ValidateOptions]) -> Summary:
+@takes(ValidateOptions)
+def validate(options: ValidateOptions) -> Summary:
     """Cross-validate, or score against `test`; the result is the summary's `scores`."""
-    return _run(jobs.validate, source, options)
+    return _run(options)
 
 
-def kriged_mean(source: Source, **options: Unpack[MeanOptions]) -> Summary:
+@takes(MeanOptions)
+def kriged_mean(options: MeanOptions) -> Summary:
     """Estimate the declustered mean; the result is the summary's `mean` and `mean_variance`."""
-    return _run(jobs.mean, source, options)
+    return _run(options)

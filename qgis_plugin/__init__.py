@@ -1,7 +1,7 @@
 """geokrige for the QGIS Processing toolbox.
 
-Nothing that QGIS imports at start-up needs NumPy, SciPy or pyproj, or a Python newer than 3.9, so
-the plugin always loads and can say what is missing.
+Nothing that QGIS imports at start-up needs NumPy, SciPy or pyproj, so the plugin always loads
+and can say what is missing.
 """
 
 from __future__ import annotations

@@ -13,7 +13,7 @@ NAME = "geokrige_qgis"
 _PLUGIN = Path(__file__).resolve().parent
 _LIBRARY = _PLUGIN.parent / "geokrige"
 # These need rasterio, geopandas or click.
-_LEFT_OUT = {"io", "cli", "api.py", "jobs.py", "__main__.py"}
+_LEFT_OUT = {"io", "cli", "api.py", "__main__.py"}
 
 
 def _contents() -> Iterator[tuple[str, bytes]]:

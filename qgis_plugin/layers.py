@@ -1,14 +1,14 @@
-"""Adapt QGIS's feature sources and sinks to the library's layers."""
+"""Read QGIS's features and make new ones. All of this runs in QGIS's thread, without pyproj."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsFeatureRequest,
     QgsField,
@@ -18,57 +18,52 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from geokrige.arrays import Cells, Floats
-from geokrige.choices import DECIMAL_MARKS
-from geokrige.running import checkpoint
-from geokrige.spatial.crs import stored_crs
-from geokrige.spatial.fields import matching_names
-from geokrige.spatial.layer import Layer, Polygons, refuse_geometry
-from geokrige.spatial.numbers import Notation
+from geokrige.arrays import Cells, Floats, Ints
+from geokrige.runtime.cancelling import checkpoint
+from geokrige.spatial.layer import refuse_geometry
 
 from . import compat
-from .kinds import crs_text
+from .inputs import Features
 
 _NOWHERE = [(math.nan,) * 3]
 
 
-def features_of(source: Any) -> Iterator[Any]:
+@dataclass(frozen=True)
+class Points:
+    """What one pass over some features gives."""
+
+    ids: Ints
+    sizes: list[int]  # each feature's number of points
+    xyz: Floats
+    columns: dict[str, Cells]
+
+
+def features_of(given: Features) -> Iterator[Any]:
     """Yield features, invalid ones too: the library decides what becomes of those."""
-    for index, feature in enumerate(
-        source.getFeatures(QgsFeatureRequest(), compat.SKIP_VALIDITY_CHECKS)
-    ):
+    features = given.source.getFeatures(QgsFeatureRequest(), compat.SKIP_VALIDITY_CHECKS)
+    for index, feature in enumerate(features):
         if index % 1000 == 0:
             checkpoint()
         yield feature
 
 
-def _require_type(source: Any, geometry: Any, wanted: Any, noun: str) -> None:
+def _require_type(given: Features, geometry: Any, wanted: Any, noun: str) -> None:
     if geometry.type() != wanted:
-        raise refuse_geometry(
-            source.sourceName(), QgsWkbTypes.displayString(geometry.wkbType()), noun
-        )
+        raise refuse_geometry(given.name, QgsWkbTypes.displayString(geometry.wkbType()), noun)
 
 
-def read_points(
-    source: Any, wanted: list[str | None], decimal: str | None, features: list[Any] | None = None
-) -> Layer:
-    """Read points and the fields that are wanted, from `features` if they were fetched already."""
-    names = source.fields().names()
+def _cells(values: Iterable[Any]) -> Cells:
+    return np.array([None if compat.is_null(value) else value for value in values], dtype=object)
 
-    def cells(values: list[Any]) -> Cells:
-        return np.array(
-            [None if compat.is_null(value) else value for value in values], dtype=object
-        )
 
-    indices = {
-        names.index(name) for field in filter(None, wanted) for name in matching_names(field, names)
-    }
-    columns: dict[int, list[Any]] = {index: [] for index in indices}
+def read_points(given: Features, features: Iterable[Any], names: list[str]) -> Points:
+    """Read the points, and the fields that are sure to be needed."""
+    columns: dict[int, list[Any]] = {given.fields.index(name): [] for name in names}
     ids, sizes, points = [], [], []
-    for feature in features_of(source) if features is None else features:
+    for feature in features:
         geometry, found = feature.geometry(), _NOWHERE
         if not geometry.isEmpty():
-            _require_type(source, geometry, compat.POINT_GEOMETRY, "points")
+            _require_type(given, geometry, compat.POINT_GEOMETRY, "points")
             parts = geometry.constParts() if geometry.isMultipart() else [geometry.constGet()]
             found = [(point.x(), point.y(), point.z()) for point in parts]
         ids.append(feature.id())
@@ -76,28 +71,14 @@ def read_points(
         points += found
         for index, values in columns.items():
             values.append(feature.attribute(index))
+    named = {given.fields[index]: _cells(values) for index, values in columns.items()}
+    return Points(np.array(ids, np.int64), sizes, np.array(points, float).reshape(-1, 3), named)
 
-    def column(name: str) -> Cells:
-        index = names.index(name)
-        return cells(
-            columns[index]
-            if index in columns
-            else [f.attribute(index) for f in features_of(source)]
-        )
 
-    table = np.array(points, dtype=float).reshape(-1, 3)
-    return Layer(
-        source.sourceName(),
-        table[:, :2],
-        stored_crs(crs_text(source.sourceCrs())),
-        np.array(ids, dtype=np.int64),
-        names,
-        column,
-        owner=np.repeat(np.arange(len(ids)), sizes) if len(points) > len(ids) else None,
-        z=table[:, 2] if np.isfinite(table[:, 2]).any() else None,
-        row_word="feature",
-        notation=Notation(given=decimal and DECIMAL_MARKS[decimal]),
-    )
+def read_column(given: Features, name: str) -> Cells:
+    """Read one more field."""
+    index = given.fields.index(name)
+    return _cells(feature.attribute(index) for feature in features_of(given))
 
 
 def _polygon_parts(geometry: Any) -> list[Any]:
@@ -106,14 +87,14 @@ def _polygon_parts(geometry: Any) -> list[Any]:
     return [inner for part in geometry.asGeometryCollection() for inner in _polygon_parts(part)]
 
 
-def read_polygons(source: Any) -> Polygons:
-    """Read a mask, repairing each invalid part."""
+def read_polygons(given: Features) -> tuple[list[list[Floats]], int]:
+    """Return polygons with each invalid part repaired, and how many features were invalid."""
     polygons, repaired = [], 0
-    for feature in features_of(source):
+    for feature in features_of(given):
         geometry = feature.geometry()
         if geometry.isEmpty():
             continue
-        _require_type(source, geometry, compat.POLYGON_GEOMETRY, "polygons")
+        _require_type(given, geometry, compat.POLYGON_GEOMETRY, "polygons")
         geometry.convertToStraightSegment()
         valid = geometry.isGeosValid()
         repaired += not valid
@@ -122,18 +103,7 @@ def read_polygons(source: Any) -> Polygons:
                 polygons.append(
                     [np.array([(p.x(), p.y()) for p in ring]) for ring in polygon.asPolygon()]
                 )
-    return Polygons(
-        source.sourceName(), polygons, stored_crs(crs_text(source.sourceCrs())), repaired
-    )
-
-
-def qgis_crs(crs: Any) -> Any:
-    """Return a pyproj CRS, or None, as QGIS's."""
-    return (
-        QgsCoordinateReferenceSystem()
-        if crs is None
-        else QgsCoordinateReferenceSystem.fromWkt(crs.to_wkt())
-    )
+    return polygons, repaired
 
 
 def point_features(xy: Floats) -> Iterator[Any]:
@@ -147,7 +117,7 @@ def point_features(xy: Floats) -> Iterator[Any]:
 def extended_fields(existing: Any, names: list[str], columns: dict[str, Floats]) -> Any:
     """Return existing fields under the given names, followed by numeric ones for the columns."""
     fields = QgsFields()
-    for old, name in zip(existing, names, strict=True):
+    for old, name in zip(existing, names):
         field = QgsField(old)
         field.setName(name)
         fields.append(field)
@@ -160,8 +130,8 @@ def extended_fields(existing: Any, names: list[str], columns: dict[str, Floats])
 
 def extended_features(features: Any, columns: dict[str, Floats]) -> Iterator[Any]:
     """Yield features with the columns appended, and NULL for NaN."""
-    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-    for feature, row in zip(features, rows, strict=True):
+    rows = zip(*(values.tolist() for values in columns.values()))
+    for feature, row in zip(features, rows):
         feature.setAttributes(
             feature.attributes() + [None if math.isnan(value) else value for value in row]
         )

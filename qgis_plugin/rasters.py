@@ -16,13 +16,14 @@ from osgeo import gdal
 
 from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, quoted
-from geokrige.running import checkpoint, is_cancelled
+from geokrige.runtime.cancelling import checkpoint, is_cancelled
 from geokrige.spatial.crs import stored_crs
 from geokrige.spatial.grid import Grid, Tile
 from geokrige.spatial.layer import GeoTransform
 from geokrige.workflow.geotiff import rejected_option
 
-from .kinds import crs_text
+from .datasets import open_dataset
+from .inputs import RasterSource
 
 
 @contextmanager
@@ -66,19 +67,18 @@ def _read(source: Any, column: int, row: int, width: int, height: int) -> Floats
 
 
 class LayerRaster:
-    """The first band of a raster layer, with the CRS and nodata that it has in QGIS."""
+    """Reads a raster layer's file, apart from the layer."""
 
-    def __init__(self, layer: Any) -> None:
-        self.name: str = layer.name()
-        if layer.providerType() != "gdal":
-            raise GeokrigeError(f"{quoted(self.name)} is not a raster file. Export it as GeoTIFF.")
+    def __init__(self, given: RasterSource) -> None:
+        self.name, self._given = given.name, given
         with _raising():
-            self._dataset = gdal.Open(layer.source())
-        self.crs = stored_crs(crs_text(layer.crs()))
+            self._dataset = open_dataset(given.uri, raster=True)
+        if self._dataset is None:
+            raise GeokrigeError(f"{quoted(self.name)} cannot be opened. Export it as GeoTIFF.")
+        self.crs = stored_crs(given.crs)
         self.transform: GeoTransform = self._dataset.GetGeoTransform()
         self.width: int = self._dataset.RasterXSize
         self.height: int = self._dataset.RasterYSize
-        self._blank_ranges = [(r.min(), r.max()) for r in layer.dataProvider().userNoDataValues(1)]
 
     def read(self, column: int, row: int, width: int, height: int) -> Floats:
         """Return a window in real units, with NaN for nodata."""
@@ -91,10 +91,10 @@ class LayerRaster:
             raise GeokrigeError(
                 f"{quoted(self.name)} is truncated or damaged ({error})."
             ) from error
-        cells = np.where(
-            valid > 0, cells * (band.GetScale() or 1) + (band.GetOffset() or 0), np.nan
-        )
-        for low, high in self._blank_ranges:
+        unticked = band.GetMaskFlags() == gdal.GMF_NODATA and not self._given.uses_own_nodata
+        cells = np.asarray(cells * (band.GetScale() or 1) + (band.GetOffset() or 0))
+        cells[(valid == 0) & (not unticked)] = np.nan
+        for low, high in self._given.blank_ranges:
             cells[(cells >= low) & (cells <= high)] = np.nan
         return cells
 

@@ -6,8 +6,8 @@ import re
 import sys
 from importlib import import_module
 
-_LEAST_PYTHON = (3, 10)
-_LEAST = {"numpy": (1, 24), "scipy": (1, 10), "pyproj": (3, 4)}
+_LEAST_PYTHON = (3, 9)
+_LEAST = {"numpy": (1, 20), "scipy": (1, 5), "pyproj": (3, 2)}
 
 
 def missing() -> str:
@@ -15,7 +15,7 @@ def missing() -> str:
     if sys.version_info[:2] < _LEAST_PYTHON:
         found = ".".join(map(str, sys.version_info[:2]))
         return (
-            f"geokrige needs Python 3.10 or newer, and this QGIS has {found}. Install a newer QGIS."
+            f"geokrige needs Python 3.9 or newer, and this QGIS has {found}. Install a newer QGIS."
         )
     needed = {}
     for name, least in _LEAST.items():

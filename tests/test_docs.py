@@ -1,6 +1,7 @@
 """The docs' examples run, and their reference is complete."""
 
 import re
+import runpy
 import shlex
 import shutil
 
@@ -46,6 +47,12 @@ def test_reference_names_every_option_and_public_name():
         "__version__",
         *re.findall(r"[-\w]+", text_of("reference.md")),
     }
+
+
+def test_option_tables_follow_the_declarations():
+    assert runpy.run_path(ROOT / "docs" / "options.py")["page"]() == text_of("reference.md"), (
+        "make docs"
+    )
 
 
 @pytest.mark.parametrize("name", PAGES)

@@ -11,15 +11,12 @@ from types import FrameType
 import click
 
 from .._version import __version__
-from .fit import fit
-from .grid import grid
-from .mean import mean
-from .predict import predict
-from .validate import validate
+from ..options.jobs import JOBS
+from .commands import command_for
 
 
 @click.group(
-    commands=[grid, predict, fit, validate, mean],
+    commands=[command_for(job) for job in JOBS],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="geokrige")

@@ -10,6 +10,8 @@ from typing import Any
 import click
 
 from ..errors import GeokrigeError, OptionError, respell
+from ..options import JobOptions
+from ..runtime.feedback import Feedback
 
 _BAR_WIDTH = 30
 
@@ -55,19 +57,15 @@ class _UsageFailure(click.ClickException):
     exit_code = 2
 
 
-def run_job(name: str, arguments: list[Any], options: dict[str, Any]) -> None:
-    """Run one of the functions in `jobs`."""
-    as_json, quiet, verbose = (options.pop(key) for key in ("as_json", "quiet", "verbose"))
+def run_job(job: type[JobOptions], as_json: bool, quiet: bool, verbose: bool, **given: Any) -> None:
+    """Run a job with the values that its command parsed."""
     console = _Console(quiet, verbose)
-    console.stage("Starting")
-    from .. import jobs
-    from ..workflow.feedback import Feedback
-
-    given = {key: value for key, value in options.items() if value is not False and value != ()}
     try:
-        summary = getattr(jobs, name)(
-            *arguments, given, Feedback(console.stage, console.progress, console.warn)
-        )
+        options = job(**given)
+        console.stage("Starting")
+        from ..io.adapter import run_on_files
+
+        summary = run_on_files(options, Feedback(console.stage, console.progress, console.warn))
         console.stage("Done")
     except GeokrigeError as error:
         failure = _UsageFailure if isinstance(error, OptionError) else click.ClickException

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Cells
-from ..text import decode
+from ..runtime.text import decode
 from .delimited import (
     HEAD_BYTES,
     SPACES,

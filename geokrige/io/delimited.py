@@ -10,8 +10,8 @@ from itertools import islice
 from pathlib import Path
 
 from ..errors import GeokrigeError, counted, listed, quoted
+from ..runtime.text import decode
 from ..spatial.numbers import Notation, evident_mark, readings
-from ..text import decode
 from .table import (
     HEADER_ROWS,
     Named,

@@ -18,6 +18,7 @@ from typing import IO
 from ..errors import GeokrigeError, quoted
 from ..spatial.fields import choices, find_name
 
+VECTOR_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".zip", ".shz")
 _SIGNATURES = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3\0", ".fgb": b"fgb\x03"}
 _ROLES = {".shx": "the index of its shapes", ".dbf": "its attribute table"}
 

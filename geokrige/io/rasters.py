@@ -20,7 +20,7 @@ from rasterio.windows import Window
 
 from ..arrays import Floats
 from ..errors import GeokrigeError, quoted
-from ..files import require_file
+from ..runtime.files import require_file
 from ..spatial.crs import stored_crs
 from ..spatial.grid import Grid, Tile
 from ..spatial.layer import GeoTransform

@@ -3,61 +3,31 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ..checks import check_choice, refuse
-from ..choices import DECIMAL_MARKS, DECIMALS
-from ..errors import GeokrigeError, OptionError, quoted
-from ..files import quoted_path, require_file
+from ..errors import GeokrigeError, quoted
+from ..options.limits import refuse
+from ..options.reading import Reading
+from ..runtime.files import quoted_path, require_file
 from ..spatial.crs import is_local, parse_crs
 from ..spatial.layer import Layer
-from . import columnar, geopackage, shapefile
+from . import columnar
 from .delimited import read_delimited
-from .table import Named, Table, table_layer
+from .integrity import VECTOR_SUFFIXES
+from .table import Table, table_layer
 from .where import apply_filter
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".dat", ".tab")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
-VECTOR_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".zip", ".shz")
 
 
-@dataclass(frozen=True)
-class Reading:
-    """How to read a source."""
-
-    layer: str | None = None
-    where: str | None = None
-    x: str | None = None
-    y: str | None = None
-    src_crs: object = None
-    decimal: str | None = None
-    encoding: str | None = None
-
-    def __post_init__(self) -> None:
-        check_choice("decimal", self.decimal, DECIMALS)
-        if (self.x is None) != (self.y is None):
-            raise OptionError("`x` and `y` go together. Give both, or neither.")
-        self.in_degrees()
-
-    def in_degrees(self) -> bool | None:
-        """Say whether the user's CRS is geographic; None if none was given."""
-        if self.src_crs is None:
-            return None
-        return not is_local(self.src_crs) and parse_crs(self.src_crs, "src_crs").is_geographic
-
-    @property
-    def named(self) -> Named:
-        """The coordinate columns that the user named."""
-        return (self.x, self.y) if self.x and self.y else None
-
-    @property
-    def decimal_mark(self) -> str | None:
-        """The decimal mark that the user gave."""
-        return self.decimal and DECIMAL_MARKS[self.decimal]
+def in_degrees(reading: Reading) -> bool | None:
+    """Say whether the user's CRS is geographic; None if none was given."""
+    if reading.src_crs is None:
+        return None
+    return not is_local(reading.src_crs) and parse_crs(reading.src_crs, "src_crs").is_geographic
 
 
 @dataclass(frozen=True)
@@ -65,44 +35,24 @@ class Opened:
     """A layer, and its rows as they were, for writing them out again."""
 
     layer: Layer
-    original: Callable[[], Any]  # gives a Table or a GeoDataFrame
+    original: Any  # a Table or a GeoDataFrame
 
 
-def open_points(
-    source: Any, reading: Reading, primary: bool = True, option: str = "layer", whole: bool = False
-) -> Opened:
-    """Read points. For any but the primary source, `x` and `y` count only if it has them.
+def open_points(source: Any, reading: Reading, option: str = "layer") -> Opened:
+    """Read points. `option` is the one that chose the layer; the default means the samples.
 
-    `whole` says that the original rows will be needed, so a shortcut would save nothing.
+    For any other source, `x` and `y` count only if it has such columns.
     """
-    original = cache(lambda: _read(source, reading, option))
-
-    @cache
-    def in_full() -> Layer:
-        rows = original()
-        if isinstance(rows, Table):
-            degrees = reading.in_degrees()
-            return table_layer(rows, reading.named, primary, degrees, reading.decimal_mark)
+    degrees, primary = in_degrees(reading), option == "layer"
+    rows = _read(source, reading, option)
+    if isinstance(rows, Table):
+        layer = table_layer(rows, reading.named, primary, degrees, reading.decimal_mark)
+    else:
         from .vectors import frame_layer
 
         refuse(primary and reading.x, "`x` and `y`", "a layer with geometry", "they are for tables")
-        return frame_layer(rows, reading.decimal_mark)
-
-    layer = None
-    if isinstance(source, (str, os.PathLike)) and not whole:
-        layer = _by_shortcut(Path(source), reading, in_full)
-    layer = layer or in_full()
-    return Opened(apply_filter(layer, reading.where) if reading.where else layer, original)
-
-
-def _by_shortcut(path: Path, reading: Reading, slowly: Callable[[], Layer]) -> Layer | None:
-    if reading.x is not None or reading.encoding is not None:
-        return None
-    if path.suffix == ".gpkg":
-        return geopackage.read_quickly(path, reading.layer, reading.decimal_mark, slowly)
-    if path.suffix == ".shp" and reading.layer is None:
-        return shapefile.read_quickly(path, reading.decimal_mark, slowly)
-    return None
+        layer = frame_layer(rows, reading.decimal_mark)
+    return Opened(apply_filter(layer, reading.where) if reading.where else layer, rows)
 
 
 def _read(source: Any, reading: Reading, option: str) -> Any:

@@ -15,18 +15,15 @@ import pandas
 import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
-from pyproj import CRS
 
 from ..arrays import Cells
 from ..errors import GeokrigeError, quoted
-from ..files import require_file
+from ..runtime.files import require_file
 from ..spatial.crs import stored_crs
 from ..spatial.fields import choices, find_name
 from ..spatial.layer import Layer, Polygons, refuse_geometry, row_numbers
 from ..spatial.numbers import Notation
-from .geopackage import layer_label
-from .integrity import checked_source, damaged
-from .reading import VECTOR_SUFFIXES
+from .integrity import VECTOR_SUFFIXES, checked_source, damaged
 from .table import Table
 
 _NAME = "geokrige_name"
@@ -84,14 +81,9 @@ def read_frame(path: Path, layer: str | None, kind: str, option: str, encoding: 
         raise GeokrigeError(
             f"The layer {quoted(layer)} has no geometry. Set `{option}` to another."
         )
-    frame.attrs[_NAME] = layer_label(path, layer) if path.suffix.lower() == ".gpkg" else path.name
+    one_of_several = path.suffix.lower() == ".gpkg" and layer != path.stem
+    frame.attrs[_NAME] = f"{path.name}:{layer}" if one_of_several else path.name
     return frame
-
-
-def read_crs(path: Path, layer: str | None = None) -> CRS | None:
-    """Return a file's CRS as GDAL reads it."""
-    with _reading(path, str(path.resolve())):
-        return stored_crs(pyogrio.read_info(path.resolve(), layer=layer)["crs"])
 
 
 def _cells(series: Any) -> Cells:

@@ -73,6 +73,5 @@ def apply_filter(layer: Layer, condition: str) -> Layer:
         column=lambda name: layer.column(name)[keep],
         owner=None if layer.owner is None else (np.cumsum(keep) - 1)[layer.owner[points]],
         z=None if layer.z is None else layer.z[points],
-        filter=condition,
         filtered=int((~keep).sum()),
     )

@@ -14,7 +14,7 @@ from pyproj import CRS
 
 from ..arrays import Cells, Floats
 from ..errors import GeokrigeError, quoted
-from ..files import replacing, require_suffix, write_failure
+from ..runtime.files import replacing, require_suffix, write_failure
 from ..spatial.cleaning import located
 from ..spatial.numbers import looks_numeric, parse_numbers, readings
 from ..workflow.points import PointTable
@@ -138,7 +138,7 @@ def write_targets(
     path: Path, targets: Opened, names: list[str], added: dict[str, Floats], crs: CRS | None
 ) -> list[str]:
     """Write the targets' rows, with their fields under `names`, and new columns after them."""
-    original, layer, suffix = targets.original(), targets.layer, path.suffix.lower()
+    original, layer, suffix = targets.original, targets.layer, path.suffix.lower()
     if isinstance(original, Table):
         cells = [original.cells(index) for index in range(len(names))]
         # Text goes out as it came in, unless its decimal commas would sit beside our points.

@@ -1,1 +1,1 @@
-"""Kriging systems, neighbourhoods, estimators and validation, on arrays in metres."""
+"""The fitted model: transform, trend, interpolator and predictions."""

@@ -7,15 +7,16 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Ints
-from ..running import checkpoint
-from .drift import Drift, monomials
-from .kriger import Places
-from .nearest import nearest_members
-from .neighbourhoods import build_tree
+from ..options.model import ModelOptions
+from ..options.search import Search
+from ..runtime.cancelling import checkpoint
+from ..search.nearest import nearest_members
+from ..search.searcher import Searcher
+from ..search.trees import build_tree
+from ..solver.drift import Drift, monomials
+from ..solver.system import ESTIMATE, REDUCED, SOLUTION_ROWS, VARIANCE
+from .places import Places
 from .samples import Samples, same_place_tolerance
-from .searcher import Searcher
-from .settings import Search, Settings
-from .system import ESTIMATE, REDUCED, SOLUTION_ROWS, VARIANCE
 
 
 def _blank_solution(count: int) -> Floats:
@@ -30,13 +31,14 @@ class WeightedAverage:
     Under the smooth search a sample's weight falls to zero as it leaves the window.
     """
 
-    def __init__(self, samples: Samples, settings: Settings) -> None:
-        method, search = settings.method, settings.search
-        self.samples, self._search = samples, search
-        self._power = (method.power or 2.0) if method.method == "idw" else 0.0
+    def __init__(self, samples: Samples, options: ModelOptions) -> None:
+        self.samples, self._search = samples, options
+        self._power = (options.power or 2.0) if options.method == "idw" else 0.0
         self._tolerance = same_place_tolerance(samples.xy)
-        self._tapered = search.search == "smooth" and len(samples) > search.window + 1
-        self._tree = build_tree(samples.xy) if self._tapered or search.search == "nearest" else None
+        self._tapered = options.search == "smooth" and len(samples) > options.window + 1
+        self._tree = (
+            build_tree(samples.xy) if self._tapered or options.search == "nearest" else None
+        )
 
     def solve(self, places: Places) -> Floats:
         """Predict at targets."""
@@ -88,11 +90,11 @@ class WeightedAverage:
 
 
 class ThinPlate:
-    """SciPy's thin-plate spline in each neighbourhood; its linear kernel for samples on a line."""
+    """A thin-plate spline in each neighbourhood; a linear kernel for samples on a line."""
 
-    def __init__(self, samples: Samples, settings: Settings) -> None:
+    def __init__(self, samples: Samples, options: ModelOptions) -> None:
         self.samples = samples
-        self._searcher = Searcher([samples.xy], settings.search, settings.threads)
+        self._searcher = Searcher([samples.xy], options, options.threads)
         self._only = None
         if self._searcher.uses_all:
             self._only = _Spline(samples.xy, samples.values)
@@ -108,7 +110,7 @@ class ThinPlate:
     def _solve(self, xy: Floats, left_out: Ints | None) -> Floats:
         sets = self._searcher.find(xy, left_out)
         by_pair = _blank_solution(len(sets.targets))
-        for members, start, count in zip(sets.members, sets.starts, sets.counts, strict=True):
+        for members, start, count in zip(sets.members, sets.starts, sets.counts):
             checkpoint()
             members, pairs = np.sort(members[members >= 0]), slice(start, start + count)
             spline = self._only or _Spline(self.samples.xy[members], self.samples.values[members])
@@ -124,31 +126,41 @@ class ThinPlate:
 
 
 class _Spline:
-    def __init__(self, xy: Floats, values: Floats) -> None:
-        from scipy.interpolate import RBFInterpolator  # slow to import
+    """Solved here, since SciPy's RBFInterpolator is newer than some QGIS builds."""
 
+    def __init__(self, xy: Floats, values: Floats) -> None:
         self._centre, self._values = xy.mean(axis=0), values
         self._size = float(np.ptp(xy, axis=0).max()) or 1.0
         self._xy = (xy - self._centre) / self._size
         self.degree = int(
             Drift(self._xy[None], np.ones((1, len(xy)), dtype=bool), 1, None).degrees[0]
         )
-        kernel = "thin_plate_spline" if self.degree else "linear"
-        self._spline = RBFInterpolator(self._xy, values, kernel=kernel, degree=self.degree)
+        system = self._system()
+        self._coefficients = np.linalg.solve(system, np.pad(values, (0, len(system) - len(xy))))
+
+    def _basis(self, xy: Floats) -> Floats:
+        """Return the kernel at each sample, then the polynomial's terms."""
+        distance = cdist(xy, self._xy)
+        kernel = special.xlogy(distance**2, distance) if self.degree else -distance
+        return np.hstack([kernel, monomials(xy, self.degree)])
+
+    def _system(self) -> Floats:
+        basis, count = self._basis(self._xy), len(self._xy)
+        extra = basis.shape[1] - count
+        return np.block([[basis], [basis[:, count:].T, np.zeros((extra, extra))]])
 
     def at(self, xy: Floats) -> Floats:
-        estimate: Floats = self._spline((xy - self._centre) / self._size)
-        return estimate
+        pieces = np.array_split(
+            (xy - self._centre) / self._size, 1 + len(xy) * len(self._xy) // 2**20
+        )
+        return np.concatenate([self._basis(piece) @ self._coefficients for piece in pieces])
 
     def left_out(self) -> Floats:
         """Predict each sample from the others, by Rippa's (1999) closed form."""
-        distance, terms = cdist(self._xy, self._xy), monomials(self._xy, self.degree)
-        kernel = special.xlogy(distance**2, distance) if self.degree else -distance
-        count, extra = terms.shape
-        if count <= extra:
+        count = len(self._xy)
+        if 2 * count <= len(self._coefficients):
             return np.full(count, np.nan)
-        inverse = np.linalg.inv(np.block([[kernel, terms], [terms.T, np.zeros((extra, extra))]]))
-        precision = inverse[:count, :count]
+        precision = np.diag(np.linalg.inv(self._system()))[:count]
         with np.errstate(divide="ignore", invalid="ignore"):
-            estimate: Floats = self._values - precision @ self._values / np.diag(precision)
+            estimate: Floats = self._values - self._coefficients[:count] / precision
         return estimate

@@ -5,28 +5,24 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
-from ..checks import check_number
+from ..arrays.given import as_points, as_values
 from ..errors import GeokrigeError, GeokrigeWarning, OptionError
-from ..inputs import as_points, as_values
+from ..options.declaring import method_takes
+from ..options.limits import check_number
+from ..options.model import ModelOptions
 from ..variogram.model import Variogram
-from .cautions import Cautions
-from .kriger import Kriger, Places
+from .fitted import FittedModel
+from .interpolator import KrigingInterpolator
 from .mean import KrigedMean
-from .model import Model, check_combination
+from .places import Places
 from .prediction import Prediction, reordered
 from .samples import Merged, Samples, merge_coincident
-from .settings import Settings
-
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
-
-    from ..options import ModelOptions
+from .suspect_estimates import SuspectEstimates
 
 
 @dataclass(frozen=True)
@@ -59,9 +55,10 @@ class Kriging:
     ([4.296], [4.933])
     """
 
-    def __init__(self, **options: Unpack[ModelOptions]) -> None:
-        self._settings = Settings.from_options(options)
-        self._fitted: Model | None = None
+    @method_takes(ModelOptions)
+    def __init__(self, options: ModelOptions) -> None:
+        self._options = options
+        self._fitted: FittedModel | None = None
 
     def fit(
         self,
@@ -86,7 +83,7 @@ class Kriging:
         if secondary is not None:
             merged.append(self._merge(*secondary))
         other = merged[1].samples if secondary is not None else None
-        self._fitted = Model(merged[0].samples, self._settings, other)
+        self._fitted = FittedModel(merged[0].samples, self._options, other)
         self._places = merged[0].place_of_input
         self._all_places = np.concatenate(
             [self._places, *(len(merged[0].samples) + part.place_of_input for part in merged[1:])]
@@ -115,10 +112,10 @@ class Kriging:
             None if noise is None else as_values("error variances", noise, count),
             row_word="index",
         )
-        return merge_coincident(samples, self._settings.duplicates)
+        return merge_coincident(samples, self._options.duplicates)
 
     @property
-    def _model(self) -> Model:
+    def _model(self) -> FittedModel:
         if self._fitted is None:
             raise GeokrigeError("The estimator has no samples yet. Call fit(xy, values) first.")
         return self._fitted
@@ -127,7 +124,7 @@ class Kriging:
     def variogram(self) -> Variogram:
         """The variogram in use."""
         if self._model.variogram is None:
-            raise OptionError(f"{self._settings.method.named} has no variogram.")
+            raise OptionError(f"{self._options.method_named} has no variogram.")
         return self._model.variogram
 
     def predict(
@@ -141,13 +138,13 @@ class Kriging:
         block : predict the mean over a square of this side, in metres, around each target.
         """
         check_number("block", block, above=0)
-        check_combination(self._settings, block=block is not None)
+        self._options.check_inputs(block=block is not None)
         model = self._model
         solution = model.solve_anywhere(_places(targets, drift, block))
-        prediction, cautions = model.prediction(solution), Cautions(model)
-        counts = cautions.count(solution, prediction.estimate)
+        prediction, suspects = model.prediction(solution), SuspectEstimates(model)
+        counts = suspects.count(solution, prediction.estimate)
         del counts["negative"]  # its remedy is an option of the functions on files
-        _warn(cautions.describe(counts, "target"))
+        _warn(suspects.describe(counts, "target"))
         return prediction
 
     def leave_one_out(self) -> Prediction:
@@ -166,9 +163,9 @@ class Kriging:
         place = _places(target, None if drift is None else np.reshape(drift, (1, -1)), None)
         if len(place.xy) != 1:
             raise GeokrigeError(f"Weights are for one target; {len(place.xy)} were given.")
-        if not isinstance(model.estimator, Kriger):
-            raise OptionError(f"{self._settings.method.named} has no kriging weights.")
-        weights, multipliers = model.estimator.weights(model.standardised(place))
+        if not isinstance(model.interpolator, KrigingInterpolator):
+            raise OptionError(f"{self._options.method_named} has no kriging weights.")
+        weights, multipliers = model.interpolator.weights(model.standardised(place))
         return Weights(_shared(weights, self._all_places), model.per_drift_unit(multipliers))
 
     def kriged_mean(self) -> KrigedMean:

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..checks import refuse
-from ..errors import GeokrigeError, counted
-from ..ordering import extent_of
-from ..running import Team, single_threaded_blas
+from ..arrays.ordering import extent_of
+from ..errors import GeokrigeError, OptionError, counted
+from ..options.limits import refuse
+from ..options.variogram import VariogramRequest
+from ..runtime.threads import Team, single_threaded_blas
+from ..search.trees import build_tree
+from ..solver.drift import term_count
 from ..variogram.blocks import multiscale_subset
 from ..variogram.coregional import fit_coregionalisation, rescale_secondary
 from ..variogram.likelihood import Likelihood, Observations
-from ..variogram.model import Variogram
+from ..variogram.model import Structure, Variogram
 from ..variogram.parameters import Scales
 from ..variogram.reml import fit_reml
-from ..variogram.request import VariogramRequest
 from ..variogram.wls import fit_wls
-from .drift import term_count
-from .neighbourhoods import build_tree
 from .samples import Samples
 from .trend import Trend
 
@@ -120,6 +122,27 @@ def _joint_subset(samples: Samples, secondary: Samples) -> Ints:
     return np.concatenate([own, len(samples) + np.union1d(other, partners)])
 
 
+def given_variogram(request: VariogramRequest) -> Variogram | None:
+    """Return the variogram if nothing is left to fit."""
+    if isinstance(request.variogram, (str, os.PathLike)):
+        return Variogram.load(Path(request.variogram))
+    if request.variogram is not None:
+        if not isinstance(request.variogram, Variogram):
+            raise OptionError("`variogram` must be a geokrige.Variogram or a model file's path.")
+        return request.variogram
+    if request.model is None or request.nugget is None:
+        return None
+    if not request.families:
+        return Variogram(nugget=request.nugget)
+    if request.psill is None or request.range is None:
+        return None
+    shape = request.smoothness, request.exponent
+    only = Structure(request.families[0], request.psill, request.range, *shape)
+    if request.angle is None or request.ratio is None:
+        return Variogram([only], request.nugget)
+    return Variogram([only], request.nugget, request.angle, request.ratio)
+
+
 def find_variogram(
     samples: Samples,
     secondary: Samples | None,
@@ -128,7 +151,7 @@ def find_variogram(
     workers: int,
 ) -> tuple[Variogram, bool]:
     """Return the variogram, and whether any of it was fitted to these samples."""
-    given = request.complete()
+    given = given_variogram(request)
     if given is not None and secondary is None:
         return replace(given, secondary=None), False
     if given is not None and given.secondary is not None:

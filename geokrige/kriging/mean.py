@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Ints
+from ..arrays.ordering import position_keys, runs, sorted_order
 from ..errors import GeokrigeError
-from ..ordering import position_keys, runs, sorted_order
-from ..running import checkpoint
+from ..runtime.cancelling import checkpoint
 from ..variogram.model import Variogram, isotropic_frame
 from .samples import Samples
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
+from ..arrays.ordering import extent_of, sorted_order, z_order
 from ..errors import GeokrigeError, counted, listed
-from ..ordering import extent_of, sorted_order, z_order
-from ..running import checkpoint
-from .neighbourhoods import build_tree
+from ..runtime.cancelling import checkpoint
+from ..search.trees import build_tree
 
 _STEPS_PER_TOLERANCE = 8
 

@@ -9,11 +9,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..ordering import bounding_box
+from ..arrays.ordering import bounding_box
+from ..search.trees import build_tree
+from ..solver.system import ESTIMATE, STEADIED, VARIANCE
 from ..variogram.model import is_smooth
-from .kriger import Kriger, Places
-from .neighbourhoods import build_tree
-from .system import ESTIMATE, STEADIED, VARIANCE
+from .interpolator import KrigingInterpolator
+from .places import Places
 
 _SHARES = 10.0 ** np.arange(-9, 0)  # of the sill
 _SAFE_SHARE = 0.02
@@ -22,20 +23,20 @@ _OVERSHOOT = 0.25  # of the range of the values
 _IMPLAUSIBLE = 5.0  # standard errors
 
 
-def stabilise(kriger: Kriger) -> tuple[Kriger, list[str]]:
+def stabilise(interpolator: KrigingInterpolator) -> tuple[KrigingInterpolator, list[str]]:
     """Raise the nugget by powers of ten until the map is stable, and say so."""
-    variogram = kriger.variogram
+    variogram = interpolator.variogram
     smooth = sum(part.psill for part in variogram.structures if is_smooth(part))
-    if variogram.nugget >= _SAFE_SHARE * smooth or len(kriger.samples) < 2:
-        return kriger, []
-    watched, probes = _where_to_look(kriger)
-    trial = kriger
+    if variogram.nugget >= _SAFE_SHARE * smooth or len(interpolator.samples) < 2:
+        return interpolator, []
+    watched, probes = _where_to_look(interpolator)
+    trial = interpolator
     for share in _SHARES:
         if _is_stable(trial, watched, probes):
             break
-        trial = kriger.with_nugget(float(share))
+        trial = interpolator.with_nugget(float(share))
     if trial.variogram == variogram:
-        return kriger, []
+        return interpolator, []
     return trial, [
         f"The variogram is too smooth for samples this close together, so its nugget was raised "
         f"from {variogram.nugget:.3g} to {trial.variogram.nugget:.3g}, the least that keeps the "
@@ -43,9 +44,9 @@ def stabilise(kriger: Kriger) -> tuple[Kriger, list[str]]:
     ]
 
 
-def _where_to_look(kriger: Kriger) -> tuple[Ints, Places]:
+def _where_to_look(interpolator: KrigingInterpolator) -> tuple[Ints, Places]:
     """Return the samples with the steepest slopes, and probes around them and everywhere."""
-    samples, random = kriger.samples, np.random.default_rng(0)
+    samples, random = interpolator.samples, np.random.default_rng(0)
     xy, tree = samples.xy, build_tree(samples.xy)
     gap, other = (found[:, 0] for found in tree.query(xy, [2]))
     slope = np.abs(samples.values - samples.values[other]) / gap
@@ -62,10 +63,10 @@ def _where_to_look(kriger: Kriger) -> tuple[Ints, Places]:
     return watched, Places(probes, drift)
 
 
-def _is_stable(kriger: Kriger, watched: Ints, probes: Places) -> bool:
+def _is_stable(interpolator: KrigingInterpolator, watched: Ints, probes: Places) -> bool:
     """Say whether the systems solve, and any overshoot comes from a model that fits the data."""
-    values = kriger.samples.values
-    left_out, probed = kriger.solve_left_out(watched), kriger.solve(probes)
+    values = interpolator.samples.values
+    left_out, probed = interpolator.solve_left_out(watched), interpolator.solve(probes)
     if (left_out[STEADIED] > 0).any() or (probed[STEADIED] > 0).any():
         return False
     misfit: Floats = (left_out[ESTIMATE] - values[watched]) ** 2

@@ -7,8 +7,8 @@ from scipy import special
 
 from ..arrays import Floats
 from ..errors import GeokrigeError, counted
+from ..options.method import Method
 from .samples import Samples
-from .settings import Method
 
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
 _NODE_WEIGHTS /= _NODE_WEIGHTS.sum()
@@ -64,7 +64,7 @@ class Curved(Transform):
     def _expected(self, centre: Floats, variance: Floats) -> tuple[Floats, Floats]:
         spread, middle = np.sqrt(variance), self.inverse(centre)
         first, second = np.zeros_like(centre), np.zeros_like(centre)
-        for node, weight in zip(_NODES, _NODE_WEIGHTS, strict=True):
+        for node, weight in zip(_NODES, _NODE_WEIGHTS):
             change = self.inverse(centre + node * spread) - middle
             first += weight * change
             second += weight * change**2

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats
-from .drift import Drift
+from ..solver.drift import Drift
 
 _ROWS = 100_000  # at a time, which bounds the memory for the terms
 

@@ -6,14 +6,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ..errors import GeokrigeError
-from ..files import replacing, write_text
-from ..workflow.gridding import sketch_map
+from ..kriging.fitted import FittedModel
+from ..runtime.files import replacing, write_text
+from ..validation.held_out import HeldOut
+from ..workflow.frame import Frame
 from ..workflow.preview import Preview
-from ..workflow.study import Study
-from ..workflow.validating import Checked, add_full_scores
-
-PLOT_SUFFIXES = (".png", ".svg", ".pdf")
-REPORT_SUFFIXES = (".html", ".htm")
+from ..workflow.summary import Summary
 
 
 def require_matplotlib() -> None:
@@ -25,23 +23,29 @@ def require_matplotlib() -> None:
         )
 
 
-def write_plot(path: Path, study: Study) -> None:
+def write_plot(path: Path, model: FittedModel, field: str) -> None:
     """Draw the variogram into an image file."""
     from .variograms import variogram_figure
 
     with replacing(path) as scratch:
-        variogram_figure(study).savefig(scratch, format=path.suffix[1:].lower())
-    study.summary.outputs.append(str(path))
+        variogram_figure(model, field).savefig(scratch, format=path.suffix[1:].lower())
 
 
 def write_report(
-    path: Path, study: Study, checked: Checked, command: str, preview: Preview | None = None
+    path: Path,
+    summary: Summary,
+    model: FittedModel,
+    held: HeldOut,
+    preview: Preview,
+    frame: Frame,
+    command: str,
 ) -> None:
-    """Write one self-contained page. With no preview of a map, a coarse one is computed."""
+    """Write one self-contained page."""
+    from .calibration import check_figure
+    from .maps import map_figure
     from .page import render
+    from .variograms import variogram_figure
 
-    study.feedback.stage("Drawing the report")
-    if study.summary.scores["skill_vs_idw"] is None:
-        add_full_scores(study, checked)
-    write_text(path, render(study, checked.held, preview or sketch_map(study), command))
-    study.summary.outputs.append(str(path))
+    maps = map_figure(model, summary.field, preview, frame)
+    checks = check_figure(model.samples.values, summary.field, held)
+    write_text(path, render(summary, maps, checks, variogram_figure(model, summary.field), command))

@@ -6,28 +6,29 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..spatial.crs import Reprojection, full_turn, near_longitude
+from ..kriging.fitted import FittedModel
+from ..spatial.crs import full_turn, near_longitude
+from ..workflow.frame import Frame
 from ..workflow.preview import Preview
-from ..workflow.study import Study
 from .style import WIDTH, literal, panels, thinned
 
 
-def map_figure(study: Study, preview: Preview) -> Figure:
+def map_figure(model: FittedModel, field: str, preview: Preview, frame: Frame) -> Figure:
     """Draw the maps side by side, with the samples on them."""
-    grid, method = preview.grid, study.settings.method
+    grid, method = preview.grid, model.options
     left, bottom, right, top = grid.bounds
-    xy = Reprojection.between(study.crs, grid.crs)(study.samples.xy[thinned(len(study.samples))])
+    xy = frame.between(frame.working, grid.crs)(model.samples.xy[thinned(len(model.samples))])
     if turn := full_turn(grid.crs):
         xy[:, 0] = near_longitude(xy[:, 0], (left + right) / 2, turn)
-    title = f"Estimate of {literal(study.summary.field)}"
+    title = f"Estimate of {literal(field)}"
     if method.indicator is not None:
-        title = f"Probability of {literal(study.summary.field)} above {method.indicator:g}"
+        title = f"Probability of {literal(field)} above {method.indicator:g}"
     layers = [(title, preview.values[0], "viridis")]
     if method.is_kriging:
         layers.append(("Standard error", np.sqrt(preview.values[1]), "magma_r"))
     height = np.clip(0.42 * WIDTH * (top - bottom) / (right - left) + 1.3, 2.6, 6.0)
     figure, axes = panels(len(layers), float(height))
-    for panel, (name, values, colours) in zip(axes, layers, strict=True):
+    for panel, (name, values, colours) in zip(axes, layers):
         known = values[np.isfinite(values)]
         low, high = np.quantile(known, [0.002, 0.998]) if len(known) else (0, 1)
         image = panel.imshow(

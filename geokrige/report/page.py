@@ -12,16 +12,10 @@ from html import escape
 from matplotlib.figure import Figure
 
 from .._version import __version__
-from ..choices import SCORE_NAMES
-from ..kriging.validation import HeldOut
-from ..running import checkpoint
-from ..workflow.command import flag
-from ..workflow.preview import Preview
-from ..workflow.study import Study
+from ..options.choices import SCORE_NAMES
+from ..options.spelling import flag_of
+from ..runtime.cancelling import checkpoint
 from ..workflow.summary import Summary, labelled_lines, score_text
-from .checks import check_figure
-from .maps import map_figure
-from .variograms import variogram_figure
 
 _STYLE = """
 body { font-family: sans-serif; color: #222; background: #fff; max-width: 900px;
@@ -54,7 +48,7 @@ _MEANINGS = {
 
 def _text(text: str) -> str:
     """Escape a message, and show the options in it as the command's flags."""
-    return re.sub(r"`([a-z_]+)`", lambda match: f"<code>{flag(match[1])}</code>", escape(text))
+    return re.sub(r"`([a-z_]+)`", lambda match: f"<code>{flag_of(match[1])}</code>", escape(text))
 
 
 def _table(rows: Iterable[Sequence[str]], heading: Sequence[str] = ()) -> str:
@@ -100,9 +94,8 @@ def _verdict(summary: Summary) -> str:
     return text
 
 
-def render(study: Study, held: HeldOut, preview: Preview, command: str) -> str:
+def render(summary: Summary, maps: Figure, checks: Figure, variograms: Figure, command: str) -> str:
     """Return the whole page."""
-    summary = study.summary
     title = escape(f"{summary.field} in {summary.input}")
     scores = [
         (label, score_text(name, summary.scores[name]), _MEANINGS[name])
@@ -115,13 +108,13 @@ def render(study: Study, held: HeldOut, preview: Preview, command: str) -> str:
         f"<p>{_verdict(summary)}</p>",
         f"<h2>Warnings</h2><ul>{cautions}</ul>" if cautions else "<p>There are no warnings.</p>",
         "<h2>Map</h2>",
-        _image(map_figure(study, preview), "The estimate and its standard error"),
+        _image(maps, "The estimate and its standard error"),
         _hint(
             "Dots are samples. Where the standard error is high, the estimate is little more than "
             "a guess."
         ),
         "<h2>Validation</h2>",
-        _image(check_figure(study, held), "Histogram, observed against predicted, and calibration"),
+        _image(checks, "Histogram, observed against predicted, and calibration"),
         _hint(
             "Points near the grey lines are good. Calibration below its line means that the stated "
             "uncertainty is too small."
@@ -145,7 +138,7 @@ def render(study: Study, held: HeldOut, preview: Preview, command: str) -> str:
     lines = labelled_lines(summary)
     parts += [
         "<h2>Variogram</h2>",
-        _image(variogram_figure(study), "The variogram, overall and by direction"),
+        _image(variograms, "The variogram, overall and by direction"),
         _hint(
             "The variogram shows how much samples differ as they get further apart. Short "
             "distances decide the map, so the model may leave the dots at long ones."

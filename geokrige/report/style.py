@@ -16,10 +16,11 @@ _MOST_POINTS = 3000
 
 def panels(count: int, height: float) -> tuple[Figure, list[Any]]:
     """Return a row of axes, made without pyplot, which would touch QGIS's own event loop."""
-    figure = Figure(figsize=(WIDTH, height), dpi=130, layout="constrained")
+    figure = Figure(figsize=(WIDTH, height), dpi=130, constrained_layout=True)
     axes = list(figure.subplots(1, count, squeeze=False)[0])
     for panel in axes:
-        panel.spines[["top", "right"]].set_visible(False)
+        for side in ("top", "right"):
+            panel.spines[side].set_visible(False)
         panel.tick_params(labelsize=9)
     return figure, axes
 

@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..kriging.fitted import FittedModel
 from ..kriging.fitting import residuals
 from ..variogram.empirical import Pairs
-from ..workflow.study import Study
 from .style import DATA, MODEL, literal, panels
 
 _COLOURS = ("#1f5f8b", "#e08a1e", "#2e8b57", "#9b4f96")
 
 
-def variogram_figure(study: Study) -> Figure:
+def variogram_figure(model: FittedModel, field: str) -> Figure:
     """Draw the variogram over all directions, and in four."""
-    model = study.model
     pairs = Pairs(model.kriged.xy, residuals(model.kriged, model.mean_degree)[0])
     unit, metres = ("km", 1000.0) if pairs.half_extent > 10_000 else ("m", 1.0)
     figure, (overall, by_direction) = panels(2, 4.0)
@@ -76,13 +75,13 @@ def variogram_figure(study: Study) -> Figure:
         panel.legend(frameon=False, fontsize=9, loc="upper left", ncol=1 if panel is overall else 3)
     scale = "" if model.transform.name == "none" else f", {model.transform.name}"
     rest = ", residuals" if model.mean_degree or model.samples.drift is not None else ""
-    overall.set_ylabel(f"Semivariance of {literal(study.summary.field)}{scale}{rest}")
+    overall.set_ylabel(f"Semivariance of {literal(field)}{scale}{rest}")
     return figure
 
 
 def _label_counts(panel: Any, lags: Any, values: Any, counts: Any) -> None:
     last, places = -np.inf, cycle([(0, 7), (4, -12)])
-    for lag, value, count in zip(lags, values, counts, strict=True):
+    for lag, value, count in zip(lags, values, counts):
         if lag - last < lags[-1] / 25:  # the shortest bins are too close together to label
             continue
         last, place = lag, next(places)

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import GeokrigeError, quoted
-from .fields import GEOMETRY_Z, choose_field
+from ..options.choices import GEOMETRY_Z
+from .fields import choose_field
 from .layer import Layer
 from .nodata import Nodata, refuse_hidden_codes
 from .numbers import parse_numbers

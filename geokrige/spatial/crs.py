@@ -11,9 +11,9 @@ from pyproj.exceptions import ProjError
 
 from ..arrays import Floats
 from ..errors import GeokrigeError, OptionError, quoted
-from ..running import checkpoint
+from ..options.choices import LOCAL
+from ..runtime.cancelling import checkpoint
 
-LOCAL = "local"
 _POINTS_AT_ONCE = 500_000
 
 
@@ -50,15 +50,6 @@ def stored_crs(definition: object) -> CRS | None:
     if crs is None or crs.name.casefold().startswith("undefined"):
         return None
     return crs if crs.is_geographic or crs.is_projected else None
-
-
-def exact_epsg(wkt: str) -> int | None:
-    """Return the EPSG code that a definition matches in every respect, if there is one."""
-    try:
-        described = CRS.from_wkt(wkt)
-        return None if described.is_bound else described.to_epsg(min_confidence=100)
-    except ProjError:
-        return None
 
 
 def horizontal(crs: CRS) -> CRS:

@@ -7,11 +7,11 @@ import unicodedata
 from collections.abc import Sequence
 
 from ..errors import GeokrigeError, listed, nearest_hint, quoted
-from ..text import other_readings
+from ..options.choices import GEOMETRY_Z
+from ..runtime.text import other_readings
 from .layer import Layer
 from .numbers import looks_numeric
 
-GEOMETRY_Z = "geometry.z"
 _IDENTIFIER = re.compile(r"(f|o|g|object|ogc_f|point_?|sample_?|site_?|station_?)?id|index|")
 _SHAPEFILE_NAME_BYTES = 10
 

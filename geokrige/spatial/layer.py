@@ -32,7 +32,6 @@ class Layer:
     row_word: str = "row"
     coordinate_fields: tuple[str, ...] = ()
     crs_from_names: bool = False  # inferred from columns called longitude and latitude
-    filter: str | None = None
     filtered: int = 0  # rows that the filter removed
     notation: Notation = field(default_factory=Notation)
     notes: list[str] = field(default_factory=list)

@@ -8,8 +8,8 @@ import numpy as np
 from pyproj import CRS
 
 from ..arrays import Bools, Floats
+from ..arrays.ordering import bounding_box
 from ..errors import GeokrigeError, listed, quoted
-from ..ordering import bounding_box
 from .crs import Reprojection, full_turn, label, lonlat, middle_longitude, near_longitude
 
 _AREA_MARGIN = 5.0  # degrees; UTM zones are often used well past their edges
@@ -113,7 +113,7 @@ def _check_strays(name: str, xy: Floats, crs: CRS | None, name_point: NamePoint)
         x = near_longitude(x, middle, turn)
         some = np.column_stack([near_longitude(some[:, 0], middle, turn), some[:, 1]])
     centre = np.median(some, axis=0)
-    reach = np.quantile(np.hypot(*(some - centre).T), 0.95, method="lower")
+    reach = np.sort(np.hypot(*(some - centre).T))[int(0.95 * (len(some) - 1))]
     apart = (x - centre[0]) ** 2 + (xy[:, 1] - centre[1]) ** 2
     # Zero is what a missing position turns into, so less distance is needed to suspect it.
     zeros = np.flatnonzero(at_zero & (apart > ((2.5 if crs else _STRAY_FACTOR) * reach) ** 2))

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
+from scipy.spatial import ConvexHull
 
 from ..arrays import Bools, Floats
+from ..arrays.ordering import extent_of, runs
 from ..errors import GeokrigeError
-from ..ordering import extent_of, runs
 from .grid import Grid, Tile
 
 Rings = list[list[Floats]]  # polygons, each with its outer ring first
@@ -20,7 +20,7 @@ def hull(xy: Floats) -> Rings:
     """Return the convex hull."""
     try:
         corners = ConvexHull(xy - xy[0]).vertices
-    except QhullError as error:
+    except RuntimeError as error:  # QhullError, which SciPy 1.5 does not export
         raise GeokrigeError(
             "The samples lie on one line, so `mask` hull has no area. Use `radius` in its place."
         ) from error

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..errors import GeokrigeError, counted
+from ..options.kinds import several
 from .numbers import readings
 
 _NINES = [10.0**digits - 1 + tail for digits in range(3, 10) for tail in (0, 0.9, 0.99, 0.999)]
@@ -29,9 +30,7 @@ class Nodata:
     @classmethod
     def parse(cls, given: float | str | Iterable[float | str] | None) -> Nodata:
         """Take one or several numbers or texts."""
-        single = isinstance(given, str) or not isinstance(given, Iterable)
-        items = [] if given is None else [given] if single else list(given)  # type: ignore[arg-type]
-        texts = [str(item).strip() for item in items]
+        texts = [str(item).strip() for item in several(given)]
         numbers = [next(iter(found.values())) for found in map(readings, texts) if found]
         return cls(tuple(numbers), tuple(texts), "none" in map(str.casefold, texts))
 

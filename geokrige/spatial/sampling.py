@@ -6,7 +6,7 @@ import numpy as np
 from pyproj import CRS
 
 from ..arrays import Floats
-from ..running import checkpoint
+from ..runtime.cancelling import checkpoint
 from .crs import Reprojection, full_turn, near_longitude
 from .layer import Raster
 
@@ -16,9 +16,8 @@ _WINDOW = 512
 class RasterSampler:
     """Interpolates a raster bilinearly, so that a coarse one leaves no steps in a fine map."""
 
-    def __init__(self, raster: Raster, raster_crs: CRS | None, points_crs: CRS | None) -> None:
-        self.raster = raster
-        self._move = Reprojection.between(points_crs, raster_crs)
+    def __init__(self, raster: Raster, raster_crs: CRS | None, to_raster: Reprojection) -> None:
+        self.raster, self._move = raster, to_raster
         self._turn = full_turn(raster_crs)
         left, a, b, top, c, d = raster.transform
         self._corner = np.array([left, top])

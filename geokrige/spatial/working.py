@@ -8,8 +8,8 @@ import numpy as np
 from pyproj import CRS, Geod
 
 from ..arrays import Floats
+from ..arrays.ordering import bounding_box
 from ..errors import GeokrigeError
-from ..ordering import bounding_box
 from .crs import Reprojection, full_turn, label, lonlat, middle_longitude, near_longitude
 
 ACCEPTED_ERROR = 0.01

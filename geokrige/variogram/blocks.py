@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Ints
-from ..running import checkpoint
+from ..runtime.cancelling import checkpoint
 
 SEED = 1988
 _EXACT_SAMPLES = 220

@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
+from ..options.variogram import VariogramRequest
 from .likelihood import Likelihood
 from .model import Coregionalisation, Variogram
 from .parameters import Scales, minimise
-from .request import VariogramRequest
 
 _LOG_SILL = (-14.0, 6.0)
 _CORRELATION = (-3.0, 3.0)  # through tanh: up to 0.995
@@ -40,7 +40,7 @@ def fit_coregionalisation(
         cross_nugget = math.tanh(vector[6]) * math.sqrt(own_nugget * other_nugget)
         structures = [
             replace(part, psill=own * share, range=part.range * (stretch if stretchable else 1))
-            for part, share in zip(shape.structures, shares, strict=True)
+            for part, share in zip(shape.structures, shares)
         ]
         secondary = Coregionalisation(
             tuple(other * share for share in shares),

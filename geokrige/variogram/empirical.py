@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
-from ..checks import check_choice, check_number
+from ..arrays.given import as_points, as_values
+from ..arrays.ordering import extent_of, z_order
 from ..errors import GeokrigeError, OptionError
-from ..inputs import as_points, as_values
-from ..ordering import extent_of, z_order
+from ..options.limits import check_choice, check_number
 from .pairs import ALL_PAIRS_SAMPLES, choose_pairs
 
 _ESTIMATORS = ("classical", "robust", "covariogram", "cloud")

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..linalg import diagonals
-from ..ordering import extent_of
-from ..running import Team, checkpoint
+from ..arrays.ordering import extent_of
+from ..arrays.stacks import diagonals
+from ..runtime.cancelling import checkpoint
+from ..runtime.threads import Team
 from .blocks import Blocks, conditioning_blocks
 from .model import Variogram, isotropic_frame, kernel, pseudo_sill, sill_matrices
 
@@ -79,7 +80,7 @@ class _Stack:
             sill_matrices(variogram).reshape(len(variogram.structures) + 1, -1) / unit
         )
         total = np.zeros(distance.shape) if not psills else None
-        for structure, psill in zip(variogram.structures, psills, strict=True):
+        for structure, psill in zip(variogram.structures, psills):
             term = kernel(structure, distance)
             if not variogram.bounded:
                 term += pseudo_sill(structure, np.array([radius / variogram.ratio]))
@@ -126,7 +127,7 @@ class Likelihood:
             stack.fill(variogram, self.unit, self.radius)
             return stack.whiten()
 
-        columns, pivots = map(np.concatenate, zip(*self._map(whiten, self._stacks), strict=True))
+        columns, pivots = map(np.concatenate, zip(*self._map(whiten, self._stacks)))
         return columns, 2 * float(np.log(pivots).sum())
 
     def cost(self, variogram: Variogram, free_height: bool) -> tuple[float, float]:

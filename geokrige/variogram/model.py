@@ -4,32 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..checks import check_choice, check_number
-from ..choices import MAX_STRUCTURES
 from ..errors import OptionError
+from ..options.choices import MAX_STRUCTURES
+from ..options.limits import check_choice, check_number
+from ..options.variogram import check_parameters
+from . import modelfile
 from .families import FAMILIES
-
-
-def check_parameters(**parameters: object) -> None:
-    """Check variogram parameters by name, wherever they were given."""
-    limits: dict[str, dict[str, float]] = {
-        "psill": {"least": 0, "most": 1e150},
-        "nugget": {"least": 0, "most": 1e150},
-        "range": {"above": 1e-30, "most": 1e30},
-        "angle": {"least": -360, "most": 360},
-        "ratio": {"least": 1e-4, "most": 1},
-        "smoothness": {"least": 0.1, "most": 10},
-        "exponent": {"above": 0, "below": 2},
-    }
-    for name, value in parameters.items():
-        check_number(name, value, whole=False, **limits[name])
 
 
 def isotropic_frame(angle: float, ratio: float) -> Floats:
@@ -207,16 +195,12 @@ class Variogram:
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a JSON model file."""
-        from .modelfile import write_model
-
-        write_model(self, Path(path), overwrite=overwrite)
+        modelfile.write(to_document(self), Path(path), overwrite=overwrite)
 
     @staticmethod
     def load(path: str | Path) -> Variogram:
         """Read a JSON model file."""
-        from .modelfile import read_model
-
-        return read_model(Path(path))
+        return modelfile.read(Path(path), _from_fields)
 
     def __str__(self) -> str:
         text = " + ".join([f"nugget {self.nugget:.4g}", *map(str, self.structures)])
@@ -226,6 +210,18 @@ class Variogram:
             sills = np.sum(sill_matrices(self), axis=0)
             text += f"; secondary sill {sills[1, 1]:.4g}, cross sill {sills[0, 1]:.4g}"
         return text
+
+
+def to_document(variogram: Variogram) -> dict[str, Any]:
+    """Return the content of a model file."""
+    return modelfile.document_of(asdict(variogram))
+
+
+def _from_fields(fields: dict[str, Any]) -> Variogram:
+    parts: dict[str, Any] = {"structures": [Structure(**part) for part in fields["structures"]]}
+    if fields.get("secondary") is not None:
+        parts["secondary"] = Coregionalisation(**fields["secondary"])
+    return Variogram(**fields | parts)
 
 
 def sill_matrices(variogram: Variogram) -> Floats:

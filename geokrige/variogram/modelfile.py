@@ -4,23 +4,23 @@ from __future__ import annotations
 
 import json
 import re
-from dataclasses import asdict
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from ..choices import MAX_MODEL_BYTES, MAX_MODEL_DEPTH
 from ..errors import GeokrigeError, nearest_hint, quoted
-from ..files import check_outputs, quoted_path, require_file, write_text
-from ..text import decode
-from .model import Coregionalisation, Structure, Variogram
+from ..options.choices import MAX_MODEL_BYTES, MAX_MODEL_DEPTH
+from ..runtime.files import check_outputs, quoted_path, require_file, write_text
+from ..runtime.text import decode
 
+Built = TypeVar("Built")
 FORMAT = "geokrige-variogram"
 VERSION = 1
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*"?', re.DOTALL)
 
 
-def to_document(variogram: Variogram) -> dict[str, Any]:
-    """Return the model as plain JSON data."""
+def document_of(fields: dict[str, Any]) -> dict[str, Any]:
+    """Return a variogram's fields as plain JSON data."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, dict):
@@ -29,7 +29,7 @@ def to_document(variogram: Variogram) -> dict[str, Any]:
             return [plain(item) for item in value]
         return value if isinstance(value, str) else float(value)
 
-    return {"format": FORMAT, "version": VERSION, **plain(asdict(variogram))}
+    return {"format": FORMAT, "version": VERSION, **plain(fields)}
 
 
 def _checked(found: Any, what: str, required: set[str], optional: set[str]) -> dict[str, Any]:
@@ -48,8 +48,8 @@ def _checked(found: Any, what: str, required: set[str], optional: set[str]) -> d
     return dict(found)
 
 
-def from_document(document: Any) -> Variogram:
-    """Check plain JSON data and return its model."""
+def _fields_of(document: Any) -> dict[str, Any]:
+    """Check plain JSON data and return the variogram's fields."""
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise GeokrigeError(f'It does not say "format": "{FORMAT}".')
     version = document.get("version")
@@ -62,17 +62,13 @@ def from_document(document: Any) -> Variogram:
     model = _checked(document, "The model", required, {"angle", "ratio", "secondary", "transform"})
     del model["format"], model["version"]
     keys = {"model", "psill", "range"}, {"smoothness", "exponent"}
-    model["structures"] = [
-        Structure(**_checked(s, "A structure", *keys)) for s in model["structures"]
-    ]
+    model["structures"] = [_checked(s, "A structure", *keys) for s in model["structures"]]
     if model.get("secondary") is not None:
         names = {"psills", "cross_psills", "nugget", "cross_nugget"}
-        model["secondary"] = Coregionalisation(
-            **_checked(model["secondary"], "'secondary'", names, set())
-        )
+        _checked(model["secondary"], "'secondary'", names, set())
     if not isinstance(model.get("transform", ""), (str, type(None))):
         raise GeokrigeError("'transform' must be text.")
-    return Variogram(**model)
+    return model
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -98,12 +94,12 @@ def _parse(content: bytes) -> Any:
         raise GeokrigeError(f"It is not JSON ({error}).") from error
 
 
-def read_model(path: Path) -> Variogram:
-    """Read a model file."""
+def read(path: Path, build: Callable[[dict[str, Any]], Built]) -> Built:
+    """Read a model file, and build a variogram from its fields."""
     require_file(path)
     try:
         with path.open("rb") as file:
-            return from_document(_parse(file.read(MAX_MODEL_BYTES + 1)))
+            return build(_fields_of(_parse(file.read(MAX_MODEL_BYTES + 1))))
     except (GeokrigeError, OSError) as error:
         reason = str(error).replace("`", "'")  # these are keys in the file, not options
         raise GeokrigeError(
@@ -112,7 +108,7 @@ def read_model(path: Path) -> Variogram:
         ) from error
 
 
-def write_model(variogram: Variogram, path: Path, *, overwrite: bool) -> None:
+def write(document: dict[str, Any], path: Path, *, overwrite: bool) -> None:
     """Write a model file."""
     check_outputs([path], [], overwrite)
-    write_text(path, json.dumps(to_document(variogram), indent=2) + "\n")
+    write_text(path, json.dumps(document, indent=2) + "\n")

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
-from ..running import checkpoint
+from ..runtime.cancelling import checkpoint
 
 ALL_PAIRS_SAMPLES = 1500
 _RANDOM_PAIRS = 600_000

@@ -6,19 +6,20 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Optional
 
 import numpy as np
 
 from ..arrays import Floats
+from ..options.variogram import VariogramRequest
 from .families import FAMILIES
 from .model import Structure, Variogram, is_smooth, scaled
-from .request import VariogramRequest
 
 _LEAST_RATIO = 0.05
 _LONGEST_RANGE = 5  # extents; over the data, a longer one is the same line or parabola
 _SMOOTH_NUGGET = 1e-8  # of the sill: keeps the systems of very smooth models solvable
 
-Term = tuple[str, float | None]  # a family and, for Matérn, its smoothness
+Term = tuple[str, Optional[float]]  # a family and, for Matérn, its smoothness
 _AUTOMATIC = (("exponential", None), ("spherical", None), ("matern", 1.5), ("gaussian", None))
 _CLOSED_FORMS = (0.5, 1.5, 2.5)  # other Matérn smoothnesses need a slow Bessel function
 
@@ -178,7 +179,7 @@ def optimise(
 
     @cache  # the start and the optimum are each asked for several times
     def evaluate(*vector: float) -> Fitted:
-        free = dict(zip(names, map(float, vector), strict=True))
+        free = dict(zip(names, map(float, vector)))
         variogram = parameters.variogram(free)
         cost, factor = objective(variogram, parameters.free_height)
         return Fitted(scaled(variogram, factor) if factor != 1 else variogram, cost, free)

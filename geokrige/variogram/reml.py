@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..options.variogram import VariogramRequest
 from .families import FAMILIES
 from .likelihood import Likelihood
 from .model import Variogram
 from .parameters import Fitted, Parameters, Scales, Term, candidates, optimise
-from .request import VariogramRequest
 
 # The prior's scale for ln(ratio): axes of 1 : 2 are common, 1 : 5 are rare.
 _STRETCH_SPREAD = 0.5

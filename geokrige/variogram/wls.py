@@ -4,22 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Optional
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import GeokrigeError
+from ..options.variogram import VariogramRequest
 from .empirical import EmpiricalVariogram, Pairs, default_edges
 from .model import Variogram, isotropic_frame
 from .parameters import Parameters, Scales, candidates, optimise
-from .request import VariogramRequest
 
 DIRECTIONS = (0.0, 45.0, 90.0, 135.0)
 _LEAST_BINS = 3
 _RESOLUTION = 1e5  # the optimiser resolves 1e-4, and a good fit leaves a misfit near 1e-3
 
 # With no direction, the lags are distances along the major axis.
-Curve = tuple[float | None, EmpiricalVariogram]
+Curve = tuple[Optional[float], EmpiricalVariogram]
 
 
 def _weights(curve: EmpiricalVariogram) -> Floats:

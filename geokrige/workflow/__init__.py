@@ -1,1 +1,1 @@
-"""From layers to results. The command, the Python functions and QGIS all run these steps."""
+"""The steps that jobs share. Each takes values and returns a new one."""

@@ -1,98 +1,58 @@
-"""The quantities that are written for each cell or target."""
+"""Turn predictions into the quantities that are written for each cell or target."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import check_number, refuse
-from ..errors import OptionError
-from ..kriging.cautions import Cautions
-from ..kriging.model import Model
+from ..kriging.fitted import FittedModel
+from ..kriging.places import Places
 from ..kriging.prediction import Prediction
-from ..kriging.settings import Method
+from ..kriging.suspect_estimates import SuspectEstimates
+from ..options.estimates import Bands, Estimate
 
 
-@dataclass(frozen=True)
-class Bands:
-    """Which quantities follow the estimate and its variance, and the limits of the estimate."""
+def _clipped(values: Floats, limits: Estimate) -> Floats:
+    unlimited = limits.min is None and limits.max is None
+    return values if unlimited else np.clip(values, limits.min, limits.max)
 
-    median: bool = False
-    standard_error: bool = False
-    quantile: Sequence[float] = ()
-    exceed: Sequence[float] = ()
-    min: float | None = None
-    max: float | None = None
 
-    def __post_init__(self) -> None:
-        for name in ("quantile", "exceed"):
-            given = getattr(self, name)
-            object.__setattr__(
-                self, name, tuple(dict.fromkeys(given if np.ndim(given) else [given]))
-            )
-        for probability in self.quantile:
-            check_number("quantile", probability, above=0, below=1)
-        for threshold in self.exceed:
-            check_number("exceed", threshold)
-        check_number("min", self.min)
-        check_number("max", self.max)
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise OptionError(f"`min` ({self.min:g}) is above `max` ({self.max:g}). Swap them.")
+def reported_estimate(prediction: Prediction, options: Estimate) -> tuple[Floats, int]:
+    """Return the estimate, and how many were clipped."""
+    raw = prediction.quantile(0.5) if options.median else prediction.estimate
+    clipped = _clipped(raw, options)
+    return clipped, int(np.count_nonzero((clipped < raw) | (clipped > raw)))
 
-    def names(self, method: Method) -> list[str]:
-        """Name the bands in order, and refuse those that the method cannot give."""
-        wanted = {
-            "median": self.median,
-            "quantile": bool(self.quantile),
-            "exceed": bool(self.exceed),
-        }
-        method.require_kriging(standard_error=self.standard_error, **wanted)
-        for name, given in wanted.items():
-            why = "its estimate is a probability already"
-            refuse(given and method.indicator is not None, f"`{name}`", "`indicator`", why)
-        return [
-            "estimate",
-            *["variance"] * method.is_kriging,
-            *["standard_error"] * self.standard_error,
-            *(f"quantile_{probability:.12g}" for probability in self.quantile),
-            *(f"exceed_{threshold:.12g}" for threshold in self.exceed),
-        ]
 
-    def _clipped(self, values: Floats) -> Floats:
-        return (
-            values if self.min is None and self.max is None else np.clip(values, self.min, self.max)
-        )
+def _exceedance(prediction: Prediction, threshold: float, limits: Estimate) -> Floats:
+    chance = prediction.exceedance(threshold)
+    if limits.min is not None and threshold < limits.min:
+        return np.where(np.isnan(chance), np.nan, 1.0)
+    return chance * 0 if limits.max is not None and threshold >= limits.max else chance
 
-    def estimate(self, prediction: Prediction) -> tuple[Floats, int]:
-        """Return the estimate, and how many were clipped."""
-        raw = prediction.quantile(0.5) if self.median else prediction.estimate
-        clipped = self._clipped(raw)
-        return clipped, int(np.count_nonzero((clipped < raw) | (clipped > raw)))
 
-    def _exceedance(self, prediction: Prediction, threshold: float) -> Floats:
-        chance = prediction.exceedance(threshold)
-        if self.min is not None and threshold < self.min:
-            return np.where(np.isnan(chance), np.nan, 1.0)
-        return chance * 0 if self.max is not None and threshold >= self.max else chance
+class BandMaker:
+    """Computes the bands that were asked for from one model's solutions."""
 
-    def compute(
-        self, model: Model, cautions: Cautions, solution: Floats
-    ) -> tuple[Floats, Counter[str]]:
+    def __init__(self, model: FittedModel, bands: Bands) -> None:
+        self.model, self.bands, self.suspects = model, bands.only(Bands), SuspectEstimates(model)
+
+    def __call__(self, solution: Floats, places: Places) -> tuple[Floats, Counter[str]]:
         """Return (bands, targets) values, and counts of what is worth reporting."""
-        prediction = model.prediction(solution)
-        estimate, clipped = self.estimate(prediction)
-        bands = [estimate, *[prediction.variance] * model.settings.method.is_kriging]
-        if self.standard_error:
+        prediction, wanted = self.model.prediction(solution), self.bands
+        estimate, clipped = reported_estimate(prediction, wanted)
+        bands = [estimate, *[prediction.variance] * self.model.options.is_kriging]
+        if wanted.standard_error:
             bands.append(prediction.standard_error)
-        bands += [self._clipped(prediction.quantile(probability)) for probability in self.quantile]
-        bands += [self._exceedance(prediction, threshold) for threshold in self.exceed]
-        counts = cautions.count(solution, estimate)
+        bands += [_clipped(prediction.quantile(chance), wanted) for chance in wanted.probabilities]
+        bands += [_exceedance(prediction, threshold, wanted) for threshold in wanted.thresholds]
+        counts = self.suspects.count(solution, estimate)
         counts["clipped"] = clipped
         counts["estimated"] = int(np.count_nonzero(~np.isnan(estimate)))
+        if places.drift is not None:
+            counts["no drift"] = int(np.isnan(places.drift).any(axis=1).sum())
         return np.array(bands), counts
 
 

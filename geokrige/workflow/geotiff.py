@@ -14,11 +14,10 @@ import numpy as np
 
 from .._version import __version__
 from ..arrays import Floats
-from ..checks import check_choice
-from ..choices import DTYPES
-from ..errors import OptionError, quoted
-from ..files import replacing, write_failure
-from ..running import checkpoint
+from ..errors import OptionError
+from ..options.grid import RasterFormat
+from ..runtime.cancelling import checkpoint
+from ..runtime.files import replacing, write_failure
 from ..spatial.grid import Grid, Tile
 from .summary import Summary
 from .tiles import TileResult
@@ -29,47 +28,18 @@ _OVERVIEWS_FROM = 2048  # cells on the longer side
 _PREDICTED = ("DEFLATE", "LZW", "ZSTD")
 
 
-@dataclass(frozen=True)
-class RasterFormat:
-    """How the raster is stored."""
-
-    dtype: str | None = None  # by default float32, unless that would lose the variation
-    co: Mapping[str, object] | Iterable[str] = ()
-    cog: bool = False
-
-    def __post_init__(self) -> None:
-        check_choice("dtype", self.dtype, DTYPES)
-        self.given_options()
-
-    def given_options(self) -> dict[str, str]:
-        """Return the user's creation options."""
-        items = [self.co] if isinstance(self.co, str) else self.co
-        if isinstance(items, Mapping):
-            items = [f"{name}={value}" for name, value in items.items()]
-        options = {}
-        for item in items:
-            name, equals, value = str(item).partition("=")
-            if not (name and equals and value):
-                raise OptionError(
-                    f"`co` is {quoted(item)}; expected NAME=VALUE, such as COMPRESS=LZW."
-                )
-            options[name.strip().upper()] = value.strip()
-        return options
-
-    def creation_options(self, final: bool) -> dict[str, str]:
-        """Return the options for the GeoTIFF that tiles go to, or for its COG copy."""
-        given = self.given_options() if final else {}
-        compress = given.get("COMPRESS", "DEFLATE").upper()
-        # A compressed file's size is not known ahead, so BigTIFF is chosen from the raw size.
-        options = {"COMPRESS": compress, "BIGTIFF": "IF_SAFER"}
-        if self.cog and final:
-            options |= {"RESAMPLING": "AVERAGE"} | (
-                {"PREDICTOR": "YES"} if compress in _PREDICTED else {}
-            )
-            return options | given
-        options |= {"TILED": "YES", "INTERLEAVE": "BAND", "ZLEVEL": "1"}
-        options |= {"BLOCKXSIZE": str(BLOCK_SIZE), "BLOCKYSIZE": str(BLOCK_SIZE)}
-        return options | ({"PREDICTOR": "3"} if compress in _PREDICTED else {}) | given
+def creation_options(format: RasterFormat, final: bool) -> dict[str, str]:
+    """Return the options for the GeoTIFF that tiles go to, or for its COG copy."""
+    given = format.creation_options() if final else {}
+    compress = given.get("COMPRESS", "DEFLATE").upper()
+    # A compressed file's size is not known ahead, so BigTIFF is chosen from the raw size.
+    options = {"COMPRESS": compress, "BIGTIFF": "IF_SAFER"}
+    if format.cog and final:
+        predictor = {"PREDICTOR": "YES"} if compress in _PREDICTED else {}
+        return options | {"RESAMPLING": "AVERAGE"} | predictor | given
+    options |= {"TILED": "YES", "INTERLEAVE": "BAND", "ZLEVEL": "1"}
+    options |= {"BLOCKXSIZE": str(BLOCK_SIZE), "BLOCKYSIZE": str(BLOCK_SIZE)}
+    return options | ({"PREDICTOR": "3"} if compress in _PREDICTED else {}) | given
 
 
 def rejected_option(complaint: str) -> OptionError:
@@ -184,7 +154,7 @@ class RasterOutput:
         cog, statistics, written = self.format.cog, Statistics(len(names)), []
         with replacing(self.path) as scratch:
             first = scratch.with_name("tiles.partial") if cog else scratch
-            options = self.format.creation_options(final=not cog)
+            options = creation_options(self.format, final=not cog)
             with closing(self.library.create(first, grid, names, dtype, options)) as writer:
                 for result in results:
                     writer.write(result.tile, result.values)
@@ -196,7 +166,7 @@ class RasterOutput:
                 if not cog and (factors := overview_factors(grid)):
                     writer.build_overviews(factors)
             if cog:
-                self.library.copy_as_cog(first, scratch, self.format.creation_options(final=True))
+                self.library.copy_as_cog(first, scratch, creation_options(self.format, final=True))
                 for leftover in first.parent.glob(f"{first.name}*"):
                     leftover.unlink()
             # GDAL can lose a write without raising, for one when the disk fills as it closes.

@@ -1,4 +1,4 @@
-"""Make a map: plan the cells, fit, check, and stream tiles to the writer."""
+"""From a plan and a model to tiles, and from tiles to a GeoTIFF."""
 
 from __future__ import annotations
 
@@ -6,114 +6,87 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import GeokrigeError
-from ..kriging.cautions import Cautions
-from ..kriging.model import check_combination
-from ..kriging.settings import given_options
-from ..running import checkpoint
-from ..spatial.crs import Reprojection, label
-from ..variogram.model import Variogram
-from .bands import Bands, reported_counts
+from ..kriging.fitted import FittedModel
+from ..options.estimates import Bands
+from ..options.grid import GridRequest
+from ..runtime.cancelling import checkpoint
+from ..runtime.feedback import Feedback, Log
+from ..spatial.crs import label
+from .bands import BandMaker, reported_counts
+from .covariates import DriftRasters
 from .geotiff import BLOCK_SIZE, RasterOutput, file_tags
-from .planning import GridRequest, Plan, cell_unit, plan_grid
+from .modelling import with_log
+from .planning import Plan, cell_unit, plan_grid
+from .preparing import CleanSamples
 from .preview import Preview
-from .study import Study
+from .summary import Summary
 from .tiles import TileJob, TileOrder, TileResult, TileRunner, run_in_threads
-from .validating import Checked, quick_check
 
 TILE_SIZE = BLOCK_SIZE
 
 
 @dataclass(frozen=True)
-class Mapped:
-    """What a report needs of a finished map."""
+class Tiles:
+    """A map that is computed tile by tile, as it is read."""
 
-    preview: Preview
-    checked: Checked
+    plan: Plan
+    job: TileJob
+    drift: DriftRasters
+    runner: TileRunner = run_in_threads
+
+    def _orders(self) -> Iterator[TileOrder]:
+        """List the tiles that have work. Files are read here, so workers need no access to them."""
+        mask = self.plan.mask
+        for tile in self.plan.grid.tiles(TILE_SIZE):
+            checkpoint()
+            inside = None if mask is None else mask.inside(tile)
+            if mask is not None and inside is None:
+                continue
+            order = TileOrder(tile, None if inside is None or inside.all() else inside)
+            if self.drift.names:
+                order = replace(order, drift=self.drift.at(self.job.places(order)[1]))
+            yield order
+
+    def stream(self) -> closing[Any]:
+        """Start the work; the context gives the results, and stops what is left of it."""
+        return closing(self.runner(self.job, self._orders()))
 
 
-def _choose_dtype(study: Study, given: str | None) -> str:
-    values = study.samples.values
+def choose_dtype(values: Floats, given: str | None, log: Log) -> str:
+    """Take float32, unless that would lose the variation of these values."""
     spread, size = float(np.std(values)), float(np.abs(values).max())
     fits_single = np.ptp(values) == 0 or (spread > 1e-5 * size and spread > 1e-15 and size < 1e15)
     if not fits_single and given is None:
-        study.summary.notes.append("The raster is float64: float32 cannot hold these values.")
+        log.note("The raster is float64: float32 cannot hold these values.")
     elif not fits_single and given == "float32":
-        study.warn(["`dtype` float32 is too coarse for these values. Use float64."])
+        log.warn("`dtype` float32 is too coarse for these values. Use float64.")
     return given or ("float32" if fits_single else "float64")
 
 
-def _job(study: Study, plan: Plan, bands: Bands, block: bool, dtype: str) -> TileJob:
-    to_working = Reprojection.between(plan.grid.crs, study.crs)
-    return TileJob(study.model, Cautions(study.model), bands, plan.grid, to_working, block, dtype)
-
-
-def _orders(study: Study, plan: Plan, job: TileJob) -> Iterator[TileOrder]:
-    """List the tiles that have work. Files are read here, so workers need no access to them."""
-    for tile in plan.grid.tiles(TILE_SIZE):
-        checkpoint()
-        inside = None if plan.mask is None else plan.mask.inside(tile)
-        if plan.mask is not None and inside is None:
-            continue
-        order = TileOrder(tile, None if inside is None or inside.all() else inside)
-        if study.sources.drift:
-            order = replace(order, drift=study.drift_at(job.places(order)[1]))
-        yield order
-
-
-def _stored_options(study: Study, request: GridRequest, bands: Bands) -> dict[str, Any]:
-    """Return the options for the tags. Files go by name alone, since maps get shared."""
-    sources, options = study.sources, study.settings.options() | given_options(bands)
-    if saved := options.pop("variogram", None):
-        options["variogram"] = "given" if isinstance(saved, Variogram) else PurePath(saved).name
-    options |= {
-        "src_crs": None if sources.src_crs is None else label(study.source_crs),
-        "src_nodata": list(sources.nodata.texts),
-        "where": sources.layer.filter,
-        "error_field": sources.error_field,
-        "drift": [raster.name for raster in sources.drift],
-        "mask": getattr(request.mask, "name", request.mask),
-        "block": request.block or None,
-    }
-    return {
-        name: np.asarray(value).tolist()
-        for name, value in options.items()
-        if value is not None and value != []
-    }
-
-
-def make_map(
-    study: Study,
-    request: GridRequest,
-    bands: Bands,
-    output: RasterOutput,
-    runner: TileRunner = run_in_threads,
-) -> Mapped:
-    """Write the GeoTIFF and complete the study's summary."""
-    check_combination(study.settings, block=request.block)
-    names = bands.names(study.settings.method)
-    plan, summary = plan_grid(study, request), study.summary
-    grid, dtype = plan.grid, _choose_dtype(study, output.format.dtype)
-    job = _job(study, plan, bands, request.block, dtype)
-    checked = quick_check(study)
-    summary.method += ", cell means" * request.block + ", median" * bands.median
-    summary.grid = {
+def write_map(
+    tiles: Tiles, output: RasterOutput, summary: Summary, stored: Mapping[str, Any], log: Log
+) -> tuple[Summary, Preview]:
+    """Write the GeoTIFF with the options to be stored, and add the cells to the summary."""
+    grid, mask, job = tiles.plan.grid, tiles.plan.mask, tiles.job
+    names = job.bands.bands.band_names
+    layout = {
         "width": grid.width,
         "height": grid.height,
         "res": [float(grid.cell_width), float(grid.cell_height)],
         "unit": cell_unit(grid),
         "bounds": [float(edge) for edge in grid.bounds],
         "crs": label(grid.crs),
-        "dtype": dtype,
+        "dtype": job.dtype,
         "bands": names,
     }
     cells = grid.width * grid.height
-    wanted = cells if plan.mask is None else plan.mask.cell_count
+    wanted = cells if mask is None else mask.cell_count
     counts, preview = Counter(masked=cells - wanted), Preview(grid)
 
     def watched(results: Iterable[TileResult]) -> Iterator[TileResult]:
@@ -121,7 +94,10 @@ def make_map(
             counts.update(result.counts)
             preview.add(result)
             yield result
-            study.feedback.progress(counts["visited"] / wanted)
+            log.progress(counts["visited"] / wanted)
+
+    def completed() -> Summary:
+        return replace(summary, grid=layout, counts=reported_counts(counts, cells))
 
     def final_tags() -> Mapping[str, str]:
         if not counts["estimated"]:
@@ -129,32 +105,31 @@ def make_map(
                 "No cell can be estimated. Use a larger `radius` or a smaller `min_neighbors`, "
                 "and check that any `drift` raster covers the map."
             )
-        summary.counts = reported_counts(counts, cells)
-        study.warn(job.cautions.describe(counts, "cell"))
-        study.feedback.stage("Finishing the file")
-        return file_tags(summary, _stored_options(study, request, bands))
+        log.warn(*job.bands.suspects.describe(counts, "cell"))
+        log.stage("Finishing the file")
+        return file_tags(with_log(completed(), log), stored)
 
-    study.feedback.stage("Estimating cells")
-    with closing(runner(job, _orders(study, plan, job))) as results:
-        statistics = output.write(grid, names, dtype, watched(results), final_tags)
-    summary.grid["ranges"] = np.column_stack([statistics.low, statistics.high]).tolist()
-    summary.outputs.append(str(output.path))
-    return Mapped(preview, checked)
+    log.stage("Estimating cells")
+    with tiles.stream() as results:
+        statistics = output.write(grid, names, job.dtype, watched(results), final_tags)
+    layout["ranges"] = np.column_stack([statistics.low, statistics.high]).tolist()
+    log.wrote(output.path)
+    return completed(), preview
 
 
-def sketch_map(study: Study) -> Preview:
+def sketch_map(clean: CleanSamples, model: FittedModel) -> Preview:
     """Compute a coarse map in memory, for a report that has no GeoTIFF to show."""
-    grid = plan_grid(study, GridRequest()).grid
-    halves = (-(-grid.width // 2), -(-grid.height // 2))
+    plan = plan_grid(clean, GridRequest(), Log(Feedback()))
     grid = replace(
-        grid,
-        cell_width=2 * grid.cell_width,
-        cell_height=2 * grid.cell_height,
-        width=halves[0],
-        height=halves[1],
+        plan.grid,
+        cell_width=2 * plan.grid.cell_width,
+        cell_height=2 * plan.grid.cell_height,
+        width=-(-plan.grid.width // 2),
+        height=-(-plan.grid.height // 2),
     )
-    plan, preview = Plan(grid, None), Preview(grid)
-    job = _job(study, plan, Bands(), False, "float64")
-    for result in run_in_threads(job, _orders(study, plan, job)):
-        preview.add(result)
+    job = TileJob(BandMaker(model, Bands()), grid, plan.to_working, False, "float64")
+    preview = Preview(grid)
+    with Tiles(replace(plan, grid=grid), job, clean.drift).stream() as results:
+        for result in results:
+            preview.add(result)
     return preview

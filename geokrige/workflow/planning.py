@@ -10,10 +10,12 @@ import numpy as np
 from pyproj import CRS
 
 from ..arrays import Floats
-from ..checks import check_number, refuse
-from ..choices import MAX_CELLS
-from ..errors import GeokrigeError, OptionError, counted, quoted
-from ..ordering import bounding_box
+from ..arrays.ordering import bounding_box
+from ..errors import GeokrigeError, counted, quoted
+from ..options.grid import GridRequest
+from ..options.kinds import Extent
+from ..options.limits import refuse
+from ..runtime.feedback import Log
 from ..spatial import mask as masks
 from ..spatial.crs import (
     Reprojection,
@@ -23,46 +25,14 @@ from ..spatial.crs import (
     middle_longitude,
     near_longitude,
     parse_crs,
+    stored_crs,
 )
 from ..spatial.grid import Bounds, Grid, default_resolution, grid_like, grid_over, round_size
 from ..spatial.layer import Polygons, Raster
-from .study import Study
+from .frame import Frame
+from .preparing import CleanSamples, check_overlap
 
-HULL = "hull"
 _LONGEST_SIDE = 2**31 - 1  # GDAL's limit
-
-
-@dataclass(frozen=True)
-class GridRequest:
-    """What the user asked of the grid."""
-
-    res: float | None = None
-    bounds: Sequence[float] | None = None
-    like: Raster | None = None
-    dst_crs: object = None
-    mask: Polygons | str | None = None  # the only text is HULL
-    max_cells: int = MAX_CELLS
-    block: bool = False
-    bounds_crs: CRS | None = None  # by default the output's
-
-    def __post_init__(self) -> None:
-        check_number("res", self.res, above=1e-30, below=1e30)
-        check_number("max_cells", self.max_cells, least=1)
-        for name in ("res", "bounds", "dst_crs"):
-            both = self.like is not None and getattr(self, name) is not None
-            refuse(both, f"`{name}`", "`like`", "the template fixes the cells and the CRS")
-        if self.bounds is not None:
-            if np.shape(self.bounds) != (4,):
-                raise OptionError("`bounds` must be four numbers: left, bottom, right, top.")
-            for edge in self.bounds:
-                check_number("bounds", edge, above=-1e12, below=1e12)
-            left, bottom, right, top = self.bounds
-            if left >= right or bottom >= top:
-                raise OptionError(
-                    f"`bounds` are {left:g} {bottom:g} {right:g} {top:g}; expected left, bottom, "
-                    "right, top, with left < right and bottom < top. To cross the antimeridian, "
-                    "let right pass 180."
-                )
 
 
 @dataclass(frozen=True)
@@ -71,6 +41,7 @@ class Plan:
 
     grid: Grid
     mask: masks.Mask | None
+    to_working: Reprojection
 
 
 def _lattice(bounds: Sequence[float]) -> Floats:
@@ -90,20 +61,21 @@ def _bounds_of(xy: Floats, what: str, crs: CRS | None) -> Bounds:
     return left, bottom, right, top
 
 
-def _output_crs(study: Study, request: GridRequest) -> CRS | None:
-    if request.like is not None:
-        return study.crs_of(request.like.name, request.like.crs)
-    if request.dst_crs is None or (study.crs is None and is_local(request.dst_crs)):
-        return study.crs
-    refuse(study.crs is None, "`dst_crs`", "`src_crs` local", "the samples have no georeference")
+def _output_crs(frame: Frame, request: GridRequest, like: Raster | None, log: Log) -> CRS | None:
+    if like is not None:
+        return frame.crs_of(like.name, like.crs, log)
+    if request.dst_crs is None or (frame.working is None and is_local(request.dst_crs)):
+        return frame.working
+    why = "the samples have no georeference"
+    refuse(frame.working is None, "`dst_crs`", "`src_crs` local", why)
     return parse_crs(request.dst_crs, "dst_crs")
 
 
 def _mover(
-    source: CRS | None, target: CRS | None, middle: float | None
+    frame: Frame, source: CRS | None, target: CRS | None, middle: float | None = None
 ) -> Callable[[Floats], Floats]:
     """Return a reprojection whose longitudes, if it gives any, do not jump near `middle`."""
-    move, turn = Reprojection.between(source, target), full_turn(target)
+    move, turn = frame.between(source, target), full_turn(target)
 
     def unwrapped(xy: Floats) -> Floats:
         xy = move(xy)
@@ -116,7 +88,7 @@ def _mover(
 
 
 def _mask_rings(
-    study: Study, given: Polygons | str, crs: CRS | None, middle: float | None
+    clean: CleanSamples, given: Polygons | str, crs: CRS | None, middle: float | None, log: Log
 ) -> masks.Rings:
     if isinstance(given, Polygons):
         if not given.parts:
@@ -124,57 +96,68 @@ def _mask_rings(
                 f"The `mask` {quoted(given.name)} is empty: it has no polygon with any area."
             )
         if given.repaired:
-            study.warn(
-                [f"{counted(given.repaired, 'invalid polygon')} in the `mask` had to be repaired."]
+            log.warn(
+                f"{counted(given.repaired, 'invalid polygon')} in the `mask` had to be repaired."
             )
-        rings, source = given.parts, study.crs_of(given.name, given.crs)
+        rings, source = given.parts, clean.frame.crs_of(given.name, given.crs, log)
     else:
-        rings, source = masks.hull(study.samples.xy), study.crs
+        rings, source = masks.hull(clean.samples.xy), clean.frame.working
     if source == crs and not full_turn(crs):
         return rings
-    return masks.moved(rings, _mover(source, crs, middle))
+    return masks.moved(rings, _mover(clean.frame, source, crs, middle))
 
 
-def plan_grid(study: Study, request: GridRequest) -> Plan:
-    """Choose the cells. Everything that can be refused is refused before anything is fitted."""
-    crs = _output_crs(study, request)
-    grid = None if request.like is None else grid_like(request.like, crs)
+def plan_grid(
+    clean: CleanSamples,
+    request: GridRequest,
+    log: Log,
+    mask: Polygons | str | None = None,
+    like: Raster | None = None,
+) -> Plan:
+    """Choose the cells, given the request's opened inputs. The only text for `mask` is hull.
+
+    Everything that can be refused is refused here, before anything is fitted.
+    """
+    frame, samples = clean.frame, clean.samples
+    crs = _output_crs(frame, request, like, log)
+    grid = None if like is None else grid_like(like, crs)
     bounds = None if grid is None else grid.bounds
     if request.bounds is not None:
         outline = _lattice(request.bounds)
-        if request.bounds_crs is not None and request.bounds_crs != crs:
-            outline = _mover(request.bounds_crs, crs, None)(outline)
+        own = stored_crs(request.bounds.crs) if isinstance(request.bounds, Extent) else None
+        if own is not None and own != crs:
+            outline = _mover(frame, own, crs)(outline)
         bounds = _bounds_of(outline, "The `bounds`", crs)
     middle = None if bounds is None else (bounds[0] + bounds[2]) / 2
-    to_working, rings = Reprojection.between(crs, study.crs), None
+    to_working, rings = frame.between(crs, frame.working), None
     if bounds is not None:
         what = "the template in `like`" if grid else f"the area in `bounds`, read in {label(crs)},"
-        study.check_overlap(what, to_working(_lattice(bounds)))
-    if request.mask is not None:
-        rings = _mask_rings(study, request.mask, crs, middle)
+        check_overlap(samples, what, to_working(_lattice(bounds)), log)
+    if mask is not None:
+        rings = _mask_rings(clean, mask, crs, middle, log)
         mask_bounds = _bounds_of(np.concatenate([p[0] for p in rings]), "The `mask`", crs)
-        study.check_overlap("the `mask`", to_working(_lattice(mask_bounds)))
+        check_overlap(samples, "the `mask`", to_working(_lattice(mask_bounds)), log)
         bounds = bounds or mask_bounds
     if bounds is None:
-        bounds = _bounds_of(_mover(study.crs, crs, None)(study.samples.xy), "The samples", crs)
-        if len(study.samples) == 1:
+        bounds = _bounds_of(_mover(frame, frame.working, crs)(samples.xy), "The samples", crs)
+        if len(samples) == 1:
             raise GeokrigeError(
                 "There is 1 sample, which covers no area. A map needs at least 5 at different "
                 "places, or `bounds` and a given variogram."
             )
     size = request.res or default_resolution(bounds)
     grid = grid or grid_over(bounds, size, crs, snap=request.bounds is None)
-    _check_size(study, grid, request)
-    mask = None if rings is None else masks.Mask(rings, grid)
-    if mask is not None and mask.cell_count == 0:
+    _check_size(grid, request, log)
+    inside = None if rings is None else masks.Mask(rings, grid)
+    if inside is not None and inside.cell_count == 0:
         raise GeokrigeError(
             "The `mask` covers no cell centre of the grid. Check that it overlaps `bounds` or "
             "`like`, or use a smaller `res`."
         )
-    return Plan(grid, mask)
+    return Plan(grid, inside, to_working)
 
 
-def _check_size(study: Study, grid: Grid, request: GridRequest) -> None:
+def _check_size(grid: Grid, request: GridRequest, log: Log) -> None:
     cells, limit = grid.width * grid.height, request.max_cells
     longest, unit = max(grid.width, grid.height), cell_unit(grid)
     if cells > limit or longest > _LONGEST_SIDE:
@@ -186,11 +169,9 @@ def _check_size(study: Study, grid: Grid, request: GridRequest) -> None:
             f"({default_resolution(grid.bounds):g} is the default), or raise `max_cells`."
         )
     if longest <= 2 and request.res and request.bounds is None:
-        study.warn(
-            [
-                f"A `res` of {request.res:g} {unit} leaves only {counted(cells, 'cell')}. Check "
-                "its unit."
-            ]
+        log.warn(
+            f"A `res` of {request.res:g} {unit} leaves only {counted(cells, 'cell')}. Check its "
+            "unit."
         )
 
 

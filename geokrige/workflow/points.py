@@ -9,18 +9,18 @@ import numpy as np
 from pyproj import CRS
 
 from ..arrays import Floats
-from ..checks import check_number
-from ..errors import quoted
-from ..kriging.cautions import Cautions
-from ..kriging.kriger import Places
-from ..kriging.model import check_combination
+from ..errors import GeokrigeError, quoted
+from ..kriging.places import Places
 from ..kriging.samples import Samples
-from ..ordering import extent_of
+from ..runtime.feedback import Log
 from ..spatial.cleaning import located
-from ..spatial.crs import Reprojection
+from ..spatial.crs import full_turn
 from ..spatial.layer import Layer
-from .bands import Bands, reported_counts
-from .study import Study
+from ..spatial.locations import check_degrees
+from .bands import BandMaker, reported_counts
+from .covariates import DriftRasters
+from .frame import Frame
+from .preparing import CleanSamples, check_overlap
 
 
 @dataclass(frozen=True)
@@ -32,33 +32,43 @@ class PointTable:
     columns: dict[str, Floats]
 
 
+def locate_targets(layer: Layer, crs: CRS | None, clean: CleanSamples, log: Log) -> Floats:
+    """Return one point for each row in the working CRS; NaN for a row without one."""
+    log.warn(*layer.warnings)
+    log.note(*layer.notes)
+    if layer.owner is not None:
+        crowded = layer.name_row(int(np.argmax(np.bincount(layer.owner))))
+        raise GeokrigeError(
+            f"{quoted(layer.name)} has a MultiPoint with several points in {crowded}, and a row "
+            "holds one estimate. Split it into single points."
+        )
+    known = np.flatnonzero(located(layer.xy))
+    if len(known) == 0:
+        raise GeokrigeError(f"{quoted(layer.name)} is empty or has no row with a location.")
+    if turn := full_turn(crs):
+        check_degrees(layer.name, layer.xy[known], crs, turn, lambda i: layer.name_row(known[i]))
+    xy = clean.frame.between(crs, clean.frame.working)(layer.xy)
+    check_overlap(clean.samples, quoted(layer.name), xy, log, fatal=False)
+    return xy
+
+
 def predict_rows(
-    study: Study, targets: Layer, bands: Bands, block: float | None
-) -> dict[str, Floats]:
-    """Return new columns for the targets' rows, with NaN where there is no estimate."""
-    check_number("block", block, above=0)
-    check_combination(study.settings, block=block is not None)
-    names = bands.names(study.settings.method)
-    xy = study.locate_targets(targets)
-    known, model = located(xy), study.model
+    xy: Floats, block: float | None, bands: BandMaker, drift: DriftRasters, log: Log
+) -> tuple[dict[str, Floats], dict[str, int]]:
+    """Return new columns for the targets, with NaN where there is no estimate, and the counts."""
+    known, names = located(xy), bands.bands.band_names
     places = Places(xy[known], edges=None if block is None else block * np.eye(2)[None])
-    places = replace(places, drift=study.drift_at(places))
-    study.feedback.stage("Estimating targets")
-    cautions = Cautions(model)
-    found, counts = bands.compute(
-        model, cautions, model.solve_anywhere(places, study.feedback.progress)
-    )
+    places = replace(places, drift=drift.at(places))
+    log.stage("Estimating targets")
+    found, counts = bands(bands.model.solve_anywhere(places, log.progress), places)
     counts["unplaced"] = int((~known).sum())
-    if places.drift is not None:
-        counts["no drift"] = int(np.isnan(places.drift).any(axis=1).sum())
-    study.summary.counts = reported_counts(counts, len(xy))
-    study.warn(cautions.describe(counts, "target"))
+    log.warn(*bands.suspects.describe(counts, "target"))
     columns = np.full((len(names), len(xy)), np.nan)
     columns[:, known] = found
-    return dict(zip(names, columns, strict=True))
+    return dict(zip(names, columns)), reported_counts(counts, len(xy))
 
 
-def renamed_fields(study: Study, existing: Iterable[str], new: Iterable[str]) -> list[str]:
+def renamed_fields(existing: Iterable[str], new: Iterable[str], log: Log) -> list[str]:
     """Return the targets' field names, changed where a new column would overwrite one."""
     names, added = list(existing), {name.casefold() for name in new}
     for index, name in enumerate(names):
@@ -67,33 +77,13 @@ def renamed_fields(study: Study, existing: Iterable[str], new: Iterable[str]) ->
             while renamed.casefold() in taken:
                 renamed = f"old_{renamed}"
             names[index] = renamed
-            study.warn(
-                [f"The targets already have {quoted(name)}; it is kept as {quoted(renamed)}."]
-            )
+            log.warn(f"The targets already have {quoted(name)}; it is kept as {quoted(renamed)}.")
     return names
 
 
-def sample_table(study: Study, samples: Samples, columns: dict[str, Floats]) -> PointTable:
+def sample_table(samples: Samples, frame: Frame, columns: dict[str, Floats]) -> PointTable:
     """Put columns beside samples, in the input's order and CRS."""
     order = np.argsort(samples.rows, kind="stable")
-    xy = Reprojection.between(study.crs, study.source_crs)(samples.xy[order])
+    xy = frame.between(frame.working, frame.source)(samples.xy[order])
     ordered = {name: column[order] for name, column in ({"row": samples.rows} | columns).items()}
-    return PointTable(xy, study.source_crs, ordered)
-
-
-def mean_weights(study: Study) -> PointTable:
-    """Krige the mean into the summary, and return each sample's weight in it."""
-    found, values = study.model.kriged_mean(), study.model.kriged.values
-    study.summary.method, study.summary.search = "kriging the mean", "global"
-    study.summary.mean, study.summary.mean_variance = found.mean, found.variance
-    study.summary.notes.append(f"The plain mean is {values.mean():.8g}.")
-    variogram, extent = study.model.variogram, extent_of(study.samples.xy)
-    if variogram is not None and variogram.range > extent / 3:
-        study.warn(
-            [
-                f"The range ({variogram.range:,.0f} m) is long for samples that span "
-                f"{extent:,.0f} m, so the outermost ones decide this mean, which describes the "
-                "wider region. For the sampled area alone, average a masked map."
-            ]
-        )
-    return sample_table(study, study.samples, {"value": values, "weight": found.weights})
+    return PointTable(xy, frame.source, ordered)

@@ -7,10 +7,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ..choices import SCORE_NAMES
 from ..errors import counted, quoted
-from ..variogram.model import Variogram
-from ..variogram.modelfile import to_document
+from ..options.choices import SCORE_NAMES
+from ..variogram.model import Variogram, to_document
 
 
 def score_text(name: str, value: float | None) -> str:
@@ -84,7 +83,7 @@ def _grid_line(grid: dict[str, Any], working: str) -> str:
     size = " x ".join(f"{side:g}" for side in dict.fromkeys(grid["res"]))
     text = f"{grid['width']:,} x {grid['height']:,} cells of {size} {grid['unit']}"
     text += f" in {grid['crs']}" * (grid["crs"] != working)
-    ranges = zip(grid["bands"], grid["ranges"], strict=True)
+    ranges = zip(grid["bands"], grid["ranges"])
     return f"{text}; " + ", ".join(
         f"{name} {low:.5g} to {high:.5g}" for name, (low, high) in ranges
     )

@@ -9,14 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..kriging.cautions import Cautions
-from ..kriging.kriger import Places
-from ..kriging.model import Model
-from ..running import threaded_map
+from ..kriging.places import Places
+from ..runtime.threads import threaded_map
 from ..spatial.cleaning import located
 from ..spatial.crs import Reprojection
 from ..spatial.grid import Grid, Tile
-from .bands import Bands
+from .bands import BandMaker
 
 
 @dataclass(frozen=True)
@@ -41,9 +39,7 @@ class TileResult:
 class TileJob:
     """What all tiles share."""
 
-    model: Model
-    cautions: Cautions
-    bands: Bands
+    bands: BandMaker
     grid: Grid
     to_working: Reprojection
     block: bool
@@ -68,13 +64,11 @@ class TileJob:
 
     def __call__(self, order: TileOrder) -> TileResult:
         tile, (cells, places) = order.tile, self.places(order)
-        solution = self.model.solve(replace(places, drift=order.drift))
-        found, counts = self.bands.compute(self.model, self.cautions, solution)
+        places = replace(places, drift=order.drift)
+        found, counts = self.bands(self.bands.model.solve(places), places)
         size = tile.width * tile.height
         counts["visited"] = size if order.inside is None else int(order.inside.sum())
         counts["unplaced"] = counts["visited"] - len(cells)
-        if order.drift is not None:
-            counts["no drift"] = int(np.isnan(order.drift).any(axis=1).sum())
         values = np.full((len(found), size), np.nan, dtype=self.dtype)
         largest = np.finfo(self.dtype).max
         values[:, cells if len(cells) < size else slice(None)] = np.clip(found, -largest, largest)
@@ -86,4 +80,4 @@ TileRunner = Callable[[TileJob, Iterable[TileOrder]], Generator[TileResult, None
 
 def run_in_threads(job: TileJob, orders: Iterable[TileOrder]) -> Generator[TileResult, None, None]:
     """Work on tiles on this computer."""
-    return threaded_map(job, orders, job.model.settings.threads)
+    return threaded_map(job, orders, job.bands.model.options.threads)

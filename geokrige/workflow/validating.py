@@ -1,4 +1,4 @@
-"""Validate a study's model, and compare it with other methods on the same folds."""
+"""Validate a model, and compare it with other methods on the same folds."""
 
 from __future__ import annotations
 
@@ -8,58 +8,34 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..checks import check_choice, check_number, refuse
-from ..choices import METHODS, SCHEMES
 from ..errors import GeokrigeError, counted
-from ..kriging import diagnostics, validation
-from ..kriging.model import Model
-from ..kriging.samples import count_shared_places
-from ..kriging.scores import score, z_scores
-from ..kriging.settings import Method, Search, Settings
-from ..kriging.validation import HeldOut, Scheme
-from ..running import CancelledError
-from ..spatial.layer import Layer
-from .bands import Bands
-from .study import Study, describe_method
-
-_BASELINE_SEARCH = Search("nearest", 12)
-
-
-@dataclass(frozen=True)
-class ValidationRequest:
-    """How samples are held out."""
-
-    cv: str | None = None  # when not given: what the other options imply, else loo
-    folds: int | None = None
-    block_size: float | None = None
-    seed: int = 0
-    test: Layer | None = None
-    compare: bool = False
-
-    def __post_init__(self) -> None:
-        check_choice("cv", self.cv, SCHEMES)
-        check_number("folds", self.folds, least=2, whole=True)
-        check_number("block_size", self.block_size, above=0)
-        check_number("seed", self.seed, least=0, whole=True)
-        for name in ("cv", "folds", "block_size"):
-            refuse(self.test and getattr(self, name), f"`{name}`", "`test`", "nothing is held out")
-        implied = "blocks" if self.block_size else "kfold" if self.folds else "loo"
-        object.__setattr__(self, "cv", self.cv or implied)
-        named = f"`cv` {self.cv}"
-        refuse(self.folds and self.cv == "loo", "`folds`", named, "each sample is its own fold")
-        refuse(self.block_size and self.cv != "blocks", "`block_size`", named, "it has no blocks")
+from ..kriging.fitted import FittedModel
+from ..kriging.samples import Samples, count_shared_places
+from ..options import ModelOptions, ValidateOptions
+from ..options.choices import KRIGING_METHODS, METHODS
+from ..options.search import Search
+from ..options.validation import ValidationRequest
+from ..options.variogram import VariogramRequest
+from ..runtime.cancelling import CancelledError
+from ..runtime.feedback import Log
+from ..validation import held_out, warning_signs
+from ..validation.held_out import HeldOut, Scheme
+from ..validation.scores import Scores, score
+from .bands import reported_estimate
+from .modelling import describe_method
 
 
 @dataclass(frozen=True)
 class Checked:
-    """Held-out predictions, and the way they were made."""
+    """Held-out predictions, the way they were made, and their scores."""
 
     held: HeldOut
     scheme: Scheme
+    description: str
+    scores: Scores
 
 
-def _leave_one_out_text(model: Model, count: int) -> str:
+def _leave_one_out_text(model: FittedModel, count: int) -> str:
     text = "leave-one-out" + f" on {count:,} random samples" * (count < len(model.samples))
     fitted = ["variogram"] * model.fitted + ["trend"] * (model.trend is not None)
     if fitted:
@@ -68,138 +44,113 @@ def _leave_one_out_text(model: Model, count: int) -> str:
     return text
 
 
-def _qualify_cokriging(study: Study, held: HeldOut) -> None:
+def _cokriging_caveat(model: FittedModel, held: HeldOut, log: Log) -> str:
     """Say so if the samples were predicted with a secondary value that the map's cells lack."""
-    secondary = study.secondary
+    secondary = model.secondary
     if secondary is None:
-        return
-    shared = count_shared_places(held.samples.xy, secondary.xy)
-    if 2 * shared <= len(held.samples):
-        return
-    study.summary.validation = (
-        f"{study.summary.validation}; errors are larger away from the secondary samples"
-    )
-    elsewhere = len(secondary) - count_shared_places(secondary.xy, study.samples.xy)
-    if 2 * elsewhere < len(study.samples):
+        return ""
+    if 2 * count_shared_places(held.samples.xy, secondary.xy) <= len(held.samples):
+        return ""
+    elsewhere = len(secondary) - count_shared_places(secondary.xy, model.samples.xy)
+    if 2 * elsewhere < len(model.samples):
         others = counted(elsewhere, "other place") if elsewhere else "no other place"
-        study.warn(
-            [
-                "The scores look better than the map is. Each sample was predicted with the "
-                f"secondary value at its own place, but that variable is known at {others}, so it "
-                "adds little between the samples. For the error there, run without a secondary "
-                "variable."
-            ]
+        log.warn(
+            "The scores look better than the map is. Each sample was predicted with the secondary "
+            f"value at its own place, but that variable is known at {others}, so it adds little "
+            "between the samples. For the error there, run without a secondary variable."
         )
+    return "; errors are larger away from the secondary samples"
 
 
-def quick_check(study: Study) -> Checked:
+def quick_check(model: FittedModel, log: Log) -> Checked:
     """Cross-validate as every map does, on a subsample when there are many samples."""
-    model = study.model
-    study.feedback.stage("Cross-validating")
-    scored, suspects = diagnostics.samples_to_check(model)
-    scheme = partial(validation.leave_one_out, chosen=scored)
+    log.stage("Cross-validating")
+    scored, suspects = warning_signs.samples_to_check(model)
+    scheme = partial(held_out.leave_one_out, chosen=scored)
     held = scheme(model)
-    study.summary.validation = _leave_one_out_text(model, len(scored))
-    _qualify_cokriging(study, held)
-    study.summary.scores = score(held)
-    extra = [validation.leave_one_out(model, suspects)] if len(suspects) else []
-    study.warn(diagnostics.check_scores(study.summary.scores))
-    study.warn(diagnostics.check_outliers([held, *extra], len(model.samples)))
-    return Checked(held, scheme)
+    text = _leave_one_out_text(model, len(scored)) + _cokriging_caveat(model, held, log)
+    scores = score(held)
+    extra = [held_out.leave_one_out(model, suspects)] if len(suspects) else []
+    log.warn(*warning_signs.check_scores(scores))
+    log.warn(*warning_signs.check_outliers([held, *extra], len(model.samples)))
+    return Checked(held, scheme, text, scores)
 
 
-def _scheme(study: Study, request: ValidationRequest) -> tuple[Scheme, str]:
-    samples = study.samples
-    if request.test is not None:
-        test = study.read_test_set(request.test)
-        return partial(validation.on_test_set, test=test), counted(len(test), "test sample")
+def _scheme(
+    model: FittedModel, request: ValidationRequest, test: Samples | None
+) -> tuple[Scheme, str]:
+    samples = model.samples
+    if test is not None:
+        return partial(held_out.on_test_set, test=test), counted(len(test), "test sample")
     if len(samples) < 2:
         raise GeokrigeError("Cross-validation needs at least 2 samples, and 30 to mean much.")
-    if request.cv == "loo":
-        return validation.leave_one_out, _leave_one_out_text(study.model, len(samples))
-    if request.cv == "kfold":
+    if request.scheme == "loo":
+        return held_out.leave_one_out, _leave_one_out_text(model, len(samples))
+    if request.scheme == "kfold":
         count = request.folds or 10
-        folds, text = (
-            validation.random_folds(len(samples), count, request.seed),
-            f"{count} random folds",
-        )
+        folds = held_out.random_folds(len(samples), count, request.seed)
+        text = f"{count} random folds"
     else:
         count = request.folds or 5
-        folds, side = validation.block_folds(samples.xy, count, request.block_size, request.seed)
+        folds, side = held_out.block_folds(samples.xy, count, request.block_size, request.seed)
         text = f"{count} folds of {side:,.4g} m blocks"
-    text += "; the variogram is fitted again without each" * study.model.fitted
-    return partial(validation.by_folds, fold=folds), text
+    text += "; the variogram is fitted again without each" * model.fitted
+    return partial(held_out.by_folds, fold=folds), text
 
 
-def _plain_model(study: Study, settings: Settings) -> Model:
+def _rival(model: FittedModel, /, **options: Any) -> FittedModel:
     """Fit another method to the values alone, with no drift, secondary or error variances."""
-    method = replace(settings.method, indicator=study.settings.method.indicator)
-    return Model(replace(study.samples, drift=None, noise=None), replace(settings, method=method))
+    own = model.options
+    plain = replace(model.samples, drift=None, noise=None)
+    return FittedModel(plain, ModelOptions(indicator=own.indicator, workers=own.workers, **options))
 
 
-def add_full_scores(study: Study, checked: Checked) -> None:
+def with_full_scores(checked: Checked, model: FittedModel) -> Checked:
     """Score against inverse distance too: power 2, 12 nearest."""
-    settings = Settings(Method("idw"), _BASELINE_SEARCH, workers=study.settings.workers)
-    study.summary.scores = score(checked.held, checked.scheme(_plain_model(study, settings)))
+    baseline = _rival(model, method="idw", search="nearest", neighbors=12)
+    return replace(checked, scores=score(checked.held, checked.scheme(baseline)))
 
 
-def _compare(study: Study, checked: Checked) -> list[dict[str, Any]]:
-    own = study.settings
-    ranking = [{"method": f"{describe_method(study.model)} (this run)", **score(checked.held)}]
+def full_check(
+    model: FittedModel, options: ValidateOptions, test: Samples | None, log: Log
+) -> Checked:
+    """Score the model by the scheme that was asked for."""
+    scheme, text = _scheme(model, options, test)
+    log.stage("Cross-validating")
+    held = scheme(model)
+    text += _cokriging_caveat(model, held, log)
+    reported = held_out.with_estimate(held, reported_estimate(held.prediction, options)[0])
+    checked = with_full_scores(Checked(reported, scheme, text, {}), model)
+    if not (count := checked.scores["count"]):
+        raise GeokrigeError(
+            "No sample can be predicted. Use a larger `radius` or a smaller `min_neighbors`."
+        )
+    if unserved := len(held.observed) - int(count):
+        log.warn(f"The scores leave out {counted(unserved, 'sample')} with too few neighbours.")
+    log.warn(*warning_signs.check_scores(checked.scores))
+    log.warn(*warning_signs.check_outliers([held], len(held.observed)))
+    return checked
+
+
+def compare_methods(model: FittedModel, checked: Checked, log: Log) -> list[dict[str, Any]]:
+    """Rank this model and the plain methods, best first."""
+    log.stage("Comparing methods")
+    own = model.options
+    ranking = [{"method": f"{describe_method(model)} (this run)", **score(checked.held)}]
     for index, name in enumerate(METHODS):
-        method = Method(name)
-        if method.is_kriging:
-            method = replace(method, transform=own.method.transform)
-        # A held variogram describes what this run kriges, which with a drift is something else.
-        same_field = not (study.model.mean_degree or study.sources.drift)
-        settings = Settings(method, own.search, workers=own.workers)
-        if method.is_kriging and same_field:
-            settings = replace(settings, variogram=own.variogram)
+        options = own.only(Search).given() | {"method": name}
+        if name in KRIGING_METHODS:
+            options["transform"] = own.transform
+            # A held variogram describes what this run kriges, which a drift makes something else.
+            if not model.mean_degree and model.samples.drift is None:
+                options |= own.only(VariogramRequest).given()
         try:
-            rival = _plain_model(study, settings)
-            if describe_method(rival) != describe_method(study.model):
+            rival = _rival(model, **options)
+            if describe_method(rival) != describe_method(model):
                 ranking.append({"method": describe_method(rival), **score(checked.scheme(rival))})
         except CancelledError:
             raise
         except GeokrigeError as error:
-            study.summary.notes.append(f"The comparison leaves out {name}: {error}")
-        study.feedback.progress((index + 1) / len(METHODS))
+            log.note(f"The comparison leaves out {name}: {error}")
+        log.progress((index + 1) / len(METHODS))
     return sorted(ranking, key=lambda entry: np.inf if entry["rmse"] is None else entry["rmse"])
-
-
-def validate_study(study: Study, request: ValidationRequest, bands: Bands) -> Checked:
-    """Score the model and complete the study's summary."""
-    bands.names(study.settings.method)
-    scheme, study.summary.validation = _scheme(study, request)
-    model = study.model
-    study.feedback.stage("Cross-validating")
-    held = scheme(model)
-    _qualify_cokriging(study, held)
-    checked = Checked(validation.with_estimate(held, bands.estimate(held.prediction)[0]), scheme)
-    add_full_scores(study, checked)
-    scores = study.summary.scores
-    if not scores["count"]:
-        raise GeokrigeError(
-            "No sample can be predicted. Use a larger `radius` or a smaller `min_neighbors`."
-        )
-    if unserved := len(held.observed) - int(scores["count"]):
-        study.warn([f"The scores leave out {counted(unserved, 'sample')} with too few neighbours."])
-    study.warn(
-        diagnostics.check_scores(scores) + diagnostics.check_outliers([held], len(held.observed))
-    )
-    if request.compare:
-        study.feedback.stage("Comparing methods")
-        study.summary.comparison = _compare(study, checked)
-    return checked
-
-
-def residual_columns(held: HeldOut) -> dict[str, Floats]:
-    """Return one entry for each validated sample. The residual is observed minus estimate."""
-    return {
-        "observed": held.observed,
-        "estimate": held.prediction.estimate,
-        "variance": held.prediction.variance,
-        "residual": held.observed - held.prediction.estimate,
-        "zscore": -z_scores(held),
-        "fold": held.fold + 1,
-    }

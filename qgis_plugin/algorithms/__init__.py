@@ -1,9 +1,6 @@
-"""The algorithms: each declares its parameters and names the job that it runs."""
+"""The algorithms: each names a job's options, and says which of them its dialog shows first."""
 
-from .fit import Fit
 from .maps import Cokrige, Deterministic, Drift, Indicator, Krige
-from .mean import Mean
-from .predict import Predict
-from .validate import Validate
+from .points import Fit, Mean, Predict, Validate
 
 ALGORITHMS = (Krige, Cokrige, Drift, Indicator, Deterministic, Predict, Fit, Validate, Mean)

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, ClassVar
 
-from qgis.core import (
-    QgsProcessingAlgorithm,
-    QgsProcessingException,
-    QgsProcessingFeatureSourceDefinition,
-    QgsProcessingOutputNumber,
-    QgsProcessingParameters,
-)
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingOutputNumber
 from qgis.PyQt.QtGui import QIcon
 
 from geokrige.errors import GeokrigeError, respell
+from geokrige.options import JobOptions, choices, kinds
+from geokrige.options.declaring import Option
+from geokrige.options.limits import refuse
+from geokrige.runtime.cancelling import CancelledError
+from geokrige.runtime.feedback import Feedback
 
 from .. import requirements
-from ..kinds import Parameter
+from ..inputs import Features, RasterSource
+from ..parameters import Parameter, id_of
+from ..relay import Relay
 
 # For options that a message may suggest, but that the dialog at hand does not have.
 _ELSEWHERE = {
@@ -29,6 +32,27 @@ _ELSEWHERE = {
     "method": "the method",
     "transform": "a transform",
 }
+# Tick boxes for the words that other options take: the option, the word, a label and help.
+_WORDS = {
+    "use_z": (
+        "field",
+        choices.GEOMETRY_Z,
+        "Map the points' Z in place of the field",
+        "For PointZ layers.",
+    ),
+    "local": (
+        "src_crs",
+        choices.LOCAL,
+        "Local coordinates: plain metres, no CRS",
+        "For a site grid.",
+    ),
+    "hull": (
+        "mask",
+        choices.HULL,
+        "Mask with the samples' convex hull",
+        "In place of a mask layer.",
+    ),
+}
 
 
 def plugin_icon() -> Any:
@@ -37,15 +61,38 @@ def plugin_icon() -> Any:
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    """Subclasses fill in the class attributes."""
+    """A job's options as a dialog. Any that is not named below goes under Advanced."""
 
     ID: ClassVar[str]
     TITLE: ClassVar[str]
     HELP: ClassVar[str]
     GROUP: ClassVar[str] = "Points and statistics"
-    JOB: ClassVar[str]  # a method of Run
-    PARAMETERS: ClassVar[Sequence[Parameter]]
+    OPTIONS: ClassVar[type[JobOptions]]
+    REQUIRED: ClassVar[Sequence[str]] = ()  # besides the arguments and the field
+    MAIN: ClassVar[Sequence[str]] = ()  # the optional ones on the first screen
+    WITHOUT: ClassVar[Sequence[str]] = ()
+    METHODS: ClassVar[Sequence[str]] = tuple(choices.METHODS)
     NUMBERS: ClassVar[Sequence[tuple[str, str]]] = ()  # numeric outputs: id and label
+
+    @classmethod
+    @cache
+    def _parameters(cls) -> list[Parameter]:
+        left_out, offered = {*cls.WITHOUT, *cls.OPTIONS.UNOFFERED}, {}
+        for name, option in cls.OPTIONS.declared().items():
+            if option.in_qgis and name not in left_out:
+                offered[name] = option
+            for box, (owner, _, label, text) in _WORDS.items():
+                if owner == name:
+                    offered[box] = Option(kinds.Flag(), label, text, name=box)
+        if "method" in offered:
+            methods = kinds.Choice({name: choices.METHODS[name] for name in cls.METHODS})
+            offered["method"] = replace(offered["method"], kind=methods)
+        arguments = [name for name, option in offered.items() if option.argument]
+        outputs = [n for n, option in offered.items() if isinstance(option.kind, kinds.Output)]
+        required = ["source", "field", *arguments, *cls.REQUIRED]
+        main = [*required, *cls.MAIN, *outputs]
+        inputs = [name for name in dict.fromkeys([*main, *offered]) if name not in outputs]
+        return [Parameter(offered[n], n not in main, n not in required) for n in inputs + outputs]
 
     def name(self) -> str:
         return self.ID
@@ -73,17 +120,18 @@ class Algorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, config: Any = None) -> None:
-        for parameter in self.PARAMETERS:
-            self.addParameter(parameter.definition())
+        for parameter in self._parameters():
+            self.addParameter(parameter.definition(self._in_dialog_terms(parameter.option.help)))
         for name, label in self.NUMBERS:
             self.addOutput(QgsProcessingOutputNumber(name, label))
 
     def canExecute(self) -> tuple[bool, str]:
-        missing = requirements.missing()
+        missing = Relay().run(requirements.missing)  # it imports pyproj
         return not missing, missing
 
     def _in_dialog_terms(self, text: str) -> str:
-        labels = _ELSEWHERE | {p.key: f"“{p.label.partition(' (')[0]}”" for p in self.PARAMETERS}
+        options = [parameter.option for parameter in self._parameters()]
+        labels = _ELSEWHERE | {o.name: f"“{o.label.partition(' (')[0]}”" for o in options}
         return respell(text, lambda key: labels.get(key, key.replace("_", " ")))
 
     @contextmanager
@@ -93,81 +141,83 @@ class Algorithm(QgsProcessingAlgorithm):
         except (GeokrigeError, OSError) as error:
             raise QgsProcessingException(self._in_dialog_terms(str(error))) from None
 
+    def _read(self, values: dict[str, Any], context: Any, outputs: bool) -> dict[str, Any]:
+        """Return the inputs, or the outputs, that are set."""
+        found = {
+            p.option.name: p.value(self.parameterDefinition(p.id), values, context)
+            for p in self._parameters()
+            if isinstance(p.option.kind, kinds.Output) == outputs
+        }
+        return {name: value for name, value in found.items() if value is not None}
+
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         """Touch map layers here, in the main thread; the job only gets what is safe to share."""
         # Processing swallows an exception raised here and reports only a failure, so it waits.
         self._failure: Exception | None = None
         try:
             with self._failures_reported():
-                self._prepare(parameters, context)
+                if missing := self.canExecute()[1]:
+                    raise GeokrigeError(missing)
+                self._given = self._read(parameters, context, outputs=False)
         except QgsProcessingException as error:
             self._failure = error
         return True
 
-    def _values(
-        self, parameters: dict[str, Any], context: Any, outputs: bool
-    ) -> Iterator[tuple[Parameter, Any, Any]]:
-        """Yield the inputs, or the outputs, that are set, with their definitions and values."""
-        for parameter in self.PARAMETERS:
-            definition = self.parameterDefinition(parameter.id)
-            if definition.isDestination() == outputs:
-                value = parameter.kind.read(definition, parameters, context)
-                if value is not None:
-                    yield parameter, definition, value
-
-    def _prepare(self, parameters: dict[str, Any], context: Any) -> None:
-        if missing := requirements.missing():
-            raise QgsProcessingException(missing)
-        from ..run import Run
-
-        options, sources = {}, {}
-        for parameter, definition, value in self._values(parameters, context, outputs=False):
-            options[parameter.key] = value
-            if definition.type() in ("raster", "multilayer"):
-                sources[parameter.key] = value if isinstance(value, list) else [value]
-            elif definition.type() == "source":
-                given = parameters[parameter.id]
-                if isinstance(given, QgsProcessingFeatureSourceDefinition):
-                    given = given.source
-                sources[parameter.key] = [
-                    QgsProcessingParameters.parameterAsVectorLayer(
-                        definition, {parameter.id: given}, context
-                    )
-                ]
-        self._run = Run(options, sources)
+    def _options(self, given: dict[str, Any]) -> JobOptions:
+        for box, (owner, word, *_) in _WORDS.items():
+            if given.pop(box, False):
+                both = owner != "field" and owner in given
+                refuse(both, f"`{box}`", f"`{owner}`", "they contradict")
+                given[owner] = word
+        if "ordinary" not in self.METHODS:
+            given.setdefault("method", self.METHODS[0])
+        return self.OPTIONS(**given, overwrite=True)
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
         if self._failure is not None:
             raise self._failure
-        from geokrige.running import CancelledError, cancel_when
-        from geokrige.workflow.feedback import Feedback
-
-        run = self._run
-        del self._run  # a finished task outlives its run, and must not keep files open
-        run.open_sink = lambda key, *layout: self.parameterAsSink(parameters, key, context, *layout)
+        given = self._given
+        del self._given  # a finished task outlives its run, and must not keep files open
         warnings: list[str] = []
-        relay = Feedback(
-            feedback.setProgressText, lambda done: feedback.setProgress(100 * done), warnings.append
-        )
+        results: dict[str, Any] = {}
         try:
-            with (
-                self._failures_reported(),
-                suppress(CancelledError),
-                cancel_when(feedback.isCanceled),
-            ):
+            with self._failures_reported(), suppress(CancelledError):
                 # Only now: a layer to load is forgotten unless it is put in this thread's context.
-                outputs = self._values(parameters, context, outputs=True)
-                run.options |= {parameter.key: value for parameter, _, value in outputs}
-                summary = getattr(run, self.JOB)(relay)
+                outputs = self._read(parameters, context, outputs=True)
+                relay, options = Relay(), self._options(given | outputs)
+                relayed = Feedback(
+                    partial(relay, feedback.setProgressText),
+                    lambda done: relay(feedback.setProgress, 100 * done),
+                    warnings.append,
+                )
+
+                def open_sink(name: str, *layout: Any) -> Any:
+                    return self.parameterAsSink(parameters, name, context, *layout)
+
+                summary = relay.run(
+                    partial(_work, options, relay, open_sink, relayed), feedback.isCanceled
+                )
                 for line in self._in_dialog_terms(str(summary)).splitlines():
                     feedback.pushInfo(line)
-                self.finish(run.results, summary, context)
+                results = {id_of(name): str(output) for name, output in outputs.items()}
+                self.finish(results, summary, context)
         finally:
             for text in warnings:  # last, where the log comes to rest
                 feedback.pushWarning(self._in_dialog_terms(text))
-        return run.results
+        return results
 
     def finish(self, results: dict[str, Any], summary: Any, context: Any) -> None:
         """Do what else a successful run needs."""
+
+
+def _work(options: JobOptions, relay: Relay, open_sink: Any, feedback: Feedback) -> Any:
+    """Run in the job's thread, where even the import of pyproj belongs."""
+    from geokrige import jobs
+
+    from ..adapter import QgisLayers
+
+    values = [value for option in options.declared().values() for value in option.values(options)]
+    inputs = [value for value in values if isinstance(value, (Features, RasterSource))]
+    return jobs.run(options, QgisLayers(relay, inputs, open_sink), feedback)

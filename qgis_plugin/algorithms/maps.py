@@ -2,34 +2,33 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
-from geokrige import choices
+from geokrige.options import InterpolateOptions, choices
+from geokrige.options.jobs import Covariates
+from geokrige.options.variogram import VariogramRequest
 
-from .. import kinds
-from .. import parameters as p
-from ..kinds import Parameter
 from ..styling import MapStyler
 from .base import Algorithm
 
-_OUTPUT = Parameter(
-    "OUTPUT", "Map", kinds.RASTER_OUTPUT, "A GeoTIFF: band 1 is the estimate, band 2 its variance."
-).required()
-_TAIL = [*p.READING, *p.STORAGE, p.WORKERS, _OUTPUT, p.REPORT]
-_KRIGING = [*p.VARIOGRAM, *p.SEARCH, p.BLOCK, *p.ERRORS]
+_AREA = ("res", "bounds", "mask")
+_SECONDARY = ("secondary", "secondary_field")
+_DISTRIBUTION = ("transform", "median", "quantile", "exceed")
 
 
 class _Map(Algorithm):
-    JOB = "grid"
+    OPTIONS = InterpolateOptions
     GROUP = "Other kinds of map"
+    MAIN: ClassVar[Sequence[str]] = (*_AREA, "transform")
+    METHODS: ClassVar[Sequence[str]] = choices.KRIGING_METHODS
 
     def finish(self, results: dict[str, Any], summary: Any, context: Any) -> None:
         if context.willLoadLayerOnCompletion(results["OUTPUT"]):
             details = context.layerToLoadOnCompletionDetails(results["OUTPUT"])
-            ranges = {
-                name: summary.grid["ranges"][i] for i, name in enumerate(summary.grid["bands"])
-            }
-            details.setPostProcessor(MapStyler(summary.field, ranges, (_OUTPUT.id, _OUTPUT.label)))
+            ranges = dict(zip(summary.grid["bands"], summary.grid["ranges"]))
+            stock_names = ("OUTPUT", self.OPTIONS.declared()["output"].label)
+            details.setPostProcessor(MapStyler(summary.field, ranges, stock_names))
 
 
 class Krige(_Map):
@@ -49,18 +48,7 @@ class Krige(_Map):
         <i>Transform</i> to Log. Ask for the <i>Report</i> to see on one page whether the map
         can be trusted.
     """
-    PARAMETERS = (
-        *p.SAMPLES,
-        *p.AREA,
-        p.TRANSFORM.main(),
-        *p.RASTER,
-        p.method(choices.KRIGING_METHODS),
-        *p.TREND,
-        *_KRIGING,
-        *p.BANDS,
-        *p.LIMITS,
-        *_TAIL,
-    )
+    WITHOUT = ("power", "indicator", "drift", *_SECONDARY)
 
 
 class Cokrige(_Map):
@@ -74,19 +62,8 @@ class Cokrige(_Map):
         How the two vary together is fitted for you. If both are known at the same places only,
         there is little to gain.
     """
-    PARAMETERS = (
-        *p.SAMPLES,
-        p.SECONDARY.required(),
-        p.SECONDARY_FIELD.required(),
-        *p.AREA,
-        p.TRANSFORM.main(),
-        *p.RASTER,
-        *_KRIGING,
-        *p.BANDS,
-        *p.LIMITS,
-        p.INDICATOR,
-        *_TAIL,
-    )
+    REQUIRED = _SECONDARY
+    WITHOUT = ("method", "degree", "detrend", "mean", "power", "drift")
 
 
 class Drift(_Map):
@@ -99,19 +76,8 @@ class Drift(_Map):
         The first band of each raster is used, in any CRS and cell size. Samples and cells where
         a raster has no value are left out and counted in the log.
     """
-    PARAMETERS = (
-        *p.SAMPLES,
-        p.DRIFT.required(),
-        *p.AREA,
-        p.TRANSFORM.main(),
-        *p.RASTER,
-        p.DEGREE,
-        *_KRIGING,
-        *p.BANDS,
-        *p.LIMITS,
-        p.INDICATOR,
-        *_TAIL,
-    )
+    REQUIRED = ("drift",)
+    WITHOUT = ("method", "detrend", "mean", "power", *_SECONDARY)
 
 
 class Indicator(_Map):
@@ -125,17 +91,9 @@ class Indicator(_Map):
         distribution is assumed. It needs a fair number of samples on each side of the
         threshold.
     """
-    PARAMETERS = (
-        *p.SAMPLES,
-        p.INDICATOR.required(),
-        *p.AREA,
-        *p.RASTER,
-        p.method(choices.KRIGING_METHODS),
-        *p.TREND,
-        *_KRIGING,
-        p.STANDARD_ERROR,
-        *_TAIL,
-    )
+    REQUIRED = ("indicator",)
+    MAIN = _AREA
+    WITHOUT = ("power", "drift", "min", "max", *_SECONDARY, *_DISTRIBUTION)
 
 
 class Deterministic(_Map):
@@ -148,14 +106,11 @@ class Deterministic(_Map):
         which method predicts your data best, run <i>Cross-validate</i> with <i>Compare all
         methods</i>.
     """
-    PARAMETERS = (
-        *p.SAMPLES,
-        p.method(choices.METHODS[3:]).main(),
-        *p.AREA,
-        *p.RASTER,
-        p.POWER,
-        p.DETREND,
-        *p.SEARCH,
-        *p.LIMITS,
-        *_TAIL,
+    MAIN = ("method", *_AREA)
+    METHODS = ("idw", "average", "rbf")
+    WITHOUT = (
+        *("degree", "mean", "indicator", "filter_nugget", "standard_error", "block"),
+        *_DISTRIBUTION,
+        *Covariates.declared(),
+        *VariogramRequest.declared(),
     )

@@ -27,6 +27,8 @@ application = core.QgsApplication([], True)
 application.initQgis()
 plugins = Path(application.qgisSettingsDirPath()) / "python" / "plugins"
 sys.path[:0] = [str(plugins), str(Path(application.pkgDataPath()) / "python" / "plugins")]
+sys.path.append(str(Path(__file__).parents[1] / "released"))
+import compare  # noqa: E402
 import processing  # noqa: E402
 from processing.core.Processing import Processing  # noqa: E402
 from processing.gui.Postprocessing import handleAlgorithmResults  # noqa: E402
@@ -334,6 +336,16 @@ class Plugin(unittest.TestCase):
             self.assertGreater(len(algorithm.shortHelpString()), 200)
             self.assertTrue(all(definition.help() for definition in definitions))
             self.assertLessEqual(sum(not d.flags() & d.FlagAdvanced for d in definitions), 10)
+
+    def test_nothing_released_is_lost(self):
+        provider = application.processingRegistry().providerById("geokrige")
+        current = compare.algorithms_face(provider)
+        released = compare.recorded("algorithms.json")
+        self.assertEqual(compare.losses(released, current), [])
+        for name, algorithm in released.items():
+            for added in current[name]["parameters"].keys() - algorithm["parameters"].keys():
+                found = current[name]["parameters"][added]
+                self.assertTrue(found["optional"] or found["default"] is not None, added)
 
     def test_missing_library_is_named(self):
         loaded, sys.modules["pyproj"] = sys.modules.get("pyproj"), None

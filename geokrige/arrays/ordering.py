@@ -1,0 +1,94 @@
+"""An order of points that depends on their positions alone and keeps neighbours together."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from . import Floats, Ints
+
+BITS = 31
+_CACHED_POINTS = 2**14
+# Every 16-bit number with a zero put before each of its bits.
+_SPREAD: Ints = np.asarray(
+    sum((np.arange(2**16, dtype=np.int64) >> bit & 1) << 2 * bit for bit in range(16))
+)
+
+
+def _spread(cells: Ints) -> Ints:
+    cells = cells.astype(np.int64)
+    spread: Ints = np.take(_SPREAD, cells >> 16, mode="clip") << 32
+    spread |= np.take(_SPREAD, cells & 0xFFFF)
+    return spread
+
+
+def morton_keys(columns: Ints, rows: Ints) -> Ints:
+    """Interleave the bits, so that every cell of a halving tree is one run of keys."""
+    keys: Ints = (_spread(columns) << 1) | _spread(rows)
+    return keys
+
+
+def bounding_box(xy: Floats) -> tuple[Floats, Floats]:
+    """Return the lower left and the upper right corner."""
+    x, y = xy[:, 0], xy[:, 1]  # by column: ten times as fast as reducing over axis 0
+    return np.array([x.min(), y.min()]), np.array([x.max(), y.max()])
+
+
+def extent_of(xy: Floats) -> float:
+    """Return the diagonal of the bounding box."""
+    low, high = bounding_box(xy)
+    return float(np.hypot(*(high - low)))
+
+
+def position_keys(xy: Floats) -> Ints:
+    """Return keys that sort points along a Z curve, whatever their origin and unit."""
+    low, high = bounding_box(xy)
+    # The odd padding keeps the points of a lattice off cell edges, where rounding would decide.
+    scale = 2.0**BITS / (1.0471975512 * (float(np.max(high - low)) or 1.0))
+    pad = 0.0141421356 * 2.0**BITS
+    keys = np.empty(len(xy), dtype=np.int64)
+    for start in range(0, len(xy), _CACHED_POINTS):
+        part = slice(start, start + _CACHED_POINTS)
+        keys[part] = morton_keys(*((xy[part, k] - low[k]) * scale + pad for k in range(2)))
+    return keys
+
+
+def sorted_order(keys: Ints) -> Ints:
+    """Return the stable argsort of keys that are not negative, several times as fast.
+
+    NumPy sorts 16-bit numbers by radix, and its stable sort has little to do after that.
+    """
+    if len(keys) == 0:
+        return np.arange(0)
+    leading = keys - keys.min()
+    leading >>= max(0, int(leading.max()).bit_length() - 16)
+    order = np.argsort(leading.astype(np.uint16), kind="stable")
+    return order.take(np.argsort(keys.take(order), kind="stable"))
+
+
+def z_order(xy: Floats) -> Ints:
+    """Return the order of points along a Z curve."""
+    return sorted_order(position_keys(xy)) if len(xy) else np.arange(0)
+
+
+def rough_z_order(xy: Floats, together: int) -> Ints:
+    """Do the same more quickly, leaving up to `together` close points in any order."""
+    if len(xy) <= together:
+        return np.arange(len(xy))
+    low, high = bounding_box(xy)
+    scale = 255.5 / (float(np.max(high - low)) or 1.0)
+    keys = np.empty(len(xy), dtype=np.uint16)
+    for start in range(0, len(xy), _CACHED_POINTS):
+        part = slice(start, start + _CACHED_POINTS)
+        column, row = (((xy[part, k] - low[k]) * scale).astype(np.intp) for k in range(2))
+        keys[part] = _SPREAD.take(column, mode="clip") << 1 | _SPREAD.take(row, mode="clip")
+    order = np.argsort(keys, kind="stable")
+    marks = keys.take(order[:: max(1, together // 2)])
+    return z_order(xy) if (marks[1:] == marks[:-1]).any() else order
+
+
+def runs(starts: Ints, lengths: Ints) -> Ints:
+    """Concatenate range(start, start + length) for every pair."""
+    ends = np.cumsum(lengths)
+    indices: Ints = np.repeat(starts - ends + lengths, lengths)
+    indices += np.arange(len(indices))
+    return indices

@@ -1,0 +1,90 @@
+"""The jobs' adapter for files and data frames. Libraries load when a job first needs them."""
+
+from __future__ import annotations
+
+import os
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from pyproj import CRS
+
+from .. import jobs
+from ..arrays import Floats
+from ..options import JobOptions
+from ..options.kinds import FilePath, Source
+from ..options.reading import Reading
+from ..runtime.feedback import Feedback
+from ..spatial.layer import Layer, Polygons, Raster
+from ..workflow.geotiff import RasterLibrary
+from ..workflow.points import PointTable
+from ..workflow.summary import Summary
+from ..workflow.tiles import TileRunner, run_in_threads
+from . import writing
+from .reading import Opened, open_points
+
+
+class _Rows(Opened):
+    def write(
+        self, output: FilePath, names: list[str], added: dict[str, Floats], crs: CRS | None
+    ) -> list[str]:
+        return writing.write_targets(Path(output), self, names, added, crs)
+
+
+@dataclass
+class Files:
+    """See `jobs.adapter.Adapter`. What it opens is closed with the stack."""
+
+    stack: ExitStack
+
+    @cached_property
+    def _rasters(self) -> Any:
+        from . import rasters
+
+        self.stack.enter_context(rasters.gdal_settings())
+        return rasters
+
+    def files_of(self, source: Source) -> list[Path]:
+        return [Path(source)] if isinstance(source, (str, os.PathLike)) else []
+
+    def check_layer_output(self, output: FilePath) -> Path:
+        writing.check_name(Path(output))
+        return Path(output)
+
+    def read_points(self, source: Source, reading: Reading, option: str = "layer") -> Layer:
+        return open_points(source, reading, option).layer
+
+    def read_rows(self, source: Source, reading: Reading, option: str) -> _Rows:
+        opened = open_points(source, reading, option)
+        return _Rows(opened.layer, opened.original)
+
+    def read_polygons(self, source: Source, layer: str | None) -> Polygons:
+        from .vectors import read_polygons
+
+        return read_polygons(source, layer)
+
+    def open_raster(self, source: FilePath) -> Raster:
+        raster: Raster = self.stack.enter_context(closing(self._rasters.RasterFile(Path(source))))
+        return raster
+
+    def write_points(self, output: FilePath, table: PointTable) -> list[str]:
+        return writing.write_points(Path(output), table)
+
+    def raster_library(self) -> RasterLibrary:
+        library: RasterLibrary = self._rasters.Rasterio()
+        return library
+
+    def tile_runner(self, scheduler: Any) -> TileRunner:
+        if scheduler is None:
+            return run_in_threads
+        from .cluster import connect, run_on_cluster
+
+        return partial(run_on_cluster, connect(scheduler, self.stack))
+
+
+def run_on_files(options: JobOptions, feedback: Feedback) -> Summary:
+    """Do a job, and close all that it opened."""
+    with ExitStack() as stack:
+        return jobs.run(options, Files(stack), feedback)

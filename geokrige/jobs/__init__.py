@@ -1,0 +1,44 @@
+"""The jobs. Each is a module with one `run`, written once against an adapter."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from pathlib import Path
+
+from ..errors import GeokrigeError
+from ..options import JobOptions
+from ..options.kinds import FileOut, Input, PointsOut
+from ..report import require_matplotlib
+from ..runtime.feedback import Feedback, Log
+from ..runtime.files import check_outputs, require_suffix
+from ..workflow.modelling import with_log
+from ..workflow.summary import Summary
+from .adapter import Adapter
+
+
+def run(options: JobOptions, adapter: Adapter, feedback: Feedback) -> Summary:
+    """Do the job that the options belong to."""
+    _check_outputs(options, adapter)
+    log = Log(feedback)
+    try:
+        summary = import_module(f".{options.NAME}", __name__).run(options, adapter, log)
+    except MemoryError as error:
+        raise GeokrigeError(
+            "There is not enough memory for this run. Use `search` smooth, fewer `neighbors` or "
+            "fewer `workers`."
+        ) from error
+    return with_log(summary, log)
+
+
+def _check_outputs(options: JobOptions, adapter: Adapter) -> None:
+    """Refuse, before any work, the outputs that could not or should not be written."""
+    given = [(o, value) for o in options.declared().values() for value in o.values(options)]
+    inputs = [path for o, v in given if isinstance(o.kind, Input) for path in adapter.files_of(v)]
+    files = [(o, Path(value)) for o, value in given if isinstance(o.kind, FileOut)]
+    layers = [adapter.check_layer_output(v) for o, v in given if isinstance(o.kind, PointsOut)]
+    check_outputs([*(path for _, path in files), *layers], inputs, options.overwrite)
+    for option, path in files:
+        if isinstance(kind := option.kind, FileOut):
+            require_suffix(path, "output" if option.argument else f"`{option.name}`", kind.suffixes)
+            if kind.drawn:
+                require_matplotlib()

@@ -1,0 +1,59 @@
+"""What a job needs of its surroundings: files in Python and the command, layers in QGIS."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, Protocol
+
+from pyproj import CRS
+
+from ..arrays import Floats
+from ..options.reading import Reading
+from ..spatial.layer import Layer, Polygons, Raster
+from ..workflow.geotiff import RasterLibrary
+from ..workflow.points import PointTable
+from ..workflow.tiles import TileRunner
+
+
+class Rows(Protocol):
+    """A layer that can be written out again."""
+
+    @property
+    def layer(self) -> Layer:
+        """Its points and fields."""
+
+    def write(
+        self, output: Any, names: list[str], added: dict[str, Floats], crs: CRS | None
+    ) -> list[str]:
+        """Write the rows with their fields under `names`, then new columns. Return warnings."""
+
+
+class Adapter(Protocol):
+    """Sources and outputs are the options' values, and only the adapter knows what they are."""
+
+    def files_of(self, source: Any) -> list[Path]:
+        """Return the files behind an input, with the main one first."""
+
+    def check_layer_output(self, output: Any) -> Path | None:
+        """Refuse an unusable vector output. Return the file that it replaces whole, if any."""
+
+    def read_points(self, source: Any, reading: Reading, option: str = "layer") -> Layer:
+        """Read points. `option` is the one that chose the layer; the default means the samples."""
+
+    def read_rows(self, source: Any, reading: Reading, option: str) -> Rows:
+        """Read points whose rows will be written out again."""
+
+    def read_polygons(self, source: Any, layer: str | None) -> Polygons:
+        """Read valid polygons."""
+
+    def open_raster(self, source: Any) -> Raster:
+        """Open a raster until the job ends."""
+
+    def write_points(self, output: Any, table: PointTable) -> list[str]:
+        """Write new points. Return warnings."""
+
+    def raster_library(self) -> RasterLibrary:
+        """Return what writes GeoTIFFs."""
+
+    def tile_runner(self, scheduler: Any) -> TileRunner:
+        """Return what computes tiles."""

@@ -1,0 +1,87 @@
+"""Write a GeoTIFF, and optionally a report."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path, PurePath
+from typing import Any
+
+import numpy as np
+
+from ..options import InterpolateOptions, ModelOptions
+from ..options.choices import HULL
+from ..options.estimates import Bands
+from ..options.kinds import Extent
+from ..options.spelling import command_line
+from ..report import write_report
+from ..runtime.feedback import Log
+from ..spatial.crs import label
+from ..spatial.layer import Polygons
+from ..spatial.nodata import Nodata
+from ..variogram.model import Variogram
+from ..workflow.bands import BandMaker
+from ..workflow.geotiff import RasterOutput
+from ..workflow.gridding import Tiles, choose_dtype, write_map
+from ..workflow.modelling import fit_model, summarise, with_log
+from ..workflow.planning import plan_grid
+from ..workflow.preparing import CleanSamples
+from ..workflow.summary import Summary
+from ..workflow.tiles import TileJob
+from ..workflow.validating import quick_check, with_full_scores
+from .adapter import Adapter
+from .steps import read_samples
+
+
+def run(options: InterpolateOptions, adapter: Adapter, log: Log) -> Summary:
+    """Go from layers to clean samples, a plan, a model and tiles."""
+    output = RasterOutput(Path(options.output), adapter.raster_library(), options)
+    mask = options.mask
+    if mask is not None and not (isinstance(mask, str) and mask == HULL):
+        mask = adapter.read_polygons(mask, options.mask_layer)
+    like = None if options.like is None else adapter.open_raster(options.like)
+    runner = adapter.tile_runner(options.scheduler)
+
+    clean = read_samples(options, adapter, log)
+    plan = plan_grid(clean, options, log, mask, like)
+    dtype = choose_dtype(clean.samples.values, options.dtype, log)
+    model = fit_model(clean, options, log)
+    checked = quick_check(model, log)
+    job = TileJob(BandMaker(model, options), plan.grid, plan.to_working, options.block, dtype)
+
+    summary = replace(
+        summarise(clean, model), validation=checked.description, scores=checked.scores
+    )
+    summary.method += ", cell means" * options.block + ", median" * options.median
+    tiles, stored = Tiles(plan, job, clean.drift, runner), _stored_options(options, clean, mask)
+    summary, preview = write_map(tiles, output, summary, stored, log)
+    if options.report is not None:
+        log.stage("Drawing the report")
+        summary = with_log(replace(summary, scores=with_full_scores(checked, model).scores), log)
+        path = Path(options.report)
+        if isinstance(options.bounds, Extent):  # the command takes bounds in the output's CRS only
+            options = replace(options, bounds=plan.grid.bounds, res=plan.grid.cell_width)
+        command = command_line(options, adapter.files_of)
+        write_report(path, summary, model, checked.held, preview, clean.frame, command)
+        log.wrote(path)
+    return summary
+
+
+def _stored_options(
+    options: InterpolateOptions, clean: CleanSamples, mask: Polygons | str | None
+) -> dict[str, Any]:
+    """Return the options for the tags. Files go by name alone, since maps get shared."""
+    stored = options.only(ModelOptions).given() | options.only(Bands).given()
+    if saved := options.variogram:
+        stored["variogram"] = "given" if isinstance(saved, Variogram) else PurePath(saved).name
+    stored |= {
+        "workers": None,
+        "src_crs": None if options.src_crs is None else label(clean.frame.source),
+        "src_nodata": list(Nodata.parse(options.src_nodata).texts),
+        "where": options.where,
+        "error_field": options.error_field,
+        "drift": clean.drift.names,
+        "mask": getattr(mask, "name", mask),
+        "block": options.block or None,
+    }
+    plain = {name: np.asarray(value).tolist() for name, value in stored.items()}
+    return {name: value for name, value in plain.items() if value not in (None, [])}

@@ -1,0 +1,39 @@
+"""Krige the mean."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..arrays.ordering import extent_of
+from ..options import MeanOptions
+from ..runtime.feedback import Log
+from ..workflow.modelling import fit_model, summarise
+from ..workflow.points import sample_table
+from ..workflow.summary import Summary
+from .adapter import Adapter
+from .steps import read_samples, write_table
+
+
+def run(options: MeanOptions, adapter: Adapter, log: Log) -> Summary:
+    """Krige the mean, and write the samples' weights if they are wanted."""
+    clean = read_samples(options, adapter, log)
+    model = fit_model(clean, options, log)
+    found, values = model.kriged_mean(), model.kriged.values
+    log.note(f"The plain mean is {values.mean():.8g}.")
+    variogram, extent = model.variogram, extent_of(clean.samples.xy)
+    if variogram is not None and variogram.range > extent / 3:
+        log.warn(
+            f"The range ({variogram.range:,.0f} m) is long for samples that span {extent:,.0f} m, "
+            "so the outermost ones decide this mean, which describes the wider region. For the "
+            "sampled area alone, average a masked map."
+        )
+    if options.weights is not None:
+        table = sample_table(clean.samples, clean.frame, {"value": values, "weight": found.weights})
+        write_table(options.weights, table, adapter, log)
+    return replace(
+        summarise(clean, model),
+        method="kriging the mean",
+        search="global",
+        mean=found.mean,
+        mean_variance=found.variance,
+    )

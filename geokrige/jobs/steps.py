@@ -1,0 +1,38 @@
+"""The steps of several jobs that go through the adapter."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from ..options import JobOptions
+from ..options.kinds import several
+from ..options.reading import Reading
+from ..runtime.feedback import Log
+from ..workflow.points import PointTable
+from ..workflow.preparing import CleanSamples, Sources, prepare
+from .adapter import Adapter
+
+
+def further_reading(options: JobOptions, layer: str | None, field: str | None = None) -> Reading:
+    """Return how to read a point layer other than the samples."""
+    return replace(options.only(Reading), layer=layer, field=field, where=None)
+
+
+def read_samples(options: JobOptions, adapter: Adapter, log: Log) -> CleanSamples:
+    """Read and clean the samples, with any second variable and drift."""
+    log.stage("Reading the samples")
+    layer = adapter.read_points(options.source, options)
+    secondary = layer if options.cokriges else None
+    if options.secondary is not None or options.secondary_layer:
+        source = options.source if options.secondary is None else options.secondary
+        reading = further_reading(options, options.secondary_layer, options.secondary_field)
+        secondary = adapter.read_points(source, reading, "secondary_layer")
+    drift = [adapter.open_raster(source) for source in several(options.drift)]
+    return prepare(Sources(layer, secondary, drift), options, log)
+
+
+def write_table(output: Any, table: PointTable, adapter: Adapter, log: Log) -> None:
+    """Write new points."""
+    log.warn(*adapter.write_points(output, table))
+    log.wrote(output)

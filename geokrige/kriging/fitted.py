@@ -1,0 +1,256 @@
+"""A fitted model: the transform, the trend, the variogram and the interpolator, in that order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Optional
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..arrays.ordering import rough_z_order
+from ..errors import GeokrigeError, OptionError, quoted
+from ..options.limits import refuse
+from ..options.model import ModelOptions
+from ..options.variogram import VariogramRequest
+from ..runtime.threads import tapering_slices, threaded_map
+from ..search.searcher import Coverage, check_size
+from ..solver.system import ESTIMATE, MULTIPLIER, SOLUTION_ROWS, VARIANCE
+from ..variogram.model import Variogram
+from .baselines import ThinPlate, WeightedAverage
+from .fitting import find_variogram
+from .interpolator import KrigingInterpolator
+from .mean import KrigedMean, krige_mean, require_sill
+from .places import Places
+from .prediction import Prediction, from_kriged
+from .samples import Samples
+from .stability import stabilise
+from .transforms import Transform, centre_for_mean, choose_transform
+from .trend import Trend
+
+Progress = Optional[Callable[[float], None]]
+_TARGETS_AT_ONCE = 2**16
+_LARGEST_VALUE = 1e60  # fourth powers must not overflow
+
+
+class FittedModel:
+    """Fitted to merged samples. It only reads its state afterwards, so threads can share it."""
+
+    def __init__(
+        self,
+        samples: Samples,
+        options: ModelOptions,
+        secondary: Samples | None = None,
+        transform: Transform | None = None,
+    ) -> None:
+        _check_samples(samples, secondary, options)
+        self.samples, self.secondary, self.options = samples, secondary, options
+        self.warnings: list[str] = []
+        self.transform = transform or choose_transform(options, samples)
+        self._drift_scale = None
+        if samples.drift is not None:
+            self._drift_scale = samples.drift.mean(axis=0), _spread(samples.drift)
+        kriged = replace(
+            samples,
+            values=self.transform.forward(samples.values),
+            drift=self._scaled(samples.drift),
+        )
+        self.kriged = kriged  # the samples on the scale of the variogram, with their trend
+        self.trend = Trend(samples.xy, kriged.values, options.detrend) if options.detrend else None
+        if self.trend is not None:
+            kriged = replace(kriged, values=kriged.values - self.trend.at(samples.xy))
+            if self.trend.degree != options.detrend:
+                self.warnings.append(
+                    f"The samples lie too nearly on lines for a trend of degree {options.detrend}; "
+                    f"degree {self.trend.degree} is used."
+                )
+        self.variogram: Variogram | None = None
+        self.fitted = False
+        self.known_mean: float | None = None
+        self.secondary_transform = Transform()
+        self.interpolator: KrigingInterpolator | ThinPlate | WeightedAverage
+        if options.is_kriging:
+            self.interpolator = self._fit_kriging(kriged)
+        else:
+            kind = ThinPlate if options.method == "rbf" else WeightedAverage
+            self.interpolator = kind(kriged, options)
+        self._coverage = Coverage(samples.xy, options)
+
+    @property
+    def mean_degree(self) -> int:
+        """The degree of the polynomial whose residuals the variogram describes."""
+        return self.options.detrend or self.options.drift_degree
+
+    def _scaled(self, drift: Floats | None) -> Floats | None:
+        if drift is None or self._drift_scale is None:
+            return None
+        return np.asarray((drift - self._drift_scale[0]) / self._drift_scale[1])
+
+    def _fit_kriging(self, kriged: Samples) -> KrigingInterpolator:
+        options, secondary = self.options, self.secondary
+        if secondary is not None and options.transform:
+            if options.transform == "normal-score" or secondary.values.min() > 0:
+                self.secondary_transform = choose_transform(options, secondary)
+            secondary = replace(
+                secondary, values=self.secondary_transform.forward(secondary.values)
+            )
+        variogram, self.fitted = find_variogram(
+            self.kriged,
+            secondary,
+            self.mean_degree,
+            options.only(VariogramRequest),
+            self.options.threads,
+        )
+        self._check_given(variogram)
+        if options.method == "simple":
+            require_sill(variogram, options.method_named)
+            if options.mean is None:
+                self.known_mean = krige_mean(kriged, variogram).mean
+            else:
+                sill = variogram.psill + variogram.nugget
+                self.known_mean = centre_for_mean(self.transform, options.mean, sill)
+        interpolator, warnings = stabilise(
+            KrigingInterpolator(kriged, secondary, variogram, self.options, self.known_mean)
+        )
+        self.warnings += warnings
+        self.variogram = replace(interpolator.variogram, transform=self.transform.name)
+        return interpolator
+
+    def _check_given(self, variogram: Variogram) -> None:
+        request = self.options
+        if variogram.transform not in (None, self.transform.name):
+            raise GeokrigeError(
+                f"The `variogram` was fitted with the transform {quoted(variogram.transform)}, but "
+                f"this run has {quoted(self.transform.name)}, so its sills are in other units. Use "
+                "the same `transform` or `indicator`, or fit again."
+            )
+        if self.fitted:
+            return
+        if variogram.psill + variogram.nugget == 0 and np.ptp(self.kriged.values):
+            raise GeokrigeError(
+                "The variogram is zero everywhere, but the values vary. Give a `psill` or a "
+                "`nugget` above zero, or let them be fitted."
+            )
+        if (request.angle is None) != (request.ratio is None) and request.ratio != 1:
+            self.warnings.append(
+                "The variogram is isotropic: when nothing is fitted, anisotropy needs both "
+                "`angle` and `ratio`."
+            )
+
+    def standardised(self, places: Places) -> Places:
+        """Put targets' covariates on the scale that the interpolator works in."""
+        found, wanted = (0 if d is None else d.shape[1] for d in (places.drift, self.samples.drift))
+        if found != wanted:
+            raise GeokrigeError(
+                f"The samples have {wanted} `drift` columns and the targets {found}. Give the "
+                "same covariates for both."
+            )
+        return replace(places, drift=self._scaled(places.drift))
+
+    def per_drift_unit(self, multipliers: Floats) -> Floats:
+        """Undo :meth:`standardised` in the Lagrange multipliers of the covariates."""
+        if self._drift_scale is not None and len(multipliers):
+            multipliers[-len(self._drift_scale[1]) :] /= self._drift_scale[1]
+        return multipliers
+
+    def kriged_mean(self) -> KrigedMean:
+        """Krige the mean of the values, if this model has a constant one."""
+        options, purpose = self.options, "Kriging the mean"
+        if self.variogram is None:
+            raise OptionError(f"{purpose} needs a variogram, and {options.method_named} has none.")
+        varying = self.mean_degree or self.samples.drift is not None
+        refuse(varying, purpose, "`degree`, `detrend` or `drift`", "the mean is then not constant")
+        refuse(options.transform, purpose, "`transform`", "the result would not be the data's mean")
+        return krige_mean(self.kriged, replace(self.variogram, secondary=None))
+
+    def solve(self, places: Places) -> Floats:
+        """Solve for targets that lie close together, in the calling thread."""
+        places = self.standardised(places)
+        served = self._coverage.enough(places.xy)
+        if places.drift is not None:
+            served &= np.isfinite(places.drift).all(axis=1)
+        if served.all() and len(served):
+            solution = self.interpolator.solve(places)
+        else:
+            solution = np.full((SOLUTION_ROWS, len(served)), np.nan)
+            if served.any():
+                solution[:, served] = self.interpolator.solve(places.subset(np.flatnonzero(served)))
+        if self.trend is not None:
+            solution[ESTIMATE] += np.mean([self.trend.at(xy) for xy in places.points()], axis=0)
+        return solution
+
+    def _solve_left_out(self, chosen: Ints) -> Floats:
+        xy = self.samples.xy[chosen]
+        solution = self.interpolator.solve_left_out(chosen)
+        solution[:, ~self._coverage.enough(xy, leaving_out=True)] = np.nan
+        if self.trend is not None:
+            solution[ESTIMATE] += self.trend.at(xy)
+        return solution
+
+    def _in_pieces(
+        self, solver: Callable[[Ints], Floats], order: Ints, progress: Progress = None
+    ) -> Floats:
+        threads = self.options.threads
+        pieces = [order[part] for part in tapering_slices(len(order), threads, _TARGETS_AT_ONCE)]
+        solution = np.zeros((SOLUTION_ROWS, len(order)))
+
+        def fill(chosen: Ints) -> int:
+            for row, values in zip(solution, solver(chosen)):
+                if values.any():  # a row that stays zero takes no memory
+                    row[chosen] = values
+            return len(chosen)
+
+        done = 0
+        for count in threaded_map(fill, pieces, threads):
+            done += count
+            if progress:
+                progress(done / len(order))
+        return solution
+
+    def solve_anywhere(self, places: Places, progress: Progress = None) -> Floats:
+        """Solve for any number of targets in any order."""
+        order = rough_z_order(places.xy, _TARGETS_AT_ONCE // 64)
+        return self._in_pieces(lambda chosen: self.solve(places.subset(chosen)), order, progress)
+
+    def solve_left_out(self, chosen: Ints) -> Floats:
+        """Solve for each chosen sample from all the others."""
+        if self.options.search == "global":  # one inverse serves them all
+            return self._solve_left_out(chosen)
+        return self._in_pieces(lambda part: self._solve_left_out(chosen[part]), np.argsort(chosen))
+
+    def prediction(self, solution: Floats) -> Prediction:
+        """Bring a solution to the data's units."""
+        if not self.options.is_kriging:
+            return Prediction(solution[ESTIMATE], solution[VARIANCE])
+        return from_kriged(
+            self.transform, solution[ESTIMATE], solution[VARIANCE], solution[MULTIPLIER]
+        )
+
+
+def _spread(columns: Floats) -> Floats:
+    spread = columns.std(axis=0)
+    return np.where(spread > 1e-12 * np.abs(columns).max(axis=0), spread, np.inf)
+
+
+def _check_samples(samples: Samples, secondary: Samples | None, options: ModelOptions) -> None:
+    options.check_inputs(
+        drift=samples.drift is not None,
+        secondary=secondary is not None,
+        error_field=samples.noise is not None,
+    )
+    check_size(options, len(samples) + (len(secondary) if secondary else 0))
+    for part in filter(None, (samples, secondary)):
+        huge = np.flatnonzero(np.abs(part.values) > _LARGEST_VALUE)
+        if len(huge):
+            raise GeokrigeError(
+                f"Values above {_LARGEST_VALUE:g} are too large to work with: {part.name(huge)}. "
+                "If they mark missing data, give them as `src_nodata`."
+            )
+        if 0 < np.ptp(part.values) < 1 / _LARGEST_VALUE:
+            raise GeokrigeError(
+                f"The values differ by less than {1 / _LARGEST_VALUE:g}. Rescale them."
+            )
+    if samples.noise is not None and samples.noise.min() < 0:
+        negative = replace(samples, values=samples.noise).name(np.flatnonzero(samples.noise < 0))
+        raise GeokrigeError(f"An error variance cannot be negative: {negative}. Correct the data.")

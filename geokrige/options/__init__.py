@@ -1,0 +1,25 @@
+"""Every option, declared once. Imports nothing heavy, so that `--help` is quick.
+
+The Python functions' signatures, the commands, the QGIS dialogs and the reference page are all
+built from these declarations.
+"""
+
+from .jobs import (
+    FitOptions,
+    InterpolateOptions,
+    JobOptions,
+    MeanOptions,
+    PredictOptions,
+    ValidateOptions,
+)
+from .model import ModelOptions
+
+__all__ = [
+    "FitOptions",
+    "InterpolateOptions",
+    "JobOptions",
+    "MeanOptions",
+    "ModelOptions",
+    "PredictOptions",
+    "ValidateOptions",
+]

@@ -1,0 +1,38 @@
+"""Names and limits that the options share with the code that obeys them."""
+
+LOCAL = "local"  # as a CRS: plain metres
+HULL = "hull"  # as a mask: the samples' convex hull
+GEOMETRY_Z = "geometry.z"  # as a field: the points' height
+
+METHODS = {
+    "ordinary": "Ordinary kriging",
+    "universal": "Universal kriging",
+    "simple": "Simple kriging",
+    "idw": "Inverse distance (IDW)",
+    "average": "Moving average",
+    "rbf": "Thin-plate spline (RBF)",
+}
+KRIGING_METHODS = ("ordinary", "universal", "simple")
+MODELS = ("spherical", "exponential", "gaussian", "matern", "linear", "power", "nugget")
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+SCORE_NAMES = {
+    "mean_error": "Mean error",
+    "mae": "MAE",
+    "rmse": "RMSE",
+    "r2": "R²",
+    "standardised_mean": "Standardised mean",
+    "standardised_rmse": "Standardised RMSE",
+    "coverage_90": "90% coverage",
+    "coverage_95": "95% coverage",
+    "crps": "CRPS",
+    "skill_vs_mean": "Skill against the mean",
+    "skill_vs_idw": "Skill against inverse distance",
+}
+
+MAX_CELLS = 1_000_000_000
+MAX_GLOBAL_SAMPLES = 20_000
+MAX_NEIGHBORS = 1_000
+MAX_WORKERS = 1_024
+MAX_MODEL_BYTES = 1_000_000
+MAX_MODEL_DEPTH = 8
+MAX_STRUCTURES = 16

@@ -1,0 +1,79 @@
+"""The quantities that are written for each cell or target."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..errors import OptionError
+from .declaring import flag, option
+from .kinds import Number, several
+from .limits import refuse
+from .method import Method
+
+
+class Estimate(Method):
+    """What is reported as the estimate."""
+
+    GROUP = "Estimate"
+
+    median: bool = flag("Estimate the median", "Give the median in place of the mean.")
+    min: float | None = option(
+        Number(), "Lowest estimate", "Clip estimates and quantiles below this."
+    )
+    max: float | None = option(
+        Number(), "Highest estimate", "Clip estimates and quantiles above this."
+    )
+
+    def _check(self) -> None:
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise OptionError(f"`min` ({self.min:g}) is above `max` ({self.max:g}). Swap them.")
+        self._require_distribution(median=self.median)
+
+    def _require_distribution(self, **wanted: object) -> None:
+        self.require_kriging(**wanted)
+        for name, given in wanted.items():
+            why = "its estimate is a probability already"
+            refuse(given and self.indicator is not None, f"`{name}`", "`indicator`", why)
+
+
+class Bands(Estimate):
+    """The bands or columns that follow the estimate and its variance."""
+
+    standard_error: bool = flag("Add the standard error", "Add the square root of the variance.")
+    quantile: float | Sequence[float] | None = option(
+        Number("Q", above=0, below=1),
+        "Add quantiles",
+        "Add this quantile, such as 0.05 or 0.95.",
+        repeated=True,
+    )
+    exceed: float | Sequence[float] | None = option(
+        Number(),
+        "Add the probability of exceeding",
+        "Add the probability of exceeding this value, in the data's units.",
+        repeated=True,
+    )
+
+    def _check(self) -> None:
+        self.require_kriging(standard_error=self.standard_error)
+        self._require_distribution(quantile=self.quantile, exceed=self.exceed)
+
+    @property
+    def probabilities(self) -> list[float]:
+        """Those of the quantiles, each once."""
+        return list(dict.fromkeys(several(self.quantile)))
+
+    @property
+    def thresholds(self) -> list[float]:
+        """The values to exceed, each once."""
+        return list(dict.fromkeys(several(self.exceed)))
+
+    @property
+    def band_names(self) -> list[str]:
+        """The bands' names, in order."""
+        return [
+            "estimate",
+            *["variance"] * self.is_kriging,
+            *["standard_error"] * self.standard_error,
+            *(f"quantile_{probability:.12g}" for probability in self.probabilities),
+            *(f"exceed_{threshold:.12g}" for threshold in self.thresholds),
+        ]

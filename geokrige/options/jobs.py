@@ -1,0 +1,209 @@
+"""The arguments and options of each job. A class's docstring is its command's help."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from .declaring import Options, argument, flag, option
+from .estimates import Bands, Estimate
+from .grid import GridRequest, RasterFormat
+from .kinds import (
+    Field,
+    FileOut,
+    FilePath,
+    Number,
+    PointsIn,
+    PointsOut,
+    RasterIn,
+    RasterOut,
+    Source,
+    Text,
+)
+from .model import ModelOptions
+from .reading import Reading, layer_option
+from .search import Search
+from .validation import ValidationRequest
+
+GEOTIFF = RasterOut((".tif", ".tiff"))
+
+
+class Covariates(Options):
+    """What else is known besides the samples' values."""
+
+    GROUP = "Method"
+
+    drift: FilePath | Sequence[FilePath] | None = option(
+        RasterIn(),
+        "Drift rasters",
+        "A raster that the values follow, such as elevation, in any CRS and cell size.",
+        repeated=True,
+    )
+    secondary: Source | None = option(
+        PointsIn(),
+        "Secondary points",
+        "For cokriging, the points of a second, related variable. By default the samples.",
+    )
+    secondary_field: str | None = option(
+        Field(of="secondary"), "Secondary field", "The second variable's field."
+    )
+    secondary_layer: str | None = layer_option("the second variable")
+    error_field: str | None = option(
+        Field(),
+        "Field of error variances",
+        "A field with each sample's measurement error variance.",
+    )
+
+
+class JobOptions(Reading, ModelOptions, Covariates):
+    """What every job takes."""
+
+    NAME: ClassVar[str]  # of its command, and of its module in `jobs`
+    UNOFFERED: ClassVar[tuple[str, ...]] = ()  # what does not apply, though Python takes it
+
+    source: Source = argument(
+        PointsIn(), "Sample points", "The measurements, in any CRS.", shown="INPUT", kw_only=False
+    )
+    overwrite: bool = flag("Overwrite", "Replace outputs that exist.", group="Run", in_qgis=False)
+
+    def _check(self) -> None:
+        self.check_inputs(bool(self.drift), self.cokriges, bool(self.error_field))
+
+    @property
+    def cokriges(self) -> bool:
+        """Whether there is a secondary variable."""
+        return self.secondary is not None or bool(self.secondary_field or self.secondary_layer)
+
+
+class Reporting(Options):
+    """For the jobs that cross-validate."""
+
+    report: FilePath | None = option(
+        FileOut((".html", ".htm"), drawn=True),
+        "Report",
+        "Write an HTML page that shows whether to trust the map.",
+        group="Output",
+    )
+
+
+class InterpolateOptions(JobOptions, GridRequest, Reporting, RasterFormat, Bands):
+    """Krige points into a GeoTIFF of estimate and variance.
+
+    INPUT is a point shapefile, GeoPackage, GeoJSON or FlatGeobuf file, or a CSV, XYZ or xlsx table.
+    """
+
+    NAME = "grid"
+
+    output: FilePath = argument(
+        GEOTIFF,
+        "Map",
+        "Band 1 is the estimate, and band 2 its variance.",
+        shown="OUTPUT.tif",
+        kw_only=False,
+    )
+    block: bool = flag(
+        "Estimate each cell's mean (block kriging)",
+        "Estimate each cell's mean, and not the value at its centre.",
+        group="Estimate",
+    )
+    scheduler: Any = option(
+        Text("ADDRESS"),
+        "Dask scheduler",
+        "Run the tiles on this Dask cluster.",
+        group="Run",
+        in_qgis=False,
+    )
+
+    def _check(self) -> None:
+        self.check_inputs(block=bool(self.block))
+
+
+class PredictOptions(JobOptions, Bands):
+    """Estimate at the points in TARGETS.
+
+    OUTPUT has the targets' rows, in order, plus estimate and variance. It is a .gpkg, .shp,
+    .geojson, .fgb, .csv, .tsv or .xlsx file.
+    """
+
+    NAME = "predict"
+
+    targets: Source = argument(
+        PointsIn(), "Target points", "Where to estimate.", shown="TARGETS", kw_only=False
+    )
+    output: FilePath = argument(
+        PointsOut(), "Estimates", "The targets with their estimates.", shown="OUTPUT", kw_only=False
+    )
+    targets_layer: str | None = layer_option("the targets", "Targets")
+    block: float | None = option(
+        Number("METRES", above=0),
+        "Block side (metres)",
+        "Estimate the mean of a square of this side around each target.",
+        group="Targets",
+    )
+
+    def _check(self) -> None:
+        self.check_inputs(block=self.block is not None)
+
+
+class FitOptions(JobOptions):
+    """Fit a variogram and save it for --variogram."""
+
+    NAME = "fit"
+
+    output: FilePath | None = argument(
+        FileOut((".json",)),
+        "Model file",
+        "The variogram, as JSON.",
+        shown="MODEL.json",
+        kw_only=False,
+        default=None,
+    )
+    plot: FilePath | None = option(
+        FileOut((".png", ".svg", ".pdf"), drawn=True),
+        "Plot",
+        "Draw the variogram against the samples, as .png, .svg or .pdf.",
+        group="Output",
+    )
+
+    def _check(self) -> None:
+        self.require_kriging(fit=True)
+
+
+class ValidateOptions(JobOptions, ValidationRequest, Reporting, Estimate):
+    """Measure how well the model predicts unseen samples."""
+
+    NAME = "validate"
+
+    residuals: FilePath | None = option(
+        PointsOut(),
+        "Residuals",
+        "Write each sample with its prediction and residual, as a layer or table.",
+        group="Output",
+    )
+
+
+class MeanOptions(JobOptions):
+    """Krige the mean, in which clustered samples count for less."""
+
+    NAME = "mean"
+    UNOFFERED = (
+        *("method", "degree", "detrend", "mean", "power", "transform", "filter_nugget"),
+        *("drift", "secondary", "secondary_field", "secondary_layer"),
+        *Search.declared(),
+    )
+
+    weights: FilePath | None = option(
+        PointsOut(),
+        "Weights",
+        "Write each sample with its weight in the mean, as a layer or table.",
+        group="Output",
+    )
+
+
+JOBS: tuple[type[JobOptions], ...] = (
+    InterpolateOptions,
+    PredictOptions,
+    FitOptions,
+    ValidateOptions,
+    MeanOptions,
+)

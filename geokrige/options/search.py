@@ -1,0 +1,70 @@
+"""Which samples inform a target."""
+
+from __future__ import annotations
+
+from ..errors import OptionError
+from .choices import MAX_NEIGHBORS
+from .declaring import Options, option
+from .kinds import Choice, Number, Whole
+from .limits import refuse
+
+
+class Search(Options):
+    """The kind of neighbourhood, and its size."""
+
+    GROUP = "Search"
+
+    search: str = option(
+        Choice.of("smooth", "nearest", "global"),
+        "Search",
+        "Smooth leaves no seams. Nearest is the textbook moving window. Global uses all samples.",
+        default="smooth",
+    )
+    neighbors: int | None = option(
+        Whole(least=1, most=MAX_NEIGHBORS),
+        "Neighbours",
+        "Samples in a window (32 by default), or in a smooth patch (80).",
+    )
+    radius: float | None = option(
+        Number("METRES", above=0),
+        "Search radius (metres)",
+        "Leave blank where too few samples are this near.",
+    )
+    min_neighbors: int | None = option(
+        Whole(least=1, most=MAX_NEIGHBORS),
+        "Fewest neighbours",
+        "How many samples are enough, 1 by default.",
+    )
+    sectors: int | None = option(
+        Whole(among=(4, 8)),
+        "Sectors",
+        "Let the nearest search take equally from so many directions.",
+    )
+
+    def _check(self) -> None:
+        kind = f"`search` {self.search}"
+        only_nearest = "only `search` nearest has sectors"
+        refuse(self.sectors and self.search != "nearest", "`sectors`", kind, only_nearest)
+        refuse(self.neighbors and self.search == "global", "`neighbors`", kind, "it uses all")
+        if self.search == "nearest" and (self.min_neighbors or 0) > self.window:
+            raise OptionError(
+                f"`min_neighbors` is {self.min_neighbors}, more than the {self.window} "
+                "`neighbors` that are searched for. Lower the one or raise the other."
+            )
+
+    @property
+    def window(self) -> int:
+        """How many samples a moving window holds."""
+        return self.neighbors or 32
+
+    @property
+    def search_text(self) -> str:
+        """The search as the summary names it."""
+        parts = [self.search]
+        if self.neighbors or self.search == "nearest":
+            parts.append(f"{self.window} neighbours")
+        if self.sectors:
+            parts.append(f"{self.sectors} sectors")
+        if self.radius:
+            parts.append(f"at least {self.min_neighbors or 1} within {self.radius:g} m")
+        return ", ".join(parts)

@@ -1,0 +1,69 @@
+"""Spell options as the command line does."""
+
+from __future__ import annotations
+
+import os
+import shlex
+from collections.abc import Callable
+from typing import Any
+
+from .declaring import Option
+from .jobs import JobOptions
+from .kinds import Bounds, Choice, Flag, Input, Number, Sum, Whole
+
+
+def flag_of(name: str) -> str:
+    """Return an option's name on the command line."""
+    return "--" + name.replace("_", "-")
+
+
+def placeholder(option: Option) -> str:
+    """Return what follows an option's flag in a help text."""
+    kind = option.kind
+    names = kind.among if isinstance(kind, Whole) else getattr(kind, "labels", ())
+    return "|".join(map(str, names)) if names and not isinstance(kind, Sum) else kind.placeholder
+
+
+def explanation(option: Option) -> str:
+    """Return an option's help, followed by what else its declaration says."""
+    kind, default, parts = option.kind, option.default, [option.help]
+    if isinstance(kind, Sum):
+        parts.append(f"One of {', '.join(kind.labels)}, or several joined by +.")
+    if isinstance(kind, Number):
+        ends = {"above": kind.above, "from": kind.least, "below": kind.below, "to": kind.most}
+        limits = [f"{w} {at:,g}" for w, at in ends.items() if at is not None and abs(at) < 1e20]
+        if len(limits) == 2:
+            parts.append(f"{' '.join(limits).replace(' below', ' and below').capitalize()}.")
+    if default is not None and not isinstance(kind, Flag):
+        parts.append(
+            f"Default: {default}." if isinstance(kind, Choice) else f"Default: {default:,}."
+        )
+    return " ".join(parts + ["Repeatable."] * option.repeated)
+
+
+def _word(value: Any, name: str) -> str:
+    if isinstance(value, (str, os.PathLike)):
+        return str(os.fspath(value))
+    if isinstance(value, (int, float)) or hasattr(value, "item"):
+        return str(value).removesuffix(".0")
+    if hasattr(value, "to_wkt") and hasattr(value, "to_string") and not hasattr(value, "columns"):
+        return str(value.to_string())
+    return name.upper()  # an object in memory, which the reader must save to a file
+
+
+def command_line(options: JobOptions, files_of: Callable[[Any], list[Any]]) -> str:
+    """Return the command that repeats a run, quoted so that no text in it becomes a command."""
+    words, declared = ["geokrige", options.NAME], options.declared()
+    for name in options.given():
+        option = declared[name]
+        for value in option.values(options):
+            if isinstance(option.kind, Input):
+                value = [*files_of(value), value][0]
+            if option.argument:
+                words.append(_word(value, "layer"))
+            elif isinstance(option.kind, Flag):
+                words.append(flag_of(name))
+            else:
+                parts = value if isinstance(option.kind, Bounds) else [value]
+                words += [flag_of(name), *(_word(part, name) for part in parts)]
+    return shlex.join(words)

@@ -1,0 +1,1 @@
+"""Threads, cancelling, and files that appear whole or not at all."""

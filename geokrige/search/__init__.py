@@ -1,0 +1,1 @@
+"""Which samples serve which targets."""

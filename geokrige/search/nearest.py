@@ -1,0 +1,105 @@
+"""The textbook moving window: the nearest samples, within a radius, optionally by sector."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Bools, Floats, Ints
+from ..options.search import Search
+from ..runtime.cancelling import checkpoint
+from ..solver.neighbourhoods import Neighbourhoods
+from .queries import PIECE_ELEMENTS, group_in_squares, query_nearest
+from .sectors import Sectors
+from .trees import stack_members
+
+
+def nearest_sets(
+    trees: list[cKDTree], search: Search, xy: Floats, left_out: Ints | None = None
+) -> Neighbourhoods:
+    """Find each target's samples. Targets with the same samples share one set."""
+    found = [
+        nearest_members(tree, xy, search.window, search, None if variable else left_out)
+        for variable, tree in enumerate(trees)
+    ]
+    served = np.arange(len(xy))
+    if search.radius or search.min_neighbors or left_out is not None:
+        served = served[(found[0] >= 0).sum(axis=1) >= (search.min_neighbors or 1)]
+    members = found[0] if len(trees) == 1 else stack_members(found, trees)
+    prints = _fingerprints(members)[served]
+    order = np.argsort(prints)
+    served, prints = served[order], prints[order]
+    starts = np.flatnonzero(np.append(True, prints[1:] != prints[:-1])[: len(prints)])
+    sets = np.sort(members[served[starts]], axis=1)[:, ::-1]
+    used = max(1, int((sets >= 0).any(axis=0).sum()))
+    return Neighbourhoods(sets[:, :used], np.diff(starts, append=len(served)), served)
+
+
+def _fingerprints(members: Ints) -> Ints:
+    """Hash each row, whatever its order. Two of a tile's sets collide once in 10^10 tiles."""
+    prints = np.empty(len(members), dtype=np.uint64)
+    step = max(1, PIECE_ELEMENTS // members.shape[1])
+    for start in range(0, len(members), step):
+        mixed = (members[start : start + step] + 2).astype(np.uint64)
+        for multiplier in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9):
+            mixed *= np.uint64(multiplier)
+            mixed ^= mixed >> np.uint64(31)
+        prints[start : start + step] = mixed.sum(axis=1)
+    return prints
+
+
+def nearest_members(
+    tree: cKDTree, xy: Floats, count: int, search: Search, left_out: Ints | None
+) -> Ints:
+    """Return (targets, neighbours) sample indices in no particular order, with -1 for none."""
+    if search.sectors:
+        return Sectors(tree, search).members(xy, left_out)
+    count = min(count, tree.n)
+    members = np.empty((len(xy), count), dtype=np.intp)
+    rest = np.arange(len(xy))
+    if left_out is None:
+        rest = rest[~_from_shared_candidates(tree, xy, search.radius or math.inf, members)]
+    for start in range(0, len(rest), 8192):
+        part = rest[start : start + 8192]
+        own = None if left_out is None else left_out[part]
+        members[part] = query_nearest(tree, xy[part], count, search.radius, own)
+    return members
+
+
+def _from_shared_candidates(tree: cKDTree, xy: Floats, radius: float, members: Ints) -> Bools:
+    """Fill in members for targets that are much denser than the samples; say which were filled.
+
+    Targets in one small square choose among the samples nearest to its centre. A choice counts
+    only where no other sample can be nearer, there is no tie and the radius cuts nothing off, so
+    it equals the tree's.
+    """
+    count = members.shape[1]
+    wide = min(tree.n, count + max(8, 3 * count // 4))
+    filled = np.zeros(len(xy), dtype=bool)
+    squares = group_in_squares(tree, xy, count)
+    if squares is None or squares.typical_reach > radius:
+        return filled
+    centres, square = squares.centres, squares.of_target
+    reach, candidates = tree.query(centres, wide)
+    x, y = tree.data[candidates, 0] - centres[:, :1], tree.data[candidates, 1] - centres[:, 1:]
+    offsets = xy - centres[square]
+    sure_within = np.minimum(reach[square, -1] - np.hypot(*offsets.T), radius)
+    step = max(1, PIECE_ELEMENTS // wide)
+    for start in range(0, len(xy), step):
+        checkpoint()
+        part = slice(start, start + step)
+        squared, across = x.take(square[part], axis=0), y.take(square[part], axis=0)
+        squared -= offsets[part, :1]
+        across -= offsets[part, 1:]
+        squared *= squared
+        across *= across
+        squared += across
+        last = np.partition(squared, count - 1, axis=1)[:, count - 1] * (1 + 1e-7)
+        chosen = squared <= last[:, None]
+        sure = (np.sqrt(last) < sure_within[part]) & (chosen.sum(axis=1) == count)
+        chosen[~sure] = np.arange(wide) < count
+        members[part] = candidates.take(square[part], axis=0)[chosen].reshape(-1, count)
+        filled[part] = sure
+    return filled

@@ -1,0 +1,57 @@
+"""Ask a tree for the samples near each target, or once for a square of close targets."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Floats, Ints
+from ..arrays.ordering import bounding_box
+from ..runtime.cancelling import checkpoint
+
+PIECE_ELEMENTS = 2**16
+_SIDE_PER_REACH = 0.18
+
+
+def query_nearest(
+    tree: cKDTree, xy: Floats, count: int, radius: float | None, left_out: Ints | None
+) -> Ints:
+    """Return the nearest samples in order of distance."""
+    checkpoint()
+    limit = math.inf if radius is None else radius * (1 + 1e-12)
+    found: Ints = tree.query(xy, count + (left_out is not None), distance_upper_bound=limit)[1]
+    found = found.reshape(len(xy), -1)
+    if left_out is not None:
+        others = np.argsort(found == left_out[:, None], axis=1, kind="stable")[:, :count]
+        found = np.take_along_axis(found, others, axis=1)
+    found[found == tree.n] = -1
+    return found
+
+
+@dataclass(frozen=True)
+class Squares:
+    """Squares that are small beside a neighbourhood, so their targets have similar samples."""
+
+    centres: Floats
+    of_target: Ints
+    side: float
+    typical_reach: float  # of a neighbourhood
+
+
+def group_in_squares(tree: cKDTree, xy: Floats, count: int) -> Squares | None:
+    """Group targets that each want `count` samples, unless too few would share a square."""
+    if len(xy) < 512 or count >= tree.n:
+        return None
+    typical_reach = float(np.median(tree.query(xy[:: len(xy) // 32], [count])[0]))
+    side = _SIDE_PER_REACH * typical_reach
+    low, high = bounding_box(xy)
+    if not np.max(high - low) < side * 2**30:
+        return None
+    cells = ((xy - low) / side).astype(np.int64)
+    _, first, square = np.unique(cells @ [2**31, 1], return_index=True, return_inverse=True)
+    if len(first) > len(xy) / 3:
+        return None
+    return Squares(low + (cells[first] + 0.5) * side, square, side, typical_reach)

@@ -1,0 +1,163 @@
+"""The nearest samples in each of several directions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Bools, Floats, Ints
+from ..arrays.ordering import runs, sorted_order
+from ..options.search import Search
+from ..runtime.cancelling import checkpoint
+from .queries import PIECE_ELEMENTS, group_in_squares, query_nearest
+
+_CANDIDATES = 2048  # an empty sector would otherwise cost a scan of every sample
+_TIE = 1e-9
+
+
+class Sectors:
+    """Takes an equal number of samples from each sector around a target."""
+
+    def __init__(self, tree: cKDTree, search: Search) -> None:
+        self._tree, self._radius = tree, search.radius
+        self._count = search.sectors or 1
+        self._quota = math.ceil(search.window / self._count)
+        self._size = self._count * self._quota
+        self._candidates = max(_CANDIDATES, 2 * self._size)
+
+    def members(self, xy: Floats, left_out: Ints | None) -> Ints:
+        """Return (targets, neighbours) sample indices, with -1 for none."""
+        tree, members = self._tree, np.full((len(xy), self._size), -1, dtype=np.intp)
+        short, wide = np.arange(len(xy)), 2 * self._size
+        if left_out is None:
+            short = short[~self._from_shortlists(xy, members)]
+        while len(short):  # look further while a sector is short
+            wide = min(wide, tree.n)
+            step, still_short = max(1, 4 * PIECE_ELEMENTS // wide), []
+            for start in range(0, len(short), step):
+                part = short[start : start + step]
+                own = None if left_out is None else left_out[part]
+                found = query_nearest(tree, xy[part], wide, self._radius, own)
+                members[part] = self._choose(found, xy[part])
+                still_short.append(part[(members[part] < 0).any(axis=1) & (found[:, -1] >= 0)])
+            if wide >= min(tree.n, self._candidates):
+                break
+            short, wide = np.concatenate(still_short), min(4 * wide, self._candidates)
+        return members
+
+    def _offsets(self, found: Ints, xy: Floats) -> tuple[Floats, Floats]:
+        offsets = self._tree.data.take(found, axis=0)
+        return offsets[..., 0] - xy[:, :1], offsets[..., 1] - xy[:, 1:]
+
+    def _bearings(self, found: Ints, xy: Floats) -> Floats:
+        """Return bearings in units of a sector."""
+        return np.asarray(np.arctan2(*self._offsets(found, xy)) * (self._count / (2 * math.pi)))
+
+    def _choose(self, found: Ints, xy: Floats) -> Ints:
+        """Keep the first of each sector, from samples in order of distance."""
+        sector = np.floor(self._bearings(found, xy)).astype(np.int8) % self._count
+        sector[found < 0] = self._count
+        order = np.argsort(sector, axis=1, kind="stable")
+        sizes = np.stack([(sector == index).sum(axis=1) for index in range(self._count)], axis=1)
+        rank = np.arange(self._quota)
+        places = (np.cumsum(sizes, axis=1) - sizes)[..., None] + rank
+        places = np.minimum(places, found.shape[1] - 1).reshape(len(found), -1)
+        chosen = np.take_along_axis(found, np.take_along_axis(order, places, axis=1), axis=1)
+        chosen[(rank >= sizes[..., None]).reshape(chosen.shape)] = -1
+        return chosen
+
+    def _from_shortlists(self, xy: Floats, members: Ints) -> Bools:
+        """Fill in members for targets that are much denser than the samples; say which were filled.
+
+        Targets in one small square choose from one shortlist. A choice counts only where no tie and
+        no limit could go either way, so it equals the tree's.
+        """
+        filled = np.zeros(len(xy), dtype=bool)
+        squares = group_in_squares(self._tree, xy, self._size)
+        if squares is None:
+            return filled
+        by_square, counts = sorted_order(squares.of_target), np.bincount(squares.of_target)
+        starts = np.cumsum(counts) - counts
+        slack = 0.71 * squares.side  # just over half a square's diagonal
+        for done, lists, trusted in self._shortlists(squares.centres, slack):
+            targets = by_square[runs(starts[done], counts[done])]
+            owners = np.repeat(np.arange(len(done)), counts[done])
+            step = max(1, PIECE_ELEMENTS // lists.shape[1])
+            for start in range(0, len(targets), step):
+                checkpoint()
+                part, own = targets[start : start + step], owners[start : start + step]
+                found, clear = self._in_order(lists[own], xy[part])
+                members[part] = chosen = self._choose(found, xy[part])
+                if np.isfinite(trusted).any():
+                    reach = np.hypot(*self._offsets(chosen, xy[part]))
+                    clear &= ((reach < trusted[own, None]) | (chosen < 0)).all(axis=1)
+                filled[part] = clear
+        return filled
+
+    def _in_order(self, found: Ints, xy: Floats) -> tuple[Ints, Bools]:
+        """Sort by distance and cut off at the radius; also say where neither was a close call."""
+        x, y = self._offsets(found, xy)
+        squared = np.where(found < 0, np.inf, x * x + y * y)
+        order = np.argsort(squared, axis=1)
+        found, squared = (np.take_along_axis(a, order, axis=1) for a in (found, squared))
+        close = (squared[:, 1:] < squared[:, :-1] * (1 + _TIE)).any(axis=1)
+        if self._radius is not None:
+            close |= (np.abs(squared / self._radius**2 - 1) < _TIE).any(axis=1)
+            found[squared > self._radius**2] = -1
+        return found, np.asarray(~close)
+
+    def _shortlists(self, centres: Floats, slack: float) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Yield some centres with every sample that a target within `slack` of each could choose.
+
+        The third array is the distance within which a sample is surely among a target's candidates.
+        """
+        tree, short, wide = self._tree, np.arange(len(centres)), 3 * self._size
+        widest = min(tree.n, self._candidates * 5 // 4)
+        while len(short):
+            wide = min(wide, widest)
+            step, still_short = max(1, 4 * PIECE_ELEMENTS // wide), []
+            for start in range(0, len(short), step):
+                checkpoint()
+                part = short[start : start + step]
+                distance, found = tree.query(centres[part], wide)
+                last = np.full(len(part), np.inf)
+                if wide > self._candidates:
+                    last = distance[:, self._candidates - 1]
+                limit = np.minimum(last + 2 * slack, (self._radius or np.inf) + slack)
+                bearings = self._bearings(found, centres[part])
+                needed, reach = self._needed(distance, bearings, slack, limit)
+                done = (reach < distance[:, -1]) | (wide == tree.n)
+                still_short.append(part[~done])
+                if done.any():
+                    yield part[done], _packed(found[done], needed[done]), last[done] - slack
+            if wide == widest:
+                break
+            short, wide = np.concatenate(still_short), 3 * wide
+
+    def _needed(
+        self, distance: Floats, bearings: Floats, slack: float, limit: Floats
+    ) -> tuple[Bools, Floats]:
+        """Mark the samples that could be chosen, and return how far from the centre any can lie."""
+        # How far a bearing can turn. A sample within `slack` is never sure, and always needed.
+        wobble = np.arcsin(slack / np.maximum(distance, slack)) * (self._count / (2 * math.pi))
+        needed, furthest = np.zeros(distance.shape, dtype=bool), np.zeros(len(distance))
+        for index in range(-self._count // 2, self._count // 2):
+            off_middle = np.abs(bearings - (index + 0.5))
+            np.minimum(off_middle, self._count - off_middle, out=off_middle)
+            sure = np.where(off_middle + wobble < 0.5, distance, np.inf)
+            enough = np.partition(sure, self._quota - 1, axis=1)[:, self._quota - 1]
+            reach = np.minimum(enough + 2 * slack, limit)
+            needed |= (off_middle - wobble <= 0.5) & (distance <= reach[:, None])
+            furthest = np.maximum(furthest, reach)
+        return needed, furthest
+
+
+def _packed(found: Ints, needed: Bools) -> Ints:
+    """Move the needed samples to the left, and pad with -1."""
+    sizes = needed.sum(axis=1, keepdims=True)
+    packed = np.full((len(found), max(1, sizes.max())), -1, dtype=np.intp)
+    packed[np.arange(packed.shape[1]) < sizes] = found[needed]
+    return packed

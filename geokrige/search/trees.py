@@ -1,0 +1,31 @@
+"""One k-d tree for each variable."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+from scipy.spatial import cKDTree
+
+from ..arrays import Floats, Ints
+
+_THREADS = "n_jobs" if scipy.__version__.startswith("1.5.") else "workers"
+
+
+def build_tree(xy: Floats) -> cKDTree:
+    """Index points. Splitting at midpoints builds in half the time of medians."""
+    return cKDTree(xy, leafsize=24, balanced_tree=False)
+
+
+def count_within(tree: cKDTree, xy: Floats, radius: float, threads: int) -> Ints:
+    """Count the tree's points within a radius of each point."""
+    if len(xy) == 0:
+        return np.zeros(0, dtype=int)
+    counts: Ints = tree.query_ball_point(xy, radius, return_length=True, **{_THREADS: threads})
+    return counts
+
+
+def stack_members(by_variable: list[Ints], trees: list[cKDTree]) -> Ints:
+    """Join each variable's members, numbering later variables after earlier ones."""
+    offsets = np.cumsum([0] + [tree.n for tree in trees[:-1]])
+    shifted = [np.where(m < 0, -1, m + at) for m, at in zip(by_variable, offsets)]
+    return np.concatenate(shifted, axis=1)

@@ -1,0 +1,1 @@
+"""Covariances, drift terms and stacked linear algebra: the one kriging solver."""

@@ -1,0 +1,111 @@
+"""Covariances between stacks of points in the variogram's isotropic frame."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..arrays.stacks import diagonals, set_diagonals, squared_lengths
+from ..variogram.model import Variogram, kernel, pseudo_sill, sill_matrices
+from .linalg import multiply
+
+Coincident = tuple[Ints, Ints, Ints]  # the system, point and sample of each pair at one place
+# Where in a cell its mean is evaluated, as fractions of its two edges from the centre.
+BLOCK_POINTS = (np.mgrid[:4, :4].reshape(2, -1).T - 1.5) / 4
+
+
+def lift(xy: Floats) -> Floats:
+    """Return (x, y, x² + y², 1): times (-2x, -2y, 1, x² + y²), it gives a squared distance."""
+    lifted = np.empty((*xy.shape[:-1], 4))
+    lifted[..., 0], lifted[..., 1] = xy[..., 0], xy[..., 1]
+    lifted[..., 2] = xy[..., 0] ** 2 + xy[..., 1] ** 2
+    lifted[..., 3] = 1.0
+    return lifted
+
+
+class Sites:
+    """Stacks of sample positions, (systems, samples, 2), prepared for measuring distances."""
+
+    def __init__(self, xy: Floats, tolerance: float) -> None:
+        self._xy, self._tolerance, self._lifted = xy, tolerance, lift(xy)
+        self._terms = self._lifted.transpose(0, 2, 1).take([0, 1, 3, 2], axis=1)
+        self._terms[:, :2] *= -2.0
+        self.radius: Floats = np.sqrt(self._terms[:, 3].max(axis=1))
+        self._doubtful = 1e-7 * self.radius**2 + 4 * tolerance**2
+
+    def to(self, systems: slice, lifted: Floats) -> tuple[Floats, Coincident | None]:
+        """Return (systems, points, samples) distances to lifted points, and where they are zero."""
+        squared = multiply(lifted, self._terms[systems])
+        coincident = self._refine(squared, lifted, self._xy[systems], self._doubtful[systems])
+        return np.sqrt(squared, out=squared), coincident
+
+    def among(self, systems: slice, rows: slice) -> tuple[Floats, Coincident | None]:
+        """Do the same from some samples to those from them onwards. The diagonal means nothing."""
+        lifted = self._lifted[systems, rows]
+        squared = lifted @ self._terms[systems, :, rows.start :]
+        doubtful = self._doubtful[systems]
+        set_diagonals(squared, 2.0 * doubtful[:, None])  # so that no sample is close to itself
+        coincident = self._refine(squared, lifted, self._xy[systems, rows.start :], doubtful)
+        return np.sqrt(squared, out=squared), coincident
+
+    def _refine(
+        self, squared: Floats, lifted: Floats, samples: Floats, doubtful: Floats
+    ) -> Coincident | None:
+        """Measure close pairs again: the product is one fast pass, but cancels for those."""
+        suspects = np.flatnonzero(squared.reshape(len(squared), -1).min(axis=1) <= doubtful)
+        if len(suspects) == 0:
+            return None
+        close = np.flatnonzero(squared[suspects] <= doubtful[suspects, None, None])
+        system, point, sample = np.unravel_index(close, squared.shape)
+        system = suspects[system]
+        exact = squared_lengths(lifted[system, point, :2] - samples[system, sample])
+        same = exact <= self._tolerance**2
+        squared[system, point, sample] = np.where(same, 0.0, exact)
+        return system[same], point[same], sample[same]
+
+
+class Covariance:
+    """A variogram as a covariance, in units of `unit`, between one or two variables."""
+
+    def __init__(self, variogram: Variogram) -> None:
+        sills = sill_matrices(variogram)
+        self.structures = variogram.structures
+        self.bounded = variogram.bounded
+        self.unit = float(sills[1:, 0, 0].max(initial=0.0) or sills[0, 0, 0])
+        if self.unit == 0:  # values without variation: any weights do, and the variance is zero
+            sills[0] = np.eye(sills.shape[1])
+        spread = np.sqrt(diagonals(sills.sum(axis=0)))
+        spread[spread == 0] = 1.0
+        # Secondary values are multiplied by this, which gives both variables the same sill.
+        self.value_scales = spread[0] / spread
+        sills = sills * np.outer(self.value_scales, self.value_scales) / (self.unit or 1.0)
+        self.nuggets: Floats = sills[0]
+        self.psills: Floats = sills[1:]
+        self.at_zero = float(self.structured(np.zeros(1))[0])
+
+    def structured(self, distance: Floats, first: Ints | int = 0, second: Ints | int = 0) -> Floats:
+        """Return the covariance without the nugget, between the given variables.
+
+        It overwrites `distance`, because a second array would not fit in the processor's cache.
+        """
+        total, spare = None, distance if len(self.structures) == 1 else None
+        for structure, psills in zip(self.structures, self.psills):
+            term, weight = kernel(structure, distance, spare), psills[first, second]
+            if np.ndim(weight) or weight != 1:
+                term *= weight
+            total = term if total is None else np.add(total, term, out=total)
+        return np.zeros_like(distance) if total is None else total
+
+    def offset(self, radius: Floats, first: Ints | int = 0, second: Ints | int = 0) -> Floats:
+        """Return the constant that an unbounded model needs for samples within a radius."""
+        total = np.zeros_like(radius)
+        for structure, psills in zip(self.structures, self.psills):
+            total = total + pseudo_sill(structure, radius) * psills[first, second]
+        return total
+
+    def within_blocks(self, edges: Floats) -> Floats:
+        """Return the variance of the mean over cells with the given (cells, 2, 2) edges."""
+        steps = (BLOCK_POINTS[:, None] - BLOCK_POINTS).reshape(-1, 2)
+        steps, counts = np.unique(steps, axis=0, return_counts=True)
+        mean: Floats = self.structured(np.sqrt(squared_lengths(steps @ edges))) @ counts
+        return mean / float(counts.sum())

@@ -1,0 +1,151 @@
+"""Linear algebra on stacks of small matrices.
+
+One NumPy call works on a whole stack with the interpreter's lock released, which is what lets
+threads run side by side. SciPy's triangular routines take one matrix a call.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ..arrays import Floats
+from ..arrays.stacks import squared_lengths
+from ..runtime.cancelling import checkpoint
+
+_CORNER = 16
+_SMALL = 320  # up to this side, narrow panels and groups of rows are fastest
+ROW_GROUP = 128  # BLAS multiplies this many rows at a time faster than all of them at once
+# Freeing one large block teaches glibc's allocator to keep smaller ones. Otherwise it returns
+# each temporary array to the system, and much of the time goes into page faults.
+np.empty(30 * 2**20, dtype=np.uint8)
+
+
+@cache
+def _panels(size: int) -> list[slice]:
+    """Cut a matrix's side into the widths that were measured to run fastest."""
+    width = 8 if size <= 48 else _CORNER if size <= _SMALL else 64 if size <= 1024 else 256
+    return [slice(start, min(start + width, size)) for start in range(0, size, width)]
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A stack of Cholesky factors U, in the form that :func:`whiten` needs."""
+
+    steps: list[Floats]  # for each panel of columns, what does its step of forward substitution
+
+    def __getitem__(self, matrices: slice) -> Factor:
+        return Factor([step[matrices] for step in self.steps])
+
+    @staticmethod
+    def joined(factors: list[Factor]) -> Factor:
+        """Make one stack of several."""
+        return Factor([np.concatenate(s) for s in zip(*(f.steps for f in factors))])
+
+    def inverse_pivots(self) -> Floats:
+        """Return 1 / diag(U)."""
+        corners = [step[:, -step.shape[2] :].diagonal(0, 1, 2) for step in self.steps]
+        return np.concatenate(corners, axis=1)
+
+
+def factorise(rows_of: Callable[[slice], Floats], count: int, size: int) -> Factor:
+    """Factorise a stack of positive definite K = U' U by blocked Cholesky.
+
+    `rows_of(rows)` gives K[:, rows, rows.start:], so the lower triangle is never computed. The work
+    is nearly all matrix products, which suits small matrices better than LAPACK does, and a large
+    one can be cancelled.
+
+    Raises numpy.linalg.LinAlgError if a matrix is not positive definite.
+    """
+    upper, steps = np.empty((count, size, size)), []
+    for rows in _panels(size):
+        checkpoint()
+        done, later, width = slice(rows.start), slice(rows.stop, None), rows.stop - rows.start
+        panel, above = rows_of(rows), upper[:, done, rows]
+        if rows.start:
+            panel -= above.transpose(0, 2, 1) @ upper[:, done, rows.start :]
+        # A small step is read fastest in one piece. A large one replaces its part of U.
+        step = (
+            np.empty((count, rows.stop, width)) if size <= _SMALL else upper[:, : rows.stop, rows]
+        )
+        corner = step[:, rows] = _invert_corner(panel[:, :, :width])
+        if rows.stop < size:
+            np.matmul(corner.transpose(0, 2, 1), panel[:, :, width:], out=upper[:, rows, later])
+        if rows.start:
+            np.matmul(above, -corner, out=step[:, done])
+        steps.append(step)
+    return Factor(steps)
+
+
+def _grouped(rows: Floats) -> Floats:
+    """View a stack of matrices as a stack of groups of rows."""
+    count, height, size = rows.shape
+    group = height if height % ROW_GROUP else ROW_GROUP
+    return rows.reshape(count, height // group, group, size)  # a view: it only splits one axis
+
+
+def multiply(rows: Floats, matrices: Floats, out: Floats | None = None) -> Floats:
+    """Return rows @ matrices, for stacks of many rows and of small matrices."""
+    if out is None:
+        out = np.empty((*rows.shape[:2], matrices.shape[-1]))
+    np.matmul(_grouped(rows), matrices[:, None], out=_grouped(out))
+    return out
+
+
+def whiten(rows: Floats, factor: Factor) -> Floats:
+    """Replace each row c by c @ inverse(U), in place."""
+    size = rows.shape[-1]
+    grouped = _grouped(rows) if size <= _SMALL else rows[:, None]
+    for columns, step in zip(_panels(size), factor.steps):
+        grouped[..., columns] = grouped[..., : columns.stop] @ step[:, None]
+    return rows
+
+
+def inverse_rows(factor: Factor, chosen: slice = slice(None)) -> Floats:
+    """Return rows of inverse(U)."""
+    count, size, _ = factor.steps[-1].shape
+    columns = np.arange(size)[chosen]
+    identity = np.zeros((count, len(columns), size))
+    identity[:, np.arange(len(columns)), columns] = 1.0
+    return whiten(identity, factor)
+
+
+@cache
+def _border(size: int) -> Floats:
+    return np.kron([[0, 1], [1, 1e150]], np.eye(size))
+
+
+def _invert_corner(matrices: Floats) -> Floats:
+    """Return inverse(U) of small matrices."""
+    count, size, _ = matrices.shape
+    if size > _CORNER:
+        return inverse_rows(
+            factorise(lambda rows: matrices[:, rows, rows.start :].copy(), count, size)
+        )
+    # NumPy cannot invert triangles, but the factor of [[K, I], [I, huge]] holds the inverse.
+    bordered = np.empty((count, 2 * size, 2 * size))
+    bordered[:] = _border(size)
+    bordered[:, :size, :size] = matrices
+    # The matrix is symmetric, and its transpose is in the order that LAPACK wants.
+    return np.linalg.cholesky(bordered.transpose(0, 2, 1))[:, size:, :size]
+
+
+def orthonormalise(rows: Floats) -> tuple[Floats, Floats]:
+    """Return orthonormal rows Q, and T with Q = T @ rows. A row of zeros stays zero."""
+    count, terms, _ = rows.shape
+    basis = rows.copy()
+    combination = np.tile(np.eye(terms), (count, 1, 1))
+    for term in range(terms):
+        row, earlier = slice(term, term + 1), slice(0, term)
+        for _ in range(2 if term else 0):  # the second pass removes the first one's rounding
+            overlap = basis[:, row] @ basis[:, earlier].transpose(0, 2, 1)
+            basis[:, row] -= overlap @ basis[:, earlier]
+            combination[:, row] -= overlap @ combination[:, earlier]
+        length = np.sqrt(squared_lengths(basis[:, row]))[..., None]
+        factor = np.divide(1.0, length, out=np.zeros_like(length), where=length > 0)
+        basis[:, row] *= factor
+        combination[:, row] *= factor
+    return basis, combination

@@ -1,0 +1,362 @@
+"""The one kriging solver: factorise a stack of neighbourhoods, then predict by matrix products.
+
+A system has n samples with values z (n), covariances K (n, n) and drift terms F (n, p). W whitens
+them, W K W' = I, and T makes the whitened drift orthonormal, Q = T F' W'. A target has covariances
+c (n) with the samples, drift terms f (p) and a variance c(0) of its own. Then
+
+    drift_shortfall = T f - Q W c
+    estimate        = z' W' W c + (Q W z) · drift_shortfall
+    variance        = c(0) - |W c|² + |drift_shortfall|²
+
+The first terms are simple kriging. The shortfall is the part of the target's drift that its
+weights fail to reproduce. In the code, every array has a leading axis of systems or of pairs of a
+system and a target:
+
+    W      factor                  Q      drift_basis          (systems, p, n)
+    F      sample_terms            T      to_orthonormal       (systems, p, p)
+    c      target_covariances      Q W z  drift_coefficients   (systems, p, 1)
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import iadd
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..arrays.stacks import row_products, set_diagonals, squared_lengths
+from ..errors import GeokrigeError
+from ..runtime.cancelling import checkpoint
+from .covariance import BLOCK_POINTS, Covariance, Sites, lift
+from .drift import Drift
+from .linalg import Factor, factorise, inverse_rows, multiply, orthonormalise, whiten
+
+# The rows of a solution. MULTIPLIER is the Lagrange multipliers times the target's drift terms.
+# REDUCED and STEADIED are 1 where the drift was cut back, or the diagonal raised, to solve.
+ESTIMATE, VARIANCE, MULTIPLIER, REDUCED, STEADIED = range(5)
+SOLUTION_ROWS = 5
+# A sample that the others predict to within this share of its variance leaves no usable digits.
+_LEAST_PIVOT = 1e-10
+_INVERSE_ROWS = 256
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Samples in the isotropic frame, and the model that relates them."""
+
+    xy: Floats
+    values: Floats
+    covariance: Covariance
+    tolerance: float  # points closer than this are the same place
+    degree: int | None = 0  # None: the mean is known to be zero
+    external: Floats | None = None
+    noise: Floats | None = None  # each sample's own error variance, in covariance units
+    variable: Ints | None = None  # 1 for secondary samples
+    filter_nugget: bool = False
+    local: bool = False  # whether a system holds only some of the samples
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Where to predict, in the isotropic frame."""
+
+    xy: Floats
+    external: Floats | None = None
+    edges: Floats | None = None  # (targets, 2, 2): the two edges of each block
+    block_variance: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A run of pairs that belongs to a run of systems, with equally many for each."""
+
+    systems: slice
+    pairs: slice
+
+    def by_system(self, by_pair: Floats) -> Floats:
+        """Return a (systems, targets, ...) view."""
+        rows, count = by_pair[self.pairs], self.systems.stop - self.systems.start
+        return rows.reshape(count, len(rows) // count, *rows.shape[1:])
+
+
+def _block_mean(at: Callable[[Floats], Floats], lifted: Floats, edges: Floats) -> Floats:
+    total = reduce(iadd, (at(lifted[..., :2] + fraction @ edges) for fraction in BLOCK_POINTS))
+    total /= len(BLOCK_POINTS)
+    return total
+
+
+class KrigingSystems:
+    """Factorised systems for (systems, samples) indices, in which -1 is an empty place."""
+
+    def __init__(self, problem: Problem, members: Ints) -> None:
+        self.problem = problem
+        self.members = members
+        self.present: Bools = members >= 0
+        self._variable = None if problem.variable is None else problem.variable[members]
+        xy = problem.xy.take(members, axis=0)  # (systems, n, 2)
+        share = self.present / self.present.sum(axis=1, keepdims=True)
+        self.centre = share[:, None, :] @ xy
+        local = xy - self.centre
+        self._full = bool(self.present.all())
+        if not self._full:
+            local *= self.present[..., None]
+        self.sites = Sites(local, problem.tolerance)
+        self._radius = np.where(self.sites.radius > 0, self.sites.radius, 1.0)[:, None, None]
+        self.steadied: Bools = np.zeros(len(members), dtype=bool)
+        self._variances = self._sample_variances()
+        self.factor = self._factorise()
+
+        self.drift, self.sample_terms = self._drift_terms(local)
+        values = problem.values[members] * self.present
+        # F' and z' together, (systems, p + 1, n), so that one pass whitens both.
+        rows = np.concatenate([self.sample_terms, values[..., None]], axis=-1).transpose(0, 2, 1)
+        whitened = whiten(rows.copy(), self.factor)
+        self.drift_basis, self.to_orthonormal = orthonormalise(whitened[:, :-1])
+        self.drift_coefficients = self.drift_basis @ whitened[:, -1, :, None]
+        whitened[:, :-1] = self.drift_basis
+        # (systems, n, p + 1): W c times these columns gives Q W c and z' W' W c.
+        self._projector = whitened.transpose(0, 2, 1).copy()
+
+    def _drift_terms(self, local: Floats) -> tuple[Drift | None, Floats]:
+        problem = self.problem
+        if problem.degree is None:
+            return None, np.empty((*self.members.shape, 0))
+        primary = self.present if self._variable is None else self.present & (self._variable == 0)
+        external = None if problem.external is None else problem.external[self.members]
+        drift = Drift(local, primary, problem.degree, external, problem.local)
+        if self._variable is None:
+            return drift, drift.at_samples
+        own_mean = (self.present & ~primary)[..., None]
+        return drift, np.concatenate([drift.at_samples, own_mean], axis=-1)
+
+    def _sample_variances(self) -> Floats:
+        """Return the diagonal of K."""
+        problem, covariance = self.problem, self.problem.covariance
+        variables = (0, 0) if self._variable is None else (self._variable, self._variable)
+        variances = covariance.structured(np.zeros(self.members.shape), *variables)
+        if not covariance.bounded:
+            variances += covariance.offset(self._radius[:, 0], *variables)
+        variances += covariance.nuggets[variables]
+        if problem.noise is not None:
+            variances += problem.noise[self.members]
+        return variances if self._full else np.where(self.present, variances, 1.0)
+
+    def covariance_rows(self, systems: slice, rows: slice, extra_nugget: float = 0.0) -> Floats:
+        """Return some rows of K from the diagonal rightwards, with the identity in empty places."""
+        covariance, columns = self.problem.covariance, slice(rows.start, None)
+        distance, coincident = self.sites.among(systems, rows)
+        variable = None if self._variable is None else self._variable[systems, columns]
+        height = distance.shape[1]
+        variables = () if variable is None else (variable[:, :height, None], variable[:, None, :])
+        covariances = covariance.structured(distance, *variables)
+        if not covariance.bounded:
+            covariances += covariance.offset(self._radius[systems], *variables)
+        if coincident is not None and variable is not None:  # both variables at one place
+            covariances[coincident] += covariance.nuggets[
+                variable[coincident[:2]], variable[coincident[::2]]
+            ]
+        if not self._full:
+            covariances *= self.present[systems, rows, None]
+            covariances *= self.present[systems, None, columns]
+        variances = self._variances[systems, rows]
+        set_diagonals(covariances, variances * (1.0 + extra_nugget) if extra_nugget else variances)
+        return covariances
+
+    def _try_factorising(self, systems: slice, extra_nugget: float) -> Factor | None:
+        variances = self._variances[systems]
+        try:
+            factor = factorise(
+                partial(self.covariance_rows, systems, extra_nugget=extra_nugget), *variances.shape
+            )
+        except np.linalg.LinAlgError:
+            return None
+        worst = np.max(factor.inverse_pivots() ** 2 * variances) * (1.0 + extra_nugget)
+        return factor if worst < 1 / _LEAST_PIVOT else None
+
+    def _factorise(self) -> Factor:
+        together = self._try_factorising(slice(None), 0.0)
+        if together is not None:
+            return together
+        # One at a time, so that no system's answer depends on which others share its stack.
+        factors = []
+        for index in range(len(self.members)):
+            for extra_nugget in (0.0, 1e-9, 1e-6, 1e-3):
+                factor = self._try_factorising(slice(index, index + 1), extra_nugget)
+                if factor is not None:
+                    break
+            else:
+                raise GeokrigeError(
+                    "The kriging system cannot be solved with this variogram. Give it a `nugget` "
+                    "or let it be fitted."
+                )
+            self.steadied[index] = extra_nugget > 0
+            factors.append(factor)
+        return Factor.joined(factors)
+
+    def _at_points(self, systems: slice, lifted: Floats, nugget: bool) -> Floats:
+        covariance = self.problem.covariance
+        distance, coincident = self.sites.to(systems, lifted)
+        variable = None if self._variable is None else self._variable[systems]
+        variables = () if variable is None else (0, variable[:, None, :])
+        covariances = covariance.structured(distance, *variables)
+        if not covariance.bounded:
+            covariances += covariance.offset(self._radius[systems], *variables)
+        if nugget and coincident is not None:
+            covariances[coincident] += covariance.nuggets[
+                0, 0 if variable is None else variable[coincident[::2]]
+            ]
+        if not self._full:
+            covariances *= self.present[systems, None, :]
+        return covariances
+
+    def _terms_at(self, systems: slice, xy: Floats, external: Floats | None) -> Floats:
+        if self.drift is None:
+            return np.empty((*xy.shape[:2], 0))
+        terms = self.drift.at(systems, xy, external)
+        if self._variable is None:
+            return terms
+        return np.concatenate([terms, np.zeros((*xy.shape[:2], 1))], axis=-1)
+
+    def _target_covariances(
+        self, systems: slice, lifted: Floats, targets: Targets, chosen: Ints
+    ) -> Floats:
+        """Return c, (systems, targets, n), for targets that lie at `lifted` from the centres."""
+        if targets.edges is None:
+            return self._at_points(systems, lifted, not self.problem.filter_nugget)
+        return _block_mean(
+            lambda xy: self._at_points(systems, lift(xy), False), lifted, targets.edges[chosen]
+        )
+
+    def _target_terms(
+        self, systems: slice, lifted: Floats, targets: Targets, chosen: Ints
+    ) -> Floats:
+        """Return f, (systems, targets, p), for the same."""
+        external = None if targets.external is None else targets.external[chosen]
+        at = partial(self._terms_at, systems, external=external)
+        if targets.edges is None:
+            return at(lifted[..., :2])
+        return _block_mean(at, lifted, targets.edges[chosen])
+
+    def sides_of_first(self, targets: Targets) -> tuple[Floats, Floats]:
+        """Return c and f of the first target in every system."""
+        first = np.zeros((len(self.members), 1), dtype=int)
+        where = slice(None), lift(targets.xy[0] - self.centre), targets, first
+        return self._target_covariances(*where), self._target_terms(*where)
+
+    def _prior(self, targets: Targets, chosen: Ints, owners: Ints) -> Floats:
+        """Return c(0) for (target, system) pairs."""
+        covariance = self.problem.covariance
+        offset = (
+            0.0 if covariance.bounded else covariance.offset(self._radius[:, 0, 0]).take(owners)
+        )
+        if targets.block_variance is not None:
+            return np.asarray(offset + targets.block_variance[chosen])
+        nugget = 0.0 if self.problem.filter_nugget else covariance.nuggets[0, 0]
+        return np.asarray(offset + covariance.at_zero + nugget)
+
+    def predict(self, targets: Targets, chosen: Ints, owners: Ints, pieces: list[Piece]) -> Floats:
+        """Return a (rows, pairs) solution for pairs of a chosen target and its owning system.
+
+        Only what grows with the number of samples is done piece by piece. Every NumPy call hands
+        over the interpreter's lock, so short calls in that loop would make threads wait.
+        """
+        lifted = lift(targets.xy.take(chosen, axis=0) - self.centre[:, 0].take(owners, axis=0))
+        count, term_count = len(chosen), self.sample_terms.shape[-1]
+        explained_variance = np.empty(count)  # |W c|²
+        projected = np.empty((count, term_count + 1))  # Q W c, then z' W' W c
+        for piece in pieces:
+            checkpoint()
+            systems, by_system = piece.systems, piece.by_system
+            target_covariances = self._target_covariances(
+                systems, by_system(lifted), targets, by_system(chosen)
+            )
+            squared_lengths(
+                whiten(target_covariances, self.factor[systems]), out=by_system(explained_variance)
+            )
+            multiply(target_covariances, self._projector[systems], out=by_system(projected))
+            del target_covariances  # so that the next piece gets this memory, which is in the cache
+        target_drift = self._orthonormal_terms(lifted, targets, chosen, owners, pieces)
+        reproduced_drift, simple_estimate = projected[:, :-1], projected[:, -1]
+        drift_shortfall = target_drift - reproduced_drift  # (pairs, p)
+        solution = self._blank_solution(owners)
+        coefficients = self.drift_coefficients[..., 0].take(owners, axis=0)
+        solution[ESTIMATE] = simple_estimate + row_products(drift_shortfall, coefficients)
+        solution[VARIANCE] = (
+            self._prior(targets, chosen, owners)
+            - explained_variance
+            + squared_lengths(drift_shortfall)
+        )
+        solution[MULTIPLIER] = row_products(drift_shortfall, target_drift)
+        return solution
+
+    def _orthonormal_terms(
+        self, lifted: Floats, targets: Targets, chosen: Ints, owners: Ints, pieces: list[Piece]
+    ) -> Floats:
+        """Return T f, (pairs, p)."""
+        if self.problem.degree == 0 and self.problem.external is None:  # f is (1, 0, ...)
+            return self.to_orthonormal[:, :, 0].take(owners, axis=0)
+        target_drift = np.empty((len(chosen), self.sample_terms.shape[-1]))
+        for piece in pieces:
+            systems, by_system = piece.systems, piece.by_system
+            terms = self._target_terms(systems, by_system(lifted), targets, by_system(chosen))
+            np.matmul(
+                terms, self.to_orthonormal[systems].transpose(0, 2, 1), out=by_system(target_drift)
+            )
+        return target_drift
+
+    def _inverse_in_pieces(self) -> Iterator[Floats]:
+        """Yield the rows of W', a few at a time so that a large system needs no second copy."""
+        for start in range(0, self.members.shape[1], _INVERSE_ROWS):
+            checkpoint()
+            yield inverse_rows(self.factor, slice(start, start + _INVERSE_ROWS))
+
+    def leave_each_out(self) -> Floats:
+        """Return a (rows, systems, samples) solution for each sample from the others.
+
+        The variance is that of the difference from the observation, so it includes its error.
+        With P = W' (I - Q' Q) W, sample i has the variance 1 / P[i, i] and the error
+        (P z)[i] / P[i, i] (Dubrule 1983).
+        """
+        pieces = [
+            (squared_lengths(rows), rows @ self._projector) for rows in self._inverse_in_pieces()
+        ]
+        unconstrained = np.concatenate([piece[0] for piece in pieces], axis=1)  # diag(W' W)
+        projected = np.concatenate([piece[1] for piece in pieces], axis=1).transpose(0, 2, 1)
+        drift_rows = projected[:, :-1]  # Q W, (systems, p, n)
+        precision = unconstrained - (drift_rows**2).sum(axis=1)  # diag(P)
+        # Without such a sample the drift cannot be estimated, so there is no prediction.
+        precision[precision <= 1e-10 * unconstrained] = np.nan
+        dual_weights = projected[:, -1] - (drift_rows * self.drift_coefficients).sum(axis=1)
+        leverage = (drift_rows * (self.to_orthonormal @ self.sample_terms.transpose(0, 2, 1))).sum(
+            axis=1
+        )
+        solution = self._blank_solution(np.indices(self.members.shape)[0])
+        solution[ESTIMATE] = self.problem.values[self.members] - dual_weights / precision
+        solution[VARIANCE] = 1.0 / precision
+        solution[MULTIPLIER] = leverage / precision
+        return solution
+
+    def weights(self, targets: Targets) -> Floats:
+        """Return each system's (systems, samples) weights for the first target."""
+        target_covariances, terms = self.sides_of_first(targets)
+        whiten(target_covariances, self.factor)
+        drift_shortfall = terms @ self.to_orthonormal.transpose(
+            0, 2, 1
+        ) - target_covariances @ self.drift_basis.transpose(0, 2, 1)
+        whitened_weights = (target_covariances + drift_shortfall @ self.drift_basis).transpose(
+            0, 2, 1
+        )
+        return np.concatenate(
+            [rows @ whitened_weights for rows in self._inverse_in_pieces()], axis=1
+        )[..., 0]
+
+    def _blank_solution(self, owners: Ints) -> Floats:
+        solution = np.zeros((SOLUTION_ROWS, *owners.shape))
+        if self.drift is not None and self.drift.reduced.any():
+            solution[REDUCED] = self.drift.reduced[owners]
+        if self.steadied.any():
+            solution[STEADIED] = self.steadied[owners]
+        return solution

@@ -1,0 +1,139 @@
+"""Reasons to distrust a map, in plain words."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Ints
+from ..arrays.ordering import extent_of
+from ..errors import counted, listed
+from ..kriging.fitted import FittedModel
+from ..kriging.transforms import Indicator
+from ..kriging.trend import Trend
+from .held_out import HeldOut
+from .scores import Scores, z_scores
+
+_CHECKED_SAMPLES = 1000
+_RUN = 5
+_SUSPECTS = 30
+_RELIABLE_SAMPLES = 30
+_LEAST_SKILL = 0.03
+_STRONG_TREND = 0.5  # R² of a plane
+_STRONG_SKEW = 1.0
+
+
+def samples_to_check(model: FittedModel) -> tuple[Ints, Ints]:
+    """Return a seeded subsample to score, and the further samples most likely to be outliers."""
+    values = model.kriged.values
+    if len(values) <= 2 * _CHECKED_SAMPLES:
+        return np.arange(len(values)), np.arange(0)
+    # Runs of neighbours share their patches, and their errors are still nearly independent.
+    starts = np.random.default_rng(0).choice(len(values) // _RUN, _CHECKED_SAMPLES // _RUN, False)
+    scored = (_RUN * np.sort(starts)[:, None] + np.arange(_RUN)).ravel()
+    steps = np.abs(np.diff(values))  # samples are in Z order, so these are mostly neighbours
+    spikes = np.minimum(np.append(steps, np.inf), np.append(np.inf, steps))
+    return scored, np.setdiff1d(np.argpartition(spikes, -_SUSPECTS)[-_SUSPECTS:], scored)
+
+
+def check_values(model: FittedModel) -> list[str]:
+    """Warn about the data themselves."""
+    samples, values, method = model.samples, model.kriged.values, model.options
+    if np.ptp(values) == 0 and len(samples) > 1:
+        if isinstance(model.transform, Indicator):
+            side = "above" if values[0] else "at or below"
+            return [f"Every sample is {side} the `indicator` threshold, so the map is constant."]
+        return [
+            f"Every sample has the same value, {samples.values[0]:.6g}, so the map is constant. "
+            "Check that `field` is the one you meant."
+        ]
+    found = []
+    if len(samples) < (_RELIABLE_SAMPLES if model.fitted else 5):
+        found.append(
+            f"The map rests on {counted(len(samples), 'sample')}. At least 5 are needed to fit a "
+            f"variogram and about {_RELIABLE_SAMPLES} to trust it; treat the map as a sketch."
+        )
+    if len(samples) < 10 or isinstance(model.transform, Indicator) or not method.is_kriging:
+        return found
+    some = model.kriged.subset(np.arange(0, len(samples), 1 + len(samples) // 100_000))
+    centred = some.values - some.values.mean()
+    if not centred.any():
+        return found
+    if not model.mean_degree and samples.drift is None:
+        rest = some.values - Trend(some.xy, some.values, 1).at(some.xy)
+        explained = 1 - np.var(rest) / np.var(centred)
+        if explained > _STRONG_TREND:
+            found.append(
+                f"There is a strong trend: a tilted plane explains {explained:.0%} of the "
+                "variation. Between samples that does little harm, but beyond them the map "
+                "levels off. `method` universal follows the trend."
+            )
+    skew = float(np.mean((centred / centred.std()) ** 3))
+    if not method.transform and abs(skew) > max(_STRONG_SKEW, 3 * math.sqrt(6 / len(some))):
+        remedy = "log" if skew > 0 and values.min() > 0 else "normal-score"
+        found.append(
+            f"The values are strongly skewed (skewness {skew:.1f}): a few extreme ones dominate, "
+            "and the variance is too low near them and too high elsewhere. Try `transform` "
+            f"{remedy}."
+        )
+    return found
+
+
+def check_structure(model: FittedModel) -> list[str]:
+    """Warn if the variogram is flat from the typical sample spacing onwards."""
+    variogram, xy = model.variogram, model.samples.xy
+    if variogram is None or len(xy) < 2:
+        return []
+    starts = np.arange(0, len(xy) - 1, 1 + len(xy) // 10_000)
+    spacing = float(np.quantile(np.hypot(*(xy[starts + 1] - xy[starts]).T), 0.25))
+    near, far = variogram.semivariance([spacing, max(spacing, extent_of(xy) / 2)])
+    if near <= 0.85 * far:
+        return []
+    if model.mean_degree or model.samples.drift is not None:
+        return ["There is no spatial structure beyond the trend, so the map shows the trend alone."]
+    return [
+        "There is little or no spatial structure: close samples differ about as much as distant "
+        "ones, so the map is nearly flat. The samples may be too far apart for this variable."
+    ]
+
+
+def check_scores(scores: Scores) -> list[str]:
+    """Warn about poor validation."""
+    found = []
+    skill, size, count = scores["skill_vs_mean"], scores["standardised_rmse"], scores["count"] or 0
+    if skill is not None and skill < _LEAST_SKILL:
+        found.append(
+            "The map is no better than the mean: it predicts samples that were left out about as "
+            "well as one average would, or worse. Do not read anything into its pattern."
+        )
+    if size is not None and count >= _RELIABLE_SAMPLES and not 0.5 < size < 1.5:
+        found.append(
+            f"The variance is too {'low' if size > 1 else 'high'}: actual errors are {size:.2g} "
+            "times the stated standard errors. If the variogram was given, let it be fitted."
+        )
+    return found
+
+
+def check_outliers(checked: list[HeldOut], total: int) -> list[str]:
+    """Name the samples that are further from their prediction than chance explains."""
+    sizes = [np.nan_to_num(np.abs(z_scores(held))) for held in checked]
+    typical = max(1.0, float(np.median(sizes[0])) / 0.6745)
+    # Normal data pass this in 99 data sets of 100, however many samples they have.
+    limit = typical * max(4.0, -float(special.ndtri(0.005 / total)))
+    suspects = sorted(
+        (
+            (size[i], held.samples.name(np.array([i])))
+            for held, size in zip(checked, sizes)
+            for i in np.flatnonzero(size > limit)
+        ),
+        reverse=True,
+    )
+    if not suspects:
+        return []
+    return [
+        "Suspect outliers, far from what their neighbours predict: "
+        f"{listed([name for _, name in suspects])}. Check them for typing or position errors; "
+        "they were kept."
+    ]

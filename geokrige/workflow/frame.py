@@ -1,0 +1,67 @@
+"""The CRS of the samples, the one in which distances are measured, and those of other inputs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pyproj import CRS
+
+from ..arrays import Floats
+from ..errors import quoted
+from ..runtime.feedback import Log
+from ..spatial.crs import Reprojection, is_local, label, parse_crs
+from ..spatial.layer import Layer
+from ..spatial.locations import missing_crs
+from ..spatial.working import choose_working_crs
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Where the samples are. A CRS of None stands for plain metres."""
+
+    source: CRS | None
+    working: CRS | None
+    scale_error: float
+    stated: bool  # whether the user gave the samples' CRS
+
+    def between(self, source: CRS | None, target: CRS | None) -> Reprojection:
+        """Prepare to move points. Every move in a run is made through this."""
+        return Reprojection.between(source, target)
+
+    def crs_of(self, name: str, own: CRS | None, log: Log) -> CRS | None:
+        """Return the CRS of any further input."""
+        if own is None and self.source is not None and not self.stated:
+            log.warn(f"{quoted(name)} has no CRS; it is taken to be in that of the samples.")
+        return None if self.working is None else own or self.source
+
+    def layer_crs(self, layer: Layer, log: Log) -> CRS | None:
+        """Return the CRS of any further point layer."""
+        given = self.source if self.stated else None
+        on_given_datum = layer.crs_from_names and given is not None and given.is_geographic
+        return self.crs_of(layer.name, None if on_given_datum else layer.crs, log)
+
+
+def samples_crs(layer: Layer, xy: Floats, given: object, log: Log) -> CRS | None:
+    """Return the CRS that the user gave, or else the layer's."""
+    if given is None:
+        if layer.crs is None:
+            raise missing_crs(layer.name, xy)
+        if layer.crs_from_names:
+            names = " and ".join(map(quoted, layer.coordinate_fields))
+            log.note(f"{names} are taken as longitude and latitude in WGS 84.")
+        return layer.crs
+    crs = None if is_local(given) else parse_crs(given, "src_crs")
+    if layer.crs is not None and crs is None and layer.crs.is_geographic:
+        log.warn(f"{quoted(layer.name)} seems to be in degrees, but is read as metres.")
+    elif layer.crs is not None and not layer.crs_from_names and crs != layer.crs:
+        log.note(f"The layer's own CRS, {label(layer.crs)}, is overridden.")
+    return crs
+
+
+def choose_frame(xy: Floats, crs: CRS | None, stated: bool, log: Log) -> Frame:
+    """Choose where to measure the distances between these points."""
+    working = choose_working_crs(xy, crs)
+    log.warn(*working.warnings())
+    if working.crs is not crs:
+        log.note(f"Distances are measured in {label(working.crs)}, {working.reason}.")
+    return Frame(crs, working.crs, working.scale_error, stated)

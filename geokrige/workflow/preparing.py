@@ -1,0 +1,169 @@
+"""From layers to clean samples in metres."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pyproj import CRS
+
+from ..arrays import Floats
+from ..arrays.ordering import bounding_box
+from ..errors import GeokrigeError, counted, quoted
+from ..kriging.samples import Samples, merge_coincident
+from ..options import JobOptions
+from ..runtime.feedback import Log
+from ..search.searcher import check_size
+from ..spatial.cleaning import Measurements, located, measurements
+from ..spatial.crs import label
+from ..spatial.layer import Layer, Raster
+from ..spatial.locations import check_locations
+from ..spatial.nodata import Nodata
+from .covariates import DriftRasters
+from .frame import Frame, choose_frame, samples_crs
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The data of a run, as an adapter delivers them."""
+
+    layer: Layer
+    secondary: Layer | None
+    drift: Sequence[Raster]
+
+
+@dataclass(frozen=True)
+class CleanSamples:
+    """Samples in the working CRS, one at each place, and what became of the layer's rows."""
+
+    samples: Samples
+    secondary: Samples | None
+    frame: Frame
+    drift: DriftRasters
+    input: str
+    field: str
+    rows: int
+    dropped: dict[str, int]
+    merged: int
+
+
+def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
+    """Clean the samples, put them in metres and merge the coincident ones."""
+    layer, stated = sources.layer, options.src_crs is not None
+    found = _measure(layer, options.field, options.error_field, "field", options, log)
+    crs = samples_crs(layer, found.xy, options.src_crs, log)
+    _check_places(layer, found, crs, stated, log)
+    frame = choose_frame(found.xy, crs, stated, log)
+    drift = DriftRasters(sources.drift, frame, log)
+    usable = drift.added_to(_in_metres(layer, found, crs, frame), log)
+    samples = _merge(usable, options, log)
+    if layer.owner is not None:
+        log.note(f"The rows hold {len(layer.xy):,} points; each is a sample.")
+    secondary = None
+    if (other := sources.secondary) is not None:
+        other_crs = crs if other is layer else frame.layer_crs(other, log)
+        secondary = _secondary(other, other_crs, frame, samples, options, log)
+    check_size(options, len(samples) + len(secondary or ()))
+    dropped = Counter({"no match for the filter": layer.filtered}) + _dropped(found, usable)
+    return CleanSamples(
+        samples,
+        secondary,
+        frame,
+        drift,
+        input=layer.name,
+        field=found.field,
+        rows=len(layer.rows) + layer.filtered,
+        dropped=dict(dropped),
+        merged=len(usable) - len(samples),
+    )
+
+
+def prepare_test_set(layer: Layer, clean: CleanSamples, options: JobOptions, log: Log) -> Samples:
+    """Read independent samples of the same field."""
+    field, frame = options.field or clean.field, clean.frame
+    found = _measure(layer, field, options.error_field, "field", options, log)
+    placed = _beside(clean.samples, layer, found, frame.layer_crs(layer, log), frame, log)
+    usable = clean.drift.added_to(placed, log)
+    for reason, count in _dropped(found, usable).items():
+        log.note(f"{counted(count, 'test row')} dropped with {reason}.")
+    return usable
+
+
+def check_overlap(samples: Samples, what: str, xy: Floats, log: Log, fatal: bool = True) -> None:
+    """Warn if points' bounding box misses the samples', and stop if it does so by far."""
+    xy, gap = xy[located(xy)], np.inf
+    low, high = bounding_box(samples.xy)
+    if len(xy):
+        other_low, other_high = bounding_box(xy)
+        gap = float(np.hypot(*np.maximum(np.maximum(low - other_high, other_low - high), 0)))
+    if gap == 0:
+        return
+    apart = f"{gap:,.0f} m away from" if gap < np.inf else "nowhere near"
+    text = f"{what[0].upper()}{what[1:]} does not overlap the samples: it lies {apart} them"
+    if fatal and gap > 2 * np.hypot(*(high - low)):
+        raise GeokrigeError(f"{text}. Check its coordinates and its CRS.")
+    log.warn(f"{text}, so every estimate there is an extrapolation.")
+
+
+def _measure(
+    layer: Layer, field: str | None, errors: str | None, option: str, options: JobOptions, log: Log
+) -> Measurements:
+    found = measurements(layer, field, Nodata.parse(options.src_nodata), errors, option)
+    log.warn(*layer.warnings)
+    log.note(*layer.notes)
+    return found
+
+
+def _dropped(found: Measurements, usable: Samples) -> Counter[str]:
+    return found.dropped + Counter({"no drift value": len(found.values) - len(usable)})
+
+
+def _check_places(
+    layer: Layer, found: Measurements, crs: CRS | None, stated: bool, log: Log
+) -> None:
+    def name_point(index: int) -> str:
+        return f"{layer.row_word} {found.rows[index]}"
+
+    log.warn(*check_locations(layer.name, found.xy, crs, stated, name_point))
+
+
+def _in_metres(layer: Layer, found: Measurements, crs: CRS | None, frame: Frame) -> Samples:
+    xy = np.ascontiguousarray(frame.between(crs, frame.working)(found.xy))
+    samples = Samples(xy, found.values, found.rows, None, found.noise, layer.row_word)
+    if len(lost := np.flatnonzero(~located(xy))):
+        raise GeokrigeError(
+            f"In {quoted(layer.name)}, {samples.name(lost)} cannot be placed in "
+            f"{label(frame.working)}. Check the coordinates and `src_crs`."
+        )
+    return samples
+
+
+def _merge(samples: Samples, options: JobOptions, log: Log) -> Samples:
+    merged = merge_coincident(samples, options.duplicates)
+    log.warn(*merged.warnings)
+    return merged.samples
+
+
+def _beside(
+    samples: Samples, layer: Layer, found: Measurements, crs: CRS | None, frame: Frame, log: Log
+) -> Samples:
+    _check_places(layer, found, crs, frame.stated, log)
+    placed = _in_metres(layer, found, crs, frame)
+    check_overlap(samples, quoted(layer.name), placed.xy, log)
+    return placed
+
+
+def _secondary(
+    layer: Layer, crs: CRS | None, frame: Frame, samples: Samples, options: JobOptions, log: Log
+) -> Samples:
+    found = _measure(layer, options.secondary_field, None, "secondary_field", options, log)
+    placed = _beside(samples, layer, found, crs, frame, log)
+    merged = _merge(placed, options, log)
+    log.note(
+        f"The secondary variable is {quoted(found.field)} from {quoted(layer.name)}: "
+        f"{counted(len(merged), 'sample')}, {sum(found.dropped.values()):,} dropped, "
+        f"{len(placed) - len(merged):,} merged."
+    )
+    return merged

@@ -1,0 +1,136 @@
+"""The jobs' adapter for QGIS. It runs in the job's thread, and relays each call to QGIS."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+from qgis.core import QgsCoordinateReferenceSystem, QgsFields
+
+from geokrige.arrays import Cells, Floats
+from geokrige.errors import GeokrigeError, quoted
+from geokrige.options.kinds import Source
+from geokrige.options.reading import Reading
+from geokrige.spatial.crs import stored_crs
+from geokrige.spatial.fields import matching_names
+from geokrige.spatial.layer import Layer, Polygons
+from geokrige.spatial.numbers import Notation
+from geokrige.workflow.points import PointTable
+from geokrige.workflow.tiles import TileRunner, run_in_threads
+
+from . import compat, layers
+from .inputs import Features, RasterSource, Sink
+from .rasters import Gdal, LayerRaster
+from .relay import Relay
+from .storage import sink_storage
+
+
+@dataclass(frozen=True)
+class _Rows:
+    adapter: QgisLayers
+    given: Features
+    features: list[Any]
+    layer: Layer
+
+    def write(
+        self, output: Sink, names: list[str], added: dict[str, Floats], crs: CRS | None
+    ) -> list[str]:
+        def fill() -> None:
+            source = self.given.source
+            fields = layers.extended_fields(source.fields(), names, added)
+            features = layers.extended_features(self.features, added)
+            self.adapter.fill(output, features, fields, source.wkbType(), source.sourceCrs())
+
+        self.adapter.in_qgis(fill)
+        return []
+
+
+@dataclass(frozen=True)
+class QgisLayers:
+    """See `geokrige.jobs.adapter.Adapter`."""
+
+    in_qgis: Relay
+    inputs: list[Features | RasterSource]
+    # Takes a parameter's id, fields, a geometry type and a CRS; returns the sink and its name.
+    open_sink: Callable[..., tuple[Any, str]]
+
+    def files_of(self, source: Source) -> list[Path]:
+        if isinstance(source, (Features, RasterSource)):
+            return [stored.file for stored in source.storage if stored.file is not None]
+        return [Path(source)]
+
+    def check_layer_output(self, output: Sink) -> Path | None:
+        written = self.in_qgis(sink_storage, output.destination)
+        for given in self.inputs:
+            if any(map(written.overwrites, given.storage)):
+                raise GeokrigeError(
+                    f"{quoted(output)} is also an input, {quoted(given.name)}, and would replace "
+                    "it. Choose another file, or another table in a GeoPackage or database."
+                )
+        whole = written.tables is None and written.file is not None and written.file.is_file()
+        return written.file if whole else None
+
+    def _layer(self, given: Features, features: Iterable[Any], reading: Reading) -> Layer:
+        wanted = matching_names(reading.field, given.fields) if reading.field else []
+        found = self.in_qgis(layers.read_points, given, features, wanted)
+
+        def column(name: str) -> Cells:
+            if name not in found.columns:
+                found.columns[name] = self.in_qgis(layers.read_column, given, name)
+            return found.columns[name]
+
+        count, z = len(found.ids), found.xyz[:, 2]
+        return Layer(
+            given.name,
+            found.xyz[:, :2],
+            stored_crs(given.crs),
+            found.ids,
+            given.fields,
+            column,
+            owner=np.repeat(np.arange(count), found.sizes) if len(z) > count else None,
+            z=z if np.isfinite(z).any() else None,
+            row_word="feature",
+            notation=Notation(given=reading.decimal_mark),
+        )
+
+    def read_points(self, source: Features, reading: Reading, option: str = "layer") -> Layer:
+        return self._layer(source, layers.features_of(source), reading)
+
+    def read_rows(self, source: Features, reading: Reading, option: str) -> _Rows:
+        features: list[Any] = self.in_qgis(list, layers.features_of(source))
+        return _Rows(self, source, features, self._layer(source, features, reading))
+
+    def read_polygons(self, source: Features, layer: str | None) -> Polygons:
+        parts, repaired = self.in_qgis(layers.read_polygons, source)
+        return Polygons(source.name, parts, stored_crs(source.crs), repaired)
+
+    def open_raster(self, source: RasterSource) -> LayerRaster:
+        return LayerRaster(source)
+
+    def write_points(self, output: Sink, table: PointTable) -> list[str]:
+        def fill(wkt: str) -> None:
+            fields = layers.extended_fields(QgsFields(), [], table.columns)
+            features = layers.extended_features(layers.point_features(table.xy), table.columns)
+            crs = QgsCoordinateReferenceSystem.fromWkt(wkt)
+            self.fill(output, features, fields, compat.WKB_POINT, crs)
+
+        self.in_qgis(fill, "" if table.crs is None else table.crs.to_wkt())
+        return []
+
+    def fill(self, output: Sink, features: Iterable[Any], *layout: Any) -> None:
+        """Open a sink and write all its features. For QGIS's thread only."""
+        sink, output.destination = self.open_sink(output.parameter, *layout)
+        if sink is None:
+            return
+        if not (all(sink.addFeature(feature) for feature in features) and sink.flushBuffer()):
+            raise GeokrigeError(f"A feature could not be written to {output}: {sink.lastError()}")
+
+    def raster_library(self) -> Gdal:
+        return Gdal()
+
+    def tile_runner(self, scheduler: Any) -> TileRunner:
+        return run_in_threads

@@ -1,0 +1,90 @@
+"""Tiles on a real Dask cluster of processes on loopback."""
+
+import gc
+import os
+import signal
+import time
+
+import numpy as np
+import pandas
+import pytest
+from numpy.testing import assert_array_equal
+
+import geokrige
+from geokrige.io.adapter import run_on_files
+from geokrige.options import InterpolateOptions
+from geokrige.runtime.feedback import Feedback
+
+from ..commands import MEUSE_FILE, OUTLINE_FILE, bands, run
+from ..fields import EXPONENTIAL, SAMPLES, scatter, simulate
+
+distributed = pytest.importorskip("distributed")
+run_on_cluster = pytest.importorskip("geokrige.io.cluster").run_on_cluster
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
+        distributed.Client(cluster) as connected,
+    ):
+        yield connected
+
+
+def test_command_with_a_mask_a_drift_and_another_crs(client, tmp_path, out):
+    options = [
+        "--field zinc --dst-crs EPSG:4326 --mask",
+        OUTLINE_FILE,
+        "--drift",
+        SAMPLES / "meuse_distance.tif",
+    ]
+    run("grid", MEUSE_FILE, out, *options)
+    run(
+        "grid",
+        MEUSE_FILE,
+        tmp_path / "cluster.tif",
+        *options,
+        "--scheduler",
+        client.scheduler.address,
+    )
+    assert_array_equal(bands(tmp_path / "cluster.tif"), bands(out))
+
+
+def test_a_worker_is_killed_midway(client, tmp_path, out):
+    xy = scatter(800, 0)
+    samples = pandas.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "v": simulate(xy, 0)})
+    options = {"src_crs": "local", "res": 0.7, **EXPONENTIAL}
+    geokrige.interpolate(samples, out, **options)
+    victims, in_flight = [next(iter(client.run(os.getpid).values()))], []
+
+    def progress(fraction):
+        in_flight.append(len(client.futures))
+        if fraction > 0.3 and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    job = InterpolateOptions(
+        source=samples, output=tmp_path / "cluster.tif", scheduler=client, **options
+    )
+    run_on_files(job, Feedback(progress=progress))
+    assert not victims
+    assert_array_equal(bands(tmp_path / "cluster.tif"), bands(out))
+    assert len(in_flight) == 36
+    assert np.max(in_flight) <= 6
+    plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
+    assert not [name for names in plugins.values() for name in names if "geokrige" in name]
+
+
+def test_slow_tiles_are_not_left_on_the_workers(client):
+    seconds = [1.5] * 6 + [0.0] * 14  # longer than one wait for the cluster
+    gc.disable()  # the collector would hide a leak whenever it happened to run
+    try:
+        held = [len(client.futures) for _ in run_on_cluster(client, time.sleep, seconds)]
+    finally:
+        gc.enable()
+    assert len(held) == 20
+    assert max(held) <= 6
