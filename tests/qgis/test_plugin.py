@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +19,11 @@ from ..commands import MEUSE_FILE, OUTLINE_FILE, RAINFALL_FILE, bands, run
 from ..fields import ROOT, SAMPLES
 
 QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
-INSIDE = Path(__file__).with_name("inside.py")
-INSIDE_TESTS = re.findall(r"def (test_\w+)", INSIDE.read_text(encoding="utf-8"))
+HERE = Path(__file__).parent
+INSIDE = {
+    path.stem: re.findall(r"def (test_\w+)", path.read_text(encoding="utf-8"))
+    for path in sorted(HERE.glob("inside_*.py"))
+}
 
 
 @pytest.fixture(scope="module")
@@ -112,17 +116,33 @@ def expected(qgis, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def outcome(qgis, expected):
-    path, environment = expected / "outcome.json", qgis | {"GEOKRIGE_EXPECTED": str(expected)}
-    subprocess.run(
-        [QGIS_PYTHON, INSIDE, path], env=environment, cwd=expected, check=True, timeout=900
-    )
-    return json.loads(path.read_text())
+    """Runs a file's tests in one QGIS, with any further libraries before that QGIS's own."""
+
+    @cache
+    def run_inside(module, *libraries):
+        path = expected / "outcome.json"
+        folders = [*libraries, HERE, HERE.parent / "released"]
+        environment = qgis | {
+            "GEOKRIGE_EXPECTED": str(expected),
+            "PYTHONPATH": os.pathsep.join(map(str, folders)),
+        }
+        script = "import sys, harness; harness.main(*sys.argv[1:])"
+        command = [QGIS_PYTHON, "-c", script, module, path]
+        status = subprocess.run(command, env=environment, cwd=expected, timeout=1800).returncode
+        return {"status": status} | ({} if status else json.loads(path.read_text()))
+
+    return run_inside
 
 
-@pytest.mark.parametrize("name", INSIDE_TESTS)
-def test_inside_qgis(outcome, name):
-    assert outcome["ran"] == len(INSIDE_TESTS)
-    assert name not in outcome["failed"], outcome["failed"][name]
+def assert_passed(found, module, name):
+    assert found["status"] == 0, "QGIS crashed"
+    assert found["ran"] == len(INSIDE[module]), found["failed"]
+    assert name not in found["failed"], found["failed"][name]
+
+
+@pytest.mark.parametrize(("module", "name"), [(m, name) for m in INSIDE for name in INSIDE[m]])
+def test_inside_qgis(outcome, module, name):
+    assert_passed(outcome(module), module, name)
 
 
 def qgis_process(environment, *arguments):
