@@ -1,0 +1,1 @@
+collect_ignore_glob = ["harness.py", "inside_*.py"]  # these run in QGIS's own Python
