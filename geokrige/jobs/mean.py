@@ -17,7 +17,7 @@ from .steps import read_samples, write_table
 def run(options: MeanOptions, adapter: Adapter, log: Log) -> Summary:
     """Krige the mean, and write the samples' weights if they are wanted."""
     clean = read_samples(options, adapter, log)
-    model = fit_model(clean, options, log)
+    model = fit_model(clean, replace(options, stationary=True), log)
     found, values = model.kriged_mean(), model.kriged.values
     log.note(f"The plain mean is {values.mean():.8g}.")
     variogram, extent = model.variogram, extent_of(clean.samples.xy)

@@ -16,10 +16,15 @@ from ..options.model import ModelOptions
 from ..options.variogram import VariogramRequest
 from ..runtime.threads import tapering_slices, threaded_map
 from ..search.searcher import Coverage, check_size
+from ..solver.covariance import Covariance
 from ..solver.system import ESTIMATE, MULTIPLIER, SOLUTION_ROWS, VARIANCE
-from ..variogram.model import Variogram
+from ..variogram.model import Variogram, isotropic_frame
+from .adaptive.bounds import Limits
+from .adaptive.choosing import adaptive_transform
+from .adaptive.spread import LeftOut, LocalSpread, fit_spread, samples_to_leave_out
+from .adaptive.warped import Warped
 from .baselines import ThinPlate, WeightedAverage
-from .fitting import find_variogram
+from .fitting import find_variogram, given_variogram
 from .interpolator import KrigingInterpolator
 from .mean import KrigedMean, krige_mean, require_sill
 from .places import Places
@@ -30,6 +35,9 @@ from .transforms import Transform, centre_for_mean, choose_transform
 from .trend import Trend
 
 Progress = Optional[Callable[[float], None]]
+# A model adds a row to the solver's: the variance of a point about the value that is predicted,
+# which is a block's mean or a value without the nugget. It is on the kriged scale, as the rest.
+WITHIN = SOLUTION_ROWS
 _TARGETS_AT_ONCE = 2**16
 _LARGEST_VALUE = 1e60  # fourth powers must not overflow
 
@@ -43,19 +51,22 @@ class FittedModel:
         options: ModelOptions,
         secondary: Samples | None = None,
         transform: Transform | None = None,
+        limits: Limits = (None, None),
     ) -> None:
         _check_samples(samples, secondary, options)
         self.samples, self.secondary, self.options = samples, secondary, options
         self.warnings: list[str] = []
-        self.transform = transform or choose_transform(options, samples)
         self._drift_scale = None
         if samples.drift is not None:
             self._drift_scale = samples.drift.mean(axis=0), _spread(samples.drift)
-        kriged = replace(
-            samples,
-            values=self.transform.forward(samples.values),
-            drift=self._scaled(samples.drift),
+        scaled = replace(samples, drift=self._scaled(samples.drift))
+        self.limits, given = limits, given_variogram(options)
+        self.transform = (
+            transform
+            or adaptive_transform(scaled, options, given, secondary is not None, limits)
+            or choose_transform(options, samples)
         )
+        kriged = replace(scaled, values=self.transform.forward(samples.values))
         self.kriged = kriged  # the samples on the scale of the variogram, with their trend
         self.trend = Trend(samples.xy, kriged.values, options.detrend) if options.detrend else None
         if self.trend is not None:
@@ -71,11 +82,16 @@ class FittedModel:
         self.secondary_transform = Transform()
         self.interpolator: KrigingInterpolator | ThinPlate | WeightedAverage
         if options.is_kriging:
-            self.interpolator = self._fit_kriging(kriged)
+            self.interpolator = self._fit_kriging(kriged, given)
         else:
             kind = ThinPlate if options.method == "rbf" else WeightedAverage
             self.interpolator = kind(kriged, options)
         self._coverage = Coverage(samples.xy, options)
+        self.spread: LocalSpread | None = None
+        if isinstance(self.transform, Warped) and len(chosen := samples_to_leave_out(len(samples))):
+            centre, variance = self.solve_left_out(chosen)[[ESTIMATE, VARIANCE]]
+            left_out = LeftOut(chosen, samples.xy[chosen], samples.values[chosen], centre, variance)
+            self.spread = fit_spread(left_out, self.transform)
 
     @property
     def mean_degree(self) -> int:
@@ -87,7 +103,7 @@ class FittedModel:
             return None
         return np.asarray((drift - self._drift_scale[0]) / self._drift_scale[1])
 
-    def _fit_kriging(self, kriged: Samples) -> KrigingInterpolator:
+    def _fit_kriging(self, kriged: Samples, given: Variogram | None) -> KrigingInterpolator:
         options, secondary = self.options, self.secondary
         if secondary is not None and options.transform:
             if options.transform == "normal-score" or secondary.values.min() > 0:
@@ -100,6 +116,7 @@ class FittedModel:
             secondary,
             self.mean_degree,
             options.only(VariogramRequest),
+            given,
             self.options.threads,
         )
         self._check_given(variogram)
@@ -114,7 +131,12 @@ class FittedModel:
             KrigingInterpolator(kriged, secondary, variogram, self.options, self.known_mean)
         )
         self.warnings += warnings
-        self.variogram = replace(interpolator.variogram, transform=self.transform.name)
+        self.variogram = replace(
+            interpolator.variogram,
+            transform=self.transform.name,
+            adaptive=isinstance(self.transform, Warped),
+            warp=self.transform.warp if isinstance(self.transform, Warped) else None,
+        )
         return interpolator
 
     def _check_given(self, variogram: Variogram) -> None:
@@ -162,6 +184,8 @@ class FittedModel:
         varying = self.mean_degree or self.samples.drift is not None
         refuse(varying, purpose, "`degree`, `detrend` or `drift`", "the mean is then not constant")
         refuse(options.transform, purpose, "`transform`", "the result would not be the data's mean")
+        if self.variogram.warp is not None:  # a mean is a sum in the data's units
+            return FittedModel(self.samples, replace(options, stationary=True)).kriged_mean()
         return krige_mean(self.kriged, replace(self.variogram, secondary=None))
 
     def solve(self, places: Places) -> Floats:
@@ -178,6 +202,28 @@ class FittedModel:
                 solution[:, served] = self.interpolator.solve(places.subset(np.flatnonzero(served)))
         if self.trend is not None:
             solution[ESTIMATE] += np.mean([self.trend.at(xy) for xy in places.points()], axis=0)
+        return self._adapted(solution, places.xy, self._variance_within(places))
+
+    def _variance_within(self, places: Places) -> Floats | float:
+        """Return the variance of a point about the block's mean, or about the filtered value."""
+        variogram = self.variogram
+        if variogram is None or places.edges is None:
+            return variogram.nugget if variogram and self.options.filter_nugget else 0.0
+        if not variogram.adaptive:  # a straight map has no use for it
+            return 0.0
+        covariance = Covariance(variogram)
+        edges = places.edges @ isotropic_frame(variogram.angle, variogram.ratio)
+        structured = covariance.at_zero - covariance.within_blocks(edges)
+        return variogram.nugget + covariance.unit * np.maximum(structured, 0.0)
+
+    def _adapted(
+        self, solution: Floats, xy: Floats, within: Floats | float, left_out: Ints | None = None
+    ) -> Floats:
+        """Add the row WITHIN to the solver's, and apply the local spread."""
+        solution = np.vstack([solution, np.broadcast_to(within, len(xy))])
+        if self.spread is not None:
+            solution[[VARIANCE, WITHIN]] *= self.spread.factors(xy, solution[ESTIMATE], left_out)
+            solution[ESTIMATE] += self.spread.shifts(solution[VARIANCE] + solution[WITHIN])
         return solution
 
     def _solve_left_out(self, chosen: Ints) -> Floats:
@@ -186,14 +232,14 @@ class FittedModel:
         solution[:, ~self._coverage.enough(xy, leaving_out=True)] = np.nan
         if self.trend is not None:
             solution[ESTIMATE] += self.trend.at(xy)
-        return solution
+        return self._adapted(solution, xy, 0.0, chosen)
 
     def _in_pieces(
         self, solver: Callable[[Ints], Floats], order: Ints, progress: Progress = None
     ) -> Floats:
         threads = self.options.threads
         pieces = [order[part] for part in tapering_slices(len(order), threads, _TARGETS_AT_ONCE)]
-        solution = np.zeros((SOLUTION_ROWS, len(order)))
+        solution = np.zeros((WITHIN + 1, len(order)))
 
         def fill(chosen: Ints) -> int:
             for row, values in zip(solution, solver(chosen)):
@@ -224,7 +270,11 @@ class FittedModel:
         if not self.options.is_kriging:
             return Prediction(solution[ESTIMATE], solution[VARIANCE])
         return from_kriged(
-            self.transform, solution[ESTIMATE], solution[VARIANCE], solution[MULTIPLIER]
+            self.transform,
+            solution[ESTIMATE],
+            solution[VARIANCE],
+            solution[MULTIPLIER],
+            solution[WITHIN],
         )
 
 

@@ -18,6 +18,7 @@ from ..search.trees import build_tree
 from ..solver.drift import term_count
 from ..variogram.blocks import multiscale_subset
 from ..variogram.coregional import fit_coregionalisation, rescale_secondary
+from ..variogram.empirical import sill_ceiling
 from ..variogram.likelihood import Likelihood, Observations
 from ..variogram.model import Structure, Variogram
 from ..variogram.parameters import Scales
@@ -57,12 +58,15 @@ def _observations(samples: Samples, rest: Floats, trend: Trend, size: int) -> Ob
     return Observations(part.xy, rest[used], trend.terms(part.xy, part.drift), part.noise)
 
 
-def _scales(data: Observations) -> Scales:
+def scales_of(data: Observations) -> Scales:
+    """Measure the samples' spacing, extent and variance."""
     spacing = float(np.median(build_tree(data.xy).query(data.xy, [2])[0]))
     return Scales(spacing, extent_of(data.xy), float(np.var(data.values)))
 
 
-def _fit_one(samples: Samples, degree: int, request: VariogramRequest, team: Team) -> Variogram:
+def _fit_one(
+    samples: Samples, degree: int, request: VariogramRequest, team: Team, automatic: bool
+) -> Variogram:
     _require_enough(samples, degree, "samples")
     rest, trend = residuals(samples, degree)
     data = _observations(samples, rest, trend, _FITTED_SAMPLES)
@@ -70,8 +74,9 @@ def _fit_one(samples: Samples, degree: int, request: VariogramRequest, team: Tea
         return Variogram()
     if request.fit == "wls":
         noise = 0.0 if samples.noise is None else float(samples.noise.mean())
-        return fit_wls(samples.xy, rest, request, _scales(data), noise)
-    return fit_reml(Likelihood(data, team), request, _scales(data))
+        return fit_wls(samples.xy, rest, request, scales_of(data), noise)
+    ceiling = sill_ceiling(samples.xy, rest) if automatic else np.inf
+    return fit_reml(Likelihood(data, team), request, scales_of(data), ceiling)
 
 
 def _fit_two(
@@ -105,12 +110,14 @@ def _fit_two(
     if given is not None:
         shape, request = given, VariogramRequest(psill=given.psill, nugget=given.nugget, range=1.0)
     elif len(secondary) > len(samples):  # the better sampled variable shows the shape better
-        shape = _fit_one(secondary, 0, replace(request, psill=None, nugget=None), team)
+        shape = _fit_one(
+            secondary, 0, replace(request, psill=None, nugget=None), team, request.is_automatic
+        )
     else:
-        shape = _fit_one(samples, 0, request, team)
+        shape = _fit_one(samples, 0, request, team, request.is_automatic)
     likelihood = Likelihood(both.subset(_joint_subset(samples, secondary)), team)
     return rescale_secondary(
-        fit_coregionalisation(likelihood, shape, request, _scales(own)), 1 / factor
+        fit_coregionalisation(likelihood, shape, request, scales_of(own)), 1 / factor
     )
 
 
@@ -148,10 +155,10 @@ def find_variogram(
     secondary: Samples | None,
     degree: int,
     request: VariogramRequest,
+    given: Variogram | None,
     workers: int,
 ) -> tuple[Variogram, bool]:
     """Return the variogram, and whether any of it was fitted to these samples."""
-    given = given_variogram(request)
     if given is not None and secondary is None:
         return replace(given, secondary=None), False
     if given is not None and given.secondary is not None:
@@ -159,5 +166,5 @@ def find_variogram(
     # The matrices are too small for BLAS's own threads.
     with single_threaded_blas(), Team(workers) as team:
         if secondary is None:
-            return _fit_one(samples, degree, request, team), True
+            return _fit_one(samples, degree, request, team, request.is_automatic), True
         return _fit_two(samples, secondary, request, given, team), True

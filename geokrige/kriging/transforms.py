@@ -19,6 +19,7 @@ class Transform:
     """No transform, and the face of the others."""
 
     name = "none"
+    rounding = 0.0  # kriged values that differ by no more than this are equal
 
     def forward(self, values: Floats) -> Floats:
         """Return the values that are kriged."""

@@ -188,7 +188,7 @@ class MeanOptions(JobOptions):
     NAME = "mean"
     UNOFFERED = (
         *("method", "degree", "detrend", "mean", "power", "transform", "filter_nugget"),
-        *("drift", "secondary", "secondary_field", "secondary_layer"),
+        *("drift", "secondary", "secondary_field", "secondary_layer", "stationary"),
         *Search.declared(),
     )
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import OptionError
 from .choices import MODELS
-from .declaring import Options, option
+from .declaring import Options, flag, option
 from .kinds import Choice, FilePath, ModelIn, Number, Sum
 from .limits import check_choice, refuse
 
@@ -58,6 +58,11 @@ class VariogramRequest(Options):
         "Restricted likelihood, or weighted least squares. Likelihood usually predicts better.",
         default="reml",
     )
+    stationary: bool = flag(
+        "Textbook kriging, with one variance model everywhere",
+        "Textbook kriging with an automatic fit: assume no skew and no bounds, and let the "
+        "variance depend on the samples' places alone.",
+    )
 
     def _check(self) -> None:
         if self.variogram is not None:
@@ -80,6 +85,12 @@ class VariogramRequest(Options):
             why = "it does not have exactly one structure (a `variogram` file can hold any)"
             for name in ("psill", "range"):
                 refuse(getattr(self, name), f"`{name}`", f"`model` {self.model}", why)
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the whole variogram is left to the default fit."""
+        held = (getattr(self, name) for name in ("model", "variogram", *PARAMETERS))
+        return self.fit == "reml" and all(value is None for value in held)
 
     @property
     def families(self) -> tuple[str, ...]:

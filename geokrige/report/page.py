@@ -58,7 +58,7 @@ def _table(rows: Iterable[Sequence[str]], heading: Sequence[str] = ()) -> str:
     for label, *cells in rows:
         lines.append(
             f"<tr><th>{escape(label)}</th>"
-            + "".join(f"<td>{_text(c)}</td>" for c in cells)
+            + "".join("<td>" + _text(c).replace("\n", "<br>") + "</td>" for c in cells)
             + "</tr>"
         )
     return "<table>\n" + "\n".join(lines) + "\n</table>"

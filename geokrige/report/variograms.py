@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from ..kriging.fitted import FittedModel
 from ..kriging.fitting import residuals
 from ..variogram.empirical import Pairs
+from ..variogram.wording import warp_text
 from .style import DATA, MODEL, literal, panels
 
 _COLOURS = ("#1f5f8b", "#e08a1e", "#2e8b57", "#9b4f96")
@@ -74,6 +75,8 @@ def variogram_figure(model: FittedModel, field: str) -> Figure:
         )
         panel.legend(frameon=False, fontsize=9, loc="upper left", ncol=1 if panel is overall else 3)
     scale = "" if model.transform.name == "none" else f", {model.transform.name}"
+    if variogram is not None and variogram.warp is not None:
+        scale = f"\nas {warp_text(variogram.warp)}, rescaled"
     rest = ", residuals" if model.mean_degree or model.samples.drift is not None else ""
     overall.set_ylabel(f"Semivariance of {literal(field)}{scale}{rest}")
     return figure

@@ -11,12 +11,13 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..arrays.ordering import bounding_box
 from ..errors import GeokrigeError
-from ..kriging.fitted import FittedModel
+from ..kriging.adaptive.warped import Warped
+from ..kriging.fitted import WITHIN, FittedModel
 from ..kriging.places import Places
-from ..kriging.prediction import Prediction
+from ..kriging.prediction import Prediction, joined
 from ..kriging.samples import Samples, merge_coincident
 from ..kriging.transforms import Indicator
-from ..solver.system import SOLUTION_ROWS, VARIANCE
+from ..solver.system import VARIANCE
 
 _BLOCKS_PER_FOLD = 5
 
@@ -54,8 +55,8 @@ def _solve_observations(model: FittedModel, samples: Samples) -> Floats:
     """Solve at samples, with the variance of a measurement and not of the true value."""
     drift = None if model.samples.drift is None else samples.drift
     solution = model.solve_anywhere(Places(samples.xy, drift))
-    if model.variogram is not None and model.options.filter_nugget:
-        solution[VARIANCE] += model.variogram.nugget
+    solution[VARIANCE] += solution[WITHIN]
+    solution[WITHIN] = 0.0
     if samples.noise is not None and model.samples.noise is not None:
         solution[VARIANCE] += samples.noise
     return solution
@@ -71,18 +72,20 @@ def on_test_set(model: FittedModel, test: Samples) -> HeldOut:
 def by_folds(model: FittedModel, fold: Ints) -> HeldOut:
     """Predict each fold from the others, fitting again whatever the model fitted."""
     samples, observed = model.samples, _observed(model, model.samples.values)
-    solution, level = np.empty((SOLUTION_ROWS, len(samples))), np.empty(len(samples))
+    # A `transform` is the same for all folds, so that their predictions are on one scale.
+    transform = None if isinstance(model.transform, Warped) else model.transform
+    parts, places, level = [], [], np.empty(len(samples))
     for number in np.unique(fold):
         held = fold == number
         rest = merge_coincident(samples.subset(~held), "mean").samples  # for its order
         try:
-            # One transform for all folds, so that their predictions are on one scale.
-            partial = FittedModel(rest, model.options, model.secondary, model.transform)
+            partial = FittedModel(rest, model.options, model.secondary, transform, model.limits)
         except GeokrigeError as error:
             raise type(error)(f"With fold {number + 1} held out: {error}") from error
-        solution[:, held] = _solve_observations(partial, samples.subset(held))
+        parts.append(partial.prediction(_solve_observations(partial, samples.subset(held))))
+        places.append(np.flatnonzero(held))
         level[held] = observed[~held].mean()
-    return HeldOut(samples, observed, model.prediction(solution), level, fold)
+    return HeldOut(samples, observed, joined(parts, places), level, fold)
 
 
 def random_folds(count: int, folds: int, seed: int) -> Ints:

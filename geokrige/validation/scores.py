@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Bools, Floats
-from ..kriging.prediction import normal_of
+from ..kriging.prediction import Normal, normal_of
 from ..kriging.transforms import Transform
 from .held_out import HeldOut
 
@@ -19,12 +19,8 @@ _CRPS_LEVELS = (np.arange(200) + 0.5) / 200
 
 def z_scores(held: HeldOut) -> Floats:
     """Return errors in standard errors, on the scale that was kriged; NaN where there is none."""
-    normal, scores = normal_of(held.prediction), np.full(len(held.observed), np.nan)
-    if normal is not None:
-        with np.errstate(divide="ignore", invalid="ignore"):  # a test value can be impossible
-            error = normal.centre - normal.transform.forward(held.observed)
-        np.divide(error, normal.spread, out=scores, where=(normal.spread > 0) & np.isfinite(error))
-    return scores
+    normal = normal_of(held.prediction)
+    return np.full(len(held.observed), np.nan) if normal is None else -normal.score(held.observed)
 
 
 def coverage(held: HeldOut, level: float) -> float | None:
@@ -42,7 +38,7 @@ def _crps(held: HeldOut) -> Floats | None:
     normal = normal_of(held.prediction)
     if normal is None:
         return None
-    if type(normal.transform) is Transform:
+    if type(normal) is Normal and type(normal.transform) is Transform:
         error, spread = np.abs(normal.centre - held.observed), normal.spread
         z = np.minimum(
             np.divide(error, spread, out=np.full(len(error), 40.0), where=spread > 0), 40

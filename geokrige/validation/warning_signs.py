@@ -71,7 +71,8 @@ def check_values(model: FittedModel) -> list[str]:
                 "levels off. `method` universal follows the trend."
             )
     skew = float(np.mean((centred / centred.std()) ** 3))
-    if not method.transform and abs(skew) > max(_STRONG_SKEW, 3 * math.sqrt(6 / len(some))):
+    allowed_for = method.transform or (model.variogram is not None and model.variogram.adaptive)
+    if not allowed_for and abs(skew) > max(_STRONG_SKEW, 3 * math.sqrt(6 / len(some))):
         remedy = "log" if skew > 0 and values.min() > 0 else "normal-score"
         found.append(
             f"The values are strongly skewed (skewness {skew:.1f}): a few extreme ones dominate, "

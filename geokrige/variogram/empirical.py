@@ -17,6 +17,9 @@ from .pairs import ALL_PAIRS_SAMPLES, choose_pairs
 _ESTIMATORS = ("classical", "robust", "covariogram", "cloud")
 _DEFAULT_BINS = 15
 _HALVINGS = 12  # of the first default bin, as far as there are pairs to fill them
+_PLATEAU_SAMPLES = 800
+# From the middle third of the lags to the last, a straight variogram rises by a factor of 1.6.
+_STILL_RISING = 1.3
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,19 @@ class Pairs:
         else:
             value = np.bincount(bins, (heads - tails) ** 2) / pairs / 2
         return EmpiricalVariogram(np.bincount(bins, lag) / pairs, value, pairs, self.sampled)
+
+
+def sill_ceiling(xy: Floats, values: Floats) -> float:
+    """Return the highest plausible sill, which is infinite if the variogram keeps rising.
+
+    The likelihood weighs short lags, and hardly tells a sill from one several times as high.
+    """
+    step = -(-len(xy) // _PLATEAU_SAMPLES)
+    pairs, variance = Pairs(xy[::step], values[::step]), float(np.var(values))
+    thirds = pairs.binned(np.linspace(0, pairs.half_extent, 4)).value
+    if len(thirds) < 3 or thirds[2] > _STILL_RISING * thirds[1]:
+        return np.inf
+    return float(np.clip(thirds[1:].mean(), 1.25 * variance, 1.9 * variance))
 
 
 def default_edges(max_lag: float) -> Floats:

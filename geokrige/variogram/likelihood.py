@@ -28,7 +28,7 @@ class Observations:
     """What a variogram is fitted to."""
 
     xy: Floats
-    values: Floats
+    values: Floats  # or a column for each of several versions, for `innovations` alone
     terms: Floats  # the columns of the mean, whose coefficients are unknown
     noise: Floats | None = None  # known error variances
     variable: Ints | None = None  # 1 for secondary samples
@@ -107,6 +107,7 @@ class Likelihood:
 
     def __init__(self, data: Observations, team: Team) -> None:
         self.count, terms = data.terms.shape
+        self._terms = terms
         self.freedom = self.count - terms
         self.has_noise = data.noise is not None
         self.unit = float(np.var(data.values)) or 1.0
@@ -117,10 +118,11 @@ class Likelihood:
         shared = [replace(last, members=part) for part in np.array_split(last.members, shares)]
         # The small exact block comes last, where it fills a gap.
         self._stacks = [_Stack(data, blocks, columns) for blocks in shared + exact]
+        self._order = np.concatenate([b.members[:, -b.fresh :].ravel() for b in shared + exact])
         self._map: Callable[..., Iterable[Any]] = team.map if shares > 1 else map
 
-    def _whiten(self, variogram: Variogram) -> tuple[Floats, float]:
-        """Return the decorrelated columns, and log |K|."""
+    def _whiten(self, variogram: Variogram) -> tuple[Floats, Floats]:
+        """Return the decorrelated columns, and the pivots."""
         checkpoint()
 
         def whiten(stack: _Stack) -> tuple[Floats, Floats]:
@@ -128,19 +130,27 @@ class Likelihood:
             return stack.whiten()
 
         columns, pivots = map(np.concatenate, zip(*self._map(whiten, self._stacks)))
-        return columns, 2 * float(np.log(pivots).sum())
+        return columns, pivots
 
     def cost(self, variogram: Variogram, free_height: bool) -> tuple[float, float]:
         """Return minus the log likelihood, and the best factor on the sills if they are free."""
         try:
-            columns, log_determinant = self._whiten(variogram)
+            columns, sample_pivots = self._whiten(variogram)
         except np.linalg.LinAlgError:
             return _IMPOSSIBLE, 1.0
         pivots = np.maximum(np.abs(np.diag(np.linalg.qr(columns, mode="r"))), 1e-150)
         misfit = float(pivots[-1] ** 2)
         factor = misfit / self.freedom if free_height else 1.0
-        total = log_determinant + 2 * np.log(pivots[:-1]).sum()
+        total = 2 * float(np.log(sample_pivots).sum()) + 2 * np.log(pivots[:-1]).sum()
         return float(total + self.freedom * math.log(factor) + misfit / factor) / 2, factor
+
+    def innovations(self, variogram: Variogram) -> tuple[Floats, Floats]:
+        """Return each sample's decorrelated residuals, a column for each version, and its pivot."""
+        columns, pivots = self._whiten(variogram)
+        terms, values = columns[:, : self._terms], columns[:, self._terms :]
+        residuals = values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
+        rank = np.argsort(self._order)
+        return residuals[rank], pivots[rank]
 
     def dispersion(self, variogram: Variogram) -> float:
         """Return how much noisier the likelihood is than for normal data, at least 1.
@@ -148,7 +158,5 @@ class Likelihood:
         Its slope in any variance parameter is a sum of squared innovations, whose variance is
         (kurtosis - 1) where normal theory assumes 2.
         """
-        columns = self._whiten(variogram)[0]
-        terms, values = columns[:, :-1], columns[:, -1]
-        innovations = values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
+        innovations = self.innovations(variogram)[0]
         return max(1.0, float(np.mean(innovations**4) / np.mean(innovations**2) ** 2 - 1) / 2)

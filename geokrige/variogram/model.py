@@ -18,6 +18,7 @@ from ..options.limits import check_choice, check_number
 from ..options.variogram import check_parameters
 from . import modelfile
 from .families import FAMILIES
+from .warp import Warp
 
 
 def isotropic_frame(angle: float, ratio: float) -> Floats:
@@ -126,6 +127,8 @@ class Variogram:
     ratio : minor range / major range.
     secondary : for cokriging, the rest of the linear model of coregionalisation.
     transform : what was done to the values before the fit, if known.
+    adaptive : whether it is used with the adaptive distribution, as an automatic fit is.
+    warp : the scale on which an adaptive fit describes skewed values.
 
     Examples
     --------
@@ -140,6 +143,8 @@ class Variogram:
     ratio: float = 1.0
     secondary: Coregionalisation | None = None
     transform: str | None = field(default=None, compare=False)
+    adaptive: bool = False
+    warp: Warp | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "structures", tuple(self.structures))
@@ -155,6 +160,10 @@ class Variogram:
         check_parameters(nugget=self.nugget, angle=self.angle, ratio=self.ratio)
         if self.secondary is not None:
             self._check_admissible(self.secondary)
+        if not isinstance(self.adaptive, bool):
+            raise OptionError("A variogram's `adaptive` must be true or false.")
+        if self.warp is not None and not (self.adaptive and isinstance(self.warp, Warp)):
+            raise OptionError("A variogram's `warp` comes from a fit, and needs `adaptive`.")
 
     def _check_admissible(self, secondary: Coregionalisation) -> None:
         if not len(secondary.psills) == len(secondary.cross_psills) == len(self.structures):
@@ -221,6 +230,8 @@ def _from_fields(fields: dict[str, Any]) -> Variogram:
     parts: dict[str, Any] = {"structures": [Structure(**part) for part in fields["structures"]]}
     if fields.get("secondary") is not None:
         parts["secondary"] = Coregionalisation(**fields["secondary"])
+    if fields.get("warp") is not None:
+        parts["warp"] = Warp(**fields["warp"])
     return Variogram(**fields | parts)
 
 

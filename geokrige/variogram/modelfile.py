@@ -15,7 +15,7 @@ from ..runtime.text import decode
 
 Built = TypeVar("Built")
 FORMAT = "geokrige-variogram"
-VERSION = 1
+VERSION = 2
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*"?', re.DOTALL)
 
 
@@ -27,7 +27,7 @@ def document_of(fields: dict[str, Any]) -> dict[str, Any]:
             return {key: plain(item) for key, item in value.items() if item is not None}
         if isinstance(value, tuple):
             return [plain(item) for item in value]
-        return value if isinstance(value, str) else float(value)
+        return value if isinstance(value, (str, bool)) else float(value)
 
     return {"format": FORMAT, "version": VERSION, **plain(fields)}
 
@@ -53,19 +53,24 @@ def _fields_of(document: Any) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise GeokrigeError(f'It does not say "format": "{FORMAT}".')
     version = document.get("version")
-    if version != VERSION or isinstance(version, bool):
+    if version not in (1, VERSION) or isinstance(version, bool):
         raise GeokrigeError(
-            f"Its version is {quoted(version)} and this geokrige reads version {VERSION}. If a "
-            "newer geokrige wrote it, upgrade."
+            f"Its version is {quoted(version)} and this geokrige reads versions 1 and {VERSION}. "
+            "If a newer geokrige wrote it, upgrade."
         )
     required = {"format", "version", "nugget", "structures"}
-    model = _checked(document, "The model", required, {"angle", "ratio", "secondary", "transform"})
+    optional = {"angle", "ratio", "secondary", "transform"}
+    if version != 1:
+        optional |= {"adaptive", "warp"}
+    model = _checked(document, "The model", required, optional)
     del model["format"], model["version"]
     keys = {"model", "psill", "range"}, {"smoothness", "exponent"}
     model["structures"] = [_checked(s, "A structure", *keys) for s in model["structures"]]
     if model.get("secondary") is not None:
         names = {"psills", "cross_psills", "nugget", "cross_nugget"}
         _checked(model["secondary"], "'secondary'", names, set())
+    if model.get("warp") is not None:
+        _checked(model["warp"], "'warp'", {"low", "high", "pole", "factor"}, set())
     if not isinstance(model.get("transform", ""), (str, type(None))):
         raise GeokrigeError("'transform' must be text.")
     return model

@@ -22,8 +22,8 @@ _LEAST_WEIGHT = 0.1  # lighter candidates would lengthen the model without chang
 
 
 class _Fitter:
-    def __init__(self, likelihood: Likelihood, scales: Scales) -> None:
-        self.likelihood, self.scales = likelihood, scales
+    def __init__(self, likelihood: Likelihood, scales: Scales, ceiling: float) -> None:
+        self.likelihood, self.scales, self.ceiling = likelihood, scales, ceiling
         self.dispersion = 1.0
 
     def fit(
@@ -34,6 +34,11 @@ class _Fitter:
 
         def cost(variogram: Variogram, free_height: bool) -> tuple[float, float]:
             value, factor = self.likelihood.cost(variogram, free_height)
+            excess = factor * (variogram.psill + variogram.nugget) / self.ceiling
+            if excess > 1:
+                # For a free height this is exactly what the likelihood loses at the ceiling.
+                value += self.likelihood.freedom * (excess - 1 - math.log(excess)) / 2
+                factor /= excess if free_height else 1.0
             return value + self.dispersion * self._prior_cost(variogram, request), factor
 
         found = optimise(parameters, cost, None if start is None else start.free)
@@ -57,9 +62,11 @@ class _Fitter:
         return gain / self.dispersion > len(richer.free) - len(simpler.free)
 
 
-def fit_reml(likelihood: Likelihood, request: VariogramRequest, scales: Scales) -> Variogram:
-    """Fit what the request leaves free."""
-    fitter = _Fitter(likelihood, scales)
+def fit_reml(
+    likelihood: Likelihood, request: VariogramRequest, scales: Scales, ceiling: float = math.inf
+) -> Variogram:
+    """Fit what the request leaves free, with a sill no higher than the ceiling."""
+    fitter = _Fitter(likelihood, scales, ceiling)
     # A held angle says that there is anisotropy, so there is nothing to test.
     open_question = request.angle is None and request.ratio is None
     held = replace(request, ratio=1.0) if open_question else request

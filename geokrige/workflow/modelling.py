@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..kriging.adaptive.choosing import describe_distribution
+from ..kriging.adaptive.warped import Warped
 from ..kriging.fitted import FittedModel
 from ..options import ModelOptions
+from ..options.estimates import Estimate
 from ..runtime.feedback import Log
 from ..spatial.crs import label
 from ..validation import warning_signs
@@ -18,8 +21,9 @@ _METHOD_NAMES = {"idw": "inverse distance", "average": "moving average", "rbf": 
 def fit_model(clean: CleanSamples, options: ModelOptions, log: Log) -> FittedModel:
     """Fit, and warn about the data and the fit."""
     log.stage("Fitting the model")
+    limits = (options.min, options.max) if isinstance(options, Estimate) else (None, None)
     # A model may be sent to other machines, so it must not hold the job's inputs.
-    model = FittedModel(clean.samples, options.only(ModelOptions), clean.secondary)
+    model = FittedModel(clean.samples, options.only(ModelOptions), clean.secondary, limits=limits)
     log.warn(*model.warnings, *warning_signs.check_values(model))
     log.warn(*warning_signs.check_structure(model))
     return model
@@ -47,6 +51,9 @@ def summarise(clean: CleanSamples, model: FittedModel) -> Summary:
     transform = None if model.transform.name == "none" else str(model.transform)
     if transform and model.secondary is not None:
         transform += f"; secondary: {model.secondary_transform}"
+    distribution = []
+    if isinstance(model.transform, Warped):
+        distribution = describe_distribution(model.transform, model.spread, model.limits)
     return Summary(
         input=clean.input,
         field=clean.field,
@@ -59,6 +66,7 @@ def summarise(clean: CleanSamples, model: FittedModel) -> Summary:
         method=describe_method(model),
         search=model.options.search_text,
         transform=transform,
+        distribution=distribution,
         variogram=model.variogram,
         fit=None if model.variogram is None else model.options.fit if model.fitted else "given",
         mean=None if transform else model.known_mean,

@@ -10,6 +10,7 @@ from typing import Any
 from ..errors import counted, quoted
 from ..options.choices import SCORE_NAMES
 from ..variogram.model import Variogram, to_document
+from ..variogram.wording import describe
 
 
 def score_text(name: str, value: float | None) -> str:
@@ -49,6 +50,7 @@ class Summary:
     notes: list[str] = dataclasses.field(default_factory=list)
     warnings: list[str] = dataclasses.field(default_factory=list)
     outputs: list[str] = dataclasses.field(default_factory=list)
+    distribution: list[str] = dataclasses.field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain JSON data; the variogram is in the model file's format."""
@@ -103,14 +105,18 @@ def _check_line(summary: Summary) -> str:
 
 
 def labelled_lines(summary: Summary) -> list[tuple[str, str]]:
-    """Return what was chosen, as (label, text)."""
+    """Return what was chosen, as (label, text). A text may have several lines."""
     error = f", scale error {summary.scale_error:.2%}" * bool(summary.scale_error)
     lines = [("Samples", _samples_line(summary)), ("CRS", summary.crs + error)]
     lines.append(("Method", f"{summary.method}; search {summary.search}"))
     if summary.transform:
         lines.append(("Transform", summary.transform))
     if summary.variogram is not None:
-        lines.append(("Variogram", f"{summary.variogram} [{summary.fit}]"))
+        count = counted(len(summary.variogram.structures), "structure")
+        origin = f"the sum of a nugget and {count} [{summary.fit}]"
+        lines.append(("Variogram", "\n".join([origin, *describe(summary.variogram)])))
+    if summary.distribution:
+        lines.append(("Errors", "\n".join(summary.distribution)))
     if summary.mean is not None:
         spread = "" if summary.mean_variance is None else f", variance {summary.mean_variance:.8g}"
         lines.append(("Mean", f"{summary.mean:.8g}{spread}"))
@@ -127,6 +133,7 @@ def labelled_lines(summary: Summary) -> list[tuple[str, str]]:
 def as_text(summary: Summary) -> str:
     """Lay the summary out for a terminal or a log. Warnings are reported separately."""
     lines = [f"{label + ':':11} {text}" for label, text in labelled_lines(summary)]
+    lines = [line.replace("\n", "\n" + " " * 12) for line in lines]
     if summary.scores and not summary.grid:
         lines.append("")
         lines += [

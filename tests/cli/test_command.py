@@ -43,7 +43,9 @@ def test_summary_json_quiet_and_verbose(out):
     ):
         assert part in result.stdout
     assert "exists" in run("grid", MEUSE_FILE, out, "--field om", status=1).stderr
-    result = run("grid", MEUSE_FILE, out, "--field zinc --res 100 --overwrite --json -v")
+    result = run(
+        "grid", MEUSE_FILE, out, "--field zinc --res 100 --overwrite --json -v --stationary"
+    )
     assert json.loads(result.stdout)["grid"]["res"] == [100, 100]
     assert "Try --transform log" in result.stderr
     assert "s] Fitting the model" in result.stderr
@@ -204,7 +206,7 @@ def test_python_takes_the_commands_options(name, kind):
 
 
 def test_mean_warns_when_the_edges_decide_it():
-    assert "outermost" in run("mean", MEUSE_FILE, "--field zinc").stderr
+    assert "outermost" in run("mean", MEUSE_FILE, "--field zinc --range 2000").stderr
     assert "outermost" not in run("mean", MEUSE_FILE, "--field zinc --range 600").stderr
 
 

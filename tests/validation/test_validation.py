@@ -143,7 +143,8 @@ def test_each_fold_is_fitted_and_predicted_from_the_rest(tmp_path, options):
 )
 def test_closed_form_equals_leaving_the_sample_out(meuse, tmp_path, options, search):
     meuse = meuse[:140]  # with the secondary samples too, this is one smooth patch
-    options = options | {"field": "zinc", "search": search, "overwrite": True}
+    # An adaptive spread would be fitted again without the sample.
+    options = options | {"field": "zinc", "search": search, "overwrite": True, "stationary": True}
     summary = geokrige.validate(meuse, residuals=tmp_path / "all.gpkg", **options)
     held = {k: v for k, v in options.items() if k not in ("model", "psill", "range", "nugget")}
     held |= {"variogram": summary.variogram} | (

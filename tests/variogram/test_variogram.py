@@ -167,7 +167,7 @@ def test_model_file_round_trip_and_version_1(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
         ({"format": "other"}, "does not say"),
         ({"nuget": 1}, "Did you mean 'nugget'"),
         ({"nugget": -1}, "at least 0"),

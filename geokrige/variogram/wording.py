@@ -1,0 +1,55 @@
+"""Say a variogram in short lines, for people."""
+
+from __future__ import annotations
+
+from .families import FAMILIES
+from .model import Structure, Variogram, sill_matrices
+from .warp import Warp
+
+
+def rounded(number: float) -> str:
+    """Give three significant digits, with an exponent only for the very large and very small."""
+    short = f"{number:.3g}"
+    return f"{float(short):,.0f}" if 1e3 <= abs(float(short)) < 1e10 else short
+
+
+def _length(metres: float) -> str:
+    return f"{rounded(metres / 1000)} km" if metres >= 999.5 else f"{rounded(metres)} m"
+
+
+def _share(sill: float, variogram: Variogram) -> str:
+    total = variogram.psill + variogram.nugget
+    return f" ({sill / total:.0%} of the sill)" if variogram.bounded and total else ""
+
+
+def _structure_line(structure: Structure, variogram: Variogram) -> str:
+    name, shape = structure.model, structure.smoothness or structure.exponent
+    name += f" {shape:.3g}" if shape else ""
+    if not FAMILIES[structure.model].bounded:
+        return f"{name}: rises by {rounded(structure.psill)} over {_length(structure.range)}"
+    return (
+        f"{name}: range {_length(structure.range)}, "
+        f"partial sill {rounded(structure.psill)}{_share(structure.psill, variogram)}"
+    )
+
+
+def describe(variogram: Variogram) -> list[str]:
+    """Return a line for the nugget, one for each structure, and one for any anisotropy."""
+    lines = [f"nugget {rounded(variogram.nugget)}{_share(variogram.nugget, variogram)}"]
+    lines += [_structure_line(structure, variogram) for structure in variogram.structures]
+    if variogram.ratio < 1:
+        lines.append(
+            f"ranges run {variogram.angle % 180:.0f} degrees from north, and are "
+            f"{variogram.ratio:.2g} times as long across"
+        )
+    if variogram.secondary is not None:
+        sills = sill_matrices(variogram).sum(axis=0)
+        lines.append(f"secondary sill {rounded(sills[1, 1])}, cross sill {rounded(sills[0, 1])}")
+    return lines
+
+
+def warp_text(warp: Warp) -> str:
+    """Name the warped scale, but for its factor."""
+    if warp.factor < 0:
+        return f"-log({warp.pole:.4g} - value)"
+    return f"log(value {'-' if warp.pole > 0 else '+'} {abs(warp.pole):.4g})"
