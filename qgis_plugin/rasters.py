@@ -116,9 +116,9 @@ class _Writer:
         for name, value in tags.items():
             owner.SetMetadataItem(name, value)
 
-    def build_overviews(self, factors: list[int]) -> None:
+    def build_overviews(self, factors: list[int], resampling: str) -> None:
         with _raising():
-            self._dataset.BuildOverviews("AVERAGE", factors, _keep_going)
+            self._dataset.BuildOverviews(resampling, factors, _keep_going)
 
     def close(self) -> None:
         with _raising():

@@ -144,9 +144,9 @@ class _Writer:
     def set_tags(self, band: int, tags: Mapping[str, str]) -> None:
         self._dataset.update_tags(band, **tags)
 
-    def build_overviews(self, factors: list[int]) -> None:
+    def build_overviews(self, factors: list[int], resampling: str) -> None:
         with _as_os_error():
-            self._dataset.build_overviews(factors, Resampling.average)
+            self._dataset.build_overviews(factors, Resampling[resampling.lower()])
 
     def close(self) -> None:
         with _as_os_error():

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from ..errors import GeokrigeError
 from ..options import JobOptions
@@ -15,13 +17,18 @@ from ..workflow.modelling import with_log
 from ..workflow.summary import Summary
 from .adapter import Adapter
 
+Job = Callable[[Any, Adapter, Log], Summary]
 
-def run(options: JobOptions, adapter: Adapter, feedback: Feedback) -> Summary:
-    """Do the job that the options belong to."""
+
+def run(
+    options: JobOptions, adapter: Adapter, feedback: Feedback, job: Job | None = None
+) -> Summary:
+    """Do the job that the options belong to, or a variant that keeps its result in memory."""
     _check_outputs(options, adapter)
     log = Log(feedback)
+    job = job or import_module(f".{options.NAME}", __name__).run
     try:
-        summary = import_module(f".{options.NAME}", __name__).run(options, adapter, log)
+        summary = job(options, adapter, log)
     except MemoryError as error:
         raise GeokrigeError(
             "There is not enough memory for this run. Use `search` smooth, fewer `neighbors` or "

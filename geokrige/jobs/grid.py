@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -11,38 +12,74 @@ import numpy as np
 from ..options import InterpolateOptions, ModelOptions
 from ..options.choices import HULL
 from ..options.estimates import Bands
+from ..options.grid import GridRequest
+from ..options.jobs import MapOptions
 from ..options.kinds import Extent
 from ..options.spelling import command_line
 from ..report import write_report
 from ..runtime.feedback import Log
 from ..spatial.crs import label
-from ..spatial.layer import Polygons
+from ..spatial.layer import Polygons, Raster
 from ..spatial.nodata import Nodata
 from ..variogram.model import Variogram
 from ..workflow.bands import BandMaker
-from ..workflow.geotiff import RasterOutput
+from ..workflow.geotiff import MapOutput, RasterOutput
 from ..workflow.gridding import Tiles, choose_dtype, write_map
 from ..workflow.modelling import fit_model, summarise, with_log
-from ..workflow.planning import plan_grid
+from ..workflow.planning import Plan, plan_grid
 from ..workflow.preparing import CleanSamples
 from ..workflow.summary import Summary
-from ..workflow.tiles import TileJob
+from ..workflow.tiles import TileJob, TileRunner
 from ..workflow.validating import quick_check, with_full_scores
 from .adapter import Adapter
 from .steps import read_samples
 
 
-def run(options: InterpolateOptions, adapter: Adapter, log: Log) -> Summary:
-    """Go from layers to clean samples, a plan, a model and tiles."""
-    output = RasterOutput(Path(options.output), adapter.raster_library(), options)
-    mask = options.mask
-    if mask is not None and not (isinstance(mask, str) and mask == HULL):
-        mask = adapter.read_polygons(mask, options.mask_layer)
-    like = None if options.like is None else adapter.open_raster(options.like)
-    runner = adapter.tile_runner(options.scheduler)
+@dataclass(frozen=True)
+class Area:
+    """The opened inputs that say where the cells are. The only text for `mask` is hull."""
 
+    mask: Polygons | str | None
+    like: Raster | None
+
+    @classmethod
+    def open(cls, request: GridRequest, adapter: Adapter) -> Area:
+        """Open them before the samples are read, so that a fault in them shows at once."""
+        mask = request.mask
+        if mask is not None and not (isinstance(mask, str) and mask == HULL):
+            mask = adapter.read_polygons(mask, request.mask_layer)
+        return cls(mask, None if request.like is None else adapter.open_raster(request.like))
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """What the maps of a run share."""
+
+    area: Area
+    plan: Plan
+    runner: TileRunner
+    files_of: Callable[[Any], list[Path]]
+
+
+def run(options: InterpolateOptions, adapter: Adapter, log: Log) -> Summary:
+    """Make a map in a GeoTIFF."""
+    output = RasterOutput(Path(options.output), adapter.raster_library(), options)
+    return make_map(options, adapter, log, output)
+
+
+def make_map(options: MapOptions, adapter: Adapter, log: Log, output: MapOutput) -> Summary:
+    """Go from layers to clean samples and a plan, and draw."""
+    area, runner = Area.open(options, adapter), adapter.tile_runner(options.scheduler)
     clean = read_samples(options, adapter, log)
-    plan = plan_grid(clean, options, log, mask, like)
+    plan = plan_grid(clean, options, log, area.mask, area.like)
+    return draw(clean, Canvas(area, plan, runner, adapter.files_of), options, output, log)
+
+
+def draw(
+    clean: CleanSamples, canvas: Canvas, options: MapOptions, output: MapOutput, log: Log
+) -> Summary:
+    """Go from clean samples to a model, tiles and any report."""
+    plan = canvas.plan
     dtype = choose_dtype(clean.samples.values, options.dtype, log)
     model = fit_model(clean, options, log)
     checked = quick_check(model, log)
@@ -52,7 +89,8 @@ def run(options: InterpolateOptions, adapter: Adapter, log: Log) -> Summary:
         summarise(clean, model), validation=checked.description, scores=checked.scores
     )
     summary.method += ", cell means" * options.block + ", median" * options.median
-    tiles, stored = Tiles(plan, job, clean.drift, runner), _stored_options(options, clean, mask)
+    tiles = Tiles(plan, job, clean.drift, canvas.runner)
+    stored = _stored_options(options, clean, canvas.area.mask)
     summary, preview = write_map(tiles, output, summary, stored, log)
     if options.report is not None:
         log.stage("Drawing the report")
@@ -60,14 +98,14 @@ def run(options: InterpolateOptions, adapter: Adapter, log: Log) -> Summary:
         path = Path(options.report)
         if isinstance(options.bounds, Extent):  # the command takes bounds in the output's CRS only
             options = replace(options, bounds=plan.grid.bounds, res=plan.grid.cell_width)
-        command = command_line(options, adapter.files_of)
+        command = command_line(options, canvas.files_of)
         write_report(path, summary, model, checked.held, preview, clean.frame, command)
         log.wrote(path)
     return summary
 
 
 def _stored_options(
-    options: InterpolateOptions, clean: CleanSamples, mask: Polygons | str | None
+    options: MapOptions, clean: CleanSamples, mask: Polygons | str | None
 ) -> dict[str, Any]:
     """Return the options for the tags. Files go by name alone, since maps get shared."""
     stored = options.only(ModelOptions).given() | options.only(Bands).given()

@@ -2,19 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Optional
 
+from pyproj import CRS
+
+from ..arrays import Floats
 from ..options import PredictOptions
+from ..options.jobs import TargetOptions
 from ..runtime.feedback import Log
 from ..workflow.bands import BandMaker
 from ..workflow.modelling import fit_model, summarise
 from ..workflow.points import locate_targets, predict_rows, renamed_fields
 from ..workflow.summary import Summary
-from .adapter import Adapter
+from .adapter import Adapter, Rows
 from .steps import further_reading, read_samples
+
+# Takes the targets and the arguments of `Rows.write` that follow its output.
+Deliver = Callable[[Rows, list[str], dict[str, Floats], Optional[CRS]], None]
 
 
 def run(options: PredictOptions, adapter: Adapter, log: Log) -> Summary:
+    """Estimate into the adapter's output."""
+
+    def write(targets: Rows, names: list[str], added: dict[str, Floats], crs: CRS | None) -> None:
+        log.warn(*targets.write(options.output, names, added, crs))
+        log.wrote(options.output)
+
+    return estimate(options, adapter, log, write)
+
+
+def estimate(options: TargetOptions, adapter: Adapter, log: Log, deliver: Deliver) -> Summary:
     """Locate the targets before fitting, so that a fault in them shows at once."""
     clean = read_samples(options, adapter, log)
     reading = further_reading(options, options.targets_layer)
@@ -23,7 +42,5 @@ def run(options: PredictOptions, adapter: Adapter, log: Log) -> Summary:
     xy = locate_targets(targets.layer, crs, clean, log)
     model = fit_model(clean, options, log)
     added, counts = predict_rows(xy, options.block, BandMaker(model, options), clean.drift, log)
-    names = renamed_fields(targets.layer.fields, added, log)
-    log.warn(*targets.write(options.output, names, added, crs))
-    log.wrote(options.output)
+    deliver(targets, renamed_fields(targets.layer.fields, added, log), added, crs)
     return replace(summarise(clean, model), counts=counts)

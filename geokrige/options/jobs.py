@@ -86,21 +86,11 @@ class Reporting(Options):
     )
 
 
-class InterpolateOptions(JobOptions, GridRequest, Reporting, RasterFormat, Bands):
-    """Krige points into a GeoTIFF of estimate and variance.
-
-    INPUT is a point shapefile, GeoPackage, GeoJSON or FlatGeobuf file, or a CSV, XYZ or xlsx table.
-    """
+class MapOptions(JobOptions, GridRequest, Reporting, RasterFormat, Bands):
+    """One map, wherever it goes."""
 
     NAME = "grid"
 
-    output: FilePath = argument(
-        GEOTIFF,
-        "Map",
-        "Band 1 is the estimate, and band 2 its variance.",
-        shown="OUTPUT.tif",
-        kw_only=False,
-    )
     block: bool = flag(
         "Estimate each cell's mean (block kriging)",
         "Estimate each cell's mean, and not the value at its centre.",
@@ -118,20 +108,28 @@ class InterpolateOptions(JobOptions, GridRequest, Reporting, RasterFormat, Bands
         self.check_inputs(block=bool(self.block))
 
 
-class PredictOptions(JobOptions, Bands):
-    """Estimate at the points in TARGETS.
+class InterpolateOptions(MapOptions):
+    """Krige points into a GeoTIFF of estimate and variance.
 
-    OUTPUT has the targets' rows, in order, plus estimate and variance. It is a .gpkg, .shp,
-    .geojson, .fgb, .csv, .tsv or .xlsx file.
+    INPUT is a point shapefile, GeoPackage, GeoJSON or FlatGeobuf file, or a CSV, XYZ or xlsx table.
     """
+
+    output: FilePath = argument(
+        GEOTIFF,
+        "Map",
+        "Band 1 is the estimate, and band 2 its variance.",
+        shown="OUTPUT.tif",
+        kw_only=False,
+    )
+
+
+class TargetOptions(JobOptions, Bands):
+    """Estimates at points, wherever they go."""
 
     NAME = "predict"
 
     targets: Source = argument(
         PointsIn(), "Target points", "Where to estimate.", shown="TARGETS", kw_only=False
-    )
-    output: FilePath = argument(
-        PointsOut(), "Estimates", "The targets with their estimates.", shown="OUTPUT", kw_only=False
     )
     targets_layer: str | None = layer_option("the targets", "Targets")
     block: float | None = option(
@@ -143,6 +141,18 @@ class PredictOptions(JobOptions, Bands):
 
     def _check(self) -> None:
         self.check_inputs(block=self.block is not None)
+
+
+class PredictOptions(TargetOptions):
+    """Estimate at the points in TARGETS.
+
+    OUTPUT has the targets' rows, in order, plus estimate and variance. It is a .gpkg, .shp,
+    .geojson, .fgb, .csv, .tsv or .xlsx file.
+    """
+
+    output: FilePath = argument(
+        PointsOut(), "Estimates", "The targets with their estimates.", shown="OUTPUT", kw_only=False
+    )
 
 
 class FitOptions(JobOptions):

@@ -3,15 +3,54 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
 from ..arrays import Floats
-from ..kriging.fitted import FittedModel
+from ..kriging.fitted import FittedModel, Progress
 from ..kriging.places import Places
 from ..kriging.prediction import Prediction
 from ..kriging.suspect_estimates import SuspectEstimates
 from ..options.estimates import Bands, Estimate
+
+
+@dataclass(frozen=True)
+class Legend:
+    """What the first band's numbers mean, where they are not plain quantities."""
+
+    averaged: bool = True  # whether the mean of some cells can stand for them in an overview
+    classes: Mapping[int, str] = field(default_factory=dict)  # the names that codes stand for
+
+
+class BandSource(Protocol):
+    """Gives the values for cells or targets. Threads share it, and Dask pickles it."""
+
+    names: list[str]
+    threads: int
+    legend: Legend
+
+    def at(self, places: Places) -> tuple[Floats, Counter[str]]:
+        """Return (bands, targets) values for one tile, and counts for `reported_counts`.
+
+        A target has a value in every band or in none.
+        """
+
+    def anywhere(self, places: Places, progress: Progress) -> tuple[Floats, Counter[str]]:
+        """Do the same for any number of targets in any order."""
+
+    def warnings(self, counts: Counter[str], noun: str) -> list[str]:
+        """Word what the counts show; `noun` is "cell" or "target"."""
+
+
+def count_outcomes(estimate: Floats, places: Places) -> Counter[str]:
+    """Count the targets that have an estimate, and those that lack a covariate."""
+    counts = Counter(estimated=int(np.count_nonzero(~np.isnan(estimate))))
+    if places.drift is not None:
+        counts["no drift"] = int(np.isnan(places.drift).any(axis=1).sum())
+    return counts
 
 
 def _clipped(values: Floats, limits: Estimate) -> Floats:
@@ -34,10 +73,20 @@ def _exceedance(prediction: Prediction, threshold: float, limits: Estimate) -> F
 
 
 class BandMaker:
-    """Computes the bands that were asked for from one model's solutions."""
+    """The `BandSource` of one model: the bands that were asked for, from its solutions."""
 
     def __init__(self, model: FittedModel, bands: Bands) -> None:
         self.model, self.bands, self.suspects = model, bands.only(Bands), SuspectEstimates(model)
+        self.names, self.threads, self.legend = bands.band_names, model.options.threads, Legend()
+
+    def at(self, places: Places) -> tuple[Floats, Counter[str]]:
+        return self(self.model.solve(places), places)
+
+    def anywhere(self, places: Places, progress: Progress) -> tuple[Floats, Counter[str]]:
+        return self(self.model.solve_anywhere(places, progress), places)
+
+    def warnings(self, counts: Counter[str], noun: str) -> list[str]:
+        return self.suspects.describe(counts, noun)
 
     def __call__(self, solution: Floats, places: Places) -> tuple[Floats, Counter[str]]:
         """Return (bands, targets) values, and counts of what is worth reporting."""
@@ -50,9 +99,7 @@ class BandMaker:
         bands += [_exceedance(prediction, threshold, wanted) for threshold in wanted.thresholds]
         counts = self.suspects.count(solution, estimate)
         counts["clipped"] = clipped
-        counts["estimated"] = int(np.count_nonzero(~np.isnan(estimate)))
-        if places.drift is not None:
-            counts["no drift"] = int(np.isnan(places.drift).any(axis=1).sum())
+        counts.update(count_outcomes(estimate, places))
         return np.array(bands), counts
 
 

@@ -9,6 +9,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -19,16 +20,18 @@ from ..options.grid import RasterFormat
 from ..runtime.cancelling import checkpoint
 from ..runtime.files import replacing, write_failure
 from ..spatial.grid import Grid, Tile
+from .bands import Legend
 from .summary import Summary
 from .tiles import TileResult
 
 TAG_VERSION = 1
 BLOCK_SIZE = 256
 _OVERVIEWS_FROM = 2048  # cells on the longer side
+_PLAIN = Legend()
 _PREDICTED = ("DEFLATE", "LZW", "ZSTD")
 
 
-def creation_options(format: RasterFormat, final: bool) -> dict[str, str]:
+def creation_options(format: RasterFormat, final: bool, resampling: str) -> dict[str, str]:
     """Return the options for the GeoTIFF that tiles go to, or for its COG copy."""
     given = format.creation_options() if final else {}
     compress = given.get("COMPRESS", "DEFLATE").upper()
@@ -36,7 +39,7 @@ def creation_options(format: RasterFormat, final: bool) -> dict[str, str]:
     options = {"COMPRESS": compress, "BIGTIFF": "IF_SAFER"}
     if format.cog and final:
         predictor = {"PREDICTOR": "YES"} if compress in _PREDICTED else {}
-        return options | {"RESAMPLING": "AVERAGE"} | predictor | given
+        return options | {"RESAMPLING": resampling} | predictor | given
     options |= {"TILED": "YES", "INTERLEAVE": "BAND", "ZLEVEL": "1"}
     options |= {"BLOCKXSIZE": str(BLOCK_SIZE), "BLOCKYSIZE": str(BLOCK_SIZE)}
     return options | ({"PREDICTOR": "3"} if compress in _PREDICTED else {}) | given
@@ -56,8 +59,8 @@ class RasterWriter(Protocol):
     def set_tags(self, band: int, tags: Mapping[str, str]) -> None:
         """Store metadata for a band, or with 0 for the file."""
 
-    def build_overviews(self, factors: list[int]) -> None:
-        """Add averaged overviews."""
+    def build_overviews(self, factors: list[int], resampling: str) -> None:
+        """Add overviews, by AVERAGE or NEAREST."""
 
     def close(self) -> None:
         """Finish the file."""
@@ -134,6 +137,35 @@ def overview_factors(grid: Grid) -> list[int]:
     return [2**level for level in range(1, math.ceil(math.log2(longest / BLOCK_SIZE)) + 1)]
 
 
+def _write_categories(raster: Path, classes: Mapping[int, str]) -> None:
+    """Name the codes where GDAL looks for names: beside a GeoTIFF, in a list that starts at 0."""
+    root = ElementTree.Element("PAMDataset")
+    band = ElementTree.SubElement(root, "PAMRasterBand", band="1")
+    names = ElementTree.SubElement(band, "CategoryNames")
+    for code in range(max(classes) + 1):
+        ElementTree.SubElement(names, "Category").text = classes.get(code)
+    ElementTree.ElementTree(root).write(f"{raster}.aux.xml", encoding="utf-8")
+
+
+class MapOutput(Protocol):
+    """Where tiles end up: a file, or memory."""
+
+    @property
+    def path(self) -> Path | None:
+        """The file, if there is one."""
+
+    def write(
+        self,
+        grid: Grid,
+        names: list[str],
+        dtype: str,
+        results: Iterable[TileResult],
+        final_tags: Callable[[], Mapping[str, str]],
+        legend: Legend,
+    ) -> Statistics:
+        """Take every tile, and only then ask for the tags."""
+
+
 @dataclass(frozen=True)
 class RasterOutput:
     """Where and how the raster is written."""
@@ -149,12 +181,14 @@ class RasterOutput:
         dtype: str,
         results: Iterable[TileResult],
         final_tags: Callable[[], Mapping[str, str]],
+        legend: Legend = _PLAIN,
     ) -> Statistics:
         """Stream tiles to a scratch file, check it, and only then give it its name."""
         cog, statistics, written = self.format.cog, Statistics(len(names)), []
+        resampling = "AVERAGE" if legend.averaged else "NEAREST"
         with replacing(self.path) as scratch:
             first = scratch.with_name("tiles.partial") if cog else scratch
-            options = creation_options(self.format, final=not cog)
+            options = creation_options(self.format, not cog, resampling)
             with closing(self.library.create(first, grid, names, dtype, options)) as writer:
                 for result in results:
                     writer.write(result.tile, result.values)
@@ -163,10 +197,13 @@ class RasterOutput:
                 writer.set_tags(0, final_tags())
                 for band in range(len(names)):
                     writer.set_tags(band + 1, statistics.tags(band, grid.width * grid.height))
+                if legend.classes:
+                    writer.set_tags(1, {f"CLASS_{c}": n for c, n in legend.classes.items()})
                 if not cog and (factors := overview_factors(grid)):
-                    writer.build_overviews(factors)
+                    writer.build_overviews(factors, resampling)
             if cog:
-                self.library.copy_as_cog(first, scratch, creation_options(self.format, final=True))
+                options = creation_options(self.format, True, resampling)
+                self.library.copy_as_cog(first, scratch, options)
                 for leftover in first.parent.glob(f"{first.name}*"):
                     leftover.unlink()
             # GDAL can lose a write without raising, for one when the disk fills as it closes.
@@ -176,4 +213,6 @@ class RasterOutput:
                 stored += int(np.count_nonzero(~np.isnan(values)))
             if stored != statistics.count * len(names):
                 raise write_failure(self.path, "cells are missing when it is read back")
+            if legend.classes:
+                _write_categories(scratch, legend.classes)
         return statistics

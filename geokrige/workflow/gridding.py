@@ -20,7 +20,7 @@ from ..runtime.feedback import Feedback, Log
 from ..spatial.crs import label
 from .bands import BandMaker, reported_counts
 from .covariates import DriftRasters
-from .geotiff import BLOCK_SIZE, RasterOutput, file_tags
+from .geotiff import BLOCK_SIZE, MapOutput, file_tags
 from .modelling import with_log
 from .planning import Plan, cell_unit, plan_grid
 from .preparing import CleanSamples
@@ -70,11 +70,11 @@ def choose_dtype(values: Floats, given: str | None, log: Log) -> str:
 
 
 def write_map(
-    tiles: Tiles, output: RasterOutput, summary: Summary, stored: Mapping[str, Any], log: Log
+    tiles: Tiles, output: MapOutput, summary: Summary, stored: Mapping[str, Any], log: Log
 ) -> tuple[Summary, Preview]:
-    """Write the GeoTIFF with the options to be stored, and add the cells to the summary."""
+    """Write the map with the options to be stored, and add the cells to the summary."""
     grid, mask, job = tiles.plan.grid, tiles.plan.mask, tiles.job
-    names = job.bands.bands.band_names
+    names = job.bands.names
     layout = {
         "width": grid.width,
         "height": grid.height,
@@ -105,15 +105,18 @@ def write_map(
                 "No cell can be estimated. Use a larger `radius` or a smaller `min_neighbors`, "
                 "and check that any `drift` raster covers the map."
             )
-        log.warn(*job.bands.suspects.describe(counts, "cell"))
+        log.warn(*job.bands.warnings(counts, "cell"))
         log.stage("Finishing the file")
         return file_tags(with_log(completed(), log), stored)
 
     log.stage("Estimating cells")
     with tiles.stream() as results:
-        statistics = output.write(grid, names, job.dtype, watched(results), final_tags)
+        statistics = output.write(
+            grid, names, job.dtype, watched(results), final_tags, job.bands.legend
+        )
     layout["ranges"] = np.column_stack([statistics.low, statistics.high]).tolist()
-    log.wrote(output.path)
+    if output.path is not None:
+        log.wrote(output.path)
     return completed(), preview
 
 

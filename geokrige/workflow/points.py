@@ -17,7 +17,7 @@ from ..spatial.cleaning import located
 from ..spatial.crs import full_turn
 from ..spatial.layer import Layer
 from ..spatial.locations import check_degrees
-from .bands import BandMaker, reported_counts
+from .bands import BandSource, reported_counts
 from .covariates import DriftRasters
 from .frame import Frame
 from .preparing import CleanSamples, check_overlap
@@ -53,16 +53,16 @@ def locate_targets(layer: Layer, crs: CRS | None, clean: CleanSamples, log: Log)
 
 
 def predict_rows(
-    xy: Floats, block: float | None, bands: BandMaker, drift: DriftRasters, log: Log
+    xy: Floats, block: float | None, bands: BandSource, drift: DriftRasters, log: Log
 ) -> tuple[dict[str, Floats], dict[str, int]]:
     """Return new columns for the targets, with NaN where there is no estimate, and the counts."""
-    known, names = located(xy), bands.bands.band_names
+    known, names = located(xy), bands.names
     places = Places(xy[known], edges=None if block is None else block * np.eye(2)[None])
     places = replace(places, drift=drift.at(places))
     log.stage("Estimating targets")
-    found, counts = bands(bands.model.solve_anywhere(places, log.progress), places)
+    found, counts = bands.anywhere(places, log.progress)
     counts["unplaced"] = int((~known).sum())
-    log.warn(*bands.suspects.describe(counts, "target"))
+    log.warn(*bands.warnings(counts, "target"))
     columns = np.full((len(names), len(xy)), np.nan)
     columns[:, known] = found
     return dict(zip(names, columns)), reported_counts(counts, len(xy))

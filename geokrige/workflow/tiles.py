@@ -14,7 +14,7 @@ from ..runtime.threads import threaded_map
 from ..spatial.cleaning import located
 from ..spatial.crs import Reprojection
 from ..spatial.grid import Grid, Tile
-from .bands import BandMaker
+from .bands import BandSource
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class TileResult:
 class TileJob:
     """What all tiles share."""
 
-    bands: BandMaker
+    bands: BandSource
     grid: Grid
     to_working: Reprojection
     block: bool
@@ -65,7 +65,7 @@ class TileJob:
     def __call__(self, order: TileOrder) -> TileResult:
         tile, (cells, places) = order.tile, self.places(order)
         places = replace(places, drift=order.drift)
-        found, counts = self.bands(self.bands.model.solve(places), places)
+        found, counts = self.bands.at(places)
         size = tile.width * tile.height
         counts["visited"] = size if order.inside is None else int(order.inside.sum())
         counts["unplaced"] = counts["visited"] - len(cells)
@@ -80,4 +80,4 @@ TileRunner = Callable[[TileJob, Iterable[TileOrder]], Generator[TileResult, None
 
 def run_in_threads(job: TileJob, orders: Iterable[TileOrder]) -> Generator[TileResult, None, None]:
     """Work on tiles on this computer."""
-    return threaded_map(job, orders, job.bands.model.options.threads)
+    return threaded_map(job, orders, job.bands.threads)
