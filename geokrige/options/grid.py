@@ -24,6 +24,8 @@ from .kinds import (
 from .limits import check_number, refuse
 from .reading import layer_option
 
+_WARPING = ("TILING_SCHEME", "TARGET_SRS", "RES", "EXTENT")  # options of GDAL's COG driver
+
 
 class GridRequest(Options):
     """Where the cells are."""
@@ -95,7 +97,10 @@ class RasterFormat(Options):
     cog: bool = flag("Cloud Optimized GeoTIFF", "Write a Cloud Optimized GeoTIFF.")
 
     def _check(self) -> None:
-        self.creation_options()
+        for name, value in self.creation_options().items():
+            warps = name in _WARPING and value.upper() != "CUSTOM"
+            why = "GDAL would resample the map. Choose its cells with `dst_crs`, `res` and `bounds`"
+            refuse(self.cog and warps, f"`co` {name}", "`cog`", why)
 
     def creation_options(self) -> dict[str, str]:
         """Return the user's creation options."""

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +13,12 @@ from ..errors import GeokrigeError, quoted
 
 # What GDAL, QGIS and ArcGIS keep beside a file, and would go on trusting after it is replaced.
 _APPENDED_SIDECARS = (".aux.xml", ".ovr", ".msk", ".ovr.aux.xml", "-wal", "-shm")
-_SHAPEFILE_SIDECARS = (".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj")
+_WORLD_FILES = (".tfw", ".tifw", ".tiffw")
+_SIDECARS_BY_STEM = {
+    ".shp": (".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj"),
+    ".tif": _WORLD_FILES,
+    ".tiff": _WORLD_FILES,
+}
 
 
 def require_file(path: Path) -> None:
@@ -55,8 +60,11 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Sequence[Path], overwr
 
 @contextmanager
 def _scratch_folder(path: Path) -> Iterator[Path]:
+    # Not mkdtemp: on Windows its folder is the owner's alone, and so would be the file that is
+    # moved out of it. It also takes a refusal for a name clash, and tries two billion more.
+    folder = path.parent / f".geokrige-{secrets.token_hex(6)}.partial"
     try:
-        folder = Path(tempfile.mkdtemp(prefix=".geokrige-", suffix=".partial", dir=path.parent))
+        folder.mkdir()
         try:
             yield folder
         finally:
@@ -95,13 +103,14 @@ def replacing(path: Path, keep_name: bool = False) -> Iterator[Path]:
             with part.open("rb+") as written:
                 os.fsync(written.fileno())
         stale = [Path(f"{path}{suffix}") for suffix in _APPENDED_SIDECARS]
-        if path.suffix.lower() == ".shp":
-            stale += [path.with_suffix(suffix) for suffix in _SHAPEFILE_SIDECARS]
+        for suffix in _SIDECARS_BY_STEM.get(path.suffix.lower(), ()):
+            stale += [path.with_suffix(suffix), path.with_suffix(suffix.upper())]
         names = [path.with_name(_final_name(part.name, scratch, path)) for part in parts]
         for part, name in zip(parts, names):
             part.replace(name)
-        for sidecar in set(stale).difference(names):
-            if os.path.exists(sidecar):
+        for sidecar in stale:
+            # Where letter case does not count, a new sidecar has more than one name.
+            if os.path.exists(sidecar) and not any(map(sidecar.samefile, names)):
                 sidecar.unlink()
 
 

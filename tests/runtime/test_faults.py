@@ -11,6 +11,7 @@ import pytest
 
 import geokrige
 from geokrige import GeokrigeError
+from geokrige.runtime.files import write_text
 
 from ..commands import MEUSE_FILE, run, words
 from ..fields import scatter
@@ -114,8 +115,42 @@ def test_stale_sidecars_do_not_survive(zinc_map, out):
     zinc_map()
     for suffix in (".aux.xml", ".ovr", ".msk"):
         out.with_name(out.name + suffix).write_text("stale")
+    for suffix in (".tfw", ".TFW", ".tifw"):
+        out.with_suffix(suffix).write_text("stale")
     zinc_map()
     assert list(out.parent.iterdir()) == [out]
+    zinc_map(co="TFW=YES")
+    assert float(out.with_suffix(".tfw").read_text().split()[0]) == 100
+
+
+def test_scratch_folder_inherits_access_and_a_refusal_is_final(out, monkeypatch):
+    """Windows gives an owner-only list to a folder of mode 0o700, and to no other."""
+    modes, mkdir = [], os.mkdir
+    monkeypatch.setattr(os, "mkdir", lambda path, mode: modes.append(mode) or mkdir(path, mode))
+    write_text(out, "text")
+    assert modes == [0o777]
+
+    def refuse(path, mode):
+        modes.append(mode)
+        raise PermissionError(13, "Access is denied")
+
+    monkeypatch.setattr(os, "mkdir", refuse)
+    with pytest.raises(GeokrigeError, match="Access is denied"):
+        write_text(out, "other")
+    assert len(modes) == 2
+
+
+@pytest.mark.parametrize("option", ["TILING_SCHEME=GoogleMapsCompatible", "target_srs=EPSG:4326"])
+def test_a_cog_is_never_resampled(zinc_map, option):
+    with pytest.raises(geokrige.OptionError, match=r"would resample.*`dst_crs`"):
+        zinc_map(cog=True, co=option)
+
+
+def test_a_numpy_without_blas_is_named(zinc_map, monkeypatch):
+    assert not [note for note in zinc_map()[1].notes if "BLAS" in note]
+    described = {"Build Dependencies": {"blas": {"name": "auto"}}}
+    monkeypatch.setattr(np.__config__, "CONFIG", described, raising=False)
+    assert [note for note in zinc_map()[1].notes if "without BLAS" in note]
 
 
 @pytest.mark.parametrize(
