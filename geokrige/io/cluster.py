@@ -64,7 +64,8 @@ def _first_finished(client: Any, pending: set[Any]) -> list[TileResult]:
     """Wait for at least one tile, and give up only if the cluster has no workers left."""
     while True:
         checkpoint()
-        with suppress(distributed.TimeoutError):
+        # `wait` takes no client, and ours is not the default one.
+        with suppress(distributed.TimeoutError), client.as_current():
             done = distributed.wait(pending, timeout=1, return_when="FIRST_COMPLETED").done
             results = list(client.gather(list(done)))
             pending -= done

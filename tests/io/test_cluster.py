@@ -1,9 +1,13 @@
 """Tiles on a real Dask cluster of processes on loopback."""
 
 import gc
+import json
 import os
 import signal
+import subprocess
+import sys
 import time
+from contextlib import ExitStack
 
 import numpy as np
 import pandas
@@ -15,8 +19,8 @@ from geokrige.io.adapter import run_on_files
 from geokrige.options import InterpolateOptions
 from geokrige.runtime.feedback import Feedback
 
-from ..commands import MEUSE_FILE, OUTLINE_FILE, bands, run
-from ..fields import EXPONENTIAL, SAMPLES, scatter, simulate
+from ..commands import MEUSE_FILE, OUTLINE_FILE, bands, run, words
+from ..fields import EXPONENTIAL, ROOT, SAMPLES, scatter, simulate
 
 distributed = pytest.importorskip("distributed")
 run_on_cluster = pytest.importorskip("geokrige.io.cluster").run_on_cluster
@@ -31,28 +35,39 @@ def client():
     }
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
-        distributed.Client(cluster) as connected,
+        distributed.Client(cluster, set_as_default=False) as connected,
     ):
         yield connected
 
 
-def test_command_with_a_mask_a_drift_and_another_crs(client, tmp_path, out):
-    options = [
-        "--field zinc --dst-crs EPSG:4326 --mask",
-        OUTLINE_FILE,
-        "--drift",
-        SAMPLES / "meuse_distance.tif",
-    ]
+@pytest.fixture
+def address(tmp_path):
+    """A scheduler and two workers, started as the docs say."""
+    dask, note = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
+    private = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            process = stack.enter_context(subprocess.Popen([*dask, *arguments, *private], cwd=ROOT))
+            stack.callback(process.send_signal, signal.SIGTERM)
+            return process
+
+        scheduler = start("scheduler", "--port", "0", "--scheduler-file", note)
+        while not (note.exists() and note.read_text().endswith("}")):
+            assert scheduler.poll() is None
+            time.sleep(0.1)
+        found = json.loads(note.read_text())["address"]
+        start("worker", found, "--nworkers", "2", "--nthreads", "1")
+        yield found
+
+
+def test_command_with_a_mask_a_drift_and_another_crs(address, tmp_path, out):
+    drift, theirs = SAMPLES / "meuse_distance.tif", tmp_path / "cluster.tif"
+    options = ["--field zinc --dst-crs EPSG:4326 --mask", OUTLINE_FILE, "--drift", drift]
     run("grid", MEUSE_FILE, out, *options)
-    run(
-        "grid",
-        MEUSE_FILE,
-        tmp_path / "cluster.tif",
-        *options,
-        "--scheduler",
-        client.scheduler.address,
-    )
-    assert_array_equal(bands(tmp_path / "cluster.tif"), bands(out))
+    command = words("grid", MEUSE_FILE, theirs, *options, "--scheduler", address)
+    subprocess.run([sys.executable, "-m", "geokrige", *command], check=True, cwd=ROOT, timeout=600)
+    assert_array_equal(bands(theirs), bands(out))
 
 
 def test_a_worker_is_killed_midway(client, tmp_path, out):
