@@ -16,6 +16,7 @@ from geokrige.errors import GeokrigeError, quoted
 from geokrige.options.kinds import Source
 from geokrige.options.reading import Reading
 from geokrige.spatial.crs import stored_crs
+from geokrige.spatial.datums import Operation
 from geokrige.spatial.fields import matching_names
 from geokrige.spatial.layer import Layer, Polygons
 from geokrige.spatial.numbers import Notation
@@ -55,6 +56,7 @@ class QgisLayers:
 
     in_qgis: Relay
     inputs: list[Features | RasterSource]
+    chosen: list[tuple[str | None, str | None, str]]  # the project's datum transformations
     # Takes a parameter's id, fields, a geometry type and a CRS; returns the sink and its name.
     open_sink: Callable[..., tuple[Any, str]]
 
@@ -128,6 +130,14 @@ class QgisLayers:
             return
         if not (all(sink.addFeature(feature) for feature in features) and sink.flushBuffer()):
             raise GeokrigeError(f"A feature could not be written to {output}: {sink.lastError()}")
+
+    def transformations(self) -> list[Operation]:
+        known = [
+            (stored_crs(source), stored_crs(target), way) for source, target, way in self.chosen
+        ]
+        return [
+            Operation(source, target, way) for source, target, way in known if source and target
+        ]
 
     def raster_library(self) -> Gdal:
         return Gdal()

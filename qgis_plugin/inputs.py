@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from qgis.core import QgsCoordinateReferenceSystem
+
 from geokrige.errors import GeokrigeError, quoted
 
 from . import compat
@@ -16,6 +18,19 @@ def crs_text(crs: Any) -> str | None:
     if not crs.isValid():
         return None
     return str(crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt(compat.FULL_WKT))
+
+
+def chosen_transformations(context: Any) -> list[tuple[str | None, str | None, str]]:
+    """Return the two CRSs and the PROJ pipeline of each transformation that the project has."""
+    return [
+        (
+            crs_text(QgsCoordinateReferenceSystem(source)),
+            crs_text(QgsCoordinateReferenceSystem(target)),
+            pipeline,
+        )
+        for (source, target), pipeline in context.transformContext().coordinateOperations().items()
+        if pipeline
+    ]
 
 
 class Features:

@@ -34,6 +34,10 @@ class Provider(QgsProcessingProvider):
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["tif", "tiff"]
 
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """QGIS 4 asks this in place of the above."""
+        return [("GTiff", extension) for extension in self.supportedOutputRasterLayerExtensions()]
+
 
 class Plugin:
     """Adds the provider, with or without a window."""

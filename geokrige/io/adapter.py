@@ -17,6 +17,7 @@ from ..options import JobOptions
 from ..options.kinds import FilePath, Source
 from ..options.reading import Reading
 from ..runtime.feedback import Feedback
+from ..spatial.datums import Operation
 from ..spatial.layer import Layer, Polygons, Raster
 from ..workflow.geotiff import RasterLibrary
 from ..workflow.points import PointTable
@@ -71,6 +72,9 @@ class Files:
 
     def write_points(self, output: FilePath, table: PointTable) -> list[str]:
         return writing.write_points(Path(output), table)
+
+    def transformations(self) -> list[Operation]:
+        return []
 
     def raster_library(self) -> RasterLibrary:
         library: RasterLibrary = self._rasters.Rasterio()

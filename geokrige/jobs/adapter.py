@@ -9,6 +9,7 @@ from pyproj import CRS
 
 from ..arrays import Floats
 from ..options.reading import Reading
+from ..spatial.datums import Operation
 from ..spatial.layer import Layer, Polygons, Raster
 from ..workflow.geotiff import RasterLibrary
 from ..workflow.points import PointTable
@@ -51,6 +52,9 @@ class Adapter(Protocol):
 
     def write_points(self, output: Any, table: PointTable) -> list[str]:
         """Write new points. Return warnings."""
+
+    def transformations(self) -> list[Operation]:
+        """Return the datum transformations that the user has chosen."""
 
     def raster_library(self) -> RasterLibrary:
         """Return what writes GeoTIFFs."""

@@ -8,6 +8,7 @@ from typing import Any
 from ..options import JobOptions
 from ..options.kinds import several
 from ..options.reading import Reading
+from ..runtime.blas import slow_numpy_note
 from ..runtime.feedback import Log
 from ..workflow.points import PointTable
 from ..workflow.preparing import CleanSamples, Sources, prepare
@@ -21,6 +22,7 @@ def further_reading(options: JobOptions, layer: str | None, field: str | None = 
 
 def read_samples(options: JobOptions, adapter: Adapter, log: Log) -> CleanSamples:
     """Read and clean the samples, with any second variable and drift."""
+    log.note(*slow_numpy_note())
     log.stage("Reading the samples")
     layer = adapter.read_points(options.source, options)
     secondary = layer if options.cokriges else None
@@ -29,7 +31,7 @@ def read_samples(options: JobOptions, adapter: Adapter, log: Log) -> CleanSample
         reading = further_reading(options, options.secondary_layer, options.secondary_field)
         secondary = adapter.read_points(source, reading, "secondary_layer")
     drift = [adapter.open_raster(source) for source in several(options.drift)]
-    return prepare(Sources(layer, secondary, drift), options, log)
+    return prepare(Sources(layer, secondary, drift, adapter.transformations()), options, log)
 
 
 def write_table(output: Any, table: PointTable, adapter: Adapter, log: Log) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyproj import CRS, Transformer
@@ -94,6 +94,8 @@ class Reprojection:
     """Moves (points, 2) arrays; a point that has no image becomes NaN."""
 
     transformer: Transformer | None
+    direction: str = "FORWARD"
+    then: Reprojection | None = None  # a further step
 
     @classmethod
     def between(cls, source: CRS | None, target: CRS | None) -> Reprojection:
@@ -108,6 +110,12 @@ class Reprojection:
                 "and correct the samples' with `src_crs`."
             ) from error
 
+    def followed_by(self, step: Reprojection) -> Reprojection:
+        """Return both moves as one."""
+        if self.transformer is None:
+            return step
+        return replace(self, then=step if self.then is None else self.then.followed_by(step))
+
     def __call__(self, xy: Floats) -> Floats:
         if self.transformer is None:
             return xy
@@ -118,6 +126,8 @@ class Reprojection:
             x, y = xy[part, 0], xy[part, 1]
             # pyproj takes an array of one for a scalar, which NumPy deprecates.
             pair = (x.tolist(), y.tolist()) if len(x) == 1 else (x, y)
-            moved[part, 0], moved[part, 1] = self.transformer.transform(*pair)
+            moved[part, 0], moved[part, 1] = self.transformer.transform(
+                *pair, direction=self.direction
+            )
         moved[~np.isfinite(moved)] = np.nan
-        return moved
+        return moved if self.then is None else self.then(moved)

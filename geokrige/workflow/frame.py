@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 from pyproj import CRS
 
 from ..arrays import Floats
 from ..errors import quoted
 from ..runtime.feedback import Log
+from ..spatial import datums
 from ..spatial.crs import Reprojection, is_local, label, parse_crs
+from ..spatial.datums import Operation
 from ..spatial.layer import Layer
 from ..spatial.locations import missing_crs
 from ..spatial.working import choose_working_crs
@@ -23,15 +27,37 @@ class Frame:
     working: CRS | None
     scale_error: float
     stated: bool  # whether the user gave the samples' CRS
+    probes: Floats  # a few of the samples, in their own CRS
+    chosen: Sequence[Operation]
 
     def between(self, source: CRS | None, target: CRS | None) -> Reprojection:
         """Prepare to move points. Every move in a run is made through this."""
-        return Reprojection.between(source, target)
+        if source is None or target is None:
+            return Reprojection(None)
+        moves = [leg.move() for leg in datums.route(source, target, self.chosen)]
+        return reduce(Reprojection.followed_by, moves)
+
+    def check_datum(self, other: CRS | None, log: Log) -> None:
+        """Say how the samples are shifted to meet an input or output in another datum."""
+        source, working, xy = self.source, self.working, self.probes
+        # Any error on the way to the working CRS is undone on the way back to the same datum.
+        if source is None or working is None or other is None or datums.same_datum(source, other):
+            return
+        for start, end in ((source, working), (working, other)):
+            for leg in datums.route(start, end, self.chosen):
+                if leg.chosen is not None:
+                    ends = f"{label(leg.chosen.source)} to {label(leg.chosen.target)}"
+                    log.note(f"The project's datum transformation from {ends} is used.")
+                elif datums.is_ballpark(leg, xy):
+                    log.warn(datums.ballpark_warning(source, other, leg, xy))
+                    return
+                xy = leg.move()(xy)
 
     def crs_of(self, name: str, own: CRS | None, log: Log) -> CRS | None:
         """Return the CRS of any further input."""
         if own is None and self.source is not None and not self.stated:
             log.warn(f"{quoted(name)} has no CRS; it is taken to be in that of the samples.")
+        self.check_datum(own, log)
         return None if self.working is None else own or self.source
 
     def layer_crs(self, layer: Layer, log: Log) -> CRS | None:
@@ -58,10 +84,14 @@ def samples_crs(layer: Layer, xy: Floats, given: object, log: Log) -> CRS | None
     return crs
 
 
-def choose_frame(xy: Floats, crs: CRS | None, stated: bool, log: Log) -> Frame:
+def choose_frame(
+    xy: Floats, crs: CRS | None, stated: bool, chosen: Sequence[Operation], log: Log
+) -> Frame:
     """Choose where to measure the distances between these points."""
     working = choose_working_crs(xy, crs)
     log.warn(*working.warnings())
     if working.crs is not crs:
         log.note(f"Distances are measured in {label(working.crs)}, {working.reason}.")
-    return Frame(crs, working.crs, working.scale_error, stated)
+    return Frame(
+        crs, working.crs, working.scale_error, stated, xy[:: 1 + len(xy) // 200].copy(), chosen
+    )

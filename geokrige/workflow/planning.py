@@ -120,12 +120,14 @@ def plan_grid(
     """
     frame, samples = clean.frame, clean.samples
     crs = _output_crs(frame, request, like, log)
+    frame.check_datum(crs, log)
     grid = None if like is None else grid_like(like, crs)
     bounds = None if grid is None else grid.bounds
     if request.bounds is not None:
         outline = _lattice(request.bounds)
         own = stored_crs(request.bounds.crs) if isinstance(request.bounds, Extent) else None
         if own is not None and own != crs:
+            frame.check_datum(own, log)
             outline = _mover(frame, own, crs)(outline)
         bounds = _bounds_of(outline, "The `bounds`", crs)
     middle = None if bounds is None else (bounds[0] + bounds[2]) / 2

@@ -18,6 +18,7 @@ from ..runtime.feedback import Log
 from ..search.searcher import check_size
 from ..spatial.cleaning import Measurements, located, measurements
 from ..spatial.crs import label
+from ..spatial.datums import Operation
 from ..spatial.layer import Layer, Raster
 from ..spatial.locations import check_locations
 from ..spatial.nodata import Nodata
@@ -32,6 +33,7 @@ class Sources:
     layer: Layer
     secondary: Layer | None
     drift: Sequence[Raster]
+    transformations: Sequence[Operation] = ()
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
     found = _measure(layer, options.field, options.error_field, "field", options, log)
     crs = samples_crs(layer, found.xy, options.src_crs, log)
     _check_places(layer, found, crs, stated, log)
-    frame = choose_frame(found.xy, crs, stated, log)
+    frame = choose_frame(found.xy, crs, stated, sources.transformations, log)
     drift = DriftRasters(sources.drift, frame, log)
     usable = drift.added_to(_in_metres(layer, found, crs, frame), log)
     samples = _merge(usable, options, log)

@@ -20,7 +20,7 @@ from geokrige.runtime.cancelling import CancelledError
 from geokrige.runtime.feedback import Feedback
 
 from .. import requirements
-from ..inputs import Features, RasterSource
+from ..inputs import Features, RasterSource, chosen_transformations
 from ..parameters import Parameter, id_of
 from ..relay import Relay
 
@@ -187,6 +187,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 # Only now: a layer to load is forgotten unless it is put in this thread's context.
                 outputs = self._read(parameters, context, outputs=True)
                 relay, options = Relay(), self._options(given | outputs)
+                chosen = chosen_transformations(context)
                 relayed = Feedback(
                     partial(relay, feedback.setProgressText),
                     lambda done: relay(feedback.setProgress, 100 * done),
@@ -197,7 +198,7 @@ class Algorithm(QgsProcessingAlgorithm):
                     return self.parameterAsSink(parameters, name, context, *layout)
 
                 summary = relay.run(
-                    partial(_work, options, relay, open_sink, relayed), feedback.isCanceled
+                    partial(_work, options, relay, chosen, open_sink, relayed), feedback.isCanceled
                 )
                 for line in self._in_dialog_terms(str(summary)).splitlines():
                     feedback.pushInfo(line)
@@ -212,7 +213,9 @@ class Algorithm(QgsProcessingAlgorithm):
         """Do what else a successful run needs."""
 
 
-def _work(options: JobOptions, relay: Relay, open_sink: Any, feedback: Feedback) -> Any:
+def _work(
+    options: JobOptions, relay: Relay, chosen: Any, open_sink: Any, feedback: Feedback
+) -> Any:
     """Run in the job's thread, where even the import of pyproj belongs."""
     from geokrige import jobs
 
@@ -220,4 +223,4 @@ def _work(options: JobOptions, relay: Relay, open_sink: Any, feedback: Feedback)
 
     values = [value for option in options.declared().values() for value in option.values(options)]
     inputs = [value for value in values if isinstance(value, (Features, RasterSource))]
-    return jobs.run(options, QgisLayers(relay, inputs, open_sink), feedback)
+    return jobs.run(options, QgisLayers(relay, inputs, chosen, open_sink), feedback)
