@@ -13,10 +13,11 @@ from ._version import __version__
 from .errors import GeokrigeError, GeokrigeWarning, OptionError
 
 if TYPE_CHECKING:
-    from .api import fit, interpolate, kriged_mean, predict, validate
+    from .api import fit, interpolate, kriged_mean, predict, to_grid, to_points, validate
     from .kriging.estimator import Kriging, Weights
     from .kriging.mean import KrigedMean
     from .kriging.prediction import Prediction
+    from .memory.map import Map
     from .variogram.empirical import EmpiricalVariogram, empirical_variogram
     from .variogram.model import Coregionalisation, Structure, Variogram
     from .workflow.summary import Summary
@@ -28,6 +29,7 @@ __all__ = [
     "GeokrigeWarning",
     "KrigedMean",
     "Kriging",
+    "Map",
     "OptionError",
     "Prediction",
     "Structure",
@@ -40,14 +42,17 @@ __all__ = [
     "interpolate",
     "kriged_mean",
     "predict",
+    "to_grid",
+    "to_points",
     "validate",
 ]
 
 _HOMES = {
-    ".api": ("fit", "interpolate", "kriged_mean", "predict", "validate"),
+    ".api": ("fit", "interpolate", "kriged_mean", "predict", "to_grid", "to_points", "validate"),
     ".kriging.estimator": ("Kriging", "Weights"),
     ".kriging.mean": ("KrigedMean",),
     ".kriging.prediction": ("Prediction",),
+    ".memory.map": ("Map",),
     ".variogram.empirical": ("EmpiricalVariogram", "empirical_variogram"),
     ".variogram.model": ("Coregionalisation", "Structure", "Variogram"),
     ".workflow.summary": ("Summary",),
@@ -55,6 +60,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
+    if name == "sklearn":  # not in __all__, since it needs an extra
+        return import_module(".sklearn", __name__)
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(module, __name__), name)

@@ -1,16 +1,20 @@
-"""The functions on files that scripts call.
+"""The functions that scripts call.
 
 Their options are the command's flags with underscores, and are listed in docs/reference.md. Each
-returns a :class:`Summary`, raises :class:`GeokrigeError` on bad input, and reports doubts as
-:class:`GeokrigeWarning`.
+raises :class:`GeokrigeError` on bad input, and reports doubts as :class:`GeokrigeWarning`. Those
+that write files return a :class:`Summary`.
 """
 
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from .errors import GeokrigeWarning
 from .io.adapter import run_on_files
+from .memory.map import Map
+from .memory.running import make_map, make_points
 from .options import (
     FitOptions,
     InterpolateOptions,
@@ -20,14 +24,20 @@ from .options import (
     ValidateOptions,
 )
 from .options.declaring import takes
+from .options.jobs import MapOptions, TargetOptions
 from .runtime.feedback import Feedback
 from .workflow.summary import Summary
 
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
 
-def _run(options: JobOptions) -> Summary:
+Result = TypeVar("Result")
+
+
+def _run(job: Callable[[Any, Feedback], Result], options: JobOptions) -> Result:
     found: list[str] = []
     try:
-        return run_on_files(options, Feedback(warn=found.append))
+        return job(options, Feedback(warn=found.append))
     finally:
         for text in found:
             warnings.warn(text, GeokrigeWarning, stacklevel=4)
@@ -43,7 +53,7 @@ def interpolate(options: InterpolateOptions) -> Summary:
     output : the GeoTIFF to write.
     **options : such as `field`, `res`, `mask`, `transform` and `report`.
     """
-    return _run(options)
+    return _run(run_on_files, options)
 
 
 @takes(PredictOptions)
@@ -55,7 +65,33 @@ def predict(options: PredictOptions) -> Summary:
     source, targets : point files or tables, GeoDataFrames or DataFrames.
     output : a .gpkg, .shp, .geojson, .fgb, .csv, .tsv or .xlsx file.
     """
-    return _run(options)
+    return _run(run_on_files, options)
+
+
+@takes(MapOptions)
+def to_grid(options: MapOptions) -> Map:
+    """Krige points into a :class:`Map` in memory.
+
+    Parameters
+    ----------
+    source : a point file or table, a GeoDataFrame or a DataFrame.
+    **options : those of :func:`interpolate` for one map.
+    """
+    return _run(make_map, options)
+
+
+@takes(TargetOptions)
+def to_points(options: TargetOptions) -> GeoDataFrame:
+    """Return the targets' rows, in order and in their CRS, with `estimate` and `variance` columns.
+
+    A data frame keeps its index. The summary is in `attrs["summary"]`, as a dict.
+
+    Parameters
+    ----------
+    source, targets : point files or tables, GeoDataFrames or DataFrames.
+    **options : those of :func:`predict`.
+    """
+    return _run(make_points, options)
 
 
 @takes(FitOptions)
@@ -67,16 +103,16 @@ def fit(options: FitOptions) -> Summary:
     source : a point file or table, a GeoDataFrame or a DataFrame.
     output : a JSON model file to write, if any.
     """
-    return _run(options)
+    return _run(run_on_files, options)
 
 
 @takes(ValidateOptions)
 def validate(options: ValidateOptions) -> Summary:
     """Cross-validate, or score against `test`; the result is the summary's `scores`."""
-    return _run(options)
+    return _run(run_on_files, options)
 
 
 @takes(MeanOptions)
 def kriged_mean(options: MeanOptions) -> Summary:
     """Estimate the declustered mean; the result is the summary's `mean` and `mean_variance`."""
-    return _run(options)
+    return _run(run_on_files, options)

@@ -12,8 +12,8 @@ from pathlib import Path
 NAME = "geokrige_qgis"
 _PLUGIN = Path(__file__).resolve().parent
 _LIBRARY = _PLUGIN.parent / "geokrige"
-# These need rasterio, geopandas or click.
-_LEFT_OUT = {"io", "cli", "api.py", "__main__.py"}
+# These need rasterio, geopandas, click or scikit-learn.
+_LEFT_OUT = {"io", "cli", "memory", "api.py", "sklearn.py", "__main__.py"}
 
 
 def _contents() -> Iterator[tuple[str, bytes]]:

@@ -20,9 +20,16 @@ def text_of(name):
     return PAGES[name].read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize(
-    "name", ["README.md", "getting-started.md", "which-method.md", "reference.md"]
-)
+WITH_EXAMPLES = [
+    "README.md",
+    "getting-started.md",
+    "python.md",
+    "reference.md",
+    "which-method.md",
+]
+
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_examples_run(name, tmp_path, monkeypatch):
     shutil.copytree(SAMPLES, tmp_path / SAMPLES.name)
     monkeypatch.chdir(tmp_path)

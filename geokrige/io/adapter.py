@@ -34,6 +34,11 @@ class _Rows(Opened):
         return writing.write_targets(Path(output), self, names, added, crs)
 
 
+def path_of(source: Source) -> list[Path]:
+    """Return an input's file, or nothing if it is in memory."""
+    return [Path(source)] if isinstance(source, (str, os.PathLike)) else []
+
+
 @dataclass
 class Files:
     """See `jobs.adapter.Adapter`. What it opens is closed with the stack."""
@@ -48,7 +53,7 @@ class Files:
         return rasters
 
     def files_of(self, source: Source) -> list[Path]:
-        return [Path(source)] if isinstance(source, (str, os.PathLike)) else []
+        return path_of(source)
 
     def check_layer_output(self, output: FilePath) -> Path:
         writing.check_name(Path(output))
@@ -88,7 +93,7 @@ class Files:
         return partial(run_on_cluster, connect(scheduler, self.stack))
 
 
-def run_on_files(options: JobOptions, feedback: Feedback) -> Summary:
+def run_on_files(options: JobOptions, feedback: Feedback, job: jobs.Job | None = None) -> Summary:
     """Do a job, and close all that it opened."""
     with ExitStack() as stack:
-        return jobs.run(options, Files(stack), feedback)
+        return jobs.run(options, Files(stack), feedback, job)

@@ -134,23 +134,44 @@ def _typed(cells: Cells, targets: Opened) -> Cells:
     return numbers.astype(np.int64) if whole else numbers
 
 
+def _table_columns(targets: Opened, names: list[str], typed: bool) -> Columns:
+    cells = [targets.original.cells(index) for index in range(len(names))]
+    return list(zip(names, [_typed(c, targets) for c in cells] if typed else cells, strict=True))
+
+
+def target_frame(
+    targets: Opened, names: list[str], added: dict[str, Floats], crs: CRS | None, source: Any = None
+) -> Any:
+    """Return the targets' rows as a GeoDataFrame, with fields under `names` and new columns.
+
+    If their `source` is a DataFrame, its index and its types are kept.
+    """
+    import geopandas
+    import pandas
+
+    original, xy = targets.original, targets.layer.xy
+    if not isinstance(original, Table):
+        labels = [label for label in original.columns if label != original.geometry.name]
+        frame = original.rename(columns=dict(zip(labels, names, strict=True))).assign(**added)
+        return frame.set_crs(crs, allow_override=True)
+    if not isinstance(source, pandas.DataFrame):
+        return _point_frame([*_table_columns(targets, names, True), *added.items()], xy, crs)
+    frame = source.set_axis(names, axis=1).rename(columns={"geometry": "geometry_"})
+    points = _point_frame([], xy, crs).geometry.values
+    return geopandas.GeoDataFrame(frame.assign(**added), geometry=points)
+
+
 def write_targets(
     path: Path, targets: Opened, names: list[str], added: dict[str, Floats], crs: CRS | None
 ) -> list[str]:
     """Write the targets' rows, with their fields under `names`, and new columns after them."""
-    original, layer, suffix = targets.original, targets.layer, path.suffix.lower()
-    if isinstance(original, Table):
-        cells = [original.cells(index) for index in range(len(names))]
+    layer, suffix = targets.layer, path.suffix.lower()
+    if suffix in _DRIVERS:
+        return _write_frame(path, target_frame(targets, names, added, crs).reset_index(drop=True))
+    if isinstance(targets.original, Table):
         # Text goes out as it came in, unless its decimal commas would sit beside our points.
-        if suffix not in _DELIMITERS or "," in (layer.notation.given, layer.notation.evident):
-            cells = [_typed(column, targets) for column in cells]
-        columns = [*zip(names, cells, strict=True), *added.items()]
-        if suffix in _DRIVERS:
-            return _write_frame(path, _point_frame(columns, layer.xy, crs))
-    elif suffix in _DRIVERS:
-        labels = [label for label in original.columns if label != original.geometry.name]
-        frame = original.rename(columns=dict(zip(labels, names, strict=True))).assign(**added)
-        return _write_frame(path, frame.reset_index(drop=True).set_crs(crs, allow_override=True))
+        typed = suffix not in _DELIMITERS or "," in (layer.notation.given, layer.notation.evident)
+        columns = [*_table_columns(targets, names, typed), *added.items()]
     else:
         taken = {name.casefold() for name in names}
         axes = ("point_x", "point_y") if taken & {"x", "y"} else ("x", "y")

@@ -37,10 +37,16 @@ def run(
     return with_log(summary, log)
 
 
+def input_files(options: JobOptions, files_of: Callable[[Any], list[Path]]) -> list[Path]:
+    """Return the files that a job reads."""
+    inputs = [option for option in options.declared().values() if isinstance(option.kind, Input)]
+    return [path for o in inputs for value in o.values(options) for path in files_of(value)]
+
+
 def _check_outputs(options: JobOptions, adapter: Adapter) -> None:
     """Refuse, before any work, the outputs that could not or should not be written."""
     given = [(o, value) for o in options.declared().values() for value in o.values(options)]
-    inputs = [path for o, v in given if isinstance(o.kind, Input) for path in adapter.files_of(v)]
+    inputs = input_files(options, adapter.files_of)
     files = [(o, Path(value)) for o, value in given if isinstance(o.kind, FileOut)]
     layers = [adapter.check_layer_output(v) for o, v in given if isinstance(o.kind, PointsOut)]
     check_outputs([*(path for _, path in files), *layers], inputs, options.overwrite)

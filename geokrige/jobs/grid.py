@@ -99,6 +99,7 @@ def draw(
         if isinstance(options.bounds, Extent):  # the command takes bounds in the output's CRS only
             options = replace(options, bounds=plan.grid.bounds, res=plan.grid.cell_width)
         command = command_line(options, canvas.files_of)
+        command += " map.tif" * (output.path is None)
         write_report(path, summary, model, checked.held, preview, clean.frame, command)
         log.wrote(path)
     return summary

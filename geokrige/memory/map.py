@@ -1,0 +1,160 @@
+"""A map in memory."""
+
+from __future__ import annotations
+
+import base64
+import html
+import io
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pyproj import CRS
+
+from ..arrays import Floats
+from ..errors import GeokrigeError, quoted
+from ..options.grid import RasterFormat
+from ..options.jobs import GEOTIFF
+from ..options.kinds import FilePath
+from ..options.limits import check_choice
+from ..runtime.files import check_outputs, require_suffix
+from ..spatial.grid import Tile
+from ..workflow.geotiff import RasterOutput
+from ..workflow.summary import Summary
+from .raster import MemoryRaster
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from rasterio.transform import Affine
+
+
+class Map:
+    """What :func:`to_grid` returns. Arrays are (rows, columns), north first, NaN where masked.
+
+    Attributes
+    ----------
+    summary : what the run chose and found.
+    """
+
+    def __init__(
+        self, raster: MemoryRaster, summary: Summary, format: RasterFormat, inputs: list[Path]
+    ) -> None:
+        self._raster, self._format, self._inputs = raster, format, inputs
+        self.summary = summary
+
+    @property
+    def bands(self) -> dict[str, Floats]:
+        """Every array by its name."""
+        return dict(zip(self._raster.names, self._raster.values, strict=True))
+
+    @property
+    def estimate(self) -> Floats:
+        """The estimate in each cell."""
+        return self.bands["estimate"]
+
+    @property
+    def variance(self) -> Floats:
+        """The variance of each estimate's error. All NaN for a map that has none."""
+        name = self._variance_name
+        return np.full_like(self.estimate, np.nan) if name is None else self.bands[name]
+
+    @property
+    def _variance_name(self) -> str | None:
+        second = self._raster.names[1:2]
+        return second[0] if second in (["variance"], ["circular_variance"]) else None
+
+    @property
+    def transform(self) -> Affine:
+        """From (column, row) to (x, y), as in rasterio."""
+        from rasterio.transform import Affine
+
+        return Affine.from_gdal(*self._raster.grid.transform)
+
+    @property
+    def crs(self) -> CRS | None:
+        """The CRS of the cells; None for local coordinates."""
+        return self._raster.grid.crs
+
+    def save(
+        self,
+        output: FilePath,
+        *,
+        overwrite: bool = False,
+        cog: bool | None = None,
+        co: Mapping[str, object] | Iterable[str] | None = None,
+    ) -> None:
+        """Write the GeoTIFF that :func:`interpolate` would have written.
+
+        `cog` and `co` are by default those that :func:`to_grid` was given.
+        """
+        from ..io.rasters import Rasterio, gdal_settings
+
+        path, given = Path(output), {"cog": cog, "co": co}
+        changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+        check_outputs([path], self._inputs, overwrite)
+        require_suffix(path, "output", GEOTIFF.suffixes)
+        if np.isnan(self._raster.values).any(axis=0).all():
+            raise GeokrigeError("Every cell of the map has been set to NaN, so it is not saved.")
+        with gdal_settings():
+            self._raster.copy_to(RasterOutput(path, Rasterio(), replace(self._format, **changes)))
+
+    def plot(self, band: str = "estimate", ax: Axes | None = None, **style: Any) -> Axes:
+        """Draw a band with its colour bar, and return the axes. `style` goes to `imshow`."""
+        from matplotlib import pyplot
+
+        band = (self._variance_name or band) if band == "variance" else band
+        check_choice("band", band, self._raster.names)
+        ax = ax or pyplot.subplots(layout="constrained")[1]
+        self._draw(band, ax, style)
+        return ax
+
+    def _draw(self, band: str, ax: Axes, style: dict[str, Any]) -> None:
+        from .drawing import draw_band
+
+        draw_band(ax, self._raster, band, self.summary.field, style)
+
+    def to_xarray(self) -> Any:
+        """Return an `xarray.Dataset` of the bands, with `x` and `y` at the cells' centres."""
+        try:
+            import xarray
+        except ImportError as error:
+            raise GeokrigeError(
+                "to_xarray needs xarray. Install geokrige with its xarray extra: "
+                "pip install '.[xarray]' in its folder."
+            ) from error
+        grid, crs = self._raster.grid, self.crs
+        axes = {axis.get("axis"): axis for axis in (crs.cs_to_cf() if crs else [])}
+        # The CF conventions' grid mapping, with GDAL's transform for a map one cell wide.
+        reference = {"GeoTransform": " ".join(repr(float(number)) for number in grid.transform)}
+        if crs is not None:
+            reference |= crs.to_cf() | {"spatial_ref": crs.to_wkt()}
+        dataset = xarray.Dataset(
+            {name: (("y", "x"), values) for name, values in self.bands.items()},
+            {
+                "x": ("x", grid.centres(Tile(0, 0, grid.width, 1))[:, 0], axes.get("X")),
+                "y": ("y", grid.centres(Tile(0, 0, 1, grid.height))[:, 1], axes.get("Y")),
+                "spatial_ref": ((), 0, reference),
+            },
+            dict(self._raster.tags),
+        )
+        for variable in dataset.data_vars.values():
+            variable.encoding |= {"grid_mapping": "spatial_ref", "_FillValue": np.nan}
+        return dataset
+
+    def __repr__(self) -> str:
+        grid, names = self._raster.grid, ", ".join(self._raster.names)
+        return f"<Map of {quoted(self.summary.field)}: {grid.width} x {grid.height} cells; {names}>"
+
+    def _repr_html_(self) -> str:
+        from ..report.style import panels
+
+        shown = ["estimate", *filter(None, [self._variance_name])]
+        figure, axes = panels(len(shown), 4.0)
+        for band, ax in zip(shown, axes, strict=True):
+            self._draw(band, ax, {})
+        figure.savefig(picture := io.BytesIO(), format="png", dpi=90)
+        source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+        text = html.escape(str(self.summary))
+        return f'<img alt="{html.escape(repr(self))}" src="{source}"><pre>{text}</pre>'
