@@ -75,7 +75,7 @@ def _fit_one(
     if request.fit == "wls":
         noise = 0.0 if samples.noise is None else float(samples.noise.mean())
         return fit_wls(samples.xy, rest, request, scales_of(data), noise)
-    ceiling = sill_ceiling(samples.xy, rest) if automatic else np.inf
+    ceiling = sill_ceiling(samples.xy, rest) if automatic else None
     return fit_reml(Likelihood(data, team), request, scales_of(data), ceiling)
 
 

@@ -84,15 +84,17 @@ class Pairs:
         return EmpiricalVariogram(np.bincount(bins, lag) / pairs, value, pairs, self.sampled)
 
 
-def sill_ceiling(xy: Floats, values: Floats) -> float:
-    """Return the highest plausible sill, which is infinite if the variogram keeps rising.
+def sill_ceiling(xy: Floats, values: Floats) -> float | None:
+    """Return the highest plausible sill: infinite if the variogram keeps rising, None if unknown.
 
     The likelihood weighs short lags, and hardly tells a sill from one several times as high.
     """
     step = -(-len(xy) // _PLATEAU_SAMPLES)
     pairs, variance = Pairs(xy[::step], values[::step]), float(np.var(values))
     thirds = pairs.binned(np.linspace(0, pairs.half_extent, 4)).value
-    if len(thirds) < 3 or thirds[2] > _STILL_RISING * thirds[1]:
+    if len(thirds) < 3:
+        return None
+    if thirds[2] > _STILL_RISING * thirds[1]:
         return np.inf
     return float(np.clip(thirds[1:].mean(), 1.25 * variance, 1.9 * variance))
 

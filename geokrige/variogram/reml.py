@@ -18,12 +18,14 @@ _STRETCH_SPREAD = 0.5
 # The same for ln(range) beyond half the extent. The likelihood is nearly flat there, and left to
 # itself drifts to sills far above the data's variance.
 _RANGE_SPREAD = 0.5
+_RISING_RANGE = 2.0  # extents: where that prior starts if the empirical variogram keeps rising
 _LEAST_WEIGHT = 0.1  # lighter candidates would lengthen the model without changing the map
 
 
 class _Fitter:
-    def __init__(self, likelihood: Likelihood, scales: Scales, ceiling: float) -> None:
-        self.likelihood, self.scales, self.ceiling = likelihood, scales, ceiling
+    def __init__(self, likelihood: Likelihood, scales: Scales, ceiling: float | None) -> None:
+        self.likelihood, self.scales, self.ceiling = likelihood, scales, ceiling or math.inf
+        self.usual_range = scales.extent * (_RISING_RANGE if ceiling == math.inf else 0.5)
         self.dispersion = 1.0
 
     def fit(
@@ -50,7 +52,7 @@ class _Fitter:
         total = 0.0
         if request.ratio is None:  # normal in the middle, with tails that allow strong anisotropy
             total += 4 * math.log1p((math.log(variogram.ratio) / _STRETCH_SPREAD) ** 2 / 8)
-        seen = self.scales.extent / 2 / math.sqrt(variogram.ratio)
+        seen = self.usual_range / math.sqrt(variogram.ratio)
         for part in variogram.structures:
             if request.range is None and FAMILIES[part.model].bounded and part.range > seen:
                 total += (math.log(part.range / seen) / _RANGE_SPREAD) ** 2 / 2
@@ -63,9 +65,12 @@ class _Fitter:
 
 
 def fit_reml(
-    likelihood: Likelihood, request: VariogramRequest, scales: Scales, ceiling: float = math.inf
+    likelihood: Likelihood, request: VariogramRequest, scales: Scales, ceiling: float | None = None
 ) -> Variogram:
-    """Fit what the request leaves free, with a sill no higher than the ceiling."""
+    """Fit what the request leaves free, with a sill no higher than the ceiling.
+
+    An infinite ceiling says that the empirical variogram keeps rising, and None says nothing.
+    """
     fitter = _Fitter(likelihood, scales, ceiling)
     # A held angle says that there is anisotropy, so there is nothing to test.
     open_question = request.angle is None and request.ratio is None
