@@ -125,9 +125,9 @@ class Reprojection:
             part = slice(start, start + _POINTS_AT_ONCE)
             x, y = xy[part, 0], xy[part, 1]
             # pyproj takes an array of one for a scalar, which NumPy deprecates.
-            pair = (x.tolist(), y.tolist()) if len(x) == 1 else (x, y)
+            x, y = (x.tolist(), y.tolist()) if len(x) == 1 else (x, y)
             moved[part, 0], moved[part, 1] = self.transformer.transform(
-                *pair, direction=self.direction
+                x, y, direction=self.direction
             )
         moved[~np.isfinite(moved)] = np.nan
         return moved if self.then is None else self.then(moved)

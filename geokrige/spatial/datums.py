@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from pyproj import CRS, Transformer
@@ -102,7 +103,7 @@ def ballpark_warning(source: CRS, other: CRS, leg: Leg, xy: Floats) -> str:
     longitude, latitude = np.nanmedian(Reprojection.between(leg.source, lonlat())(xy), axis=0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # its own warning about a missing grid
-        area = AreaOfInterest(longitude, latitude, longitude, latitude)
+        area: Any = AreaOfInterest(longitude, latitude, longitude, latitude)
         group = TransformerGroup(leg.source, leg.target, always_xy=True, area_of_interest=area)
     best = group.unavailable_operations[:1]
     grids = [grid.short_name for way in best for grid in way.grids if not grid.available]
