@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test lint docs plugin benchmark
+.PHONY: demo test lint docs builds plugin benchmark
 
 demo: $(VENV)/.has-base
 	mkdir -p demo
@@ -21,6 +21,9 @@ lint: $(VENV)/.has-lint
 
 docs: $(VENV)/.has-base
 	$(BIN)/python docs/options.py
+
+builds: $(VENV)/.created
+	tests/qgis/builds.sh $(VENV)/builds
 
 plugin:
 	$(PYTHON) qgis_plugin/build.py dist

@@ -78,12 +78,13 @@ def sink_storage(destination: str) -> Storage:
     )
 
 
-def _source_storage(provider: str, source: str) -> list[Storage]:
+def source_storage(provider: str, source: str) -> list[Storage]:
+    """Return where a provider keeps the data of one source."""
     if provider in _SERVERS:
         return [_on_server(provider, source)]
     if provider == "virtual":
         parts = QgsVirtualLayerDefinition.fromUrl(QUrl.fromEncoded(source.encode())).sourceLayers()
-        return [s for part in parts for s in _source_storage(part.provider(), part.source())]
+        return [s for part in parts for s in source_storage(part.provider(), part.source())]
     decoded = QgsProviderRegistry.instance().decodeUri(provider, source)
     found = {key: value for key, value in decoded.items() if not compat.is_null(value)}
     path, table = found.get("path"), found.get("layerName", "")
@@ -111,4 +112,4 @@ def layer_storage(layer: Any, project: Any, seen: frozenset[str] = frozenset()) 
     others = [project and project.mapLayer(needed.layerId()) for needed in layer.dependencies()]
     others += [join.joinLayer() for join in getattr(layer, "vectorJoins", list)()]
     further = [s for other in others for s in layer_storage(other, project, seen | {layer.id()})]
-    return _source_storage(layer.providerType(), layer.source()) + further
+    return source_storage(layer.providerType(), layer.source()) + further

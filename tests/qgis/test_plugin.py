@@ -8,7 +8,6 @@ import re
 import shutil
 import subprocess
 import sys
-import zipfile
 from functools import cache
 from pathlib import Path
 
@@ -16,7 +15,7 @@ import numpy as np
 import pytest
 
 from ..commands import MEUSE_FILE, OUTLINE_FILE, RAINFALL_FILE, bands, run
-from ..fields import ROOT, SAMPLES
+from ..fields import SAMPLES
 
 QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
 HERE = Path(__file__).parent
@@ -24,14 +23,6 @@ INSIDE = {
     path.stem: re.findall(r"def (test_\w+)", path.read_text(encoding="utf-8"))
     for path in sorted(HERE.glob("inside_*.py"))
 }
-
-
-@pytest.fixture(scope="module")
-def archive(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("dist")
-    subprocess.run([sys.executable, ROOT / "qgis_plugin" / "build.py", folder], check=True)
-    with zipfile.ZipFile(folder / "geokrige_qgis.zip") as opened:
-        yield opened
 
 
 def test_zip_meets_the_repository_rules(archive):
@@ -68,7 +59,7 @@ def test_zip_imports_only_what_qgis_has(archive):
 
 
 @pytest.fixture(scope="module")
-def qgis(archive, tmp_path_factory):
+def qgis(archive, lacking, tmp_path_factory):
     """The environment of a QGIS whose empty profile has the plugin."""
     home = tmp_path_factory.mktemp("qgis")
     environment = {
@@ -85,7 +76,7 @@ def qgis(archive, tmp_path_factory):
         or subprocess.run(probe, env=environment, capture_output=True).returncode
     ):
         reason = f"{QGIS_PYTHON} lacks QGIS, SciPy, pyproj or Matplotlib; set QGIS_PYTHON"
-        (pytest.fail if os.environ.get("GEOKRIGE_REQUIRE_QGIS") else pytest.skip)(reason)
+        lacking(reason)
     archive.extractall(home / "profiles" / "default" / "python" / "plugins")
     return environment
 
@@ -143,6 +134,11 @@ def assert_passed(found, module, name):
 @pytest.mark.parametrize(("module", "name"), [(m, name) for m in INSIDE for name in INSIDE[m]])
 def test_inside_qgis(outcome, module, name):
     assert_passed(outcome(module), module, name)
+
+
+@pytest.mark.parametrize("name", INSIDE["inside_tasks"])
+def test_tasks_with_pyproj_3_7(outcome, builds, name):
+    assert_passed(outcome("inside_tasks", builds / "pyproj"), "inside_tasks", name)
 
 
 def qgis_process(environment, *arguments):

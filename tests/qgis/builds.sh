@@ -1,0 +1,31 @@
+#!/usr/bin/env bash
+# Install the libraries of the official QGIS builds into a folder, for the tests here.
+set -euo pipefail
+folder=$1
+pip=(-m pip install --quiet --only-binary :all:)
+
+# Print each working Python on PATH or in pyenv, as "minor-version path", oldest first.
+pythons() {
+    for python in $(type -ap python3.{9..30} || true) "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.*/bin/python; do
+        "$python" -c 'import sys, venv; print(sys.version_info[1], sys.executable)' 2>/dev/null || true
+    done | sort -n
+}
+found=$(pythons)
+oldest=$(sed -n 's/^9 //p' <<<"$found" | tail -n 1)
+newest=$(tail -n 1 <<<"$found" | cut -d ' ' -f 2-)
+if [ -z "$oldest" ]; then
+    echo "Python 3.9 was not found. Put python3.9 on PATH, or install it with pyenv." >&2
+    exit 1
+fi
+
+# The macOS builds up to 3.40. SciPy 1.5.1 and Matplotlib 3.3.0 have no wheels for Python 3.9.
+"$oldest" -m venv --clear "$folder/oldest"
+"$folder/oldest/bin/python" "${pip[@]}" numpy==1.20.1 scipy==1.5.4 pyproj==3.2.0 matplotlib==3.3.4
+
+"$newest" -m venv --clear "$folder/newest"
+"$folder/newest/bin/python" "${pip[@]}" numpy scipy pyproj matplotlib PyQt6
+
+# For QGIS's own Python. 3.7 is the series that crashes in QGIS's threads; 3.8 has the fix.
+version=$("${QGIS_PYTHON:-/usr/bin/python3}" -c 'import sys; print("%d.%d" % sys.version_info[:2])')
+"$folder/newest/bin/python" "${pip[@]}" --upgrade --python-version "$version" \
+    --target "$folder/pyproj" 'pyproj==3.7.*'

@@ -1,0 +1,84 @@
+"""Run the library that the plugin carries, in a Python that has only what QGIS would have.
+
+Arguments: the Meuse table, a folder for the results, and each map's options as JSON.
+Arrays stand in for QGIS and GDAL.
+"""
+
+import importlib
+import json
+import pkgutil
+import sys
+from pathlib import Path
+
+import numpy as np
+from geokrige_qgis import geokrige, requirements
+from geokrige_qgis.geokrige import jobs
+from geokrige_qgis.geokrige.options import InterpolateOptions, MeanOptions, ValidateOptions
+from geokrige_qgis.geokrige.runtime.feedback import Feedback
+from geokrige_qgis.geokrige.spatial.layer import Layer
+from geokrige_qgis.geokrige.workflow.tiles import run_in_threads
+from pyproj import CRS
+
+FIXED = {"model": "spherical", "psill": 130_000, "range": 900, "nugget": 20_000}
+
+
+class Arrays:
+    """An adapter, a raster library and a raster writer in one."""
+
+    def read_points(self, source, reading, option="layer"):
+        table = np.genfromtxt(source, delimiter=",", names=True, deletechars='"')
+        xy, rows = np.column_stack([table["x"], table["y"]]), np.arange(len(table))
+        return Layer("meuse", xy, CRS(28992), rows, table.dtype.names, table.__getitem__)
+
+    def files_of(self, source):
+        return []
+
+    def transformations(self):
+        return []
+
+    def tile_runner(self, scheduler):
+        return run_in_threads
+
+    def raster_library(self):
+        return self
+
+    def create(self, path, grid, names, *_):
+        self.path, self.cells = path, np.full((len(names), grid.height, grid.width), np.nan)
+        return self
+
+    def window(self, tile):
+        return self.cells[
+            :, tile.row : tile.row + tile.height, tile.column : tile.column + tile.width
+        ]
+
+    def write(self, tile, values):
+        self.window(tile)[:] = values
+
+    def set_tags(self, band, tags):
+        pass
+
+    def close(self):
+        with self.path.open("wb") as file:
+            np.save(file, self.cells)
+
+    def read_back(self, path, tiles):
+        return map(self.window, tiles)
+
+
+def main(source, folder, maps):
+    assert not requirements.missing()
+    for module in pkgutil.walk_packages(geokrige.__path__, f"{geokrige.__name__}."):
+        importlib.import_module(module.name)
+    runs = [
+        InterpolateOptions(source=source, output=folder / f"{name}.tif", **options)
+        for name, options in maps.items()
+    ]
+    report = {"report": folder / "report.html", "compare": True, "cv": "blocks"}
+    runs.append(ValidateOptions(source=source, field="zinc", **report, **FIXED))
+    runs.append(MeanOptions(source=source, field="zinc", fit="wls"))
+    for options in runs:
+        print(jobs.run(options, Arrays(), Feedback()))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], Path(sys.argv[2]), json.loads(sys.argv[3]))

@@ -1,0 +1,42 @@
+"""Make the plugin's Qt calls in real PyQt6. QGIS 4 itself is only a mock that records calls."""
+
+import sys
+from types import ModuleType
+from unittest.mock import MagicMock
+
+from PyQt6 import QtCore, QtGui, sip
+
+core, qt = MagicMock(), ModuleType("qgis.PyQt")
+core.Qgis.versionInt.return_value = 40000
+for base in ("Algorithm", "Provider", "LayerPostProcessorInterface"):
+    setattr(core, f"QgsProcessing{base}", type(base, (QtCore.QObject,), {}))
+core.QgsProcessingAlgorithm.addParameter = core.QgsProcessingAlgorithm.addOutput = MagicMock()
+# QGIS 4 has none of the older homes of its enums.
+del core.QgsProcessing.SourceType, core.QgsProcessingParameterNumber.Type
+del core.QgsWkbTypes.GeometryType, core.QgsProcessingParameterDefinition.Flag
+qt.QtCore, qt.QtGui, qt.sip = QtCore, QtGui, sip
+sys.modules |= {
+    "osgeo": MagicMock(),
+    "qgis": MagicMock(core=core, PyQt=qt),
+    "qgis.core": core,
+    "qgis.PyQt": qt,
+    "qgis.PyQt.QtCore": QtCore,
+    "qgis.PyQt.QtGui": QtGui,
+}
+application = QtGui.QGuiApplication([])
+
+from geokrige_qgis import algorithms, compat, provider, storage, styling  # noqa: E402
+
+assert provider.Provider().supportedOutputRasterLayerFormatAndExtensions()[0] == ("GTiff", "tif")
+assert not provider.Provider().icon().pixmap(16).isNull()
+for algorithm in algorithms.ALGORITHMS:
+    algorithm().initAlgorithm()
+assert compat.REAL_FIELD is QtCore.QMetaType.Type.Double
+assert [compat.is_null(v) for v in (None, QtCore.QVariant(), 0, "")] == [True, True, False, False]
+storage.source_storage("virtual", "?query=select%201")
+assert core.QgsVirtualLayerDefinition.fromUrl.call_args[0][0].query() == "query=select 1"
+styling._colour(MagicMock(), 1, [0.0, 1.0], styling._VIRIDIS)
+assert core.QgsGradientColorRamp.call_args[0][0].name() == "#440154"
+stylers = [styling.MapStyler("zinc", {}, ()) for _ in range(2)]
+sip.delete(stylers[0])
+assert styling.MapStyler("zinc", {}, ())._waiting[0] is stylers[1]
