@@ -22,6 +22,7 @@ def text_of(name):
 
 WITH_EXAMPLES = [
     "README.md",
+    "adaptive.md",
     "getting-started.md",
     "python.md",
     "reference.md",
