@@ -18,10 +18,14 @@ class Estimate(Method):
 
     median: bool = flag("Estimate the median", "Give the median in place of the mean.")
     min: float | None = option(
-        Number(), "Lowest estimate", "Clip estimates and quantiles below this."
+        Number(),
+        "Lowest estimate",
+        "Keep estimates and quantiles from going below this, in place of any assumed bound.",
     )
     max: float | None = option(
-        Number(), "Highest estimate", "Clip estimates and quantiles above this."
+        Number(),
+        "Highest estimate",
+        "Keep estimates and quantiles from going above this, in place of any assumed bound.",
     )
 
     def _check(self) -> None:

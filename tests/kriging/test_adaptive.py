@@ -324,6 +324,16 @@ def test_samples_on_a_line_and_a_radius():
     assert np.isnan([found.estimate[2], found.variance[2], found.exceedance(0)[2]]).all()
 
 
+def test_two_crossing_lines_whose_quartiles_coincide():
+    along = np.arange(-60.0, 61)
+    xy = np.unique(
+        [*zip(along, 0 * along, strict=True), *zip(0 * along, along, strict=True)], axis=0
+    )
+    values = np.random.default_rng(0).normal(size=len(xy)) * np.where(xy[:, 0] > 10, 9, 1)
+    found = Kriging().fit(xy, values).predict([(-40, 1), (40, 1)])
+    assert found.variance[1] > 2 * found.variance[0]
+
+
 def test_given_limits_become_the_bounds(tmp_path, out):
     table = write_table(tmp_path / "rain.csv", RAIN)
     top = float(np.ceil(RAIN[FIT].max()))

@@ -39,7 +39,8 @@ def choose_warp(samples: Samples, degree: int) -> Warp | None:
     # A pile at either end, such as dry days, would reward the sharpest bend whatever the rest say.
     piles = [end for end in (low, high) if is_piled_at(values, end)]
     scored = ~np.isin(some, piles)
-    if len(np.unique(some[scored])) < _LEAST_LEVELS or high - low < 1e-9 * abs(mean):
+    lost_in_rounding = min(mean - low, high - mean) <= 1e-11 * abs(mean)
+    if len(np.unique(some[scored])) < _LEAST_LEVELS or lost_in_rounding:
         return None
     poles = [
         low - (mean - low) / math.expm1(bend)

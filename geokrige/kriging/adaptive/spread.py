@@ -102,7 +102,7 @@ class ByPlace:
     def _make_lattice(self, xy: Floats) -> None:
         """Space the nodes closely over most samples, and widely out to strays and beyond."""
         first, self._middle, third = np.quantile(xy, [0.25, 0.5, 0.75], axis=0)
-        self._width = float(np.max(third - first)) / 2
+        self._width = max(float(np.max(third - first)) / 2, float(np.median(self._reach)))
         margin = 2 * float(self._reach.max())
         ends = np.array([xy.min(axis=0) - margin, xy.max(axis=0) + margin])
         self._start, end = np.arcsinh((ends - self._middle) / self._width)
