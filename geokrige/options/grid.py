@@ -104,12 +104,14 @@ class RasterFormat(Options):
 
     def creation_options(self) -> dict[str, str]:
         """Return the user's creation options."""
-        options = {}
+        options: dict[str, str] = {}
         for item in several(self.co):
             name, equals, value = str(item).partition("=")
             if not (name and equals and value):
                 raise OptionError(
                     f"`co` is {quoted(item)}; expected NAME=VALUE, such as COMPRESS=LZW."
                 )
-            options[name.strip().upper()] = value.strip()
+            name, value = name.strip().upper(), value.strip()
+            if options.setdefault(name, value) != value:
+                raise OptionError(f"`co` gives {quoted(name)} two values. Keep one.")
         return options

@@ -18,6 +18,11 @@ _MOST_FITTED_STRUCTURES = 3
 _SILL = Number(least=0, most=1e150)
 
 
+def model_name(given: str) -> str:
+    """Return a model's name as we spell it, from any letter case."""
+    return given.strip().lower().replace("é", "e")
+
+
 class VariogramRequest(Options):
     """Parameters that are given are held; those that are None are fitted."""
 
@@ -65,6 +70,8 @@ class VariogramRequest(Options):
     )
 
     def _check(self) -> None:
+        if isinstance(self.model, str):
+            self._set("model", model_name(self.model))
         if self.variogram is not None:
             for name in ("model", *PARAMETERS):
                 given = getattr(self, name) is not None

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..arrays import Ints
+from .fonts import LetteredFigure
 
 DATA, MODEL, GUIDE = "#1f5f8b", "#c8452d", "#777777"
 WIDTH = 9.0  # inches
@@ -16,7 +17,7 @@ _MOST_POINTS = 3000
 
 def panels(count: int, height: float) -> tuple[Figure, list[Any]]:
     """Return a row of axes, made without pyplot, which would touch QGIS's own event loop."""
-    figure = Figure(figsize=(WIDTH, height), dpi=130, constrained_layout=True)
+    figure = LetteredFigure(figsize=(WIDTH, height), dpi=130, constrained_layout=True)
     axes = list(figure.subplots(1, count, squeeze=False)[0])
     for panel in axes:
         for side in ("top", "right"):

@@ -9,10 +9,12 @@ from collections.abc import Sequence
 from ..errors import GeokrigeError, listed, nearest_hint, quoted
 from ..options.choices import GEOMETRY_Z
 from ..runtime.text import other_readings
+from .axes import coordinate_names
 from .layer import Layer
 from .numbers import looks_numeric
 
 _IDENTIFIER = re.compile(r"(f|o|g|object|ogc_f|point_?|sample_?|site_?|station_?)?id|index|")
+_UNIT = re.compile(r"(?<=\S)( ?[(\[][^(\[]{1,20}[)\]]| (%|m|ft|ppm|ppb|mg/kg|mg/l))$")
 _SHAPEFILE_NAME_BYTES = 10
 
 
@@ -21,11 +23,12 @@ def _folded(name: str) -> str:
 
 
 def matching_names(wanted: str, names: Sequence[str]) -> list[str]:
-    """Return the exact matches, or those that differ in case, spacing or encoding alone."""
+    """Return the exact matches, or those that differ in case, spacing, encoding or a unit."""
     return (
         [name for name in names if name == wanted]
         or [name for name in names if _folded(name) == _folded(wanted)]
         or [name for name in names if _folded(wanted) in map(_folded, other_readings(name))]
+        or [name for name in names if _folded(wanted) == _UNIT.sub("", _folded(name))]
     )
 
 
@@ -68,13 +71,24 @@ def choose_field(layer: Layer, wanted: str | None, option: str = "field") -> str
                 "name as a shapefile shortens it."
             )
             wanted = matches[0]
-    return find_name(wanted, layer.fields, layer.name, "field", option)
+    names = layer.fields if matching_names(wanted, layer.fields) else _offered(layer)
+    return find_name(wanted, names, layer.name, "field", option)
+
+
+def _offered(layer: Layer) -> list[str]:
+    """Return the fields that are not coordinates."""
+    coordinates = {*layer.coordinate_fields, *coordinate_names(layer.fields, plain=True)}
+    return [name for name in layer.fields if name not in coordinates]
+
+
+def numeric_fields(layer: Layer) -> list[str]:
+    """Return the fields that could hold measurements."""
+    names = [name for name in _offered(layer) if not _IDENTIFIER.fullmatch(_folded(name))]
+    return [name for name in names if looks_numeric(layer.column(name))]
 
 
 def _only_candidate(layer: Layer, option: str) -> str:
-    others = [name for name in layer.fields if name not in layer.coordinate_fields]
-    numeric = [name for name in others if looks_numeric(layer.column(name))]
-    candidates = [name for name in numeric if not _IDENTIFIER.fullmatch(_folded(name))]
+    candidates = numeric_fields(layer)
     if layer.z is not None and (layer.z != 0).any():
         candidates.append(GEOMETRY_Z)
     if len(candidates) == 1:
@@ -87,5 +101,5 @@ def _only_candidate(layer: Layer, option: str) -> str:
         )
     raise GeokrigeError(
         f"{quoted(layer.name)} has no field that looks like measurements. Set `{option}` to one "
-        f"of its fields: {choices(others)}."
+        f"of its fields: {choices(_offered(layer))}."
     )

@@ -11,6 +11,7 @@ from pyproj import CRS
 
 from ..arrays import Floats
 from ..errors import GeokrigeError, quoted
+from .crs import full_turn
 from .layer import GeoTransform, Raster
 
 Bounds = tuple[float, float, float, float]  # left, bottom, right, top
@@ -94,6 +95,19 @@ def grid_over(bounds: Bounds, size: float, crs: CRS | None, snap: bool) -> Grid:
         max(1, math.ceil(side / size - _SLACK)) for side in (right - left, top - bottom)
     )
     return Grid(left, top, size, size, width, height, crs)
+
+
+def grid_holding(bounds: Bounds, size: float, crs: CRS | None) -> Grid:
+    """Put a cell under every point within the bounds. A cell owns its west and north edges."""
+    left, bottom, right, top = bounds
+    grid = grid_over(bounds, size, crs, snap=True)
+    edges, slack, turn = grid.bounds, _SLACK * size, full_turn(crs) or math.inf
+    sideways = grid.width * size < turn - slack  # not once round the globe, or past a pole
+    west, east = sideways and left < edges[0], sideways and right > edges[2] - slack
+    north = edges[3] < min(top, turn / 4 - slack)
+    south = bottom < edges[1] + slack and edges[1] > slack - turn / 4
+    width, height = grid.width + west + east, grid.height + north + south
+    return Grid(grid.left - west * size, grid.top + north * size, size, size, width, height, crs)
 
 
 def grid_like(raster: Raster, crs: CRS | None) -> Grid:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..options.kinds import Extent
 from ..options.limits import refuse
 from ..runtime.feedback import Log
 from ..spatial import mask as masks
+from ..spatial import poles
 from ..spatial.crs import (
     Reprojection,
     full_turn,
@@ -27,7 +28,15 @@ from ..spatial.crs import (
     parse_crs,
     stored_crs,
 )
-from ..spatial.grid import Bounds, Grid, default_resolution, grid_like, grid_over, round_size
+from ..spatial.grid import (
+    Bounds,
+    Grid,
+    default_resolution,
+    grid_holding,
+    grid_like,
+    grid_over,
+    round_size,
+)
 from ..spatial.layer import Polygons, Raster
 from .frame import Frame
 from .preparing import CleanSamples, check_overlap
@@ -71,25 +80,23 @@ def _output_crs(frame: Frame, request: GridRequest, like: Raster | None, log: Lo
     return parse_crs(request.dst_crs, "dst_crs")
 
 
-def _mover(
-    frame: Frame, source: CRS | None, target: CRS | None, middle: float | None = None
-) -> Callable[[Floats], Floats]:
-    """Return a reprojection whose longitudes, if it gives any, do not jump near `middle`."""
-    move, turn = frame.between(source, target), full_turn(target)
-
-    def unwrapped(xy: Floats) -> Floats:
-        xy = move(xy)
-        if turn is None or not np.isfinite(xy).all():
-            return xy
-        centre = middle_longitude(xy[:, 0], turn) if middle is None else middle
-        return np.column_stack([near_longitude(xy[:, 0], centre, turn), xy[:, 1]])
-
-    return unwrapped
+def _extent(frame: Frame, xy: Floats, source: CRS | None, crs: CRS | None, what: str) -> Bounds:
+    """Return the bounds of points in another CRS, with any pole that they surround."""
+    moved, turn = frame.between(source, crs)(xy), full_turn(crs)
+    if turn is None or not np.isfinite(moved).all():
+        return _bounds_of(moved, what, crs)
+    longitudes = near_longitude(moved[:, 0], middle_longitude(moved[:, 0], turn), turn)
+    bounds = _bounds_of(np.column_stack([longitudes, moved[:, 1]]), what, crs)
+    ends = np.array([[0, -turn / 4], [0, turn / 4]])
+    for latitude, place in zip(ends[:, 1].tolist(), frame.between(crs, source)(ends)):
+        if not full_turn(source) and poles.surround(xy, place):
+            bounds = poles.with_pole(bounds, latitude, turn)
+    return bounds
 
 
 def _mask_rings(
     clean: CleanSamples, given: Polygons | str, crs: CRS | None, middle: float | None, log: Log
-) -> masks.Rings:
+) -> tuple[masks.Rings, Bounds]:
     if isinstance(given, Polygons):
         if not given.parts:
             raise GeokrigeError(
@@ -102,9 +109,22 @@ def _mask_rings(
         rings, source = given.parts, clean.frame.crs_of(given.name, given.crs, log)
     else:
         rings, source = masks.hull(clean.samples.xy), clean.frame.working
-    if source == crs and not full_turn(crs):
-        return rings
-    return masks.moved(rings, _mover(clean.frame, source, crs, middle))
+    turn = full_turn(crs)
+    if source != crs or turn:
+        rings = masks.moved(rings, clean.frame.between(source, crs))
+    bounds = _bounds_of(np.concatenate([r for p in rings for r in p]), "The `mask`", crs)
+    if turn:
+        rings, middle = poles.laid_flat(rings, turn, middle)
+        left, bottom, right, top = _bounds_of(np.concatenate([p[0] for p in rings]), "", crs)
+        return rings, (max(left, middle - turn / 2), bottom, min(right, middle + turn / 2), top)
+    # The edges were made short before they were moved, so a long one has crossed the whole map.
+    longest = max(np.abs(np.diff(polygon[0][:, 0])).max() for polygon in rings)
+    if source != crs and longest > 0.9 * max(bounds[2] - bounds[0], bounds[3] - bounds[1]):
+        raise GeokrigeError(
+            f"The `mask` goes round a pole or crosses the edge of the world in {label(crs)}. Set "
+            "`dst_crs` to longitude and latitude, or to a projection centred on the samples."
+        )
+    return rings, bounds
 
 
 def plan_grid(
@@ -128,26 +148,28 @@ def plan_grid(
         own = stored_crs(request.bounds.crs) if isinstance(request.bounds, Extent) else None
         if own is not None and own != crs:
             frame.check_datum(own, log)
-            outline = _mover(frame, own, crs)(outline)
-        bounds = _bounds_of(outline, "The `bounds`", crs)
+            bounds = _extent(frame, outline, own, crs, "The `bounds`")
+        else:
+            bounds = _bounds_of(outline, "The `bounds`", crs)
     middle = None if bounds is None else (bounds[0] + bounds[2]) / 2
     to_working, rings = frame.between(crs, frame.working), None
     if bounds is not None:
         what = "the template in `like`" if grid else f"the area in `bounds`, read in {label(crs)},"
         check_overlap(samples, what, to_working(_lattice(bounds)), log)
     if mask is not None:
-        rings = _mask_rings(clean, mask, crs, middle, log)
-        mask_bounds = _bounds_of(np.concatenate([p[0] for p in rings]), "The `mask`", crs)
+        rings, mask_bounds = _mask_rings(clean, mask, crs, middle, log)
         check_overlap(samples, "the `mask`", to_working(_lattice(mask_bounds)), log)
         bounds = bounds or mask_bounds
     if bounds is None:
-        bounds = _bounds_of(_mover(frame, frame.working, crs)(samples.xy), "The samples", crs)
+        bounds = _extent(frame, samples.xy, frame.working, crs, "The samples")
         if len(samples) == 1:
             raise GeokrigeError(
                 "There is 1 sample, which covers no area. A map needs at least 5 at different "
                 "places, or `bounds` and a given variogram."
             )
     size = request.res or default_resolution(bounds)
+    if grid is None and request.bounds is None and not isinstance(mask, Polygons):
+        grid = grid_holding(bounds, size, crs)
     grid = grid or grid_over(bounds, size, crs, snap=request.bounds is None)
     _check_size(grid, request, log)
     inside = None if rings is None else masks.Mask(rings, grid)
