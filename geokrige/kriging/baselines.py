@@ -7,14 +7,19 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Ints
+from ..arrays.ordering import extent_of
 from ..options.model import ModelOptions
 from ..options.search import Search
 from ..runtime.cancelling import checkpoint
+from ..search.gaps import Outline
 from ..search.nearest import nearest_members
 from ..search.searcher import Searcher
 from ..search.trees import build_tree
+from ..solver.covariance import Covariance
 from ..solver.drift import Drift, monomials
+from ..solver.problem import Problem
 from ..solver.system import ESTIMATE, REDUCED, SOLUTION_ROWS, VARIANCE
+from ..variogram.model import Structure, Variogram
 from .places import Places
 from .samples import Samples, same_place_tolerance
 
@@ -94,7 +99,12 @@ class ThinPlate:
 
     def __init__(self, samples: Samples, options: ModelOptions) -> None:
         self.samples = samples
-        self._searcher = Searcher([samples.xy], options, options.threads)
+        # The search weighs far samples by a variogram, and this one is close to the spline.
+        power = Structure("power", 1.0, extent_of(samples.xy) or 1.0, exponent=1.8)
+        covariance, tolerance = Covariance(Variogram((power,))), same_place_tolerance(samples.xy)
+        problem = Problem(samples.xy, samples.values, covariance, tolerance)
+        outline = Outline(samples.xy, np.eye(2))
+        self._searcher = Searcher(problem, outline, options, options.threads, averaging=False)
         self._only = None
         if self._searcher.uses_all:
             self._only = _Spline(samples.xy, samples.values)

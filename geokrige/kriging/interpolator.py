@@ -10,11 +10,13 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..arrays.ordering import bounding_box
 from ..options.model import ModelOptions
+from ..search.gaps import Outline
 from ..search.searcher import Searcher
 from ..solver.batches import solve, solve_left_out
 from ..solver.covariance import Covariance
 from ..solver.drift import monomials
-from ..solver.system import ESTIMATE, MULTIPLIER, VARIANCE, KrigingSystems, Problem, Targets
+from ..solver.problem import Problem, Targets
+from ..solver.system import ESTIMATE, MULTIPLIER, VARIANCE, KrigingSystems
 from ..variogram.model import Variogram, isotropic_frame
 from .places import Places
 from .samples import Samples, same_place_tolerance
@@ -31,13 +33,16 @@ class KrigingInterpolator:
         options: ModelOptions,
         known_mean: float | None,
     ) -> None:
-        self.samples, self.secondary, self._known_mean = samples, secondary, known_mean
-        self._method = options
+        self.samples, self.secondary = samples, secondary
+        self._degree = options.drift_degree if known_mean is None else None
+        # A mean follows a plane but no curved trend, and shares no nugget with a secondary value.
+        self._averaging = secondary is None and (self._degree or 0) <= 1
+        self._options = options
         self._origin = np.mean(bounding_box(samples.xy), axis=0)
         self._frame = isotropic_frame(variogram.angle, variogram.ratio)
         self._level = float(np.mean(samples.values)) if known_mean is None else known_mean
         layers = [self._isotropic(part.xy) for part in (samples, secondary) if part is not None]
-        self.searcher = Searcher(layers, options, options.threads)
+        self._outline = Outline(samples.xy - self._origin, self._frame)
         self._xy = layers[0] if secondary is None else np.concatenate(layers)
         self._tolerance = same_place_tolerance(samples.xy)
         self._set_variogram(variogram)
@@ -54,22 +59,31 @@ class KrigingInterpolator:
             values = np.concatenate([values, centred])
             variable = np.repeat([0, 1], [len(samples), len(secondary)])
             noise = None if noise is None else np.pad(noise, (0, len(secondary)))
-        degree = self._method.drift_degree if self._known_mean is None else None
         self.variogram = variogram
-        self.problem = Problem(
+        problem = Problem(
             self._xy,
             values,
             covariance,
             self._tolerance,
-            degree,
+            self._degree,
             samples.drift,
             noise,
             variable,
-            self._method.filter_nugget,
-            not self.searcher.uses_all,
+            self._options.filter_nugget,
         )
-        everything = np.arange(len(values))[None]
+        options = self._options
+        self.searcher = Searcher(problem, self._outline, options, options.threads, self._averaging)
+        self.problem = self.searcher.problem  # its sites are samples, or means of them
+        everything = np.arange(len(self.problem.xy) if self.searcher.uses_all else 0)[None]
         self._ready = KrigingSystems(self.problem, everything) if self.searcher.uses_all else None
+
+    def without_means(self) -> KrigingInterpolator:
+        """Return a copy whose sites are the samples themselves, thinned with distance."""
+        changed = copy.copy(self)
+        if self.problem.spread is not None:
+            changed._averaging = False
+            changed._set_variogram(self.variogram)
+        return changed
 
     def with_nugget(self, share: float) -> KrigingInterpolator:
         """Return a copy whose nuggets are at least this share of the structures' sills."""
@@ -84,10 +98,13 @@ class KrigingInterpolator:
                 secondary, nugget=max(secondary.nugget, share * sum(secondary.psills))
             )
         nugget = max(variogram.nugget, share * sill)
-        changed._set_variogram(replace(variogram, nugget=nugget, secondary=secondary))
+        raised = replace(variogram, nugget=nugget, secondary=secondary)
+        if raised != variogram:
+            changed._set_variogram(raised)
         return changed
 
-    def _targets(self, places: Places) -> Targets:
+    def targets(self, places: Places) -> Targets:
+        """Move places to the isotropic frame."""
         xy = self._isotropic(places.xy)
         if places.edges is None:
             return Targets(xy, places.drift)
@@ -109,13 +126,19 @@ class KrigingInterpolator:
 
     def solve(self, places: Places) -> Floats:
         """Predict at targets."""
-        targets = self._targets(places)
+        targets = self.targets(places)
         sets = self.searcher.find(targets.xy)
-        return self._in_value_units(solve(self.problem, sets, targets, self._ready))
+        solution = solve(self.problem, sets, targets, self._ready)
+        if self.searcher.pools is not None:
+            self.searcher.pools.make_exact(solution, targets)
+        return self._in_value_units(solution)
 
     def solve_left_out(self, chosen: Ints) -> Floats:
         """Predict samples from the others, with the variance of observed minus predicted."""
-        samples = self.samples
+        samples, pools = self.samples, self.searcher.pools
+        if pools is not None:
+            sets = self.searcher.find(self.problem.xy[pools.pool_of[chosen]])
+            return self._in_value_units(pools.solve_left_out(self.problem, sets, chosen))
         targets = Targets(
             self._xy[chosen], None if samples.drift is None else samples.drift[chosen]
         )
@@ -129,25 +152,31 @@ class KrigingInterpolator:
 
     def weights(self, place: Places) -> tuple[Floats, Floats]:
         """Return every sample's weight for one target, and the Lagrange multipliers."""
-        targets, problem = self._targets(place), self.problem
+        targets, problem = self.targets(place), self.problem
         sets = self.searcher.find(targets.xy)
         if len(sets.members) == 0:
-            return np.full(len(problem.xy), np.nan), np.empty(0)
+            return np.full(len(self._xy), np.nan), np.empty(0)
         systems = self._ready or KrigingSystems(problem, sets.members)
-        local = systems.weights(targets)
+        local = systems.weights(slice(None), targets, np.zeros((len(sets.members), 1), int))[:, 0]
         shares = np.ones(1) if sets.shares is None else sets.shares
         weights = np.zeros(len(problem.xy))
         np.add.at(weights, sets.members, local * shares[:, None])
         if problem.variable is not None:
             weights *= problem.covariance.value_scales[problem.variable]
-        return weights, shares @ self._multipliers(systems, targets, local)
+        weights = self.searcher.on_samples(weights)
+        multipliers = shares @ self._multipliers(systems, targets, local)
+        if self.searcher.pools is not None:
+            for sample, trust in zip(*self.searcher.pools.shared_nuggets(targets)[1:]):
+                weights, multipliers = (1 - trust) * weights, (1 - trust) * multipliers
+                weights[sample] += trust
+        return weights, multipliers
 
     def _multipliers(self, systems: KrigingSystems, targets: Targets, weights: Floats) -> Floats:
         """Solve F m = K w - c, for terms in metres that are centred on the target."""
         problem, members = self.problem, systems.members
         if problem.degree is None:
             return np.empty((len(members), 0))
-        cross = systems.sides_of_first(targets)[0][:, 0]
+        cross = systems.right_sides(slice(None), targets, np.zeros((len(members), 1), int))[0][:, 0]
         excess = (systems.covariance_rows(slice(None), slice(0, None)) @ weights[..., None])[
             ..., 0
         ] - cross

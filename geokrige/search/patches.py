@@ -2,7 +2,8 @@
 
 A rectangle with sides √2 : 1 is halved, again and again, until a disc around each piece holds few
 enough samples. A piece with the samples around it is a patch, whose weight falls to zero a little
-outside the piece. A patch holds every sample under it, so the blend is exact at samples.
+outside the piece. A patch holds every sample under it, so the blend is exact at samples. Among
+samples it is filled up with the next nearest, and beside a gap with groups of all the others.
 """
 
 from __future__ import annotations
@@ -21,7 +22,10 @@ from ..arrays.ordering import BITS, bounding_box, morton_keys, runs, sorted_orde
 from ..runtime.cancelling import checkpoint
 from ..runtime.threads import threaded_map
 from ..solver.neighbourhoods import Neighbourhoods
-from .members import FINER_LEVELS, Members
+from ..solver.problem import Problem
+from ..variogram.model import is_smooth
+from .gaps import Outline, hole_sizes, is_lopsided, is_thin, lie_on_lines
+from .groups import Groups
 from .trees import count_within, stack_members
 
 PATCH_SAMPLES = 80
@@ -31,6 +35,12 @@ _NEAR_SHARE = 0.8  # the most of a patch's samples that may lie under it
 _NARROW, _WIDE = 1 / 6, 1 / 2
 # The disc's radius over the piece's half diagonal. It covers the narrow overlap.
 _DISC = 1.36
+# Holes, in spacings of the samples. Random samples hardly ever have one that counts as a gap. A
+# patch in an open gap faces a long shore, and gets so many times the groups.
+_GAP, _OPEN_GAP, _OPEN_SIZE = 1.8, 6.0, 2.0
+# Groups stand for a line much better than for a shore, so they can be fewer and overlap less.
+_LINES_SIZE, _LINES_OVERLAP = 0.7, 1 / 3
+_PROBES = 0.45 * np.mgrid[-1:2, -1:2].reshape(2, -1).T  # where to look for holes, in sides
 _COARSE_CELLS = 512
 _DEEPEST = 2 * (BITS - 2)
 _PATCHES_AT_ONCE = 1024
@@ -54,28 +64,39 @@ def _divisions(levels: Ints) -> Ints:
     return np.stack([(levels + 1) // 2, levels // 2], axis=-1)
 
 
-class Patches:
-    """Cover the plane with patches, given one tree of samples for each variable."""
+def _widened(members: Ints, width: int) -> Ints:
+    more = width - members.shape[1]
+    return np.pad(members, ((0, 0), (0, more)), constant_values=-1) if more else members
 
-    def __init__(self, trees: list[cKDTree], size: int, workers: int) -> None:
-        self.trees = trees
+
+class Patches:
+    """Cover the plane with patches, given the samples of each variable and a tree of them."""
+
+    def __init__(
+        self,
+        problems: list[Problem],
+        trees: list[cKDTree],
+        outline: Outline,
+        size: int,
+        workers: int,
+        averaging: bool,
+    ) -> None:
+        self.trees, self._outline, self._size = trees, outline, size
+        # Under a rough model, near samples screen far ones well.
+        self._rough = not any(map(is_smooth, problems[0].covariance.structures))
+        # The nearest samples cannot support a curved trend that reaches beyond them.
+        self._edge_is_gap = (problems[0].degree or 0) > 1
         self.near = max(2, round(size * _NEAR_SHARE))
         densest = max(trees, key=lambda tree: int(tree.n))
         probes = densest.data[:: max(1, densest.n // 256)]
         discs = densest.query(probes, [min(self.near, densest.n)])[0]
+        self._on_lines = lie_on_lines(densest, probes)
+        self._gap_overlap = _LINES_OVERLAP if self._on_lines else _WIDE
         self._typical_disc = float(np.median(discs))
-        self.root_size, self.root_corner = self._root(self._typical_disc)
-        # Cells are a few levels finer than the pieces where samples are dense.
-        halvings = math.log2(_DISC * np.hypot(*self.root_size) / 2 / np.quantile(discs, 0.1))
-        thinning = (
-            size,
-            self.root_corner,
-            self.root_size,
-            min(int(halvings + 0.3) + FINER_LEVELS, BITS),
-        )
+        self.root_size, self.root_corner = self._root()
         steps: list[Callable[[], Any]] = [partial(self._divide, workers)]
-        steps += [partial(Members, tree, *thinning) for tree in trees]
-        self._members: list[Members] = list(threaded_map(lambda step: step(), steps, workers))[1:]
+        steps += [partial(Groups, problem, averaging) for problem in problems]
+        self.groups: list[Groups] = list(threaded_map(lambda step: step(), steps, workers))[1:]
 
     def _divide(self, workers: int) -> None:
         cells, levels, level = [], [], 0
@@ -94,12 +115,12 @@ class Patches:
         self.sides = 0.5 ** _divisions(self.levels).T
         self.centres = (self.cells.T + 0.5) * self.sides
 
-    def _root(self, typical_disc: float) -> tuple[Floats, Floats]:
+    def _root(self) -> tuple[Floats, Floats]:
         """Size the root so that pieces at the typical density are only just small enough."""
         low = np.min([tree.mins for tree in self.trees], axis=0)
         high = np.max([tree.maxes for tree in self.trees], axis=0)
         extent = float(np.hypot(*(high - low)))
-        diagonal = 2 * 0.9 * typical_disc / _DISC
+        diagonal = 2 * 0.9 * self._typical_disc / _DISC
         # Far larger than the data, so that patches grow with distance from them.
         diagonal *= math.sqrt(2) ** math.ceil(2 * math.log2(6.1 * extent / diagonal))
         size = diagonal * np.sqrt([2 / 3, 1 / 3])
@@ -113,11 +134,16 @@ class Patches:
         crowded = np.zeros(len(cells), dtype=bool)
         # Counting takes time for each sample, and a small part of a large disc is often crowded.
         inner = 1.2 * self._typical_disc
-        reaches = (inner, radius) if radius > 1.2 * inner else (radius,)
-        for reach, tree in product(reaches, self.trees):
+        limits = [(inner, self.near)] if radius > 1.2 * inner else []
+        limits.append((radius, self.near))
+        # Next to a line or a cluster, a wide overlap could hold far more than the disc. Evenly
+        # spread samples stay below this limit.
+        wider = (1 + 2 * self._gap_overlap) / _DISC
+        limits.append((radius * wider, round(1.15 * wider**2 * self.near)))
+        for (reach, most), tree in product(limits, self.trees):
             unknown = np.flatnonzero(~crowded)
             threads = workers if len(unknown) > 32 else 1
-            crowded[unknown] = count_within(tree, centres[unknown], reach, threads) > self.near
+            crowded[unknown] = count_within(tree, centres[unknown], reach, threads) > most
         return crowded
 
     def find(self, xy: Floats) -> Neighbourhoods:
@@ -132,7 +158,7 @@ class Patches:
         if len(patches) > min(len(unit), _PATCHES_AT_ONCE):
             patches = patches[self._near_any(patches, unit)]
         pieces = np.array_split(patches, -(-len(patches) // _PATCHES_AT_ONCE))
-        members, overlaps = map(np.concatenate, zip(*map(self._populate, pieces)))
+        nearest, overlaps, sizes = map(np.concatenate, zip(*map(self._survey, pieces)))
         counts, targets = self._targets_under(patches, overlaps, unit)
         shares = np.ones(len(targets))
         for axis in range(2):
@@ -146,28 +172,63 @@ class Patches:
         counts = np.diff(np.searchsorted(under, np.cumsum(counts)), prepend=0)
         targets, shares = targets.take(under), shares.take(under)
         shares /= np.bincount(targets, shares, len(xy)).take(targets)
-        return Neighbourhoods(members[counts > 0], counts[counts > 0], targets, shares)
+        used = counts > 0
+        members = self._members(patches[used], nearest[used], sizes[used])
+        return Neighbourhoods(members, counts[used], targets, shares, (members >= 0).sum(axis=1))
 
-    def _populate(self, patches: Ints) -> tuple[Ints, Floats]:
-        """Return the patches' samples and overlaps."""
+    def _rectangles(self, patches: Ints) -> tuple[Floats, Floats]:
+        """Return the pieces' centres and sides."""
         centres = self.root_corner + self.centres[:, patches].T * self.root_size
-        sides = self.sides[:, patches].T * self.root_size
-        # A wide overlap must leave places for the margin, which it needs most.
-        searches = [
-            members.nearest(centres, sides, 3 * self.near // 4) for members in self._members
-        ]
-        found, surrounded, rooms = zip(*searches)
-        beside_gap = ~np.all(surrounded, axis=0)
-        overlaps = np.where(
-            beside_gap, np.clip(np.min(rooms, axis=0) - 0.5, _NARROW, _WIDE), _NARROW
-        )
-        layout = (centres, sides, sides * (0.5 + overlaps[:, None]), self.levels[patches] // 2)
-        if beside_gap.any():
-            for members, chosen in zip(self._members, found):
-                chosen[beside_gap] = members.from_all_sides(
-                    *(a[beside_gap] for a in (*layout, chosen))
-                )
-        return stack_members(list(found), self.trees), overlaps
+        return centres, self.sides[:, patches].T * self.root_size
+
+    def _survey(self, patches: Ints) -> tuple[Ints, Floats, Ints]:
+        """Return the patches' nearest samples and overlaps, and a size for those beside a gap."""
+        count = len(patches)
+        if self._on_lines:
+            size = round(_LINES_SIZE * self._size) if self._rough else self._size
+            return np.full((count, 1), -1), np.full(count, _LINES_OVERLAP), np.full(count, size)
+        centres, sides = self._rectangles(patches)
+        probes = sides[:, None] * _PROBES
+        at_edge = self._outline.is_left_by(centres[:, None] + probes)
+        near_edge = self._outline.is_left_by(centres[:, None] + 2 * probes)
+        near_edge &= not self._edge_is_gap
+        probes = self._outline.clip(centres[:, None] + probes) - centres[:, None]
+        # To begin with, the patches that lie wholly beyond the samples' extent.
+        beyond = np.abs(probes) > sides[:, None] * (0.5 + _WIDE)
+        beside_gap = np.asarray((beyond[..., 0] | beyond[..., 1]).all(axis=1))
+        holes, room, nearest = np.zeros(count), np.where(at_edge, np.inf, 0.0), []
+        for tree in self.trees:
+            checkpoint()
+            distance, found = tree.query(centres, list(range(1, min(self._size, tree.n) + 1)))
+            nearest.append(found)
+            if tree.n <= self._size:
+                continue
+            offsets = tree.data.take(found, axis=0) - centres[:, None]
+            holes = np.maximum(holes, hole_sizes(offsets, probes))
+            beside_gap |= (holes > _GAP) | is_thin(offsets) | is_lopsided(offsets) & ~near_edge
+            # At the edge the overlap is as wide as leaves places for a margin of known samples.
+            outward, most = np.abs(offsets[at_edge] / sides[at_edge, None]), 3 * self.near // 4
+            outward = np.partition(np.maximum(outward[..., 0], outward[..., 1]), most, axis=1)
+            seen = distance[at_edge, -1] / np.hypot(*sides[at_edge].T)
+            room[at_edge] = np.minimum(room[at_edge], np.minimum(outward[:, most], seen))
+        overlaps = np.where(beside_gap, _WIDE, np.clip(room - 0.5, _NARROW, _WIDE))
+        sizes = np.where(holes > _OPEN_GAP, round(_OPEN_SIZE * self._size), self._size * beside_gap)
+        return stack_members(nearest, self.trees), overlaps, sizes
+
+    def _members(self, patches: Ints, nearest: Ints, sizes: Ints) -> Ints:
+        """Replace the nearest samples by groups in the patches that have a size."""
+        members = nearest
+        for size in np.unique(sizes[sizes > 0]).tolist():
+            rows = np.flatnonzero(sizes == size)
+            for start in range(0, len(rows), _PATCHES_AT_ONCE):
+                part = rows[start : start + _PATCHES_AT_ONCE]
+                centres, sides = self._rectangles(patches[part])
+                window = centres, sides * (0.5 + self._gap_overlap), size
+                found = stack_members([each.covering(*window) for each in self.groups], self.trees)
+                width = max(found.shape[1], members.shape[1])
+                members = _widened(members, width)
+                members[part] = np.sort(_widened(found, width), axis=1)[:, ::-1]
+        return members
 
     def _near_any(self, patches: Ints, unit: Floats) -> Bools:
         """Rule out most patches that have no target, with a coarse summed-area table."""

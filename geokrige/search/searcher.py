@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
@@ -9,11 +11,15 @@ from ..errors import GeokrigeError
 from ..options.choices import MAX_GLOBAL_SAMPLES
 from ..options.search import Search
 from ..solver.neighbourhoods import Neighbourhoods
+from ..solver.problem import Problem
+from .gaps import Outline
 from .nearest import nearest_sets
 from .patches import PATCH_SAMPLES, Patches
+from .pools import find_pools
 from .trees import build_tree
 
 ONE_PATCH_SAMPLES = 300
+_ONE_PATCH_POOLS = 2  # in patch sizes: up to here one system is as fast as patches
 _SMALLEST_PATCH = 8
 
 
@@ -27,27 +33,57 @@ def check_size(search: Search, count: int) -> None:
 
 
 class Searcher:
-    """Finds neighbourhoods among the samples of one or two variables."""
+    """Finds neighbourhoods among the samples of one or two variables.
 
-    def __init__(self, xy_by_variable: list[Floats], search: Search, workers: int) -> None:
-        self.search = search
-        self.total = sum(len(xy) for xy in xy_by_variable)
-        one_patch = self.total <= (search.neighbors or ONE_PATCH_SAMPLES)
-        self.uses_all = search.search == "global" or (search.search == "smooth" and one_patch)
-        self.trees = [] if self.uses_all else [build_tree(xy) for xy in xy_by_variable]
+    Their members are sites of `problem`: samples, and under the smooth search also means of them.
+    """
+
+    def __init__(
+        self, problem: Problem, outline: Outline, search: Search, workers: int, averaging: bool
+    ) -> None:
+        """Take the samples in their fixed order, and whether the estimator can use means."""
+        self.search, self._averaging = search, averaging
+        smooth, size = search.search == "smooth", search.neighbors or PATCH_SAMPLES
+        self._size = max(size, _SMALLEST_PATCH)
+        one_patch = len(problem.xy) <= (search.neighbors or ONE_PATCH_SAMPLES)
+        self.pools = None
+        # The differences between close samples tell most about a covariate.
+        if smooth and averaging and not one_patch and problem.external is None:
+            self.pools = find_pools(problem)
+        if self.pools is not None:
+            problem = self.pools.problem
+            one_patch = len(problem.xy) <= _ONE_PATCH_POOLS * size
+        self.uses_all = search.search == "global" or (smooth and one_patch)
+        self.problem = replace(problem, local=not self.uses_all)
+        layers = _by_variable(self.problem)
+        self.trees = [] if self.uses_all else [build_tree(layer.xy) for layer in layers]
         self._patches = None
-        if search.search == "smooth" and not self.uses_all:
-            size = max(search.neighbors or PATCH_SAMPLES, _SMALLEST_PATCH)
-            self._patches = Patches(self.trees, size, workers)
+        if smooth and not self.uses_all:
+            self._patches = Patches(layers, self.trees, outline, self._size, workers, averaging)
+            if averaging:
+                self.problem = self._patches.groups[0].problem
 
     def find(self, xy: Floats, left_out: Ints | None = None) -> Neighbourhoods:
         """Return the targets' neighbourhoods. Only `nearest` omits the left-out samples."""
         if self._patches is not None:
             return self._patches.find(xy)
         if self.uses_all:
-            everything = np.arange(self.total)[None]
+            everything = np.arange(len(self.problem.xy))[None]
             return Neighbourhoods(everything, np.array([len(xy)]), np.arange(len(xy)))
         return nearest_sets(self.trees, self.search, xy, left_out)
+
+    def on_samples(self, weights: Floats) -> Floats:
+        """Turn the weights of sites into those of samples."""
+        if self._patches is not None and self._averaging:
+            weights = self._patches.groups[0].on_samples(weights)
+        return weights if self.pools is None else weights[self.pools.pool_of] * self.pools.shares
+
+
+def _by_variable(problem: Problem) -> list[Problem]:
+    if problem.variable is None:
+        return [problem]
+    first, alone = int(np.sum(problem.variable == 0)), replace(problem, variable=None)
+    return [alone.subset(slice(first)), alone.subset(slice(first, None))]
 
 
 class Coverage:

@@ -13,7 +13,8 @@ from ..arrays.ordering import runs
 from ..runtime.threads import share_with_idle
 from .linalg import ROW_GROUP
 from .neighbourhoods import Neighbourhoods
-from .system import SOLUTION_ROWS, KrigingSystems, Piece, Problem, Targets
+from .problem import Problem, Targets
+from .system import SOLUTION_ROWS, KrigingSystems, Piece
 
 # Smaller pieces suit the cache better, but threads then spend their time handing over the
 # interpreter's lock.
@@ -22,11 +23,16 @@ _PIECE_ELEMENTS = 2**19
 _PADDING_ELEMENTS = 2**14
 
 
-def _stacks(sets: Neighbourhoods) -> list[Ints]:
-    """Group sets with similar numbers of targets, so that little is padded."""
+def _stacks(sets: Neighbourhoods) -> list[tuple[Ints, int]]:
+    """Group sets of one width that have similar numbers of targets, so that little is padded."""
     order = np.argsort(-sets.counts, kind="stable")
-    step = max(1, _STACK_ELEMENTS // sets.members.shape[1] ** 2)
-    return [order[start : start + step] for start in range(0, len(order), step)]
+    widths, stacks = np.full(len(order), sets.members.shape[1]), []
+    if sets.widths is not None:
+        widths = sets.widths[order]
+    for width in np.unique(widths).tolist():
+        alike, step = order[widths == width], max(1, _STACK_ELEMENTS // width**2)
+        stacks += [(alike[start : start + step], width) for start in range(0, len(alike), step)]
+    return stacks
 
 
 def _pieces(counts: list[int], samples: int) -> tuple[list[Piece], list[int]]:
@@ -61,23 +67,38 @@ def _pieces(counts: list[int], samples: int) -> tuple[list[Piece], list[int]]:
 
 
 def solve(
-    problem: Problem, sets: Neighbourhoods, targets: Targets, ready: KrigingSystems | None = None
+    problem: Problem,
+    sets: Neighbourhoods,
+    targets: Targets,
+    ready: KrigingSystems | None = None,
+    watched: Ints | None = None,
 ) -> Floats:
-    """Return the (rows, targets) solution. `ready` is the only set, already factorised."""
-    by_pair = np.empty((SOLUTION_ROWS, len(sets.targets)))
+    """Return the (rows, targets) solution. `ready` is the only set, already factorised.
+
+    `watched` names a site for each target. The site's weight is then added as a last row.
+    """
+    by_pair = np.empty((SOLUTION_ROWS + (watched is not None), len(sets.targets)))
     starts = sets.starts
 
-    def solve_stack(chosen: Ints) -> None:
-        systems = ready or KrigingSystems(problem, sets.members[chosen])
+    def solve_stack(stack: tuple[Ints, int]) -> None:
+        chosen, width = stack
+        systems = ready or KrigingSystems(problem, sets.members[chosen, :width])
         counts = sets.counts[chosen]
-        pieces, padded = _pieces(counts.tolist(), sets.members.shape[1])
+        pieces, padded = _pieces(counts.tolist(), width)
         widths = np.array(padded)
         owners = np.repeat(np.arange(len(chosen)), widths)
         # A set with too few targets repeats its last one.
         pairs = np.minimum(runs(starts[chosen], widths), (starts[chosen] + counts - 1).take(owners))
-        solution = systems.predict(targets, sets.targets.take(pairs), owners, pieces)
-        for row, values in zip(by_pair, solution):
+        served = sets.targets.take(pairs)
+        solution = systems.predict(targets, served, owners, pieces)
+        for row, values in zip(by_pair[:SOLUTION_ROWS], solution):
             row[pairs] = values
+        if watched is not None:
+            for piece in pieces:
+                part = piece.by_system(served)
+                is_watched = systems.members[piece.systems, None] == watched[part][..., None]
+                weights = systems.weights(piece.systems, targets, part)
+                by_pair[-1, pairs[piece.pairs]] = (weights * is_watched).sum(axis=2).ravel()
 
     share_with_idle(solve_stack, _stacks(sets))
     return sets.blend(by_pair, len(targets.xy))
@@ -88,9 +109,9 @@ def solve_left_out(
 ) -> Floats:
     """Predict samples from the other members of the sets that hold them."""
     by_pair = np.empty((SOLUTION_ROWS, len(sets.targets)))
-    starts, total = sets.starts, len(problem.xy)
-    for chosen in _stacks(sets):
-        systems = ready or KrigingSystems(problem, sets.members[chosen])
+    starts, total = sets.starts, len(problem.xy) + 1
+    for chosen, width in _stacks(sets):
+        systems = ready or KrigingSystems(problem, sets.members[chosen, :width])
         counts = sets.counts[chosen]
         pairs = runs(starts[chosen], counts)
         stack = np.arange(len(chosen))

@@ -12,6 +12,10 @@ from .linalg import multiply
 Coincident = tuple[Ints, Ints, Ints]  # the system, point and sample of each pair at one place
 # Where in a cell its mean is evaluated, as fractions of its two edges from the centre.
 BLOCK_POINTS = (np.mgrid[:4, :4].reshape(2, -1).T - 1.5) / 4
+# For a mean of samples over a disc: the share of its spread that acts as distance from its centre,
+# and the share of its misfit that this leaves. The spherical model would not stay a covariance, so
+# it gets only enough height to tell a mean from a sample.
+_HEIGHT, _UNEXPLAINED, _NO_HEIGHT = 0.5, 0.3, 1e-24
 
 
 def lift(xy: Floats) -> Floats:
@@ -24,10 +28,18 @@ def lift(xy: Floats) -> Floats:
 
 
 class Sites:
-    """Stacks of sample positions, (systems, samples, 2), prepared for measuring distances."""
+    """Stacks of sample positions, (systems, samples, 2), prepared for measuring distances.
 
-    def __init__(self, xy: Floats, tolerance: float) -> None:
+    A mean of samples is farther from everything than its centre is. Its `heights`, if any, are
+    added to every squared distance from it. Under a model that is a mixture of Gaussian ones, that
+    is the exact covariance of a smoothed field.
+    """
+
+    def __init__(self, xy: Floats, tolerance: float, heights: Floats | None = None) -> None:
         self._xy, self._tolerance, self._lifted = xy, tolerance, lift(xy)
+        self._heights = heights
+        if heights is not None:
+            self._lifted[..., 2] += heights
         self._terms = self._lifted.transpose(0, 2, 1).take([0, 1, 3, 2], axis=1)
         self._terms[:, :2] *= -2.0
         self.radius: Floats = np.sqrt(self._terms[:, 3].max(axis=1))
@@ -36,7 +48,7 @@ class Sites:
     def to(self, systems: slice, lifted: Floats) -> tuple[Floats, Coincident | None]:
         """Return (systems, points, samples) distances to lifted points, and where they are zero."""
         squared = multiply(lifted, self._terms[systems])
-        coincident = self._refine(squared, lifted, self._xy[systems], self._doubtful[systems])
+        coincident = self._refine(squared, lifted, systems, None)
         return np.sqrt(squared, out=squared), coincident
 
     def among(self, systems: slice, rows: slice) -> tuple[Floats, Coincident | None]:
@@ -45,13 +57,14 @@ class Sites:
         squared = lifted @ self._terms[systems, :, rows.start :]
         doubtful = self._doubtful[systems]
         set_diagonals(squared, 2.0 * doubtful[:, None])  # so that no sample is close to itself
-        coincident = self._refine(squared, lifted, self._xy[systems, rows.start :], doubtful)
+        coincident = self._refine(squared, lifted, systems, rows.start)
         return np.sqrt(squared, out=squared), coincident
 
     def _refine(
-        self, squared: Floats, lifted: Floats, samples: Floats, doubtful: Floats
+        self, squared: Floats, lifted: Floats, systems: slice, first_row: int | None
     ) -> Coincident | None:
         """Measure close pairs again: the product is one fast pass, but cancels for those."""
+        samples, doubtful = self._xy[systems, first_row:], self._doubtful[systems]
         suspects = np.flatnonzero(squared.reshape(len(squared), -1).min(axis=1) <= doubtful)
         if len(suspects) == 0:
             return None
@@ -60,6 +73,11 @@ class Sites:
         system = suspects[system]
         exact = squared_lengths(lifted[system, point, :2] - samples[system, sample])
         same = exact <= self._tolerance**2
+        if self._heights is not None:
+            heights = self._heights[systems, first_row:]
+            added = heights[system, sample] + (0 if first_row is None else heights[system, point])
+            exact += added
+            same &= added == 0
         squared[system, point, sample] = np.where(same, 0.0, exact)
         return system[same], point[same], sample[same]
 
@@ -71,6 +89,7 @@ class Covariance:
         sills = sill_matrices(variogram)
         self.structures = variogram.structures
         self.bounded = variogram.bounded
+        self._mixes_gaussians = all(part.model != "spherical" for part in self.structures)
         self.unit = float(sills[1:, 0, 0].max(initial=0.0) or sills[0, 0, 0])
         if self.unit == 0:  # values without variation: any weights do, and the variance is zero
             sills[0] = np.eye(sills.shape[1])
@@ -95,6 +114,25 @@ class Covariance:
                 term *= weight
             total = term if total is None else np.add(total, term, out=total)
         return np.zeros_like(distance) if total is None else total
+
+    def variation(self, distance: Floats) -> Floats:
+        """Return the semivariance without the nugget."""
+        return self.at_zero - self.structured(distance.copy())
+
+    def misfit(self, radius: Floats) -> Floats:
+        """Return the variance of a mean of two points, this far from a centre, about its value."""
+        return np.asarray(
+            np.maximum(2 * self.variation(radius) - self.variation(2 * radius) / 2, 0)
+        )
+
+    def heights(self, spread: Floats) -> Floats:
+        """Return what to add to squared distances from means with these mean squared radii."""
+        return spread * (_HEIGHT if self._mixes_gaussians else _NO_HEIGHT)
+
+    def of_means(self, spread: Floats) -> Floats:
+        """Return the variances of such means, without the nugget."""
+        unexplained = self.misfit(np.sqrt(spread)) * _UNEXPLAINED
+        return np.asarray(self.structured(np.sqrt(2 * self.heights(spread))) + unexplained)
 
     def offset(self, radius: Floats, first: Ints | int = 0, second: Ints | int = 0) -> Floats:
         """Return the constant that an unbounded model needs for samples within a radius."""

@@ -17,6 +17,7 @@ class Neighbourhoods:
     counts: Ints  # pairs in each set
     targets: Ints  # each pair's target
     shares: Floats | None = None  # each pair's share of its target; None if it has all of it
+    widths: Ints | None = None  # the leading places that each set uses, if they differ
 
     @property
     def starts(self) -> Ints:

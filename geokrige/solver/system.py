@@ -30,9 +30,10 @@ from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import row_products, set_diagonals, squared_lengths
 from ..errors import GeokrigeError
 from ..runtime.cancelling import checkpoint
-from .covariance import BLOCK_POINTS, Covariance, Sites, lift
+from .covariance import BLOCK_POINTS, Sites, lift
 from .drift import Drift
 from .linalg import Factor, factorise, inverse_rows, multiply, orthonormalise, whiten
+from .problem import Problem, Targets
 
 # The rows of a solution. MULTIPLIER is the Lagrange multipliers times the target's drift terms.
 # REDUCED and STEADIED are 1 where the drift was cut back, or the diagonal raised, to solve.
@@ -41,32 +42,6 @@ SOLUTION_ROWS = 5
 # A sample that the others predict to within this share of its variance leaves no usable digits.
 _LEAST_PIVOT = 1e-10
 _INVERSE_ROWS = 256
-
-
-@dataclass(frozen=True)
-class Problem:
-    """Samples in the isotropic frame, and the model that relates them."""
-
-    xy: Floats
-    values: Floats
-    covariance: Covariance
-    tolerance: float  # points closer than this are the same place
-    degree: int | None = 0  # None: the mean is known to be zero
-    external: Floats | None = None
-    noise: Floats | None = None  # each sample's own error variance, in covariance units
-    variable: Ints | None = None  # 1 for secondary samples
-    filter_nugget: bool = False
-    local: bool = False  # whether a system holds only some of the samples
-
-
-@dataclass(frozen=True)
-class Targets:
-    """Where to predict, in the isotropic frame."""
-
-    xy: Floats
-    external: Floats | None = None
-    edges: Floats | None = None  # (targets, 2, 2): the two edges of each block
-    block_variance: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -103,7 +78,10 @@ class KrigingSystems:
         self._full = bool(self.present.all())
         if not self._full:
             local *= self.present[..., None]
-        self.sites = Sites(local, problem.tolerance)
+        spread = None if problem.spread is None else problem.spread[members] * self.present
+        self._spread = spread if spread is not None and spread.any() else None
+        heights = None if self._spread is None else problem.covariance.heights(self._spread)
+        self.sites = Sites(local, problem.tolerance, heights)
         self._radius = np.where(self.sites.radius > 0, self.sites.radius, 1.0)[:, None, None]
         self.steadied: Bools = np.zeros(len(members), dtype=bool)
         self._variances = self._sample_variances()
@@ -137,6 +115,8 @@ class KrigingSystems:
         problem, covariance = self.problem, self.problem.covariance
         variables = (0, 0) if self._variable is None else (self._variable, self._variable)
         variances = covariance.structured(np.zeros(self.members.shape), *variables)
+        if self._spread is not None:
+            variances = covariance.of_means(self._spread)
         if not covariance.bounded:
             variances += covariance.offset(self._radius[:, 0], *variables)
         variances += covariance.nuggets[variables]
@@ -240,10 +220,9 @@ class KrigingSystems:
             return at(lifted[..., :2])
         return _block_mean(at, lifted, targets.edges[chosen])
 
-    def sides_of_first(self, targets: Targets) -> tuple[Floats, Floats]:
-        """Return c and f of the first target in every system."""
-        first = np.zeros((len(self.members), 1), dtype=int)
-        where = slice(None), lift(targets.xy[0] - self.centre), targets, first
+    def right_sides(self, systems: slice, targets: Targets, chosen: Ints) -> tuple[Floats, Floats]:
+        """Return c and f for (systems, targets) indices."""
+        where = systems, lift(targets.xy[chosen] - self.centre[systems]), targets, chosen
         return self._target_covariances(*where), self._target_terms(*where)
 
     def _prior(self, targets: Targets, chosen: Ints, owners: Ints) -> Floats:
@@ -307,11 +286,11 @@ class KrigingSystems:
             )
         return target_drift
 
-    def _inverse_in_pieces(self) -> Iterator[Floats]:
+    def _inverse_in_pieces(self, systems: slice = slice(None)) -> Iterator[Floats]:
         """Yield the rows of W', a few at a time so that a large system needs no second copy."""
         for start in range(0, self.members.shape[1], _INVERSE_ROWS):
             checkpoint()
-            yield inverse_rows(self.factor, slice(start, start + _INVERSE_ROWS))
+            yield inverse_rows(self.factor[systems], slice(start, start + _INVERSE_ROWS))
 
     def leave_each_out(self) -> Floats:
         """Return a (rows, systems, samples) solution for each sample from the others.
@@ -339,19 +318,15 @@ class KrigingSystems:
         solution[MULTIPLIER] = leverage / precision
         return solution
 
-    def weights(self, targets: Targets) -> Floats:
-        """Return each system's (systems, samples) weights for the first target."""
-        target_covariances, terms = self.sides_of_first(targets)
-        whiten(target_covariances, self.factor)
-        drift_shortfall = terms @ self.to_orthonormal.transpose(
-            0, 2, 1
-        ) - target_covariances @ self.drift_basis.transpose(0, 2, 1)
-        whitened_weights = (target_covariances + drift_shortfall @ self.drift_basis).transpose(
-            0, 2, 1
-        )
-        return np.concatenate(
-            [rows @ whitened_weights for rows in self._inverse_in_pieces()], axis=1
-        )[..., 0]
+    def weights(self, systems: slice, targets: Targets, chosen: Ints) -> Floats:
+        """Return (systems, targets, samples) weights for (systems, targets) indices."""
+        covariances, terms = self.right_sides(systems, targets, chosen)
+        whitened, basis = whiten(covariances, self.factor[systems]), self.drift_basis[systems]
+        drift_shortfall = terms @ self.to_orthonormal[systems].transpose(0, 2, 1)
+        drift_shortfall -= whitened @ basis.transpose(0, 2, 1)
+        whitened += drift_shortfall @ basis
+        pieces = [whitened @ rows.transpose(0, 2, 1) for rows in self._inverse_in_pieces(systems)]
+        return np.concatenate(pieces, axis=2)
 
     def _blank_solution(self, owners: Ints) -> Floats:
         solution = np.zeros((SOLUTION_ROWS, *owners.shape))

@@ -46,7 +46,8 @@ def test_closer_to_global_than_nearest_and_without_steps(name):
         # A sample that enters the window moves the variance only at second order, so there is
         # hardly a step in it to beat.
         assert steps[0] < steps[1] / (5 if band == "estimate" else 1)
-    assert (maps["smooth"].variance >= maps["global"].variance - 1e-12).all()
+    # The covariances of means are approximate, so the variance can fall short of the least one.
+    assert (maps["smooth"].variance >= 0.99 * maps["global"].variance).all()
 
 
 @pytest.mark.parametrize("search", ["smooth", "nearest"])

@@ -96,7 +96,9 @@ def test_weights_give_the_estimate_and_the_variance(search):
         found, prediction = model.weights(target), model.predict(target)
         assert found.weights @ values == pytest.approx(prediction.estimate[0], abs=1e-9)
         variance = found.weights @ exponential(cdist(xy, [target])[:, 0]) + found.multipliers[0]
-        assert variance == pytest.approx(prediction.variance[0], rel=1e-8)
+        # Far outside the samples, patches hold means, whose covariances are approximate.
+        exact = search != "smooth" or (np.abs(target - 500) < 500).all()
+        assert variance == pytest.approx(prediction.variance[0], rel=1e-8 if exact else 1e-3)
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3])
@@ -202,8 +204,10 @@ def test_collinear_samples_fall_back_to_a_lower_degree(search, jitter):
     along = np.linspace(0, 1000, 400)
     xy = np.column_stack([along, along / 2]) + np.random.default_rng(0).normal(0, jitter, (400, 2))
     values = simulate(xy, 0)
+    # With a curved trend, patches would hold other sites than those of ordinary kriging.
+    model = Kriging(**EXPONENTIAL, search=search, degree=1 if search == "smooth" else 2)
     with pytest.warns(GeokrigeWarning, match="At 12 targets the drift could not") as caught:
-        found = Kriging(**EXPONENTIAL, search=search, degree=2).fit(xy, values).predict(TARGETS)
+        found = model.fit(xy, values).predict(TARGETS)
     assert len(caught) == 1
     assert_allclose(
         found.estimate,

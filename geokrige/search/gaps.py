@@ -1,0 +1,75 @@
+"""Tell which patches lie beside a gap in the samples."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Bools, Floats
+from ..arrays.ordering import bounding_box
+from ..arrays.stacks import squared_lengths
+
+_NEIGHBOUR = 4  # the spacing of samples is the distance to this neighbour
+_SPACINGS_MEASURED = 8
+_THIN = 0.05  # variance across a line over that along it; half a disc has 0.28
+_LOPSIDED = 0.3  # the mean offset over the root mean square one; random samples give 0.1
+_LINE_GROWTH = 3.0  # of a disc with four times the samples: 2 in a plane, and 4 along a line
+
+
+class Outline:
+    """The samples' extent, which a map has by default. The space beyond it is not a gap."""
+
+    def __init__(self, xy: Floats, frame: Floats) -> None:
+        """Take positions before the isotropic frame is applied to them."""
+        low, high = bounding_box(xy)
+        # A single line of samples has gaps on both sides.
+        padding = np.maximum(np.max(high - low) / 8 - (high - low), 0.0) / 2
+        self._corners, self._frame = (low - padding, high + padding), frame
+
+    def clip(self, xy: Floats) -> Floats:
+        """Move points of the isotropic frame to within the extent."""
+        return np.asarray(np.clip(xy @ np.linalg.inv(self._frame), *self._corners) @ self._frame)
+
+    def is_left_by(self, xy: Floats) -> Bools:
+        """Say for each of (sets, points, 2) whether any point lies beyond the extent."""
+        plain = xy @ np.linalg.inv(self._frame)
+        return np.asarray(
+            ((plain < self._corners[0]) | (plain > self._corners[1])).any(axis=(1, 2))
+        )
+
+
+def hole_sizes(samples: Floats, probes: Floats) -> Floats:
+    """Return how far any probe is from all of a patch's samples, in spacings of those.
+
+    Both are (patches, points, 2), from the patch's centre, and the nearest samples come first.
+    """
+    half = samples.shape[1] // 2
+    points = np.concatenate([probes, samples[:, : half : max(1, half // _SPACINGS_MEASURED)]], 1)
+    squared = points @ (-2 * samples.transpose(0, 2, 1))
+    squared += squared_lengths(samples)[:, None]
+    own, count = squared_lengths(points), probes.shape[1]
+    holes = (squared[:, :count].min(axis=2) + own[:, :count]).max(axis=1)
+    spacings = np.partition(squared[:, count:], _NEIGHBOUR, axis=2)[..., _NEIGHBOUR]
+    return np.asarray(np.sqrt(np.abs(holes / np.median(spacings + own[:, count:], axis=1))))
+
+
+def is_thin(samples: Floats) -> Bools:
+    """Say whether each patch's samples lie nearly on one line."""
+    points = samples.view(complex)[..., 0]
+    points = points - points.mean(axis=1, keepdims=True)
+    difference, total = np.abs((points * points).sum(axis=1)), (np.abs(points) ** 2).sum(axis=1)
+    return np.asarray(total - difference < _THIN * (total + difference))
+
+
+def is_lopsided(samples: Floats) -> Bools:
+    """Say whether each patch's samples lie mostly on one side of its centre."""
+    squared_offset = squared_lengths(samples.mean(axis=1))
+    return np.asarray(squared_offset > _LOPSIDED**2 * squared_lengths(samples).mean(axis=1))
+
+
+def lie_on_lines(tree: cKDTree, probes: Floats) -> bool:
+    """Say whether most of these samples have their neighbours along a line."""
+    if tree.n <= 65:
+        return False
+    radii = tree.query(probes, [5, 17, 65])[0]
+    return bool(np.median(radii[:, 1:] / radii[:, :-1], axis=0).max() > _LINE_GROWTH)

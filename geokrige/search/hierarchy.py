@@ -1,0 +1,106 @@
+"""A binary tree that joins close samples, and the weighted mean at each of its nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..arrays.ordering import BITS, bounding_box, morton_keys, sorted_order
+from ..arrays.stacks import squared_lengths
+from ..runtime.cancelling import checkpoint
+from ..solver.problem import Problem
+
+# Cells have sides √2 : 1. Odd amounts keep the points of a lattice off their edges.
+_SCALES, _PADDING = np.array([0.6752372, 0.9549297]), 0.0141421356
+
+
+@dataclass(frozen=True)
+class Level:
+    """Nodes that are made at one level, each from a first and a second child."""
+
+    nodes: slice
+    first: Ints
+    second: Ints
+
+
+class Hierarchy:
+    """The cells of a rectangle that is halved until every point is alone.
+
+    Nodes 0 to count - 1 are the points. A later node joins two earlier ones; the last is the root.
+    """
+
+    def __init__(self, xy: Floats) -> None:
+        self.count = count = len(xy)
+        node_at, heights = _along_curve(xy)
+        joints = np.argsort(heights, kind="stable")
+        self.children: Ints = np.empty((2, count - 1), dtype=np.int32)
+        self.levels: list[Level] = []
+        # A node is a run of the curve. Both of its ends know the node, and the other end.
+        other_end, start = np.arange(count), 0
+        for size in filter(None, np.bincount(heights).tolist()):
+            checkpoint()
+            made, before = slice(start, start + size), joints[start : start + size]
+            self.children[:, made] = node_at.take(before), node_at.take(before + 1)
+            first, last = other_end.take(before), other_end.take(before + 1)
+            other_end[first], other_end[last] = last, first
+            nodes = slice(count + made.start, count + made.stop)
+            node_at[first] = node_at[last] = np.arange(nodes.start, nodes.stop)
+            self.levels.append(Level(nodes, *self.children[:, made]))
+            start += size
+
+    def extended(self, at_points: Floats) -> Floats:
+        """Return an array for all nodes, in which those of the points are filled in."""
+        array = np.zeros((2 * self.count - 1, *at_points.shape[1:]), dtype=at_points.dtype)
+        array[: self.count] = at_points
+        return array
+
+    def means(self, problem: Problem, share_of: Callable[[Level, Floats], Floats]) -> Problem:
+        """Return the problem with a site for every node: a weighted mean of its children.
+
+        `share_of` gives the second child's weight, from the error variances found so far.
+        """
+        errors = self.extended(problem.errors())
+        spread = self.extended(np.zeros(self.count) if problem.spread is None else problem.spread)
+        xy, values = self.extended(problem.xy), self.extended(problem.values)
+        external = None if problem.external is None else self.extended(problem.external)
+        for level in self.levels:
+            checkpoint()
+            share = share_of(level, errors)
+            apart = squared_lengths(_blend(xy, level, share[:, None]))
+            _blend(values, level, share)
+            _blend(spread, level, share)
+            spread[level.nodes] += share * (1 - share) * apart
+            errors[level.nodes] = (1 - share) ** 2 * errors.take(level.first)
+            errors[level.nodes] += share**2 * errors.take(level.second)
+            if external is not None:
+                _blend(external, level, share[:, None])
+        errors -= problem.covariance.nuggets[0, 0]
+        return replace(
+            problem, xy=xy, values=values, external=external, noise=errors, spread=spread
+        )
+
+
+def _blend(array: Floats, level: Level, share: Floats) -> Floats:
+    """Fill in a level's weighted means, and return the differences between the children."""
+    first = array.take(level.first, axis=0)
+    difference: Floats = array.take(level.second, axis=0) - first
+    array[level.nodes] = first + share * difference
+    return difference
+
+
+def _along_curve(xy: Floats) -> tuple[Ints, Ints]:
+    """Return the order along a Z curve, and the level of the cell that each next pair shares."""
+    low, high = bounding_box(xy)
+    scales = _SCALES * 2.0**BITS / (float(np.max(high - low)) or 1.0)
+    keys = morton_keys(*((xy[:, k] - low[k]) * scales[k] + _PADDING * 2.0**BITS for k in range(2)))
+    order = sorted_order(keys)
+    keys = keys.take(order)
+    differing = keys[1:] ^ keys[:-1]
+    # Clearing the bit after the highest keeps the conversion to floats from rounding up.
+    heights = 64 + np.frexp(differing & ~(differing >> 1))[1]
+    ties = np.flatnonzero(differing == 0)  # points in one smallest cell are halved by their order
+    heights[ties] = np.frexp(ties ^ (ties + 1))[1]
+    return order, heights.astype(np.uint8)

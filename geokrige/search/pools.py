@@ -1,0 +1,130 @@
+"""Replace close, noisy samples by their mean, where the model says that nothing is lost.
+
+A patch of 80 such means averages the noise of thousands of samples, and sees far beyond them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..arrays.stacks import squared_lengths
+from ..solver.batches import solve, solve_left_out
+from ..solver.covariance import Covariance
+from ..solver.neighbourhoods import Neighbourhoods
+from ..solver.problem import Problem, Targets
+from ..solver.system import ESTIMATE, MULTIPLIER, VARIANCE
+from .hierarchy import Hierarchy, Level
+from .trees import build_tree
+
+# What the field may vary by within a pool, as a share of the error variance of the pool's mean:
+# in all, or else apart from a slope, which the neighbouring pools show.
+_VARIATION, _CURVATURE = 0.25, 0.02
+_FEWEST_POOLS = 64  # enough to show a trend
+_LEAST_SAVING = 0.5  # of the samples; with less, patches see hardly any farther
+_PROBES = 2048
+
+
+class Pools:
+    """The pools as a problem of their own, and what a system of pools misses about samples."""
+
+    def __init__(self, samples: Problem, problem: Problem, pool_of: Ints) -> None:
+        self._samples, self.problem, self.pool_of = samples, problem, pool_of
+        errors = samples.errors()
+        # Each sample's weight in its pool's mean.
+        self.shares: Floats = np.divide(
+            problem.errors()[pool_of], errors, out=np.ones(len(errors)), where=errors > 0
+        )
+        self._alone = np.bincount(pool_of) == 1
+        self.sample_tree = build_tree(samples.xy)
+
+    def shared_nuggets(self, targets: Targets) -> tuple[Ints, Ints, Floats]:
+        """Find the targets at pooled samples, which have the same nugget effect as those.
+
+        Return the targets, the samples, and the share of each sample's error that is nugget.
+        """
+        at = found = np.arange(0)
+        if targets.edges is None and not self._samples.filter_nugget:
+            tree, tolerance = self.sample_tree, self._samples.tolerance
+            distance, found = tree.query(targets.xy, distance_upper_bound=tolerance)
+            at = np.flatnonzero(np.isfinite(distance))
+            at = at[~self._alone[self.pool_of[found[at]]]]
+        nugget = self._samples.covariance.nuggets[0, 0]
+        return at, found[at], nugget / self._samples.subset(found[at]).errors()
+
+    def make_exact(self, solution: Floats, targets: Targets) -> None:
+        """Correct a solution at those targets."""
+        at, samples, trust = self.shared_nuggets(targets)
+        nugget, rest = self._samples.covariance.nuggets[0, 0], 1 - trust
+        solution[ESTIMATE, at] += trust * (self._samples.values[samples] - solution[ESTIMATE, at])
+        solution[VARIANCE, at] = rest**2 * (solution[VARIANCE, at] - nugget) + rest * nugget
+        solution[MULTIPLIER, at] *= rest
+
+    def solve_left_out(self, sites: Problem, sets: Neighbourhoods, chosen: Ints) -> Floats:
+        """Predict samples from the others, given the neighbourhoods of their pools.
+
+        The field without its nugget is kriged at each sample. The sample's own weight is then
+        taken out, and the other weights are scaled up to make up for it.
+        """
+        own, samples = self.pool_of[chosen], self._samples.subset(chosen)
+        alone = self._alone[own]
+        found = solve(replace(sites, filter_nugget=True), sets, Targets(samples.xy), watched=own)
+        solution, leverage = found[:-1], np.where(alone, 0.0, found[-1] * self.shares[chosen])
+        solution[ESTIMATE] -= leverage * samples.values
+        solution[VARIANCE] += samples.errors() * (1 - 2 * leverage)
+        solution[VARIANCE] /= 1 - leverage
+        solution[[ESTIMATE, VARIANCE, MULTIPLIER]] /= 1 - leverage
+        if alone.any():  # these may have all of the weight
+            solution[:, alone] = solve_left_out(sites, sets, own)[:, alone]
+        return solution
+
+
+def _loses_nothing(covariance: Covariance, spread: Floats, errors: Floats) -> Bools:
+    """Say which means, with these mean squared radii and error variances, can replace samples."""
+    radius = np.sqrt(spread)
+    level = covariance.variation(radius) < _VARIATION * errors
+    return np.asarray(level | (covariance.misfit(radius) < _CURVATURE * errors))
+
+
+def _is_promising(problem: Problem, errors: Floats) -> bool:
+    """Try pairs of successive samples, which are neighbours, to spare most data the tree."""
+    first = np.arange(0, len(errors) - 1, max(1, len(errors) // _PROBES))
+    spread = squared_lengths(problem.xy[first + 1] - problem.xy[first]) / 4
+    least = np.minimum(errors[first], errors[first + 1])
+    return bool(_loses_nothing(problem.covariance, spread, least / 2).mean() >= _LEAST_SAVING)
+
+
+def find_pools(problem: Problem) -> Pools | None:
+    """Pool samples that are in their fixed order. Return None if that would gain little."""
+    count, errors = len(problem.xy), problem.errors()
+    if not _is_promising(problem, errors):
+        return None
+    tree = Hierarchy(problem.xy)
+    means = tree.means(problem, _by_precision)
+    assert means.spread is not None
+    mean_errors = means.errors()
+    pooled, sizes = tree.extended(errors > 0), tree.extended(np.ones(count))
+    for level in tree.levels:
+        sizes[level.nodes] = sizes.take(level.first) + sizes.take(level.second)
+        possible = pooled.take(level.first) & pooled.take(level.second)
+        possible &= sizes[level.nodes] <= count / _FEWEST_POOLS
+        nodes = level.nodes.start + np.flatnonzero(possible)
+        pooled[nodes] = _loses_nothing(
+            problem.covariance, means.spread.take(nodes), mean_errors.take(nodes)
+        )
+    top = np.arange(len(pooled))  # the largest pool that holds each node
+    for level in reversed(tree.levels):
+        for child in (level.first, level.second):
+            top[child] = np.where(pooled[level.nodes], top[level.nodes], child)
+    kept = np.flatnonzero(np.bincount(top[:count]))
+    if len(kept) > (1 - _LEAST_SAVING) * count:
+        return None
+    return Pools(problem, means.subset(kept), np.searchsorted(kept, top[:count]))
+
+
+def _by_precision(level: Level, errors: Floats) -> Floats:
+    first, second = errors.take(level.first), errors.take(level.second)
+    total = first + second
+    return np.asarray(np.divide(first, total, out=np.full(len(total), 0.5), where=total > 0))
