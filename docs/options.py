@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 
 from geokrige.errors import respell
+from geokrige.options import JOBS
 from geokrige.options.declaring import rank
-from geokrige.options.jobs import JOBS
 from geokrige.options.spelling import explanation, flag_of, placeholder
 
 PAGE = Path(__file__).with_name("reference.md")

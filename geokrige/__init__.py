@@ -13,7 +13,7 @@ from ._version import __version__
 from .errors import GeokrigeError, GeokrigeWarning, OptionError
 
 if TYPE_CHECKING:
-    from .api import fit, interpolate, kriged_mean, predict, to_grid, to_points, validate
+    from .api import fit, interpolate, kriged_mean, predict, to_grid, to_points, validate, zones
     from .kriging.estimator import Kriging, Weights
     from .kriging.mean import KrigedMean
     from .kriging.prediction import Prediction
@@ -45,10 +45,20 @@ __all__ = [
     "to_grid",
     "to_points",
     "validate",
+    "zones",
 ]
 
 _HOMES = {
-    ".api": ("fit", "interpolate", "kriged_mean", "predict", "to_grid", "to_points", "validate"),
+    ".api": (
+        "fit",
+        "interpolate",
+        "kriged_mean",
+        "predict",
+        "to_grid",
+        "to_points",
+        "validate",
+        "zones",
+    ),
     ".kriging.estimator": ("Kriging", "Weights"),
     ".kriging.mean": ("KrigedMean",),
     ".kriging.prediction": ("Prediction",),

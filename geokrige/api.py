@@ -23,6 +23,7 @@ from .options import (
     PredictOptions,
     ValidateOptions,
 )
+from .options.decisions import ZonesOptions
 from .options.declaring import takes
 from .options.jobs import MapOptions, TargetOptions
 from .runtime.feedback import Feedback
@@ -115,4 +116,18 @@ def validate(options: ValidateOptions) -> Summary:
 @takes(MeanOptions)
 def kriged_mean(options: MeanOptions) -> Summary:
     """Estimate the declustered mean; the result is the summary's `mean` and `mean_variance`."""
+    return _run(run_on_files, options)
+
+
+@takes(ZonesOptions)
+def zones(options: ZonesOptions) -> Summary:
+    """Write the polygons, in order, with `area`, `mean`, `variance` and `total` columns.
+
+    Parameters
+    ----------
+    source : a point file or table, a GeoDataFrame or a DataFrame.
+    polygons : a GIS file, a GeoDataFrame, a GeoSeries or a shapely geometry.
+    output : a .gpkg, .shp, .geojson, .fgb, .csv, .tsv or .xlsx file.
+    **options : `quantile` and `exceed` describe each zone's mean.
+    """
     return _run(run_on_files, options)

@@ -18,7 +18,7 @@ from geokrige.options.reading import Reading
 from geokrige.spatial.crs import stored_crs
 from geokrige.spatial.datums import Operation
 from geokrige.spatial.fields import matching_names
-from geokrige.spatial.layer import Layer, Polygons
+from geokrige.spatial.layer import Layer, Polygons, Zones
 from geokrige.spatial.numbers import Notation
 from geokrige.workflow.points import PointTable
 from geokrige.workflow.tiles import TileRunner, run_in_threads
@@ -31,11 +31,10 @@ from .storage import sink_storage
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _Rewritable:
     adapter: QgisLayers
     given: Features
     features: list[Any]
-    layer: Layer
 
     def write(
         self, output: Sink, names: list[str], added: dict[str, Floats], crs: CRS | None
@@ -48,6 +47,16 @@ class _Rows:
 
         self.adapter.in_qgis(fill)
         return []
+
+
+@dataclass(frozen=True)
+class _Rows(_Rewritable):
+    layer: Layer
+
+
+@dataclass(frozen=True)
+class _ZoneRows(_Rewritable):
+    zones: Zones
 
 
 @dataclass(frozen=True)
@@ -109,6 +118,14 @@ class QgisLayers:
     def read_polygons(self, source: Features, layer: str | None) -> Polygons:
         parts, repaired = self.in_qgis(layers.read_polygons, source)
         return Polygons(source.name, parts, stored_crs(source.crs), repaired)
+
+    def read_zones(self, source: Features, reading: Reading) -> _ZoneRows:
+        features: list[Any] = self.in_qgis(list, layers.features_of(source))
+        parts, owners, repaired = self.in_qgis(layers.read_zones, source, features)
+        polygons = Polygons(source.name, parts, stored_crs(source.crs), repaired)
+        return _ZoneRows(
+            self, source, features, Zones(polygons, owners, len(features), source.fields)
+        )
 
     def open_raster(self, source: RasterSource) -> LayerRaster:
         return LayerRaster(source)

@@ -89,21 +89,37 @@ def _polygon_parts(geometry: Any) -> list[Any]:
 
 def read_polygons(given: Features) -> tuple[list[list[Floats]], int]:
     """Return polygons with each invalid part repaired, and how many features were invalid."""
-    polygons, repaired = [], 0
-    for feature in features_of(given):
+    polygons, _, repaired = _read_parts(given, features_of(given), "polygons")
+    return polygons, repaired
+
+
+def read_zones(given: Features, features: Iterable[Any]) -> tuple[list[list[Floats]], Ints, int]:
+    """Do the same with each polygon's feature, and with a feature's overlapping parts joined."""
+    return _read_parts(given, features, "zones")
+
+
+def _read_parts(
+    given: Features, features: Iterable[Any], noun: str
+) -> tuple[list[list[Floats]], Ints, int]:
+    polygons, owners, repaired = [], [], 0
+    for index, feature in enumerate(features):
         geometry = feature.geometry()
         if geometry.isEmpty():
             continue
-        _require_type(given, geometry, compat.POLYGON_GEOMETRY, "polygons")
+        _require_type(given, geometry, compat.POLYGON_GEOMETRY, noun)
         geometry.convertToStraightSegment()
         valid = geometry.isGeosValid()
         repaired += not valid
-        for part in geometry.asGeometryCollection():
-            for polygon in _polygon_parts(part if valid else part.makeValid()):
-                polygons.append(
-                    [np.array([(p.x(), p.y()) for p in ring]) for ring in polygon.asPolygon()]
-                )
-    return polygons, repaired
+        parts = [
+            polygon
+            for part in geometry.asGeometryCollection()
+            for polygon in _polygon_parts(part if valid else part.makeValid())
+        ]
+        if noun == "zones" and not valid and parts:
+            parts = _polygon_parts(QgsGeometry.unaryUnion(parts))
+        polygons += [[np.array([(p.x(), p.y()) for p in r]) for r in q.asPolygon()] for q in parts]
+        owners += [index] * len(parts)
+    return polygons, np.array(owners, dtype=int), repaired
 
 
 def point_features(xy: Floats) -> Iterator[Any]:

@@ -191,6 +191,10 @@ _WIDGETS: dict[type, tuple[Callable[..., Any], Callable[..., Any]]] = {
         _Read.parameterAsFile,
     ),
     kinds.RasterOut: (core.QgsProcessingParameterRasterDestination, _Read.parameterAsOutputLayer),
+    kinds.PolygonsOut: (
+        partial(_output, core.QgsProcessingParameterFeatureSink, compat.POLYGONS),
+        _sink,
+    ),
     kinds.PointsOut: (
         partial(_output, core.QgsProcessingParameterFeatureSink, compat.POINTS),
         _sink,

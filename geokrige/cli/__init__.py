@@ -11,7 +11,7 @@ from types import FrameType
 import click
 
 from .._version import __version__
-from ..options.jobs import JOBS
+from ..options import JOBS
 from .commands import command_for
 
 

@@ -13,6 +13,7 @@ from pyproj import CRS
 
 from .. import jobs
 from ..arrays import Floats
+from ..jobs.adapter import ZoneRows
 from ..options import JobOptions
 from ..options.kinds import FilePath, Source
 from ..options.reading import Reading
@@ -70,6 +71,11 @@ class Files:
         from .vectors import read_polygons
 
         return read_polygons(source, layer)
+
+    def read_zones(self, source: Source, reading: Reading) -> ZoneRows:
+        from .zones import read_zones
+
+        return read_zones(source, reading.layer, reading.encoding)
 
     def open_raster(self, source: FilePath) -> Raster:
         raster: Raster = self.stack.enter_context(closing(self._rasters.RasterFile(Path(source))))

@@ -1,4 +1,4 @@
-"""Write points with columns, as a table or a GIS file."""
+"""Write points or polygons with columns, as a table or a GIS file."""
 
 from __future__ import annotations
 
@@ -32,6 +32,11 @@ def check_name(path: Path | None) -> None:
     require_suffix(path, "point output", _SUFFIXES)
 
 
+def holds_geometry(path: Path) -> bool:
+    """Say whether it is a GIS file, and not a table."""
+    return path.suffix.lower() in _DRIVERS
+
+
 def _inert(value: Any) -> Any:
     """Keep a spreadsheet from running text as a formula when it opens a CSV file."""
     if isinstance(value, float):
@@ -46,7 +51,8 @@ def _rows(columns: Columns) -> Iterator[Iterable[Any]]:
     yield from zip(*(cells.tolist() for cells in listed), strict=True)
 
 
-def _write_table(path: Path, columns: Columns) -> None:
+def write_table(path: Path, columns: Columns) -> None:
+    """Write delimited text or a workbook."""
     with replacing(path) as scratch:
         if path.suffix.lower() == ".xlsx":
             from .workbook import MAX_ROWS, write_workbook
@@ -64,7 +70,8 @@ def _write_table(path: Path, columns: Columns) -> None:
             writer.writerows(map(_inert, row) for row in _rows(columns))
 
 
-def _write_frame(path: Path, frame: Any) -> list[str]:
+def write_frame(path: Path, frame: Any) -> list[str]:
+    """Write a GeoDataFrame; return any warnings."""
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -109,9 +116,9 @@ def _point_frame(columns: Columns, xy: Floats, crs: CRS | None) -> Any:
 def write_points(path: Path, points: PointTable) -> list[str]:
     """Write new points; return any warnings."""
     columns = list(points.columns.items())
-    if path.suffix.lower() in _DRIVERS:
-        return _write_frame(path, _point_frame(columns, points.xy, points.crs))
-    _write_table(path, [("x", points.xy[:, 0]), ("y", points.xy[:, 1]), *columns])
+    if holds_geometry(path):
+        return write_frame(path, _point_frame(columns, points.xy, points.crs))
+    write_table(path, [("x", points.xy[:, 0]), ("y", points.xy[:, 1]), *columns])
     return []
 
 
@@ -139,6 +146,13 @@ def _table_columns(targets: Opened, names: list[str], typed: bool) -> Columns:
     return list(zip(names, [_typed(c, targets) for c in cells] if typed else cells, strict=True))
 
 
+def extended(frame: Any, names: list[str], added: dict[str, Floats], crs: CRS | None) -> Any:
+    """Return a GeoDataFrame with its fields under `names`, and new columns after them."""
+    labels = [label for label in frame.columns if label != frame.geometry.name]
+    frame = frame.rename(columns=dict(zip(labels, names, strict=True))).assign(**added)
+    return frame.set_crs(crs, allow_override=True)
+
+
 def target_frame(
     targets: Opened, names: list[str], added: dict[str, Floats], crs: CRS | None, source: Any = None
 ) -> Any:
@@ -151,9 +165,7 @@ def target_frame(
 
     original, xy = targets.original, targets.layer.xy
     if not isinstance(original, Table):
-        labels = [label for label in original.columns if label != original.geometry.name]
-        frame = original.rename(columns=dict(zip(labels, names, strict=True))).assign(**added)
-        return frame.set_crs(crs, allow_override=True)
+        return extended(original, names, added, crs)
     if not isinstance(source, pandas.DataFrame):
         return _point_frame([*_table_columns(targets, names, True), *added.items()], xy, crs)
     frame = source.set_axis(names, axis=1).rename(columns={"geometry": "geometry_"})
@@ -166,8 +178,8 @@ def write_targets(
 ) -> list[str]:
     """Write the targets' rows, with their fields under `names`, and new columns after them."""
     layer, suffix = targets.layer, path.suffix.lower()
-    if suffix in _DRIVERS:
-        return _write_frame(path, target_frame(targets, names, added, crs).reset_index(drop=True))
+    if holds_geometry(path):
+        return write_frame(path, target_frame(targets, names, added, crs).reset_index(drop=True))
     if isinstance(targets.original, Table):
         # Text goes out as it came in, unless its decimal commas would sit beside our points.
         typed = suffix not in _DELIMITERS or "," in (layer.notation.given, layer.notation.evident)
@@ -177,5 +189,5 @@ def write_targets(
         axes = ("point_x", "point_y") if taken & {"x", "y"} else ("x", "y")
         fields = [(new, layer.column(old)) for new, old in zip(names, layer.fields, strict=True)]
         columns = [*zip(axes, layer.xy.T, strict=True), *fields, *added.items()]
-    _write_table(path, columns)
+    write_table(path, columns)
     return []

@@ -10,23 +10,35 @@ from pyproj import CRS
 from ..arrays import Floats
 from ..options.reading import Reading
 from ..spatial.datums import Operation
-from ..spatial.layer import Layer, Polygons, Raster
+from ..spatial.layer import Layer, Polygons, Raster, Zones
 from ..workflow.geotiff import RasterLibrary
 from ..workflow.points import PointTable
 from ..workflow.tiles import TileRunner
 
 
-class Rows(Protocol):
+class Rewritable(Protocol):
     """A layer that can be written out again."""
-
-    @property
-    def layer(self) -> Layer:
-        """Its points and fields."""
 
     def write(
         self, output: Any, names: list[str], added: dict[str, Floats], crs: CRS | None
     ) -> list[str]:
         """Write the rows with their fields under `names`, then new columns. Return warnings."""
+
+
+class Rows(Rewritable, Protocol):
+    """One of points."""
+
+    @property
+    def layer(self) -> Layer:
+        """Its points and fields."""
+
+
+class ZoneRows(Rewritable, Protocol):
+    """One of polygons."""
+
+    @property
+    def zones(self) -> Zones:
+        """Its polygons and fields."""
 
 
 class Adapter(Protocol):
@@ -46,6 +58,9 @@ class Adapter(Protocol):
 
     def read_polygons(self, source: Any, layer: str | None) -> Polygons:
         """Read valid polygons."""
+
+    def read_zones(self, source: Any, reading: Reading) -> ZoneRows:
+        """Read polygons whose rows will be written out again."""
 
     def open_raster(self, source: Any) -> Raster:
         """Open a raster until the job ends."""

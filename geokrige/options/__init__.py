@@ -4,6 +4,7 @@ The Python functions' signatures, the commands, the QGIS dialogs and the referen
 built from these declarations.
 """
 
+from .decisions import ZonesOptions
 from .jobs import (
     FitOptions,
     InterpolateOptions,
@@ -15,6 +16,7 @@ from .jobs import (
 from .model import ModelOptions
 
 __all__ = [
+    "JOBS",
     "FitOptions",
     "InterpolateOptions",
     "JobOptions",
@@ -23,3 +25,12 @@ __all__ = [
     "PredictOptions",
     "ValidateOptions",
 ]
+
+JOBS: tuple[type[JobOptions], ...] = (
+    InterpolateOptions,
+    PredictOptions,
+    FitOptions,
+    ValidateOptions,
+    MeanOptions,
+    ZonesOptions,
+)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from ..errors import OptionError
@@ -32,6 +33,14 @@ class Estimate(Method):
         if self.min is not None and self.max is not None and self.min > self.max:
             raise OptionError(f"`min` ({self.min:g}) is above `max` ({self.max:g}). Swap them.")
         self._require_distribution(median=self.median)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The lowest and the highest estimate, infinite if not given."""
+        return (
+            -math.inf if self.min is None else self.min,
+            math.inf if self.max is None else self.max,
+        )
 
     def _require_distribution(self, **wanted: object) -> None:
         self.require_kriging(**wanted)

@@ -208,12 +208,3 @@ class MeanOptions(JobOptions):
         "Write each sample with its weight in the mean, as a layer or table.",
         group="Output",
     )
-
-
-JOBS: tuple[type[JobOptions], ...] = (
-    InterpolateOptions,
-    PredictOptions,
-    FitOptions,
-    ValidateOptions,
-    MeanOptions,
-)

@@ -176,6 +176,10 @@ class PointsOut(Output):
     """A point layer or table, in any format that the adapter writes."""
 
 
+class PolygonsOut(PointsOut):
+    """The same for polygons."""
+
+
 def several(value: Any) -> tuple[Any, ...]:
     """Return the values of a repeatable option, which may be given as none, one or many."""
     if isinstance(value, Mapping):

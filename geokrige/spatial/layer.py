@@ -51,6 +51,7 @@ def refuse_geometry(name: str, found: str, wanted: str) -> GeokrigeError:
     remedy = {
         "points": "Convert them first, for example to their centroids or vertices.",
         "polygons": "Give a polygon layer, or `mask` hull.",
+        "zones": "Give a polygon layer.",
     }[wanted]
     return GeokrigeError(
         f"{quoted(name)} holds {found} geometry, and {wanted} are needed. {remedy}"
@@ -65,6 +66,16 @@ class Polygons:
     parts: list[list[Floats]]
     crs: CRS | None
     repaired: int = 0
+
+
+@dataclass(frozen=True)
+class Zones:
+    """Rows that each have any number of polygons, which do not overlap within a row."""
+
+    polygons: Polygons
+    owners: Ints  # each polygon's row
+    count: int
+    fields: Sequence[str]
 
 
 class Raster(Protocol):

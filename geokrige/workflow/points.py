@@ -68,7 +68,9 @@ def predict_rows(
     return dict(zip(names, columns)), reported_counts(counts, len(xy))
 
 
-def renamed_fields(existing: Iterable[str], new: Iterable[str], log: Log) -> list[str]:
+def renamed_fields(
+    existing: Iterable[str], new: Iterable[str], log: Log, whose: str = "targets"
+) -> list[str]:
     """Return the targets' field names, changed where a new column would overwrite one."""
     names, added = list(existing), {name.casefold() for name in new}
     for index, name in enumerate(names):
@@ -77,7 +79,7 @@ def renamed_fields(existing: Iterable[str], new: Iterable[str], log: Log) -> lis
             while renamed.casefold() in taken:
                 renamed = f"old_{renamed}"
             names[index] = renamed
-            log.warn(f"The targets already have {quoted(name)}; it is kept as {quoted(renamed)}.")
+            log.warn(f"The {whose} already have {quoted(name)}; it is kept as {quoted(renamed)}.")
     return names
 
 

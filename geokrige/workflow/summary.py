@@ -134,7 +134,7 @@ def as_text(summary: Summary) -> str:
     """Lay the summary out for a terminal or a log. Warnings are reported separately."""
     lines = [f"{label + ':':11} {text}" for label, text in labelled_lines(summary)]
     lines = [line.replace("\n", "\n" + " " * 12) for line in lines]
-    if summary.scores and not summary.grid:
+    if summary.scores and not summary.counts:
         lines.append("")
         lines += [
             f"  {title:31}{score_text(name, summary.scores[name]):>11}"

@@ -1,6 +1,7 @@
 """The algorithms: each names a job's options, and says which of them its dialog shows first."""
 
+from .decisions import Zones
 from .maps import Cokrige, Deterministic, Drift, Indicator, Krige
 from .points import Fit, Mean, Predict, Validate
 
-ALGORITHMS = (Krige, Cokrige, Drift, Indicator, Deterministic, Predict, Fit, Validate, Mean)
+ALGORITHMS = (Krige, Cokrige, Drift, Indicator, Deterministic, Predict, Fit, Validate, Mean, Zones)

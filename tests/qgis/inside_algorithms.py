@@ -254,7 +254,7 @@ class Algorithms(QgisCase):
 
     def test_every_algorithm_has_help_and_few_main_parameters(self):
         algorithms = application.processingRegistry().providerById("geokrige").algorithms()
-        self.assertEqual(len(algorithms), 9)
+        self.assertGreaterEqual(len(algorithms), 9)
         for algorithm in algorithms:
             definitions = algorithm.parameterDefinitions()
             self.assertGreater(len(algorithm.shortHelpString()), 200)

@@ -1,0 +1,1 @@
+"""Answers that depend on how kriging errors go together: zone means, simulations, next samples."""

@@ -1,0 +1,175 @@
+"""The covariances between kriging errors, from the solver's factorised systems.
+
+In the notation of `solver/system.py`, with s for the drift shortfall, the errors at two targets
+have the covariance
+
+    c(x, y) - (W c_x) · (W c_y) + s_x · s_y
+
+All of it is in the isotropic frame and in covariance units, and leaves out the targets' nugget.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Floats, Ints
+from ..arrays.stacks import squared_lengths
+from ..errors import OptionError
+from ..kriging.fitted import FittedModel
+from ..kriging.interpolator import KrigingInterpolator
+from ..kriging.places import Places
+from ..search.trees import build_tree
+from ..solver.covariance import lift
+from ..solver.linalg import Factor, whiten
+from ..solver.system import KrigingSystems, Targets
+
+_MOST_MEMBERS = 2000
+_ALL = slice(None)
+
+
+def distances(first: Floats, second: Floats) -> Floats:
+    """Return (..., m, n) distances between (..., m, 2) and (..., n, 2) points."""
+    east, north = (first[..., :, None, k] - second[..., None, :, k] for k in range(2))
+    east *= east
+    east += np.square(north, out=north)
+    return np.asarray(np.sqrt(east, out=east))
+
+
+def _unwhiten(rows: Floats, factor: Factor) -> Floats:
+    """Replace each row r by r W, in place: the steps of `whiten`, transposed and in reverse."""
+    for step in reversed(factor.steps):
+        stop, width = step.shape[1:]
+        spread = rows[..., stop - width : stop] @ step.transpose(0, 2, 1)
+        rows[..., stop - width : stop] = 0.0
+        rows[..., :stop] += spread
+    return rows
+
+
+@dataclass(frozen=True)
+class Whitened:
+    """Targets, or weighted sums of them, as one system sees them."""
+
+    covariances: Floats  # W c, (..., n)
+    shortfall: Floats  # (..., p)
+
+    def summed(self, weights: Floats) -> Whitened:
+        """Take weighted sums along the last axis of the targets."""
+        parts = (self.covariances, self.shortfall)
+        return Whitened(*((weights[..., None, :] @ part)[..., 0, :] for part in parts))
+
+    @property
+    def explained(self) -> Floats:
+        """How much the samples lower each variance."""
+        return np.asarray(squared_lengths(self.covariances) - squared_lengths(self.shortfall))
+
+    @property
+    def jointly_explained(self) -> Floats:
+        """How much they lower each covariance, along the last axis of the targets."""
+        first, second = (a @ a.swapaxes(-1, -2) for a in (self.covariances, self.shortfall))
+        return np.asarray(first - second)
+
+
+class JointSystems(KrigingSystems):
+    """Kriging systems that also give what lies between their targets."""
+
+    def sides(self, xy: Floats, external: Floats | None, system: int = 0) -> tuple[Floats, Floats]:
+        """Return c and T f in one system, for (..., 2) points."""
+        chosen, shape = slice(system, system + 1), xy.shape[:-1]
+        local = xy.reshape(1, -1, 2) - self.centre[chosen]
+        covariates = None if external is None else external.reshape(1, local.shape[1], -1)
+        terms = self._terms_at(chosen, local, covariates)[0] @ self.to_orthonormal[system].T
+        covariances = self._at_points(chosen, lift(local), False)
+        return covariances.reshape(*shape, -1), terms.reshape(*shape, terms.shape[-1])
+
+    def whitened(self, covariances: Floats, terms: Floats) -> Whitened:
+        """Whiten what :meth:`sides` gave for the only system, in place."""
+        rows = whiten(covariances.reshape(1, -1, covariances.shape[-1]), self.factor)
+        rows = rows.reshape(covariances.shape)
+        return Whitened(rows, terms - rows @ self.drift_basis[0].T)
+
+    def prior(self, distance: Floats) -> Floats:
+        """Turn distances between targets into covariances in the only system, in place."""
+        covariance = self.problem.covariance
+        found = covariance.structured(distance)
+        if not covariance.bounded:
+            found += covariance.offset(self._radius[0, 0])[0]
+        return found
+
+    def weights_of(self, targets: Whitened) -> Floats:
+        """Return the only system's (targets, n) kriging weights."""
+        rows = targets.covariances + targets.shortfall @ self.drift_basis[0]
+        return np.asarray(_unwhiten(rows[None], self.factor)[0])
+
+    def dual(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return what c and T f are multiplied by, to krige (systems, fields, n) other values."""
+        rows = whiten(values * self.present[:, None, :], self.factor)
+        coefficients = rows @ self.drift_basis.transpose(0, 2, 1)
+        return _unwhiten(rows - coefficients @ self.drift_basis, self.factor), coefficients
+
+
+class ErrorModel:
+    """The stationary Gaussian errors under a fitted model. Threads can share it."""
+
+    def __init__(self, model: FittedModel) -> None:
+        if not isinstance(model.interpolator, KrigingInterpolator):
+            raise OptionError(f"{model.options.method_named} has no errors to work with.")
+        self.model, self._interpolator = model, model.interpolator
+        self.variogram, self.searcher = model.interpolator.variogram, model.interpolator.searcher
+        self.problem = model.interpolator.problem
+        self.covariance = self.problem.covariance
+        self.nugget = float(self.covariance.nuggets[0, 0])
+        self.target_nugget = 0.0 if self.problem.filter_nugget else self.nugget
+        self.count = len(model.interpolator.samples)  # the secondary samples follow these
+        self.tree: cKDTree = build_tree(self.problem.xy[: self.count])
+        # What was taken off the values before they were kriged.
+        self.level = float(model.interpolator.samples.values[0] - self.problem.values[0])
+
+    def targets(self, places: Places) -> Targets:
+        """Move places to the isotropic frame."""
+        return self._interpolator._targets(self.model.standardised(places))
+
+    def spacing(self, xy: Floats, rank: int = 4) -> Floats:
+        """Return the distance from each point to its so-manieth nearest sample."""
+        return np.asarray(self.tree.query(xy, [min(rank, self.count)])[0][:, 0])
+
+    def members_around(self, xy: Floats) -> Ints:
+        """Return the samples that the search gives to any of the points, or the most used."""
+        if self.searcher.uses_all:
+            return np.arange(len(self.problem.xy))
+        sets = self.searcher.find(xy)
+        present = sets.members >= 0
+        members, place = np.unique(sets.members[present], return_inverse=True)
+        if len(members) > _MOST_MEMBERS:
+            uses = np.bincount(place, np.repeat(sets.counts, present.sum(axis=1)))
+            members = members[np.sort(np.argsort(-uses, kind="stable")[:_MOST_MEMBERS])]
+        return np.asarray(members)
+
+    @cached_property
+    def twins(self) -> Ints:
+        """For each sample, the primary sample at its place; or itself if there is none."""
+        xy, twins = self.problem.xy, np.arange(len(self.problem.xy))
+        if len(xy) > self.count:
+            distance, found = self.tree.query(xy[self.count :])
+            shared = np.flatnonzero(distance <= self.problem.tolerance)
+            twins[self.count + shared] = found[shared]
+        return twins
+
+    def variable_of(self, members: Ints) -> Ints:
+        """Return 1 for secondary samples and 0 for the others."""
+        variable = self.problem.variable
+        return np.zeros_like(members) if variable is None else variable[members]
+
+    def noise_of_sum(self, members: Ints, weights: Floats) -> float:
+        """Return the variance that nuggets and measurement errors give a sum of sorted samples."""
+        nuggets, variable = self.covariance.nuggets, self.variable_of(members)
+        own = nuggets[variable, variable]
+        if self.problem.noise is not None:
+            own = own + self.problem.noise[members]
+        twins = self.twins[members]
+        at = np.searchsorted(members, twins)
+        paired = (twins != members) & (members[at] == twins)
+        return float(own @ weights**2 + 2 * nuggets[0, -1] * weights[paired] @ weights[at[paired]])

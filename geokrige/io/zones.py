@@ -1,0 +1,91 @@
+"""Read polygons whose rows are written out again with new columns."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from ..arrays import Cells, Floats, Ints
+from ..errors import GeokrigeError, quoted
+from ..options.kinds import FilePath
+from ..runtime.files import require_file
+from ..spatial.crs import stored_crs
+from ..spatial.layer import Polygons, Zones
+from . import writing
+from .integrity import VECTOR_SUFFIXES
+from .vectors import _COLLECTION, _POLYGON_TYPES, _require_types, attribute_table, read_frame
+
+
+@dataclass(frozen=True)
+class ZoneFrame:
+    """See `jobs.adapter.ZoneRows`."""
+
+    zones: Zones
+    frame: Any
+
+    def write(
+        self, output: FilePath, names: list[str], added: dict[str, Floats], crs: CRS | None
+    ) -> list[str]:
+        path, frame = Path(output), self.frame
+        if writing.holds_geometry(path):
+            frame = writing.extended(frame, names, added, crs).reset_index(drop=True)
+            return writing.write_frame(path, frame)
+        table = attribute_table(frame)
+        fields = [(name, table.column(index)) for index, name in enumerate(names)]
+        writing.write_table(path, [*fields, *added.items()])
+        return []
+
+
+def _frame(source: Any, layer: str | None, encoding: str | None) -> Any:
+    if isinstance(source, (str, os.PathLike)):
+        require_file(path := Path(source))
+        if path.suffix.lower() not in VECTOR_SUFFIXES:
+            raise GeokrigeError(
+                f"{quoted(path.name)} cannot hold polygons. Save them as one of: "
+                f"{', '.join(VECTOR_SUFFIXES)}."
+            )
+        return read_frame(path, layer, "Polygon", "polygons_layer", encoding)
+    if isinstance(source, shapely.Geometry):
+        source = geopandas.GeoSeries([source])
+    if isinstance(source, geopandas.GeoSeries):
+        return geopandas.GeoDataFrame(geometry=source)
+    if not isinstance(source, geopandas.GeoDataFrame):
+        raise GeokrigeError(f"The zones must be a path or polygons, not {type(source).__name__}.")
+    return source
+
+
+def _parts(geometries: Cells) -> tuple[Cells, Ints]:
+    """Return the single polygons that have an area, and the geometry that each belongs to."""
+    owners = np.arange(len(geometries))
+    while (shapely.get_type_id(geometries) > 3).any():
+        geometries, index = shapely.get_parts(geometries, return_index=True)
+        owners = owners[index]
+    kept = shapely.area(geometries) > 0
+    return geometries[kept], owners[kept]
+
+
+def read_zones(source: Any, layer: str | None, encoding: str | None) -> ZoneFrame:
+    """Read a file, a GeoDataFrame, a GeoSeries or a shapely geometry."""
+    frame = _frame(source, layer, encoding)
+    name = Path(source).name if isinstance(source, (str, os.PathLike)) else type(source).__name__
+    geometries = np.array(frame.geometry.values)
+    _require_types(name, geometries, (*_POLYGON_TYPES, _COLLECTION), "zones")
+    invalid = ~shapely.is_valid(geometries) & ~shapely.is_missing(geometries)
+    # Where the parts of one zone overlap, the area counts once.
+    for row in np.flatnonzero(invalid | (shapely.get_type_id(geometries) == _COLLECTION)):
+        geometries[row] = shapely.union_all(shapely.make_valid(shapely.get_parts(geometries[row])))
+    polygons, owners = _parts(geometries)
+    rings, polygon = shapely.get_rings(polygons, return_index=True)
+    ends = np.cumsum(shapely.get_num_coordinates(rings))
+    parts: list[list[Floats]] = [[] for _ in polygons]
+    for index, xy in zip(polygon, np.split(shapely.get_coordinates(rings), ends), strict=False):
+        parts[index].append(xy)
+    found = Polygons(name, parts, stored_crs(frame.crs), int(invalid.sum()))
+    return ZoneFrame(Zones(found, owners, len(frame), attribute_table(frame).header), frame)
