@@ -29,6 +29,8 @@ def run(
     job = job or import_module(f".{options.NAME}", __name__).run
     try:
         summary = job(options, adapter, log)
+        for step in log.last_steps:
+            step()
     except MemoryError as error:
         raise GeokrigeError(
             "There is not enough memory for this run. Use `search` smooth, fewer `neighbors` or "

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..arrays.ordering import extent_of
-from ..options import MeanOptions
+from ..kriging.fitted import FittedModel
+from ..options import MeanOptions, ModelOptions
 from ..runtime.feedback import Log
 from ..workflow.modelling import fit_model, summarise
 from ..workflow.points import sample_table
@@ -17,6 +18,9 @@ from .steps import read_samples, write_table
 def run(options: MeanOptions, adapter: Adapter, log: Log) -> Summary:
     """Krige the mean, and write the samples' weights if they are wanted."""
     clean = read_samples(options, adapter, log)
+    if clean.samples.limits is not None:  # their expected values depend on the skew
+        completed = FittedModel(clean.samples, options.only(ModelOptions)).completed()
+        clean = replace(clean, samples=completed)
     model = fit_model(clean, replace(options, stationary=True), log)
     found, values = model.kriged_mean(), model.kriged.values
     log.note(f"The plain mean is {values.mean():.8g}.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..options import JobOptions
@@ -10,7 +11,7 @@ from ..options.kinds import several
 from ..options.reading import Reading
 from ..runtime.blas import slow_numpy_note
 from ..runtime.feedback import Log
-from ..workflow.points import PointTable
+from ..workflow.points import PointTable, sample_table
 from ..workflow.preparing import CleanSamples, Sources, prepare
 from .adapter import Adapter
 
@@ -31,7 +32,16 @@ def read_samples(options: JobOptions, adapter: Adapter, log: Log) -> CleanSample
         reading = further_reading(options, options.secondary_layer, options.secondary_field)
         secondary = adapter.read_points(source, reading, "secondary_layer")
     drift = [adapter.open_raster(source) for source in several(options.drift)]
-    return prepare(Sources(layer, secondary, drift, adapter.transformations()), options, log)
+    clean = prepare(Sources(layer, secondary, drift, adapter.transformations()), options, log)
+    if options.dropped is not None and (spikes := clean.spikes) is not None:
+        columns = {
+            "value": spikes.samples.values,
+            "expected": spikes.expected,
+            "zscore": spikes.score,
+        }
+        table = sample_table(spikes.samples, clean.frame, columns)
+        log.last_steps.append(partial(write_table, options.dropped, table, adapter, log))
+    return clean
 
 
 def write_table(output: Any, table: PointTable, adapter: Adapter, log: Log) -> None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..arrays import Floats
 from ..options import ValidateOptions
 from ..options.spelling import command_line
@@ -52,11 +54,12 @@ def run(options: ValidateOptions, adapter: Adapter, log: Log) -> Summary:
 
 def _residual_columns(held: HeldOut) -> dict[str, Floats]:
     """Return one entry for each validated sample. The residual is observed minus estimate."""
+    observed = np.where(held.drawn, np.nan, held.observed)
     return {
-        "observed": held.observed,
+        "observed": observed,
         "estimate": held.prediction.estimate,
         "variance": held.prediction.variance,
-        "residual": held.observed - held.prediction.estimate,
-        "zscore": -z_scores(held),
+        "residual": observed - held.prediction.estimate,
+        "zscore": np.where(held.drawn, np.nan, -z_scores(held)),
         "fold": held.fold + 1,
     }

@@ -16,12 +16,14 @@ from ..options.declaring import method_takes
 from ..options.limits import check_number
 from ..options.model import ModelOptions
 from ..variogram.model import Variogram
+from .censored.rules import rule_for, treated, with_limits
 from .fitted import FittedModel
 from .interpolator import KrigingInterpolator
 from .mean import KrigedMean
 from .places import Places
-from .prediction import Prediction, reordered
-from .samples import Merged, Samples, merge_coincident
+from .prediction import Prediction, joined, reordered
+from .samples import Samples, merge_coincident
+from .spikes.handling import drop_spikes
 from .suspect_estimates import SuspectEstimates
 
 
@@ -59,6 +61,7 @@ class Kriging:
     def __init__(self, options: ModelOptions) -> None:
         self._options = options
         self._fitted: FittedModel | None = None
+        self._places = np.arange(0)  # where each sample went; -1 if it was dropped
 
     def fit(
         self,
@@ -68,6 +71,7 @@ class Kriging:
         drift: ArrayLike | None = None,
         error_variance: ArrayLike | None = None,
         secondary: tuple[ArrayLike, ArrayLike] | None = None,
+        censored: ArrayLike | None = None,
     ) -> Kriging:
         """Fit what was not given, and return this estimator.
 
@@ -77,42 +81,25 @@ class Kriging:
         drift : one or more covariates at the samples, for kriging with external drift.
         error_variance : each sample's measurement error variance.
         secondary : the (xy, values) of a second variable, for cokriging.
+        censored : true for each non-detect. Its entry in `values` is then its detection limit.
         """
         self._fitted = None
-        merged = [self._merge(xy, values, drift, error_variance)]
+        options, given = self._options, _samples(xy, values, drift, error_variance, censored)
+        usable = treated(given, rule_for(options))
+        own = drop_spikes(merge_coincident(usable, options.duplicates), options)[0]
+        merged = [own]
         if secondary is not None:
-            merged.append(self._merge(*secondary))
+            merged.append(merge_coincident(_samples(*secondary), options.duplicates))
         other = merged[1].samples if secondary is not None else None
         self._fitted = FittedModel(merged[0].samples, self._options, other)
-        self._places = merged[0].place_of_input
+        self._places = np.full(len(given), -1)
+        self._places[usable.rows] = own.place_of_input
+        self._left_out = given.subset(self._places < 0)
         self._all_places = np.concatenate(
             [self._places, *(len(merged[0].samples) + part.place_of_input for part in merged[1:])]
         )
         _warn([text for part in merged for text in part.warnings] + self._fitted.warnings)
         return self
-
-    def _merge(
-        self,
-        xy: ArrayLike,
-        values: ArrayLike,
-        drift: ArrayLike | None = None,
-        noise: ArrayLike | None = None,
-    ) -> Merged:
-        points = as_points("coordinates", xy)
-        count = len(points)
-        if count == 0:
-            raise GeokrigeError(
-                "There are no samples. Give at least one, and 5 to fit a variogram."
-            )
-        samples = Samples(
-            points,
-            as_values("values", values, count),
-            np.arange(count),
-            None if drift is None else as_values("drift values", drift, count, columns=True),
-            None if noise is None else as_values("error variances", noise, count),
-            row_word="index",
-        )
-        return merge_coincident(samples, self._options.duplicates)
 
     @property
     def _model(self) -> FittedModel:
@@ -126,6 +113,11 @@ class Kriging:
         if self._model.variogram is None:
             raise OptionError(f"{self._options.method_named} has no variogram.")
         return self._model.variogram
+
+    @property
+    def dropped(self) -> Ints:
+        """The indices of the samples that `outliers` or `non_detects` dropped."""
+        return np.flatnonzero(self._places < 0)
 
     def predict(
         self, targets: ArrayLike, *, drift: ArrayLike | None = None, block: float | None = None
@@ -151,13 +143,18 @@ class Kriging:
         """Predict each sample from all the others, with the same variogram and search."""
         model = self._model
         solution = model.solve_left_out(np.arange(len(model.samples)))
-        return reordered(model.prediction(solution), self._places)
+        used, rest = np.flatnonzero(self._places >= 0), self._left_out
+        found = reordered(model.prediction(solution), self._places[used])
+        if len(rest) == 0:
+            return found
+        others = model.prediction(model.solve_anywhere(Places(rest.xy, rest.drift)))
+        return joined([found, others], [used, rest.rows])
 
     def weights(self, target: ArrayLike, *, drift: ArrayLike | None = None) -> Weights:
         """Return the weights and Lagrange multipliers for one (x, y) target.
 
         The weights apply to the values as kriged: after any transform, and less any `detrend`
-        or known mean. Coincident samples share their weight equally.
+        or known mean. Coincident samples share their weight equally, and dropped ones have none.
         """
         model = self._model
         place = _places(target, None if drift is None else np.reshape(drift, (1, -1)), None)
@@ -174,8 +171,37 @@ class Kriging:
         return KrigedMean(found.mean, found.variance, _shared(found.weights, self._places))
 
 
+def _samples(
+    xy: ArrayLike,
+    values: ArrayLike,
+    drift: ArrayLike | None = None,
+    noise: ArrayLike | None = None,
+    censored: ArrayLike | None = None,
+) -> Samples:
+    points = as_points("coordinates", xy)
+    count = len(points)
+    if count == 0:
+        raise GeokrigeError("There are no samples. Give at least one, and 5 to fit a variogram.")
+    samples = Samples(
+        points,
+        as_values("values", values, count),
+        np.arange(count),
+        None if drift is None else as_values("drift values", drift, count, columns=True),
+        None if noise is None else as_values("error variances", noise, count),
+        row_word="index",
+    )
+    if censored is None:
+        return samples
+    flags = as_values("censored flags", censored, count)
+    if not np.isin(flags, (0, 1)).all():
+        raise GeokrigeError(
+            "`censored` must be true or false for each sample. Give the limits in `values`."
+        )
+    return with_limits(samples, flags == 1)
+
+
 def _shared(weights: Floats, places: Ints) -> Floats:
-    return np.asarray((weights / np.bincount(places))[places])
+    return np.where(places < 0, 0.0, (weights / np.bincount(places[places >= 0]))[places])
 
 
 def _places(targets: ArrayLike, drift: ArrayLike | None, block: float | None) -> Places:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Optional
 
 import numpy as np
@@ -24,12 +25,18 @@ from .adaptive.choosing import adaptive_transform
 from .adaptive.spread import LeftOut, LocalSpread, fit_spread, samples_to_leave_out
 from .adaptive.warped import Warped
 from .baselines import ThinPlate, WeightedAverage
+from .censored.rules import is_non_detect, limits_to_model
+from .censored.scale import kriged_limits, refitted
+from .doubts import Doubts
 from .fitting import find_variogram, given_variogram
 from .interpolator import KrigingInterpolator
 from .mean import KrigedMean, krige_mean, require_sill
 from .places import Places
 from .prediction import Prediction, from_kriged
 from .samples import Samples
+from .spikes.finding import NO_SPIKES, Spikes, find_spikes
+from .spikes.handling import warn_of_spikes
+from .spikes.restraining import are_decisive, is_robust
 from .stability import stabilise
 from .transforms import Transform, centre_for_mean, choose_transform
 from .trend import Trend
@@ -61,16 +68,23 @@ class FittedModel:
             self._drift_scale = samples.drift.mean(axis=0), _spread(samples.drift)
         scaled = replace(samples, drift=self._scaled(samples.drift))
         self.limits, given = limits, given_variogram(options)
-        self.transform = (
-            transform
-            or adaptive_transform(scaled, options, given, secondary is not None, limits)
-            or choose_transform(options, samples)
-        )
+        scaled = replace(scaled, limits=limits_to_model(samples, options, given is None))
+        self.restrained = np.arange(0)  # the spikes that get a nugget of their own
+        if is_robust(options, given) and are_decisive(self.spikes):
+            self.restrained = self.spikes.index
+            self.warnings += warn_of_spikes(samples, self.spikes, restrained=True)
+        self.transform = transform or self._choose_transform(scaled, given)
         kriged = replace(scaled, values=self.transform.forward(samples.values))
+        if scaled.limits is not None:
+            kriged = replace(kriged, limits=kriged_limits(self.transform, scaled.limits))
         self.kriged = kriged  # the samples on the scale of the variogram, with their trend
-        self.trend = Trend(samples.xy, kriged.values, options.detrend) if options.detrend else None
-        if self.trend is not None:
-            kriged = replace(kriged, values=kriged.values - self.trend.at(samples.xy))
+        self.trend: Trend | None = None
+        if options.detrend:
+            trusted = kriged.without(self.restrained)
+            self.trend = Trend(trusted.xy, trusted.values, options.detrend)
+            level = self.trend.at(samples.xy)
+            lowered = None if kriged.limits is None else kriged.limits - level
+            kriged = replace(kriged, values=kriged.values - level, limits=lowered)
             if self.trend.degree != options.detrend:
                 self.warnings.append(
                     f"The samples lie too nearly on lines for a trend of degree {options.detrend}; "
@@ -80,6 +94,9 @@ class FittedModel:
         self.fitted = False
         self.known_mean: float | None = None
         self.secondary_transform = Transform()
+        self._doubts: Doubts | None = None
+        if len(self.restrained) or kriged.limits is not None:
+            self._doubts = Doubts(kriged, self.restrained, options, secondary is not None)
         self.interpolator: KrigingInterpolator | ThinPlate | WeightedAverage
         if options.is_kriging:
             self.interpolator = self._fit_kriging(kriged, given)
@@ -88,10 +105,25 @@ class FittedModel:
             self.interpolator = kind(kriged, options)
         self._coverage = Coverage(samples.xy, options)
         self.spread: LocalSpread | None = None
-        if isinstance(self.transform, Warped) and len(chosen := samples_to_leave_out(len(samples))):
+        chosen = np.setdiff1d(samples_to_leave_out(len(samples)), self.restrained)
+        # Non-detects have no errors to show, and the detected samples alone are a biased choice.
+        if isinstance(self.transform, Warped) and len(chosen) and kriged.limits is None:
             centre, variance = self.solve_left_out(chosen)[[ESTIMATE, VARIANCE]]
             left_out = LeftOut(chosen, samples.xy[chosen], samples.values[chosen], centre, variance)
             self.spread = fit_spread(left_out, self.transform)
+
+    @cached_property
+    def spikes(self) -> Spikes:
+        """The spikes that `outliers` keep has left among the samples."""
+        if self.options.outliers == "drop" or self.options.indicator is not None:
+            return NO_SPIKES
+        return find_spikes(self.samples, self.options, every_one=False)
+
+    def _choose_transform(self, scaled: Samples, given: Variogram | None) -> Transform:
+        trusted, cokriges = scaled.without(self.restrained), self.secondary is not None
+        found = adaptive_transform(trusted, self.options, given, cokriges, self.limits)
+        chosen = found or choose_transform(self.options, scaled)
+        return refitted(chosen, trusted, choose_warp=given is None and not cokriges)
 
     @property
     def mean_degree(self) -> int:
@@ -111,8 +143,13 @@ class FittedModel:
             secondary = replace(
                 secondary, values=self.secondary_transform.forward(secondary.values)
             )
+        doubts, described = self._doubts, self.kriged
+        if doubts is not None:
+            kriged = doubts.samples
+            if given is None or secondary is not None:
+                described = doubts.for_fitting(self.mean_degree, given)
         variogram, self.fitted = find_variogram(
-            self.kriged,
+            described,
             secondary,
             self.mean_degree,
             options.only(VariogramRequest),
@@ -131,11 +168,15 @@ class FittedModel:
             KrigingInterpolator(kriged, secondary, variogram, self.options, self.known_mean)
         )
         self.warnings += warnings
+        if doubts is not None:
+            settings = secondary, interpolator.variogram, options, self.known_mean
+            interpolator = doubts.settle(lambda samples: KrigingInterpolator(samples, *settings))
         self.variogram = replace(
             interpolator.variogram,
             transform=self.transform.name,
             adaptive=isinstance(self.transform, Warped),
             warp=self.transform.warp if isinstance(self.transform, Warped) else None,
+            robust=len(self.restrained) > 0,
         )
         return interpolator
 
@@ -184,9 +225,30 @@ class FittedModel:
         varying = self.mean_degree or self.samples.drift is not None
         refuse(varying, purpose, "`degree`, `detrend` or `drift`", "the mean is then not constant")
         refuse(options.transform, purpose, "`transform`", "the result would not be the data's mean")
-        if self.variogram.warp is not None:  # a mean is a sum in the data's units
-            return FittedModel(self.samples, replace(options, stationary=True)).kriged_mean()
+        # A mean is a sum in the data's units, in which every sample counts.
+        if self.variogram.warp is not None or self._doubts is not None:
+            return FittedModel(self.completed(), replace(options, stationary=True)).kriged_mean()
         return krige_mean(self.kriged, replace(self.variogram, secondary=None))
+
+    def completed(self) -> Samples:
+        """Return the samples with each non-detect at its expected value."""
+        samples, censored = self.samples, np.flatnonzero(is_non_detect(self.samples))
+        if samples.limits is None or self.kriged.limits is None:
+            return replace(samples, limits=None)
+        values, part = samples.values.copy(), samples.subset(censored)
+        estimate = self.prediction(self.solve_anywhere(Places(part.xy, part.drift))).estimate
+        values[censored] = np.fmin(estimate, samples.limits[censored])
+        return replace(samples, values=values, limits=None)
+
+    def described(self) -> Samples:
+        """Return what the variogram describes: no spikes, and non-detects as expected."""
+        kriged = self.kriged
+        if kriged.limits is not None:
+            censored, values = np.flatnonzero(is_non_detect(kriged)), kriged.values.copy()
+            part = self.samples.subset(censored)
+            values[censored] = self.solve_anywhere(Places(part.xy, part.drift))[ESTIMATE]
+            kriged = replace(kriged, values=np.where(np.isnan(values), kriged.values, values))
+        return kriged.without(self.restrained)
 
     def solve(self, places: Places) -> Floats:
         """Solve for targets that lie close together, in the calling thread."""
@@ -200,6 +262,8 @@ class FittedModel:
             solution = np.full((SOLUTION_ROWS, len(served)), np.nan)
             if served.any():
                 solution[:, served] = self.interpolator.solve(places.subset(np.flatnonzero(served)))
+        if self._doubts is not None and places.edges is None and not self.options.filter_nugget:
+            self._doubts.make_exact(solution, places.xy)
         if self.trend is not None:
             solution[ESTIMATE] += np.mean([self.trend.at(xy) for xy in places.points()], axis=0)
         return self._adapted(solution, places.xy, self._variance_within(places))
@@ -230,6 +294,8 @@ class FittedModel:
         xy = self.samples.xy[chosen]
         solution = self.interpolator.solve_left_out(chosen)
         solution[:, ~self._coverage.enough(xy, leaving_out=True)] = np.nan
+        if self._doubts is not None:
+            solution[VARIANCE] = self._doubts.without_own(solution[VARIANCE], chosen)
         if self.trend is not None:
             solution[ESTIMATE] += self.trend.at(xy)
         return self._adapted(solution, xy, 0.0, chosen)

@@ -26,6 +26,8 @@ class Samples:
     drift: Floats | None = None  # (samples, covariates)
     noise: Floats | None = None  # error variances
     row_word: str = "row"
+    # A non-detect's limit, and NaN for other samples. Its value is then only a stand-in.
+    limits: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -33,15 +35,25 @@ class Samples:
     def subset(self, chosen: Ints) -> Samples:
         """Keep some samples, by index or by mask."""
         chosen = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
-        arrays = {name: getattr(self, name) for name in ("xy", "values", "rows", "drift", "noise")}
+        names = ("xy", "values", "rows", "drift", "noise", "limits")
+        arrays = {name: getattr(self, name) for name in names}
         return replace(
             self, **{n: a.take(chosen, axis=0) for n, a in arrays.items() if a is not None}
         )
 
+    def without(self, unwanted: Ints) -> Samples:
+        """Leave some samples out, by index."""
+        return self.subset(np.delete(np.arange(len(self)), unwanted)) if len(unwanted) else self
+
     def name(self, chosen: Ints) -> str:
         """Name a few samples with their values, for a message."""
-        names = [f"{self.row_word} {self.rows[i]} ({self.values[i]:.6g})" for i in chosen[:5]]
+        names = [f"{self.row_word} {self.rows[i]} ({self._as_read(i)})" for i in chosen[:5]]
         return listed(names + [""] * (len(chosen) - len(names)))
+
+    def _as_read(self, index: int) -> str:
+        if self.limits is None or np.isnan(self.limits[index]):
+            return f"{self.values[index]:.6g}"
+        return f"<{self.limits[index]:.6g}"
 
 
 @dataclass(frozen=True)
@@ -154,3 +166,7 @@ def _combine(repeats: Samples, starts: Ints, rule: str, into: Samples, places: I
         into.noise[places] = np.add.reduceat(weights**2 * repeats.noise, starts)
     if into.drift is not None and repeats.drift is not None:
         into.drift[places] = np.add.reduceat(weights[:, None] * repeats.drift, starts)
+    if into.limits is not None and repeats.limits is not None:
+        # A place stays a non-detect only if no detected value has a share in it.
+        shares = np.where(weights > 0, weights * repeats.limits, 0.0)
+        into.limits[places] = np.add.reduceat(shares, starts)

@@ -180,8 +180,8 @@ def choose_transform(method: Method, samples: Samples) -> Transform:
         raise GeokrigeError(
             f"`transform` {method.transform} needs values above zero, but found "
             f"{counted(len(impossible), 'sample')} at zero or below: {samples.name(impossible)}. "
-            "Use `transform` normal-score, which takes any values, or replace them in the data "
-            "(for example with half the detection limit)."
+            "Use `transform` normal-score, which takes any values. If they are non-detects, write "
+            "them with their limit, as in <0.5. If they are faults, set `outliers` to drop."
         )
     return Log() if method.transform == "log" else BoxCox(samples.values)
 

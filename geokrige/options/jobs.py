@@ -20,6 +20,7 @@ from .kinds import (
     Source,
     Text,
 )
+from .limits import refuse
 from .model import ModelOptions
 from .reading import Reading, layer_option
 from .search import Search
@@ -64,10 +65,18 @@ class JobOptions(Reading, ModelOptions, Covariates):
     source: Source = argument(
         PointsIn(), "Sample points", "The measurements, in any CRS.", shown="INPUT", kw_only=False
     )
+    dropped: FilePath | None = option(
+        PointsOut(),
+        "Dropped outliers",
+        "Write the samples that `outliers` drop leaves out, as a layer or table.",
+        group="Output",
+    )
     overwrite: bool = flag("Overwrite", "Replace outputs that exist.", group="Run", in_qgis=False)
 
     def _check(self) -> None:
         self.check_inputs(bool(self.drift), self.cokriges, bool(self.error_field))
+        unused = self.dropped is not None and self.outliers != "drop"
+        refuse(unused, "`dropped`", "`outliers` keep", "none are dropped; set `outliers` to drop")
 
     @property
     def cokriges(self) -> bool:

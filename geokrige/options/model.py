@@ -6,6 +6,7 @@ from ..runtime.threads import available_cores
 from .choices import MAX_WORKERS
 from .declaring import option
 from .kinds import Choice, Whole
+from .limits import refuse
 from .method import Method
 from .search import Search
 from .variogram import VariogramRequest
@@ -21,6 +22,23 @@ class ModelOptions(Method, VariogramRequest, Search):
         default="mean",
         group="Input",
     )
+    outliers: str = option(
+        Choice({"keep": "Keep", "drop": "Drop"}),
+        "Outliers",
+        "Whether to keep or drop spikes: lone samples far from what their neighbours predict.",
+        default="keep",
+        group="Input",
+    )
+    non_detects: str | None = option(
+        Choice(
+            {"model": "Model as below the limit", "half": "Half the limit", "drop": "Drop"},
+            unset="Automatic",
+        ),
+        "Non-detects, such as <0.5",
+        "How values such as <0.5 are used. Kriging models them as unknown values below their "
+        "limit by default, and the other methods take half of it.",
+        group="Input",
+    )
     workers: int | None = option(
         Whole(least=1, most=MAX_WORKERS),
         "Threads",
@@ -30,6 +48,9 @@ class ModelOptions(Method, VariogramRequest, Search):
 
     def _check(self) -> None:
         self.require_kriging(**self.only(VariogramRequest).given())
+        unmodelled = self.non_detects == "model" and not self.is_kriging
+        why = "that method has no distribution to model them with; use half or drop"
+        refuse(unmodelled, "`non_detects` model", self.method_named, why)
 
     @property
     def threads(self) -> int:

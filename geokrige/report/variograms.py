@@ -19,7 +19,8 @@ _COLOURS = ("#1f5f8b", "#e08a1e", "#2e8b57", "#9b4f96")
 
 def variogram_figure(model: FittedModel, field: str) -> Figure:
     """Draw the variogram over all directions, and in four."""
-    pairs = Pairs(model.kriged.xy, residuals(model.kriged, model.mean_degree)[0])
+    described = model.described()
+    pairs = Pairs(described.xy, residuals(described, model.mean_degree)[0])
     unit, metres = ("km", 1000.0) if pairs.half_extent > 10_000 else ("m", 1.0)
     figure, (overall, by_direction) = panels(2, 4.0)
     least = 30 if len(model.samples) >= 30 else 3

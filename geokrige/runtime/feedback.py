@@ -23,6 +23,7 @@ class Log:
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.outputs: list[str] = []
+        self.last_steps: list[Callable[[], None]] = []  # for when the job has succeeded
 
     def warn(self, *texts: str) -> None:
         """Record warnings, and pass them on at once in case an error follows."""

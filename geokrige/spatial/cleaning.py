@@ -13,7 +13,7 @@ from ..options.choices import GEOMETRY_Z
 from .fields import choose_field
 from .layer import Layer
 from .nodata import Nodata, refuse_hidden_codes
-from .numbers import parse_numbers
+from .numbers import parse_numbers, split_non_detects
 
 
 @dataclass(frozen=True)
@@ -26,17 +26,23 @@ class Measurements:
     rows: Ints
     noise: Floats | None
     dropped: Counter[str]
+    censored: Bools | None = None  # where the value is a detection limit
 
 
-def _numbers(layer: Layer, field: str, nodata: Nodata) -> Floats:
+def _numbers(
+    layer: Layer, field: str, nodata: Nodata, limits: bool = False
+) -> tuple[Floats, Bools | None]:
+    """Return a field's numbers, and with `limits` which of them were written as <0.5."""
     if field == GEOMETRY_Z and layer.z is not None:
-        return layer.z
+        return layer.z, None
     what = f"Field {quoted(field)} of {quoted(layer.name)}"
-    cells = layer.column(field)
+    cells, censored = layer.column(field), None
+    if limits:
+        cells, censored = split_non_detects(cells, nodata.texts)
     numbers = parse_numbers(
         cells, what, layer.name_row, layer.notation, layer.warnings, nodata.texts
     )
-    return layer.per_point(numbers)
+    return layer.per_point(numbers), None if censored is None else layer.per_point(censored)
 
 
 def located(xy: Floats) -> Bools:
@@ -57,14 +63,14 @@ def measurements(
         )
         raise GeokrigeError(f"{cause.format(quoted(layer.name))}, so there are no samples to use.")
     field = choose_field(layer, field, option)
-    values, noise = _numbers(layer, field, nodata), None
+    (values, censored), noise = _numbers(layer, field, nodata, limits=True), None
     faults = {
         "no location": ~located(layer.xy),
         "no value": ~np.isfinite(values),
-        "a nodata code": nodata.matches(values),
+        "a nodata code": nodata.matches(values) & (censored is None or ~censored),
     }
     if error_field is not None:
-        noise = _numbers(layer, choose_field(layer, error_field, "error_field"), nodata)
+        noise = _numbers(layer, choose_field(layer, error_field, "error_field"), nodata)[0]
         faults["no error variance"] = ~np.isfinite(noise) | nodata.matches(noise)
     keep, dropped = np.ones(len(values), dtype=bool), Counter[str]()
     for reason, fault in faults.items():
@@ -88,4 +94,5 @@ def measurements(
         numbers,
         noise if noise is None else noise[rows],
         dropped,
+        censored if censored is None else censored[rows],
     )

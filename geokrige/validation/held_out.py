@@ -7,14 +7,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import bounding_box
 from ..errors import GeokrigeError
 from ..kriging.adaptive.warped import Warped
+from ..kriging.censored.rules import is_non_detect
 from ..kriging.fitted import WITHIN, FittedModel
 from ..kriging.places import Places
-from ..kriging.prediction import Prediction, joined
+from ..kriging.prediction import Prediction, joined, normal_of
 from ..kriging.samples import Samples, merge_coincident
 from ..kriging.transforms import Indicator
 from ..solver.system import VARIANCE
@@ -31,6 +33,27 @@ class HeldOut:
     prediction: Prediction
     plain_mean: Floats  # the mean of the samples that each prediction could use
     fold: Ints
+
+    def __post_init__(self) -> None:
+        """Give each non-detect a seeded value from its prediction, cut off at its limit.
+
+        If the model is right, every score is then what it would be with the true values. The
+        detected samples alone would be a biased choice.
+        """
+        normal, limits = normal_of(self.prediction), self.samples.limits
+        if normal is None or limits is None:
+            return
+        drawn = np.flatnonzero(self.drawn)
+        normal, observed = normal.subset(drawn), self.observed.copy()
+        shares = np.random.default_rng(0).uniform(1e-9, 1, len(drawn))
+        tail = np.maximum(special.ndtr(normal.score(limits[drawn])), 1e-200)
+        observed[drawn] = np.fmin(normal.value(special.ndtri(shares * tail)), limits[drawn])
+        object.__setattr__(self, "observed", observed)
+
+    @property
+    def drawn(self) -> Bools:
+        """Where `observed` is no measurement, but a draw."""
+        return is_non_detect(self.samples) & (normal_of(self.prediction) is not None)
 
 
 # A way to hold samples out. It takes the model, so that several can face the same folds.

@@ -11,6 +11,7 @@ from ..arrays import Ints
 from ..arrays.ordering import extent_of
 from ..errors import counted, listed
 from ..kriging.fitted import FittedModel
+from ..kriging.spikes.restraining import are_decisive
 from ..kriging.transforms import Indicator
 from ..kriging.trend import Trend
 from .held_out import HeldOut
@@ -57,7 +58,8 @@ def check_values(model: FittedModel) -> list[str]:
         )
     if len(samples) < 10 or isinstance(model.transform, Indicator) or not method.is_kriging:
         return found
-    some = model.kriged.subset(np.arange(0, len(samples), 1 + len(samples) // 100_000))
+    some = model.kriged.without(model.restrained)
+    some = some.subset(np.arange(0, len(some), 1 + len(some) // 100_000))
     centred = some.values - some.values.mean()
     if not centred.any():
         return found
@@ -72,7 +74,10 @@ def check_values(model: FittedModel) -> list[str]:
             )
     skew = float(np.mean((centred / centred.std()) ** 3))
     allowed_for = method.transform or (model.variogram is not None and model.variogram.adaptive)
-    if not allowed_for and abs(skew) > max(_STRONG_SKEW, 3 * math.sqrt(6 / len(some))):
+    # A transform does not cure spikes, and a logarithm makes low ones worse.
+    if not (allowed_for or are_decisive(model.spikes)) and abs(skew) > max(
+        _STRONG_SKEW, 3 * math.sqrt(6 / len(some))
+    ):
         remedy = "log" if skew > 0 and values.min() > 0 else "normal-score"
         found.append(
             f"The values are strongly skewed (skewness {skew:.1f}): a few extreme ones dominate, "

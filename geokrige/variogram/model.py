@@ -129,6 +129,7 @@ class Variogram:
     transform : what was done to the values before the fit, if known.
     adaptive : whether it is used with the adaptive distribution, as an automatic fit is.
     warp : the scale on which an adaptive fit describes skewed values.
+    robust : whether it was fitted without spikes, which then need a nugget of their own.
 
     Examples
     --------
@@ -145,6 +146,7 @@ class Variogram:
     transform: str | None = field(default=None, compare=False)
     adaptive: bool = False
     warp: Warp | None = None
+    robust: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "structures", tuple(self.structures))
@@ -160,8 +162,9 @@ class Variogram:
         check_parameters(nugget=self.nugget, angle=self.angle, ratio=self.ratio)
         if self.secondary is not None:
             self._check_admissible(self.secondary)
-        if not isinstance(self.adaptive, bool):
-            raise OptionError("A variogram's `adaptive` must be true or false.")
+        for name in ("adaptive", "robust"):
+            if not isinstance(getattr(self, name), bool):
+                raise OptionError(f"A variogram's `{name}` must be true or false.")
         if self.warp is not None and not (self.adaptive and isinstance(self.warp, Warp)):
             raise OptionError("A variogram's `warp` comes from a fit, and needs `adaptive`.")
 

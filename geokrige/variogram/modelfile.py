@@ -61,7 +61,7 @@ def _fields_of(document: Any) -> dict[str, Any]:
     required = {"format", "version", "nugget", "structures"}
     optional = {"angle", "ratio", "secondary", "transform"}
     if version != 1:
-        optional |= {"adaptive", "warp"}
+        optional |= {"adaptive", "warp", "robust"}
     model = _checked(document, "The model", required, optional)
     del model["format"], model["version"]
     keys = {"model", "psill", "range"}, {"smoothness", "exponent"}

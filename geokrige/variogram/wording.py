@@ -52,4 +52,6 @@ def warp_text(warp: Warp) -> str:
     """Name the warped scale, but for its factor."""
     if warp.factor < 0:
         return f"-log({warp.pole:.4g} - value)"
+    if warp.pole == 0:
+        return "log(value)"
     return f"log(value {'-' if warp.pole > 0 else '+'} {abs(warp.pole):.4g})"

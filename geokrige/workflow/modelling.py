@@ -7,11 +7,13 @@ from dataclasses import replace
 from ..kriging.adaptive.choosing import describe_distribution
 from ..kriging.adaptive.warped import Warped
 from ..kriging.fitted import FittedModel
+from ..kriging.spikes.handling import warn_of_spikes
 from ..options import ModelOptions
 from ..options.estimates import Estimate
 from ..runtime.feedback import Log
 from ..spatial.crs import label
 from ..validation import warning_signs
+from ..validation.passes import check_passes
 from .preparing import CleanSamples
 from .summary import Summary
 
@@ -25,7 +27,9 @@ def fit_model(clean: CleanSamples, options: ModelOptions, log: Log) -> FittedMod
     # A model may be sent to other machines, so it must not hold the job's inputs.
     model = FittedModel(clean.samples, options.only(ModelOptions), clean.secondary, limits=limits)
     log.warn(*model.warnings, *warning_signs.check_values(model))
-    log.warn(*warning_signs.check_structure(model))
+    if len(model.restrained) == 0:
+        log.warn(*warn_of_spikes(model.samples, model.spikes, restrained=False))
+    log.warn(*warning_signs.check_structure(model), *check_passes(model))
     return model
 
 

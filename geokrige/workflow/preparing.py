@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyproj import CRS
@@ -12,7 +12,9 @@ from pyproj import CRS
 from ..arrays import Floats
 from ..arrays.ordering import bounding_box
 from ..errors import GeokrigeError, counted, quoted
+from ..kriging.censored.rules import describe_non_detects, rule_for, treated, with_limits
 from ..kriging.samples import Samples, merge_coincident
+from ..kriging.spikes.handling import Dropped, drop_spikes
 from ..options import JobOptions
 from ..runtime.feedback import Log
 from ..search.searcher import check_size
@@ -49,6 +51,7 @@ class CleanSamples:
     rows: int
     dropped: dict[str, int]
     merged: int
+    spikes: Dropped | None = None
 
 
 def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
@@ -59,8 +62,13 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
     _check_places(layer, found, crs, stated, log)
     frame = choose_frame(found.xy, crs, stated, sources.transformations, log)
     drift = DriftRasters(sources.drift, frame, log)
-    usable = drift.added_to(_in_metres(layer, found, crs, frame), log)
-    samples = _merge(usable, options, log)
+    placed = drift.added_to(_in_metres(layer, found, crs, frame), log)
+    usable = treated(placed, rule_for(options))
+    log.note(*describe_non_detects(placed, rule_for(options)))
+    merged, spikes = drop_spikes(merge_coincident(usable, options.duplicates), options)
+    samples = merged.samples
+    log.warn(*merged.warnings)
+    log.note(*spikes.notes)
     if layer.owner is not None:
         log.note(f"The rows hold {len(layer.xy):,} points; each is a sample.")
     secondary = None
@@ -68,7 +76,8 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
         other_crs = crs if other is layer else frame.layer_crs(other, log)
         secondary = _secondary(other, other_crs, frame, samples, options, log)
     check_size(options, len(samples) + len(secondary or ()))
-    dropped = Counter({"no match for the filter": layer.filtered}) + _dropped(found, usable)
+    dropped = Counter({"no match for the filter": layer.filtered}) + _dropped(found, placed)
+    dropped += Counter({"a non-detect": len(placed) - len(usable), "a spike": len(spikes.samples)})
     return CleanSamples(
         samples,
         secondary,
@@ -78,7 +87,8 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
         field=found.field,
         rows=len(layer.rows) + layer.filtered,
         dropped=dict(dropped),
-        merged=len(usable) - len(samples),
+        merged=len(usable) - len(samples) - len(spikes.samples),
+        spikes=spikes,
     )
 
 
@@ -134,18 +144,13 @@ def _check_places(
 def _in_metres(layer: Layer, found: Measurements, crs: CRS | None, frame: Frame) -> Samples:
     xy = np.ascontiguousarray(frame.between(crs, frame.working)(found.xy))
     samples = Samples(xy, found.values, found.rows, None, found.noise, layer.row_word)
+    samples = with_limits(samples, found.censored)
     if len(lost := np.flatnonzero(~located(xy))):
         raise GeokrigeError(
             f"In {quoted(layer.name)}, {samples.name(lost)} cannot be placed in "
             f"{label(frame.working)}. Check the coordinates and `src_crs`."
         )
     return samples
-
-
-def _merge(samples: Samples, options: JobOptions, log: Log) -> Samples:
-    merged = merge_coincident(samples, options.duplicates)
-    log.warn(*merged.warnings)
-    return merged.samples
 
 
 def _beside(
@@ -162,7 +167,11 @@ def _secondary(
 ) -> Samples:
     found = _measure(layer, options.secondary_field, None, "secondary_field", options, log)
     placed = _beside(samples, layer, found, crs, frame, log)
-    merged = _merge(placed, options, log)
+    if placed.limits is not None:
+        log.warn("The secondary variable has non-detects. They are set to half their limit.")
+    unique = merge_coincident(replace(placed, limits=None), options.duplicates)
+    merged = unique.samples
+    log.warn(*unique.warnings)
     log.note(
         f"The secondary variable is {quoted(found.field)} from {quoted(layer.name)}: "
         f"{counted(len(merged), 'sample')}, {sum(found.dropped.values()):,} dropped, "

@@ -62,17 +62,28 @@ def _cokriging_caveat(model: FittedModel, held: HeldOut, log: Log) -> str:
     return "; errors are larger away from the secondary samples"
 
 
+def _scored_caveat(model: FittedModel, held: HeldOut) -> str:
+    """Say how samples that are no plain measurements were scored."""
+    text = "; non-detects count as draws below their limit" * bool(held.drawn.any())
+    if len(model.restrained):
+        scored = np.isin(model.samples.rows[model.restrained], held.samples.rows).any()
+        text += "" if scored else "; without the suspect outliers"
+    return text
+
+
 def quick_check(model: FittedModel, log: Log) -> Checked:
     """Cross-validate as every map does, on a subsample when there are many samples."""
     log.stage("Cross-validating")
     scored, suspects = warning_signs.samples_to_check(model)
-    scheme = partial(held_out.leave_one_out, chosen=scored)
+    scheme = partial(held_out.leave_one_out, chosen=np.setdiff1d(scored, model.restrained))
     held = scheme(model)
-    text = _leave_one_out_text(model, len(scored)) + _cokriging_caveat(model, held, log)
+    text = _leave_one_out_text(model, len(scored))
+    text += _cokriging_caveat(model, held, log) + _scored_caveat(model, held)
     scores = score(held)
     extra = [held_out.leave_one_out(model, suspects)] if len(suspects) else []
     log.warn(*warning_signs.check_scores(scores))
-    log.warn(*warning_signs.check_outliers([held, *extra], len(model.samples)))
+    if not model.spikes:  # or they have been named, and their neighbours would look bad too
+        log.warn(*warning_signs.check_outliers([held, *extra], len(model.samples)))
     return Checked(held, scheme, text, scores)
 
 
@@ -118,7 +129,7 @@ def full_check(
     scheme, text = _scheme(model, options, test)
     log.stage("Cross-validating")
     held = scheme(model)
-    text += _cokriging_caveat(model, held, log)
+    text += _cokriging_caveat(model, held, log) + _scored_caveat(model, held)
     reported = held_out.with_estimate(held, reported_estimate(held.prediction, options)[0])
     checked = with_full_scores(Checked(reported, scheme, text, {}), model)
     if not (count := checked.scores["count"]):
@@ -127,8 +138,10 @@ def full_check(
         )
     if unserved := len(held.observed) - int(count):
         log.warn(f"The scores leave out {counted(unserved, 'sample')} with too few neighbours.")
-    log.warn(*warning_signs.check_scores(checked.scores))
-    log.warn(*warning_signs.check_outliers([held], len(held.observed)))
+    if test is not None or len(model.restrained) == 0:  # or the spikes decide the scores
+        log.warn(*warning_signs.check_scores(checked.scores))
+    if test is not None or not model.spikes:
+        log.warn(*warning_signs.check_outliers([held], len(held.observed)))
     return checked
 
 

@@ -1,0 +1,1 @@
+"""Non-detects: samples that are only known to lie below a limit."""

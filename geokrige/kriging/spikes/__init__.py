@@ -1,0 +1,1 @@
+"""Samples that disagree with their neighbours: finding them, and limiting their pull."""

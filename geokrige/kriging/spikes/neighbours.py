@@ -1,0 +1,111 @@
+"""What its nearest neighbours say about each sample, without a fitted variogram.
+
+A fit cannot be trusted while the spikes are in it. So this kriges with a linear variogram, which
+has no range, does not overshoot, and leaves only the nugget to choose.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...arrays.stacks import set_diagonals
+from ...runtime.threads import threaded_map
+from ...search.trees import build_tree
+
+NEIGHBOURS = 12
+_NUGGETS = (10.0, 1.5, 0.3, 0.05)  # over the semivariance at the sample spacing; largest first
+_TRIAL_SAMPLES = 300
+_LARGEST_SQUARE = 9.0  # so that the spikes do not choose the nugget
+_SUPPORT = 2.0  # in log likelihood
+_AT_ONCE = 2**11
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """For each sample, and each column of values."""
+
+    residual: Floats  # observed minus expected
+    score: Floats  # the same over its standard error at a slope of 1
+    local_scale: Floats  # the size of the scores that the neighbours' own differences imply
+
+
+class Jury:
+    """Judges (samples, columns) values against the nearest of the samples that are trusted."""
+
+    def __init__(self, xy: Floats, columns: Floats, threads: int) -> None:
+        self._xy, self._columns, self._threads = xy, columns, threads
+        self.trust(np.ones(len(xy), dtype=bool))
+        some = np.arange(len(xy))
+        if len(xy) > _TRIAL_SAMPLES:
+            some = np.random.default_rng(0).choice(len(xy), _TRIAL_SAMPLES, replace=False)
+        self._spacing = float(np.median(self._tree.query(xy[some], [3])[0]))
+        around = self.nearest(some)
+        distances = self._distances(some, around)
+        costs = np.array([_cost(self._krige(some, around, distances, n)) for n in _NUGGETS])
+        # A nugget that is too small would make any two close samples look contradictory.
+        self._nugget = _NUGGETS[int(np.argmax(costs <= costs.min() + _SUPPORT))]
+
+    def trust(self, trusted: Bools) -> None:
+        """Choose the samples that may serve as neighbours."""
+        self._trusted = np.flatnonzero(trusted)
+        self._tree = build_tree(self._xy.take(self._trusted, axis=0))
+
+    def nearest(self, chosen: Ints) -> Ints:
+        """Return each sample's trusted neighbours, nearest first."""
+        found = self._trusted[self._tree.query(self._xy[chosen], NEIGHBOURS + 1)[1]]
+        is_own: Bools = found[:, :1] == chosen[:, None]
+        return np.asarray(np.where(is_own, found[:, 1:], found[:, :-1]))
+
+    def judge(self, chosen: Ints) -> Verdicts:
+        """Krige each chosen sample from its neighbours."""
+        result = np.empty((3, len(chosen), self._columns.shape[1]))
+
+        def fill(start: int) -> None:
+            part = chosen[start : start + _AT_ONCE]
+            around = self.nearest(part)
+            found = self._krige(part, around, self._distances(part, around), self._nugget)
+            result[:, start : start + _AT_ONCE] = found.residual, found.score, found.local_scale
+
+        list(threaded_map(fill, range(0, len(chosen), _AT_ONCE), self._threads))
+        return Verdicts(*result)
+
+    def _distances(self, chosen: Ints, around: Ints) -> Floats:
+        """Return the distances in spacings among the neighbours and, last, the sample itself."""
+        members = np.column_stack([around, chosen])
+        x, y = (self._xy[members, k] / self._spacing for k in range(2))
+        return np.asarray(
+            np.sqrt((x[..., None] - x[:, None]) ** 2 + (y[..., None] - y[:, None]) ** 2)
+        )
+
+    def _krige(self, chosen: Ints, around: Ints, distances: Floats, nugget: float) -> Verdicts:
+        """Solve the ordinary kriging systems for the weights, and for the values themselves."""
+        system = distances + nugget
+        set_diagonals(system, np.zeros(system.shape[:2]))
+        sides = np.zeros((*system.shape[:2], 1 + self._columns.shape[1]))
+        sides[:, :-1, 0], sides[:, -1, 0] = system[:, :-1, -1], 1.0
+        sides[:, :-1, 1:] = self._columns[around] - self._columns[chosen, None]
+        system[:, -1, :-1] = system[:, :-1, -1] = 1.0
+        solved = np.linalg.solve(system, sides)
+        residual = -(solved[..., :1] * sides[..., 1:]).sum(axis=1)
+        products = (solved * sides).sum(axis=1)
+        slope = np.maximum(-products[:, 1:], 0.0) / (NEIGHBOURS - 1)  # its REML estimate
+        return Verdicts(residual, residual / np.sqrt(products[:, :1]), np.sqrt(slope))
+
+
+def typical_size(scores: Floats, share: float, normal_quantile: float) -> float:
+    """Return a standard deviation from one quantile of the sizes. Flat areas have no say."""
+    sizes = np.abs(scores[scores != 0])
+    return float(np.quantile(sizes, share)) / normal_quantile if len(sizes) else math.inf
+
+
+def _cost(verdicts: Verdicts) -> float:
+    """Return minus the log likelihood of the first column's residuals, with the worst capped."""
+    varied = verdicts.score[:, 0] != 0
+    residual, score = verdicts.residual[varied, 0], verdicts.score[varied, 0]
+    scale = typical_size(score, 0.5, 0.6745)
+    squares = np.minimum((score / scale) ** 2, _LARGEST_SQUARE)
+    return float(np.sum(np.log(scale * residual / score) + squares / 2))
