@@ -25,7 +25,8 @@ from ..kriging.places import Places
 from ..search.trees import build_tree
 from ..solver.covariance import lift
 from ..solver.linalg import Factor, whiten
-from ..solver.system import KrigingSystems, Targets
+from ..solver.problem import Targets
+from ..solver.system import KrigingSystems
 
 _MOST_MEMBERS = 2000
 _ALL = slice(None)
@@ -76,39 +77,34 @@ class Whitened:
 class JointSystems(KrigingSystems):
     """Kriging systems that also give what lies between their targets."""
 
-    def sides(self, xy: Floats, external: Floats | None, system: int = 0) -> tuple[Floats, Floats]:
-        """Return c and T f in one system, for (..., 2) points."""
-        chosen, shape = slice(system, system + 1), xy.shape[:-1]
-        local = xy.reshape(1, -1, 2) - self.centre[chosen]
-        covariates = None if external is None else external.reshape(1, local.shape[1], -1)
-        terms = self._terms_at(chosen, local, covariates)[0] @ self.to_orthonormal[system].T
-        covariances = self._at_points(chosen, lift(local), False)
-        return covariances.reshape(*shape, -1), terms.reshape(*shape, terms.shape[-1])
+    def sides(self, targets: Targets, chosen: Ints, systems: slice = _ALL) -> tuple[Floats, Floats]:
+        """Return c and T f for (systems, ...) indices, or for any shape of them in one system."""
+        by_system = chosen.reshape(len(self.centre[systems]), -1)
+        lifted = lift(targets.xy[by_system] - self.centre[systems])
+        terms = self._target_terms(systems, lifted, targets, by_system)
+        terms = terms @ self.to_orthonormal[systems].transpose(0, 2, 1)
+        covariances = self._at_points(systems, lifted, False)
+        return covariances.reshape(*chosen.shape, -1), terms.reshape(*chosen.shape, terms.shape[-1])
 
-    def whitened(self, covariances: Floats, terms: Floats) -> Whitened:
-        """Whiten what :meth:`sides` gave for the only system, in place."""
-        rows = whiten(covariances.reshape(1, -1, covariances.shape[-1]), self.factor)
-        rows = rows.reshape(covariances.shape)
-        return Whitened(rows, terms - rows @ self.drift_basis[0].T)
+    def whitened(self, covariances: Floats, terms: Floats, systems: slice = _ALL) -> Whitened:
+        """Whiten what :meth:`sides` gave, in place."""
+        basis = self.drift_basis[systems]
+        rows = whiten(covariances.reshape(len(basis), -1, basis.shape[-1]), self.factor[systems])
+        reproduced = (rows @ basis.transpose(0, 2, 1)).reshape(terms.shape)
+        return Whitened(rows.reshape(covariances.shape), terms - reproduced)
 
-    def prior(self, distance: Floats) -> Floats:
-        """Turn distances between targets into covariances in the only system, in place."""
+    def prior(self, distance: Floats, systems: slice = _ALL) -> Floats:
+        """Turn (systems, ...) distances between targets into covariances, in place."""
         covariance = self.problem.covariance
         found = covariance.structured(distance)
         if not covariance.bounded:
-            found += covariance.offset(self._radius[0, 0])[0]
+            found += covariance.offset(self._radius[systems, 0])
         return found
 
     def weights_of(self, targets: Whitened) -> Floats:
         """Return the only system's (targets, n) kriging weights."""
         rows = targets.covariances + targets.shortfall @ self.drift_basis[0]
         return np.asarray(_unwhiten(rows[None], self.factor)[0])
-
-    def dual(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return what c and T f are multiplied by, to krige (systems, fields, n) other values."""
-        rows = whiten(values * self.present[:, None, :], self.factor)
-        coefficients = rows @ self.drift_basis.transpose(0, 2, 1)
-        return _unwhiten(rows - coefficients @ self.drift_basis, self.factor), coefficients
 
 
 class ErrorModel:
@@ -117,9 +113,10 @@ class ErrorModel:
     def __init__(self, model: FittedModel) -> None:
         if not isinstance(model.interpolator, KrigingInterpolator):
             raise OptionError(f"{model.options.method_named} has no errors to work with.")
-        self.model, self._interpolator = model, model.interpolator
-        self.variogram, self.searcher = model.interpolator.variogram, model.interpolator.searcher
-        self.problem = model.interpolator.problem
+        # The search's means of samples overlap between patches, so they cannot share a system.
+        self.model, self._interpolator = model, model.interpolator.without_means()
+        self.variogram, self.searcher = self._interpolator.variogram, self._interpolator.searcher
+        self.problem = self._interpolator.problem
         self.covariance = self.problem.covariance
         self.nugget = float(self.covariance.nuggets[0, 0])
         self.target_nugget = 0.0 if self.problem.filter_nugget else self.nugget
@@ -130,7 +127,15 @@ class ErrorModel:
 
     def targets(self, places: Places) -> Targets:
         """Move places to the isotropic frame."""
-        return self._interpolator._targets(self.model.standardised(places))
+        return self._interpolator.targets(self.model.standardised(places))
+
+    def isotropic(self, xy: Floats) -> Floats:
+        """Do the same for bare points."""
+        return self._interpolator.targets(Places(xy)).xy
+
+    def one_system(self) -> JointSystems:
+        """Factorise all samples together."""
+        return JointSystems(self.problem, np.arange(len(self.problem.xy))[None])
 
     def spacing(self, xy: Floats, rank: int = 4) -> Floats:
         """Return the distance from each point to its so-manieth nearest sample."""

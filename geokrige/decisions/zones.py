@@ -25,7 +25,7 @@ from ..kriging.suspect_estimates import SuspectEstimates
 from ..kriging.transforms import Indicator, Transform
 from ..runtime.cancelling import checkpoint
 from ..runtime.threads import threaded_map
-from ..solver.system import Targets
+from ..solver.problem import Targets
 from ..variogram.families import FAMILIES
 from ..variogram.model import isotropic_frame
 from .joint import ErrorModel, JointSystems, distances
@@ -102,7 +102,7 @@ class ZoneEstimator:
         total, self._system = len(errors.problem.xy), None
         free = options.search == "smooth" and options.neighbors is None and not self._curved
         if errors.searcher.uses_all or (free and total <= _ONE_SYSTEM):
-            self._system = JointSystems(errors.problem, np.arange(total)[None])
+            self._system = errors.one_system()
 
     def estimate(
         self,
@@ -138,12 +138,6 @@ class ZoneEstimator:
             progress(done / len(parts))
         return found
 
-    def _isotropic(self, framed: Floats) -> Floats:
-        """Finish the move of outlines to the isotropic frame, which has an origin of its own."""
-        return np.asarray(
-            framed + self._errors.problem.xy[0] - self._model.kriged.xy[0] @ self._frame
-        )
-
     def _steps(self, outlines: Outlines) -> tuple[Floats, Floats]:
         """Return each part's distance between nodes, and that between the samples around it."""
         areas, lengths = np.maximum(outlines.areas, 0.0), np.hypot(*outlines.sides.T)
@@ -153,7 +147,10 @@ class ZoneEstimator:
 
         steps = step_for(_NODES_ACROSS**2, _NODES_ALONG)
         coarse = outlines.nodes(steps)
-        apart = self._errors.spacing(self._isotropic(coarse.xy)) + self._errors.problem.tolerance
+        apart = (
+            self._errors.spacing(self._errors.isotropic(coarse.xy @ self._unframe))
+            + self._errors.problem.tolerance
+        )
         counts = np.maximum(np.bincount(coarse.part, minlength=len(steps)), 1)
         spacing = np.exp(np.bincount(coarse.part, np.log(apart), len(steps)) / counts)
         steps = np.minimum(
@@ -309,11 +306,11 @@ class ZoneEstimator:
         return stacks
 
     def _solve_stack(self, nodes: _Nodes, pieces: Ints, system: JointSystems) -> _Solved:
-        sizes, external = nodes.sizes[pieces, None], nodes.targets.external
+        sizes = nodes.sizes[pieces, None]
         place = np.arange(sizes.max())
         chosen = nodes.firsts[pieces, None] + np.minimum(place, sizes - 1)
         xy, slopes = nodes.targets.xy[chosen], nodes.weight[chosen] * (place < sizes)
-        sides = system.sides(xy, None if external is None else external[chosen])
+        sides = system.sides(nodes.targets, chosen)
         among, curved, table = system.prior(distances(xy, xy)), np.zeros(len(pieces)), None
         if nodes.normal is None:
             diagonals(among)[...] -= nodes.excess[chosen]
