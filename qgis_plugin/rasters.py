@@ -79,6 +79,8 @@ class LayerRaster:
         self.transform: GeoTransform = self._dataset.GetGeoTransform()
         self.width: int = self._dataset.RasterXSize
         self.height: int = self._dataset.RasterYSize
+        self.scale: float = self._dataset.GetRasterBand(1).GetScale() or 1
+        self.offset: float = self._dataset.GetRasterBand(1).GetOffset() or 0
 
     def read(self, column: int, row: int, width: int, height: int) -> Floats:
         """Return a window in real units, with NaN for nodata."""
@@ -92,7 +94,7 @@ class LayerRaster:
                 f"{quoted(self.name)} is truncated or damaged ({error})."
             ) from error
         unticked = band.GetMaskFlags() == gdal.GMF_NODATA and not self._given.uses_own_nodata
-        cells = np.asarray(cells * (band.GetScale() or 1) + (band.GetOffset() or 0))
+        cells = np.asarray(cells * self.scale + self.offset)
         cells[(valid == 0) & (not unticked)] = np.nan
         for low, high in self._given.blank_ranges:
             cells[(cells >= low) & (cells <= high)] = np.nan

@@ -9,11 +9,11 @@ from typing import Any
 import click
 
 from .._version import __version__
-from ..errors import respell
+from ..errors import listed, respell
 from ..options import JobOptions, kinds
 from ..options.declaring import Option
 from ..options.spelling import explanation, flag_of, placeholder
-from .console import run_job
+from .console import UsageFailure, run_job
 
 _FILE = click.Path(path_type=Path, readable=False)
 _PRINTING = {
@@ -52,14 +52,26 @@ def _parsing(kind: kinds.Kind) -> dict[str, Any]:
     return {}
 
 
+def _only_value(_context: click.Context, parameter: click.Parameter, values: Any) -> Any:
+    """Refuse a second value, which click would take in place of the first."""
+    if any(value != values[0] for value in values[1:]):
+        raise UsageFailure(
+            f"{parameter.opts[-1]} is given {len(values)} times ({listed(values)}), and takes one "
+            "value. Keep one."
+        )
+    return values[0] if values else None
+
+
 def _parameter(option: Option) -> click.Parameter:
     if option.argument:
         return click.Argument([option.name], metavar=option.argument, type=_FILE)
+    takes_value = not isinstance(option.kind, kinds.Flag)
     return click.Option(
         [flag_of(option.name)],
         help=respell(explanation(option), flag_of),
         metavar=placeholder(option),
-        multiple=option.repeated,
+        multiple=takes_value,
+        callback=_only_value if takes_value and not option.repeated else None,
         **_parsing(option.kind),
     )
 

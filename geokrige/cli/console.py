@@ -53,7 +53,9 @@ class _Console:
         click.echo(f"{click.style('Warning:', fg='yellow')} {_as_flags(text)}", err=True)
 
 
-class _UsageFailure(click.ClickException):
+class UsageFailure(click.ClickException):
+    """One line, with the status of a wrong command."""
+
     exit_code = 2
 
 
@@ -68,7 +70,7 @@ def run_job(job: type[JobOptions], as_json: bool, quiet: bool, verbose: bool, **
         summary = run_on_files(options, Feedback(console.stage, console.progress, console.warn))
         console.stage("Done")
     except GeokrigeError as error:
-        failure = _UsageFailure if isinstance(error, OptionError) else click.ClickException
+        failure = UsageFailure if isinstance(error, OptionError) else click.ClickException
         raise failure(_as_flags(str(error))) from error
     finally:
         console.show("")

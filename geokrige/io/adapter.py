@@ -61,10 +61,13 @@ class Files:
         return Path(output)
 
     def read_points(self, source: Source, reading: Reading, option: str = "layer") -> Layer:
-        return open_points(source, reading, option).layer
+        return open_points(source, reading, option, keep_rows=False).layer
 
     def read_rows(self, source: Source, reading: Reading, option: str) -> _Rows:
         opened = open_points(source, reading, option)
+        if (layer := opened.layer).assumed_encoding:
+            columns = map(layer.column, layer.fields)
+            layer.warnings += writing.encoding_warnings(layer.name, layer.fields, columns)
         return _Rows(opened.layer, opened.original)
 
     def read_polygons(self, source: Source, layer: str | None) -> Polygons:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from ..spatial.crs import stored_crs
 from ..spatial.grid import Grid, Tile
 from ..spatial.layer import GeoTransform
 from ..workflow.geotiff import rejected_option
+from .files.names import in_unicode_folder, plain_input
 
 # Formats that hold their own cells. Others, such as VRT and WMS, can point to the network.
 _DRIVERS = (
@@ -36,6 +37,7 @@ _DRIVERS = (
     "netCDF",
     "ENVI",
     "EHdr",
+    "GSAG",
     "GSBG",
     "GS7BG",
     "RST",
@@ -53,31 +55,52 @@ def _cause(error: BaseException) -> str:
     return " ".join(str(error.__cause__ or error).split())
 
 
+def _cells_of(path: Path) -> Path:
+    """Return the file that GDAL opens: for a SAGA grid, the one beside the header."""
+    if path.suffix.lower() != ".sgrd":
+        return path
+    cells = path.with_suffix(".SDAT" if path.suffix.isupper() else ".sdat")
+    if not cells.is_file():
+        raise GeokrigeError(
+            f"The SAGA grid lacks {quoted(cells.name)}, its cells. Keep the .sgrd, .sdat and .prj "
+            "files together."
+        )
+    return cells
+
+
+def _open(path: Path, name: str) -> Any:
+    for driver in _DRIVERS:
+        with suppress(*_FAILURES), warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            return rasterio.open(path, driver=driver)
+    raise GeokrigeError(
+        f"{quoted(name)} is damaged, or not a raster format that is read (VRT is not). Convert it "
+        "to GeoTIFF."
+    )
+
+
 class RasterFile:
     """The first band of a local raster."""
 
     def __init__(self, path: Path) -> None:
         require_file(path)
         self.name = path.name
-        for driver in _DRIVERS:
-            with suppress(*_FAILURES), warnings.catch_warnings():
-                warnings.simplefilter("ignore", NotGeoreferencedWarning)
-                self._dataset = dataset = rasterio.open(path.resolve(), driver=driver)
-                break
-        else:
-            raise GeokrigeError(
-                f"{quoted(self.name)} is damaged, or not a raster format that is read (VRT is "
-                "not). Convert it to GeoTIFF."
-            )
-        if dataset.count == 0 or dataset.transform.is_identity or dataset.transform.is_degenerate:
-            dataset.close()
-            raise GeokrigeError(
-                f"{quoted(self.name)} has no georeferenced band. Export one as GeoTIFF."
-            )
+        with ExitStack() as stack:
+            plain = stack.enter_context(plain_input(_cells_of(path).resolve()))
+            self._dataset = dataset = _open(plain, self.name)
+            stack.callback(dataset.close)
+            placed = not (dataset.transform.is_identity or dataset.transform.is_degenerate)
+            if dataset.count == 0 or not placed:
+                raise GeokrigeError(
+                    f"{quoted(self.name)} has no georeferenced band. Export one as GeoTIFF."
+                )
+            self._opened = stack.pop_all()
         self.crs = stored_crs(dataset.crs and dataset.crs.to_wkt(version="WKT2_2019"))
         self.transform: GeoTransform = dataset.transform.to_gdal()
         self.width: int = dataset.width
         self.height: int = dataset.height
+        self.scale: float = dataset.scales[0]
+        self.offset: float = dataset.offsets[0]
 
     def read(self, column: int, row: int, width: int, height: int) -> Floats:
         """Return a window in real units, with NaN for nodata."""
@@ -88,13 +111,11 @@ class RasterFile:
             raise GeokrigeError(
                 f"{quoted(self.name)} is truncated or damaged ({_cause(error)}). Copy it again."
             ) from error
-        return np.asarray(
-            cells.astype(float).filled(np.nan) * dataset.scales[0] + dataset.offsets[0]
-        )
+        return np.asarray(cells.astype(float).filled(np.nan) * self.scale + self.offset)
 
     def close(self) -> None:
         """Release the file."""
-        self._dataset.close()
+        self._opened.close()
 
 
 @contextmanager
@@ -134,8 +155,8 @@ def _window(tile: Tile) -> Any:
 
 
 class _Writer:
-    def __init__(self, dataset: Any) -> None:
-        self._dataset = dataset
+    def __init__(self, dataset: Any, folder: ExitStack) -> None:
+        self._dataset, self._folder = dataset, folder
 
     def write(self, tile: Tile, values: Floats) -> None:
         with _as_os_error():
@@ -149,7 +170,7 @@ class _Writer:
             self._dataset.build_overviews(factors, Resampling[resampling.lower()])
 
     def close(self) -> None:
-        with _as_os_error():
+        with self._folder, _as_os_error():
             self._dataset.close()
 
 
@@ -160,10 +181,10 @@ class Rasterio:
         self, path: Path, grid: Grid, names: list[str], dtype: str, options: dict[str, str]
     ) -> _Writer:
         """Start a GeoTIFF."""
-        with _strict_options(), warnings.catch_warnings():
+        with ExitStack() as stack, _strict_options(), warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)  # unit cells at the origin
             dataset = rasterio.open(
-                path,
+                stack.enter_context(in_unicode_folder(path)),
                 "w",
                 driver="GTiff",
                 width=grid.width,
@@ -175,16 +196,20 @@ class Rasterio:
                 transform=Affine.from_gdal(*grid.transform),
                 **options,
             )
-        dataset.descriptions = names
-        return _Writer(dataset)
+            dataset.descriptions = names
+            return _Writer(dataset, stack.pop_all())
 
     def copy_as_cog(self, source: Path, destination: Path, options: dict[str, str]) -> None:
         """Copy with GDAL's COG driver."""
-        with _strict_options():
-            rasterio.shutil.copy(source, destination, driver="COG", **options)
+        with (
+            _strict_options(),
+            in_unicode_folder(source) as old,
+            in_unicode_folder(destination) as new,
+        ):
+            rasterio.shutil.copy(str(old), str(new), driver="COG", **options)
 
     def read_back(self, path: Path, tiles: Iterable[Tile]) -> Iterator[Floats]:
         """Yield every band of each tile."""
-        with _as_os_error(), rasterio.open(path) as dataset:
+        with _as_os_error(), in_unicode_folder(path) as plain, rasterio.open(plain) as dataset:
             for tile in tiles:
                 yield dataset.read(window=_window(tile))

@@ -10,17 +10,21 @@ from typing import Any
 from ..errors import GeokrigeError, quoted
 from ..options.limits import refuse
 from ..options.reading import Reading
-from ..runtime.files import quoted_path, require_file
+from ..runtime.files import require_file
 from ..spatial.crs import is_local, parse_crs
 from ..spatial.layer import Layer
-from . import columnar
-from .delimited import read_delimited
-from .integrity import VECTOR_SUFFIXES
-from .table import Table, table_layer
-from .where import apply_filter
+from .extras import LAS_SUFFIXES, PARQUET_SUFFIXES, read_las, read_parquet
+from .files.archives import ARCHIVE_SUFFIXES, DataFile, check_packed_size, unpacked
+from .files.integrity import VECTOR_SUFFIXES, read_errors
+from .tables.columnar import read_quickly
+from .tables.coordinates import table_layer
+from .tables.delimited import read_delimited
+from .tables.table import Table
+from .where import apply_filters
 
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".dat", ".tab")
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".dat", ".tab", ".prn", ".gslib", ".eas")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+_SUFFIXES = VECTOR_SUFFIXES + TEXT_SUFFIXES + WORKBOOK_SUFFIXES + PARQUET_SUFFIXES + LAS_SUFFIXES
 
 
 def in_degrees(reading: Reading) -> bool | None:
@@ -35,55 +39,64 @@ class Opened:
     """A layer, and its rows as they were, for writing them out again."""
 
     layer: Layer
-    original: Any  # a Table or a GeoDataFrame
+    original: Any  # a Table or a GeoDataFrame; None if the layer is all that there is
 
 
-def open_points(source: Any, reading: Reading, option: str = "layer") -> Opened:
+def open_points(
+    source: Any, reading: Reading, option: str = "layer", keep_rows: bool = True
+) -> Opened:
     """Read points. `option` is the one that chose the layer; the default means the samples.
 
-    For any other source, `x` and `y` count only if it has such columns.
+    For any other source, `x` and `y` count only if it has such columns. Without `keep_rows`,
+    a GIS file's fields are read only as they are needed.
     """
     degrees, primary = in_degrees(reading), option == "layer"
-    rows = _read(source, reading, option)
-    if isinstance(rows, Table):
-        layer = table_layer(rows, reading.named, primary, degrees, reading.decimal_mark)
+    if isinstance(source, (str, os.PathLike)):
+        rows = _read_path(Path(source), reading, option, keep_rows)
     else:
-        from .vectors import frame_layer
-
+        rows = _from_frame(source, reading, None)
+    if isinstance(rows, Table):
+        rows = Opened(table_layer(rows, reading, primary, degrees), rows)
+    else:
         refuse(primary and reading.x, "`x` and `y`", "a layer with geometry", "they are for tables")
-        layer = frame_layer(rows, reading.decimal_mark)
-    return Opened(apply_filter(layer, reading.where) if reading.where else layer, rows)
+    return Opened(apply_filters(rows.layer, reading.conditions), rows.original)
 
 
-def _read(source: Any, reading: Reading, option: str) -> Any:
-    if not isinstance(source, (str, os.PathLike)):
-        from .vectors import from_memory
+def _from_frame(frame: Any, reading: Reading, name: str | None) -> Table | Opened:
+    from .vectors import frame_layer, from_memory
 
-        return from_memory(source)
-    path = Path(source)
+    rows = from_memory(frame, name or "DataFrame")
+    if isinstance(rows, Table):
+        return rows
+    return Opened(frame_layer(rows, reading.decimal_mark, name or "GeoDataFrame"), rows)
+
+
+def _read_path(path: Path, reading: Reading, option: str, keep_rows: bool) -> Table | Opened:
     require_file(path)
-    suffix = path.suffix.lower()
-    try:
-        if suffix in VECTOR_SUFFIXES:
-            from .vectors import read_frame
+    with read_errors(path), unpacked(path, reading.layer, _SUFFIXES, "Point", option) as file:
+        return _read_file(file, reading, option, keep_rows)
 
-            return read_frame(path, reading.layer, "Point", option, reading.encoding)
-        if suffix in WORKBOOK_SUFFIXES:
-            from .workbook import read_workbook
 
-            return read_workbook(path, reading.layer, reading.named, option)
-        if suffix in TEXT_SUFFIXES:
-            refuse(reading.layer, f"`{option}`", "a text file", "it has one table")
-            table = None
-            if reading.encoding is None:
-                table = columnar.read_quickly(path, reading.named, reading.decimal_mark)
-            return table or read_delimited(path, reading.encoding, reading.named)
-    except OSError as error:
+def _read_file(file: DataFile, reading: Reading, option: str, keep_rows: bool) -> Table | Opened:
+    if file.suffix not in _SUFFIXES:
         raise GeokrigeError(
-            f"{quoted_path(path)} cannot be read ({error.strerror or error}). Check its "
-            "permissions."
-        ) from error
-    known = ", ".join(VECTOR_SUFFIXES + TEXT_SUFFIXES + WORKBOOK_SUFFIXES)
-    raise GeokrigeError(
-        f"{quoted(path.name)} is not a format that is read. Save it as one of: {known}."
-    )
+            f"{quoted(file.name)} is not a format that is read. Save it as one of: "
+            f"{', '.join(_SUFFIXES + ARCHIVE_SUFFIXES)}."
+        )
+    if file.suffix in VECTOR_SUFFIXES:
+        from .vectors import read_gis_points
+
+        return Opened(*read_gis_points(file, reading, option, keep_rows))
+    if file.suffix in WORKBOOK_SUFFIXES:
+        from .tables.workbook import read_workbook
+
+        check_packed_size(file)
+        return read_workbook(file.path, file.name, file.layer, reading.named, option)
+    kind = "a text file" if file.suffix in TEXT_SUFFIXES else f"a {file.suffix} file"
+    refuse(file.layer, f"`{option}`", kind, "it has one table")
+    if file.suffix in PARQUET_SUFFIXES:
+        return _from_frame(read_parquet(file), reading, file.name)
+    if file.suffix in LAS_SUFFIXES:
+        return Opened(read_las(file), None)
+    content = file.path.read_bytes()
+    return read_quickly(content, file.name, reading) or read_delimited(content, file.name, reading)

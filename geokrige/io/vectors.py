@@ -3,87 +3,33 @@
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import geopandas
 import numpy as np
 import pandas
-import pyogrio
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from ..arrays import Cells
 from ..errors import GeokrigeError, quoted
+from ..options.reading import Reading
 from ..runtime.files import require_file
+from ..spatial.axes import check_point_order, coordinate_names
 from ..spatial.crs import stored_crs
-from ..spatial.fields import choices, find_name
-from ..spatial.layer import Layer, Polygons, refuse_geometry, row_numbers
+from ..spatial.fields import matching_names
+from ..spatial.layer import Layer, Polygons, row_numbers
 from ..spatial.numbers import Notation
-from .integrity import VECTOR_SUFFIXES, checked_source, damaged
-from .table import Table
+from .extras import PARQUET_SUFFIXES, read_parquet
+from .files.archives import ARCHIVE_SUFFIXES, DataFile, unpacked
+from .files.integrity import VECTOR_SUFFIXES, read_errors
+from .geometry import POLYGON_TYPES, Points, points_in_wkb, points_of, require_types
+from .gisfile import GisFile, open_gis_file
+from .tables.table import Table
 
-_NAME = "geokrige_name"
-_POINT_TYPES, _POLYGON_TYPES, _COLLECTION = (0, 4), (3, 6), 7
-
-
-def _choose_layer(source: str, name: str, wanted: str | None, kind: str, option: str) -> str:
-    layers = dict(pyogrio.list_layers(source).tolist())
-    if wanted is not None:
-        return find_name(wanted, list(layers), name, "layer", option)
-    spatial = [layer for layer, geometry in layers.items() if geometry]
-    suitable = [layer for layer in spatial if kind in layers[layer]]
-    suitable = suitable or [layer for layer in spatial if layers[layer] == "Unknown"] or spatial
-    if not suitable:
-        raise GeokrigeError(f"{quoted(name)} is empty: it has no layer with geometry.")
-    if len(suitable) > 1:
-        raise GeokrigeError(
-            f"{quoted(name)} has several layers. Set `{option}` to one of: {choices(suitable)}."
-        )
-    return str(suitable[0])
-
-
-@contextmanager
-def _reading(path: Path, source: str) -> Iterator[None]:
-    """Word GDAL's errors, and silence its warnings, such as that M values are dropped."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except (
-        DataSourceError,
-        DataLayerError,
-        ValueError,
-        LookupError,
-        shapely.errors.ShapelyError,
-    ) as error:
-        evidence = " ".join(str(error).replace(source, path.name).split())
-        raise damaged(path.name, evidence[:200]) from error
-
-
-def read_frame(path: Path, layer: str | None, kind: str, option: str, encoding: str | None) -> Any:
-    """Read the layer that is named, or the only one with this kind of geometry."""
-    source, layer = checked_source(path, layer, kind, option)
-    with _reading(path, source):
-        layer = _choose_layer(source, path.name, layer, kind, option)
-        try:
-            frame = pyogrio.read_dataframe(source, layer=layer, encoding=encoding)
-        except UnicodeDecodeError:  # a shapefile whose .cpg is missing or wrong
-            frame = pyogrio.read_dataframe(source, layer=layer, encoding="ISO-8859-1")
-        counted = path.suffix.lower() == ".fgb"
-        declared = pyogrio.read_info(source, layer=layer)["features"] if counted else 0
-    if len(frame) < declared:
-        raise damaged(path.name, f"it has {len(frame):,} of {declared:,} features")
-    if not isinstance(frame, geopandas.GeoDataFrame):
-        raise GeokrigeError(
-            f"The layer {quoted(layer)} has no geometry. Set `{option}` to another."
-        )
-    one_of_several = path.suffix.lower() == ".gpkg" and layer != path.stem
-    frame.attrs[_NAME] = f"{path.name}:{layer}" if one_of_several else path.name
-    return frame
+_POLYGON_SUFFIXES = (*VECTOR_SUFFIXES, *PARQUET_SUFFIXES)
 
 
 def _cells(series: Any) -> Cells:
@@ -92,7 +38,7 @@ def _cells(series: Any) -> Cells:
     return np.asarray(series.astype(object).where(series.notna(), None))
 
 
-def from_memory(source: Any) -> Any:
+def from_memory(source: Any, name: str = "DataFrame") -> Any:
     """Accept a GeoDataFrame as it is, and a DataFrame as a table."""
     if isinstance(source, geopandas.GeoDataFrame) and source.active_geometry_name in source:
         return source
@@ -105,7 +51,7 @@ def from_memory(source: Any) -> Any:
     def column(index: int) -> Cells:
         return _cells(source.iloc[:, index])
 
-    return Table("DataFrame", [str(name) for name in source.columns], len(source), column, column)
+    return Table(name, [str(label) for label in source.columns], len(source), column, column)
 
 
 def attribute_table(frame: Any) -> Table:
@@ -114,35 +60,112 @@ def attribute_table(frame: Any) -> Table:
     return table
 
 
-def _require_types(name: str, geometries: Cells, allowed: tuple[int, ...], wanted: str) -> None:
-    kinds = shapely.get_type_id(geometries)
-    wrong = ~np.isin(kinds, (-1, *allowed)) & ~shapely.is_empty(geometries)
-    if wrong.any():
-        raise refuse_geometry(name, geometries[wrong][0].geom_type, wanted)
-
-
-def frame_layer(frame: Any, decimal: str | None) -> Layer:
-    """Take a GeoDataFrame's points and attributes."""
-    name, geometries = frame.attrs.get(_NAME, "GeoDataFrame"), np.asarray(frame.geometry.values)
-    _require_types(name, geometries, _POINT_TYPES, "points")
-    has_z = bool(shapely.has_z(geometries).any())
-    found, owner = shapely.get_coordinates(geometries, include_z=has_z, return_index=True)
-    sizes = np.bincount(owner, minlength=len(frame))
-    points = np.full((np.maximum(sizes, 1).sum(), found.shape[1]), np.nan)
-    points[np.repeat(sizes > 0, np.maximum(sizes, 1))] = found
-    table = attribute_table(frame)
+def _layer(
+    name: str,
+    points: Points,
+    crs: object,
+    fields: Sequence[str],
+    column: Callable[[str], Cells],
+    decimal: str | None,
+) -> Layer:
+    found, owner = points
     return Layer(
         name,
-        points[:, :2],
-        stored_crs(frame.crs),
-        row_numbers(len(frame)),
-        table.header,
-        lambda field: table.column(table.header.index(field)),
-        owner=np.repeat(np.arange(len(frame)), np.maximum(sizes, 1))
-        if len(points) > len(frame)
-        else None,
-        z=points[:, 2] if has_z else None,
+        found[:, :2],
+        stored_crs(crs),
+        row_numbers(len(found) if owner is None else int(owner[-1]) + 1),
+        fields,
+        column,
+        owner=owner,
+        z=found[:, 2] if found.shape[1] > 2 else None,
         notation=Notation(given=decimal),
+    )
+
+
+def frame_layer(frame: Any, decimal: str | None, name: str = "GeoDataFrame") -> Layer:
+    """Take a GeoDataFrame's points and attributes."""
+    table = attribute_table(frame)
+
+    def column(field: str) -> Cells:
+        return table.column(table.header.index(field))
+
+    points = points_of(name, np.asarray(frame.geometry.values))
+    layer = _layer(name, points, frame.crs, table.header, column, decimal)
+    if len(frame):
+        layer.warnings += check_point_order(name, table.header, lambda n: column(n)[0], layer.xy[0])
+    return layer
+
+
+def _needed(fields: list[str], reading: Reading) -> list[str]:
+    """Return the fields that the options are sure to use."""
+    if reading.field is None:
+        return fields
+    condition = (reading.condition or "").casefold()
+    named = matching_names(reading.field, fields)
+    return [field for field in fields if field in named or field.casefold() in condition]
+
+
+def _file_layer(file: GisFile, reading: Reading) -> Layer:
+    fields = file.fields() if file.reads_by_column else None
+    ids, wkb, columns, crs = file.arrays(fields and _needed(fields, reading))
+    if fields != (fields and file.fields()):  # the encoding turned out to be another
+        return _file_layer(file, reading)
+
+    @cache
+    def column(field: str) -> Cells:
+        if field not in columns:
+            columns.update(file.arrays([field], geometry=False)[2])
+        return file.as_stored(field, columns[field], ids)
+
+    def first_entry(field: str) -> object:
+        return (columns if field in columns else first_row())[field][0]
+
+    @cache
+    def first_row() -> dict[str, Cells]:
+        return file.arrays([*coordinate_names(layer.fields)], geometry=False, most=1)[2]
+
+    points = points_in_wkb(file.name, wkb)
+    layer = _layer(file.name, points, crs, fields or list(columns), column, reading.decimal_mark)
+    if len(ids):
+        layer.warnings += check_point_order(file.name, layer.fields, first_entry, layer.xy[0])
+    if file.checks_in_the_file and not file.reads_by_column:
+        for field in layer.fields:  # while the file is there
+            column(field)
+    return layer
+
+
+def read_gis_points(
+    source: DataFile, reading: Reading, option: str, keep_rows: bool
+) -> tuple[Layer, Any]:
+    """Return a file's points, and with `keep_rows` a GeoDataFrame of all that it holds."""
+    with open_gis_file(source, "Point", option, reading.encoding) as file:
+        frame = file.frame() if keep_rows else None
+        if keep_rows:
+            layer = frame_layer(frame, reading.decimal_mark, file.name)
+        else:
+            layer = _file_layer(file, reading)
+    layer.notes += file.notes
+    layer.assumed_encoding = file.assumed_encoding
+    return layer, frame
+
+
+def polygon_frame(
+    path: Path, layer: str | None, option: str, encoding: str | None, fields: list[str] | None
+) -> tuple[Any, bool]:
+    """Return a file's GeoDataFrame, and whether the encoding of its text had to be assumed."""
+    require_file(path)
+    with read_errors(path), unpacked(path, layer, _POLYGON_SUFFIXES, "Polygon", option) as source:
+        if source.suffix in VECTOR_SUFFIXES:
+            with open_gis_file(source, "Polygon", option, encoding) as file:
+                return file.frame(fields), file.assumed_encoding
+        if source.suffix in PARQUET_SUFFIXES:
+            frame = read_parquet(source)
+            if isinstance(frame, geopandas.GeoDataFrame):
+                return frame, False
+    wanted = "The `mask` must be hull, or polygons" if option == "mask_layer" else "Save them"
+    raise GeokrigeError(
+        f"{quoted(path.name)} cannot hold polygons. {wanted} in one of: "
+        f"{', '.join((*_POLYGON_SUFFIXES, *ARCHIVE_SUFFIXES))}."
     )
 
 
@@ -150,13 +173,8 @@ def read_polygons(source: Any, layer: str | None) -> Polygons:
     """Read a mask from a file, a GeoDataFrame, a GeoSeries or a shapely geometry."""
     name = "mask"
     if isinstance(source, (str, os.PathLike)):
-        path, name = Path(source), Path(source).name
-        require_file(path)
-        if path.suffix.lower() not in VECTOR_SUFFIXES:
-            raise GeokrigeError(
-                f"The `mask` must be hull, or polygons in one of: {', '.join(VECTOR_SUFFIXES)}."
-            )
-        source = read_frame(path, layer, "Polygon", "mask_layer", None)
+        name = Path(source).name
+        source, _ = polygon_frame(Path(source), layer, "mask_layer", None, fields=[])
     elif isinstance(source, shapely.Geometry):
         source = geopandas.GeoSeries([source])
     elif not isinstance(source, (geopandas.GeoDataFrame, geopandas.GeoSeries)):
@@ -164,7 +182,7 @@ def read_polygons(source: Any, layer: str | None) -> Polygons:
             f"The `mask` must be hull, a path or polygons, not {type(source).__name__}."
         )
     geometries = np.array(source.geometry.dropna().values)
-    _require_types(name, geometries, (*_POLYGON_TYPES, _COLLECTION), "polygons")
+    require_types(name, geometries, POLYGON_TYPES, "polygons")
     # Part by part: repairing a whole MultiPolygon would cut out where its parts overlap.
     invalid = int((~shapely.is_valid(geometries)).sum())
     parts = _single_parts(geometries)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import csv
 import math
+import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +17,13 @@ from pyproj import CRS
 from ..arrays import Cells, Floats
 from ..errors import GeokrigeError, quoted
 from ..runtime.files import replacing, require_suffix, write_failure
+from ..runtime.text import ENCODING_ADVICE
 from ..spatial.cleaning import located
 from ..spatial.numbers import looks_numeric, parse_numbers, readings
 from ..workflow.points import PointTable
+from .files.names import plain_output
 from .reading import Opened
-from .table import Table
+from .tables.table import Table
 
 _DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON", ".fgb": "FlatGeobuf"}
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
@@ -55,7 +59,7 @@ def write_table(path: Path, columns: Columns) -> None:
     """Write delimited text or a workbook."""
     with replacing(path) as scratch:
         if path.suffix.lower() == ".xlsx":
-            from .workbook import MAX_ROWS, write_workbook
+            from .tables.workbook import MAX_ROWS, write_workbook
 
             if len(columns[0][1]) > MAX_ROWS:
                 raise GeokrigeError(
@@ -82,14 +86,20 @@ def write_frame(path: Path, frame: Any) -> list[str]:
         options["FID"] = "geokrige_fid"
     if driver == "GeoJSON" and frame.crs is not None and frame.crs.to_epsg() is None:
         frame = frame.to_crs(4326)  # the format can name a CRS but not define one
+    layer = None if driver == "ESRI Shapefile" else path.stem.encode(errors="replace").decode()
+    if driver == "GPKG" and not re.match(r"(?i)(?!gpkg|sqlite_)\w", path.stem):
+        layer = f"_{layer}"  # its tables cannot start as a file can
     with replacing(path, keep_name=True) as scratch, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            pyogrio.write_dataframe(frame, scratch, driver=driver, layer_options=options)
-            # By area too, which is how a GIS reads, so that a half-written index shows.
-            placed = int((~(frame.geometry.isna() | frame.geometry.is_empty)).sum())
-            found = pyogrio.read_bounds(scratch, bbox=(-1e15, -1e15, 1e15, 1e15))[0]
-            rows = pyogrio.read_info(scratch, force_feature_count=True)["features"]
+            with plain_output(scratch) as plain:
+                pyogrio.write_dataframe(
+                    frame, plain, layer=layer, driver=driver, layer_options=options
+                )
+                # By area too, which is how a GIS reads, so that a half-written index shows.
+                placed = int((~(frame.geometry.isna() | frame.geometry.is_empty)).sum())
+                found = pyogrio.read_bounds(plain, bbox=(-1e15, -1e15, 1e15, 1e15))[0]
+                rows = pyogrio.read_info(plain, force_feature_count=True)["features"]
             if (rows, len(found)) != (len(frame), placed):
                 raise write_failure(path, "rows are missing when it is read back")
         except (DataSourceError, DataLayerError, ValueError) as error:
@@ -153,6 +163,18 @@ def extended(frame: Any, names: list[str], added: dict[str, Floats], crs: CRS | 
     return frame.set_crs(crs, allow_override=True)
 
 
+def encoding_warnings(name: str, fields: Sequence[str], columns: Iterable[Cells]) -> list[str]:
+    """Warn that text, which will be written out again, was read in an assumed encoding."""
+    texts = chain(fields, *(cells for cells in columns if cells.dtype.kind == "O"))
+    example = next((text for text in texts if isinstance(text, str) and not text.isascii()), None)
+    if example is None:
+        return []
+    return [
+        f"{quoted(name)} is not all UTF-8, so some of its text is taken to be Western "
+        f"European. Check {quoted(example)} and the like in the result. {ENCODING_ADVICE}"
+    ]
+
+
 def target_frame(
     targets: Opened, names: list[str], added: dict[str, Floats], crs: CRS | None, source: Any = None
 ) -> Any:
@@ -164,6 +186,9 @@ def target_frame(
     import pandas
 
     original, xy = targets.original, targets.layer.xy
+    if original is None:
+        fields = zip(names, map(targets.layer.column, targets.layer.fields), strict=True)
+        return _point_frame([*fields, *added.items()], xy, crs)
     if not isinstance(original, Table):
         return extended(original, names, added, crs)
     if not isinstance(source, pandas.DataFrame):

@@ -13,14 +13,13 @@ import shapely
 from pyproj import CRS
 
 from ..arrays import Cells, Floats, Ints
-from ..errors import GeokrigeError, quoted
+from ..errors import GeokrigeError
 from ..options.kinds import FilePath
-from ..runtime.files import require_file
 from ..spatial.crs import stored_crs
 from ..spatial.layer import Polygons, Zones
 from . import writing
-from .integrity import VECTOR_SUFFIXES
-from .vectors import _COLLECTION, _POLYGON_TYPES, _require_types, attribute_table, read_frame
+from .geometry import COLLECTION, POLYGON_TYPES, require_types
+from .vectors import attribute_table, polygon_frame
 
 
 @dataclass(frozen=True)
@@ -29,29 +28,24 @@ class ZoneFrame:
 
     zones: Zones
     frame: Any
+    assumed_encoding: bool
 
     def write(
         self, output: FilePath, names: list[str], added: dict[str, Floats], crs: CRS | None
     ) -> list[str]:
-        path, frame = Path(output), self.frame
+        path, table = Path(output), attribute_table(self.frame)
+        columns = [table.column(index) for index in range(len(names))]
+        found = []
+        if self.assumed_encoding:
+            found = writing.encoding_warnings(self.zones.polygons.name, names, columns)
         if writing.holds_geometry(path):
-            frame = writing.extended(frame, names, added, crs).reset_index(drop=True)
-            return writing.write_frame(path, frame)
-        table = attribute_table(frame)
-        fields = [(name, table.column(index)) for index, name in enumerate(names)]
-        writing.write_table(path, [*fields, *added.items()])
-        return []
+            frame = writing.extended(self.frame, names, added, crs).reset_index(drop=True)
+            return found + writing.write_frame(path, frame)
+        writing.write_table(path, [*zip(names, columns, strict=True), *added.items()])
+        return found
 
 
-def _frame(source: Any, layer: str | None, encoding: str | None) -> Any:
-    if isinstance(source, (str, os.PathLike)):
-        require_file(path := Path(source))
-        if path.suffix.lower() not in VECTOR_SUFFIXES:
-            raise GeokrigeError(
-                f"{quoted(path.name)} cannot hold polygons. Save them as one of: "
-                f"{', '.join(VECTOR_SUFFIXES)}."
-            )
-        return read_frame(path, layer, "Polygon", "polygons_layer", encoding)
+def _in_memory(source: Any) -> Any:
     if isinstance(source, shapely.Geometry):
         source = geopandas.GeoSeries([source])
     if isinstance(source, geopandas.GeoSeries):
@@ -73,13 +67,16 @@ def _parts(geometries: Cells) -> tuple[Cells, Ints]:
 
 def read_zones(source: Any, layer: str | None, encoding: str | None) -> ZoneFrame:
     """Read a file, a GeoDataFrame, a GeoSeries or a shapely geometry."""
-    frame = _frame(source, layer, encoding)
-    name = Path(source).name if isinstance(source, (str, os.PathLike)) else type(source).__name__
+    if isinstance(source, (str, os.PathLike)):
+        frame, assumed = polygon_frame(Path(source), layer, "polygons_layer", encoding, None)
+        name = Path(source).name
+    else:
+        frame, assumed, name = _in_memory(source), False, type(source).__name__
     geometries = np.array(frame.geometry.values)
-    _require_types(name, geometries, (*_POLYGON_TYPES, _COLLECTION), "zones")
+    require_types(name, geometries, POLYGON_TYPES, "zones")
     invalid = ~shapely.is_valid(geometries) & ~shapely.is_missing(geometries)
     # Where the parts of one zone overlap, the area counts once.
-    for row in np.flatnonzero(invalid | (shapely.get_type_id(geometries) == _COLLECTION)):
+    for row in np.flatnonzero(invalid | (shapely.get_type_id(geometries) == COLLECTION)):
         geometries[row] = shapely.union_all(shapely.make_valid(shapely.get_parts(geometries[row])))
     polygons, owners = _parts(geometries)
     rings, polygon = shapely.get_rings(polygons, return_index=True)
@@ -88,4 +85,6 @@ def read_zones(source: Any, layer: str | None, encoding: str | None) -> ZoneFram
     for index, xy in zip(polygon, np.split(shapely.get_coordinates(rings), ends), strict=False):
         parts[index].append(xy)
     found = Polygons(name, parts, stored_crs(frame.crs), int(invalid.sum()))
-    return ZoneFrame(Zones(found, owners, len(frame), attribute_table(frame).header), frame)
+    return ZoneFrame(
+        Zones(found, owners, len(frame), attribute_table(frame).header), frame, assumed
+    )

@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import OptionError
 from .choices import DECIMAL_MARKS
 from .declaring import Options, option
-from .kinds import Choice, Crs, Field, Text
+from .kinds import Choice, Crs, Field, Text, several
 
 
 def layer_option(whose: str, group: str = "") -> Any:
@@ -28,10 +28,11 @@ class Reading(Options):
         "The field to map, needed if several are numeric. Rows without a value are left out.",
     )
     layer: str | None = layer_option("the samples")
-    where: str | None = option(
+    where: str | Iterable[str] | None = option(
         Text("SQL"),
         "Filter",
-        "Use only these rows, as in \"depth > 2 AND site = 'north'\".",
+        "Use only these rows, as in \"depth > 2 AND site = 'north'\". Of several, all must hold.",
+        repeated=True,
         in_qgis=False,
     )
     x: str | None = option(
@@ -66,6 +67,17 @@ class Reading(Options):
     def _check(self) -> None:
         if (self.x is None) != (self.y is None):
             raise OptionError("`x` and `y` go together. Give both, or neither.")
+
+    @property
+    def conditions(self) -> list[str]:
+        """What every row must meet."""
+        return [str(condition) for condition in several(self.where) if condition]
+
+    @property
+    def condition(self) -> str | None:
+        """The conditions as one."""
+        parts = self.conditions
+        return " AND ".join(f"({part})" if len(parts) > 1 else part for part in parts) or None
 
     @property
     def named(self) -> tuple[str, str] | None:

@@ -17,15 +17,42 @@ _MARKS = (
 CODE_PAGES = tuple(
     f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1257, 1255, 1256, 874, 932, 936, 949, 950)
 )
+ENCODING_ADVICE = (
+    "Set `encoding`, such as cp1251 for Cyrillic, cp1250 for Central European or gbk for Chinese."
+)
+_SURELY_UTF8 = 6  # letters beyond ASCII; in another encoding, fewer may be valid UTF-8 by chance
+
+
+def _beyond_ascii(text: str) -> int:
+    return len(text) - len(text.encode("ascii", "ignore"))
+
+
+def _unicode_encoding(content: bytes) -> str | None:
+    head = content[:400]
+    marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    if marked is None and head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return marked
+
+
+def _is_utf8(content: bytes) -> bool:
+    try:
+        text = content.decode()
+    except UnicodeError:
+        return False
+    return content.startswith(codecs.BOM_UTF8) or _beyond_ascii(text) >= _SURELY_UTF8
 
 
 def decode(content: bytes, encoding: str | None = None) -> tuple[str, bool]:
-    """Return the text, and whether its encoding had to be assumed to be Windows-1252."""
-    head = content[:400]
-    encoding = encoding or next((name for mark, name in _MARKS if head.startswith(mark)), None)
-    if encoding is None and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    """Return the text, and whether any of it had to be assumed to be Windows-1252.
+
+    `encoding` is for files that are not evidently Unicode, since one run can read both kinds.
+    """
     try:
+        wide = encoding is not None and len("ab".encode(encoding)) > len("a".encode(encoding)) + 1
+        if not wide:
+            given = None if encoding is None or _is_utf8(content) else encoding
+            encoding = _unicode_encoding(content) or given
         return content.decode(encoding or "utf-8").lstrip("\ufeff"), False
     except LookupError as error:
         raise OptionError(
@@ -36,17 +63,26 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, bool]:
             raise GeokrigeError(
                 f"The text is not valid {encoding} ({error}). Save the file again as UTF-8."
             ) from error
-    return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="latin1_fallback"), True
+    valid = content.decode(errors="ignore")
+    if _beyond_ascii(valid) >= len(content) - len(valid.encode()):  # UTF-8 with stray bytes
+        return content.decode(errors="geokrige_western").lstrip("\ufeff"), True
+    return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="geokrige_western"), True
 
 
-def _as_latin1(error: UnicodeError) -> tuple[str, int]:
-    """Keep the five bytes that Windows-1252 leaves undefined, so that nothing is lost."""
+def is_western(letter: str) -> bool:
+    """Say whether Windows-1252 has a letter."""
+    return bool(letter.encode("cp1252", "ignore"))
+
+
+def _read_as_western(error: UnicodeError) -> tuple[str, int]:
+    """Also keep the five bytes that Windows-1252 leaves undefined, so that nothing is lost."""
     if not isinstance(error, UnicodeDecodeError):
         raise error
-    return error.object[error.start : error.end].decode("latin-1"), error.end
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
 
 
-codecs.register_error("latin1_fallback", _as_latin1)
+codecs.register_error("geokrige_western", _read_as_western)
 
 
 def other_readings(name: str) -> set[str]:

@@ -32,6 +32,7 @@ class Layer:
     row_word: str = "row"
     coordinate_fields: tuple[str, ...] = ()
     crs_from_names: bool = False  # inferred from columns called longitude and latitude
+    assumed_encoding: bool = False  # its text is not Unicode, and nothing said what it is
     filtered: int = 0  # rows that the filter removed
     notation: Notation = field(default_factory=Notation)
     notes: list[str] = field(default_factory=list)
@@ -86,6 +87,8 @@ class Raster(Protocol):
     transform: GeoTransform
     width: int
     height: int
+    scale: float  # real units are the stored ones times this, plus the offset
+    offset: float
 
     def read(self, column: int, row: int, width: int, height: int) -> Floats:
         """Return a window in real units, with NaN for nodata."""

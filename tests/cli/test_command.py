@@ -6,6 +6,7 @@ import os
 import re
 import subprocess
 import sys
+from functools import partial
 
 import geopandas
 import numpy as np
@@ -57,6 +58,8 @@ def test_summary_json_quiet_and_verbose(out):
     [
         ("--field zink", 1, "Did you mean 'zinc'? Set --field"),
         ("--variogram absent.json", 1, "does not exist"),
+        ("--res 50 --res 100", 2, "--res is given 2 times (50.0, 100.0)"),
+        ("--co ZLEVEL=1 --co zlevel=9", 2, "two values"),
         ("--res 0", 2, "--res is '0.0'"),
         ("--res nan", 2, "--res is 'nan'"),
         ("--bounds 2 2 1 1", 2, "left < right"),
@@ -86,7 +89,8 @@ def test_summary_json_quiet_and_verbose(out):
     ],
 )
 def test_one_line_and_the_right_status(out, options, status, message):
-    result = run("grid", MEUSE_FILE, out, "--field zinc -q", options, status=status)
+    field = "" if "--field" in options.split() else "--field zinc"
+    result = run("grid", MEUSE_FILE, out, field, "-q", options, status=status)
     (line,) = result.stderr.splitlines()
     assert message in line
     assert not out.exists()
@@ -101,7 +105,7 @@ def test_predict_keeps_the_rows_and_equals_gstat(logs, tmp_path, suffix):
     output = tmp_path / f"out{suffix}"
     search = "--search nearest --neighbors 16 --radius 250 --min-neighbors 4"
     run("predict", logs, tmp_path / "t.csv", output, "--src-crs EPSG:28992", SPHERICAL, search)
-    tables = {".csv": pandas.read_csv, ".xlsx": pandas.read_excel}
+    tables = {".csv": pandas.read_csv, ".xlsx": partial(pandas.read_excel, engine="openpyxl")}
     found = (
         tables[suffix](output, dtype={"name": str})
         if suffix in tables

@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from geokrige import GeokrigeError
-from geokrige.io import delimited
 from geokrige.io.reading import open_points
+from geokrige.io.tables import columnar, delimited
 from geokrige.options.reading import Reading
 from geokrige.spatial.cleaning import measurements
 from geokrige.spatial.nodata import Nodata
@@ -29,6 +29,11 @@ def comma(value):
 
 def german(value):
     return f"{value:,}".translate(str.maketrans(",.", ".,"))
+
+
+@pytest.fixture(autouse=True)
+def smaller_large_tables(monkeypatch):
+    monkeypatch.setattr(columnar, "LEAST_LINES", 5000)
 
 
 @pytest.fixture
@@ -132,10 +137,12 @@ def large_table(style, line=""):
     ["1|2|3|a", "1|2||a", "1|2|n/a|a", "1|2|<5|a", "1|2|1_0|a", "1|2|1.234|a", "1|2|1,234|a",
      "", "|||", "remark|||", "# note", "1|2", '1|2|3|"open', '1|2|3|"two\nlines"'],
 )  # fmt: skip
-def test_large_files_come_out_as_they_would_row_by_row(read, style, line):
+def test_large_files_come_out_as_they_would_row_by_row(read, monkeypatch, style, line):
     content, encoding = large_table(style, line)
 
     def outcome(**reading):
+        if reading:
+            monkeypatch.setattr(columnar, "LEAST_LINES", 10**9)
         try:
             found = read(content, **reading).tolist()
             labels = [label.strip() for label in read.layer.column("höhe")]
@@ -143,7 +150,7 @@ def test_large_files_come_out_as_they_would_row_by_row(read, style, line):
             return str(error)
         return found, labels, read.dropped, read.layer.warnings
 
-    assert outcome() == outcome(encoding=encoding)  # a given encoding rules out the quick path
+    assert outcome() == outcome(encoding=encoding)  # the second is read row by row
 
 
 @pytest.mark.parametrize("style", ["plain", "quoted", "commas"])

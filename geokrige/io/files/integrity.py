@@ -9,16 +9,18 @@ from __future__ import annotations
 import json
 import re
 import struct
-import zipfile
-import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO
+from xml.parsers import expat
 
-from ..errors import GeokrigeError, quoted
-from ..spatial.fields import choices, find_name
+from ...errors import GeokrigeError, quoted
+from ...runtime.files import quoted_path
 
-VECTOR_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".zip", ".shz")
+JSON_SUFFIXES = (".geojson", ".json")
+XML_SUFFIXES = (".kml", ".gpx")
+VECTOR_SUFFIXES = (".shp", ".gpkg", *JSON_SUFFIXES, ".fgb", *XML_SUFFIXES)
 _SIGNATURES = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3\0", ".fgb": b"fgb\x03"}
 _ROLES = {".shx": "the index of its shapes", ".dbf": "its attribute table"}
 
@@ -30,12 +32,25 @@ def damaged(name: str, evidence: str) -> GeokrigeError:
     )
 
 
-def _check_shapefile(
+@contextmanager
+def read_errors(path: Path) -> Iterator[None]:
+    """Word the system's errors."""
+    try:
+        yield
+    except OSError as error:
+        raise GeokrigeError(
+            f"{quoted_path(path)} cannot be read ({error.strerror or error}). Check its "
+            "permissions, and for an archive that the temporary folder has room."
+        ) from error
+
+
+def check_shapefile(
     name: str,
     siblings: Iterable[str],
     opener: Callable[[str], IO[bytes]],
     size: Callable[[str], int],
 ) -> None:
+    """Require all the parts of a shapefile, each as long as its header says."""
     by_folded = {sibling.casefold(): sibling for sibling in siblings}
     for suffix in (".shp", ".shx", ".dbf"):
         wanted = name[:-4] + suffix
@@ -58,35 +73,7 @@ def _check_shapefile(
             raise damaged(short, f"it has {size(part):,} of {expected:,} bytes")
 
 
-def _zipped_shapefile(path: Path, layer: str | None, kind: str, option: str) -> str:
-    with zipfile.ZipFile(path) as archive:
-        names = [name for name in archive.namelist() if "__MACOSX" not in name]
-        found = {name[:-4]: name for name in names if name.lower().endswith(".shp")}
-        stems = [PurePosixPath(name).name for name in found]
-        if len(set(stems)) == len(stems):
-            found = dict(zip(stems, found.values(), strict=True))
-        if layer is not None:
-            chosen = [find_name(layer, list(found), path.name, "layer", option)]
-        else:
-            chosen = [stem for stem, name in found.items() if _holds(archive, name, kind)] or list(
-                found
-            )
-        if len(chosen) != 1:
-            advice = f"Set `{option}` to one of: {choices(chosen)}" if chosen else "Unzip it first"
-            raise GeokrigeError(f"{quoted(path.name)} holds {len(chosen)} shapefiles. {advice}.")
-        _check_shapefile(
-            found[chosen[0]], names, archive.open, lambda n: archive.getinfo(n).file_size
-        )
-    return f"/vsizip/{{{path.resolve()}}}/{found[chosen[0]]}"
-
-
-def _holds(archive: zipfile.ZipFile, name: str, kind: str) -> bool:
-    with archive.open(name) as file:
-        shape_type = file.read(33)[32:]
-    return bool(shape_type) and shape_type[0] % 10 in ((1, 8) if kind == "Point" else (5,))
-
-
-def _refuse_linked_crs(path: Path) -> None:
+def _refuse_linked_crs(path: Path, name: str) -> None:
     content = path.read_bytes()
     if not re.search(rb'(?i)"(link|url)|\\u00[4-7]', content):
         return
@@ -95,7 +82,7 @@ def _refuse_linked_crs(path: Path) -> None:
         for key, value in pairs:
             if key.casefold() == "crs" and value is linked:
                 raise GeokrigeError(
-                    f"{quoted(path.name)} gives its CRS as a web link, which is not followed. "
+                    f"{quoted(name)} gives its CRS as a web link, which is not followed. "
                     "Remove its 'crs' member and set `src_crs`."
                 )
         kinds = [str(value).casefold() for key, value in pairs if key.casefold() == "type"]
@@ -105,30 +92,45 @@ def _refuse_linked_crs(path: Path) -> None:
     try:
         json.loads(content.decode("utf-8-sig", "replace"), object_pairs_hook=check)
     except (ValueError, RecursionError) as error:
-        raise damaged(path.name, "it is not valid JSON") from error
+        raise damaged(name, "it is not valid JSON") from error
 
 
-def checked_source(path: Path, layer: str | None, kind: str, option: str) -> tuple[str, str | None]:
-    """Return what GDAL should open, and the layer that is still to be chosen in it."""
+def _require_root(path: Path, name: str, wanted: str) -> None:
+    """Require well-formed XML of one kind, with no entities that could swell or point elsewhere."""
+
+    def check_root(tag: str, _attributes: object) -> None:
+        if tag.rpartition(":")[2] != wanted:
+            raise damaged(name, f"it does not start as a .{wanted} file does")
+        parser.StartElementHandler = None
+
+    def refuse_entity(*_declaration: object) -> None:
+        raise damaged(name, "it declares XML entities")
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler, parser.EntityDeclHandler = check_root, refuse_entity
+    try:
+        with path.open("rb") as file:
+            parser.ParseFile(file)
+    except (expat.ExpatError, ValueError, LookupError) as error:
+        raise damaged(name, f"it is not valid XML: {error}") from error
+
+
+def check_gis_file(path: Path, name: str) -> None:
+    """Refuse a file that GDAL should not open. `name` is for messages."""
     suffix = path.suffix.lower()
-    if suffix in (".zip", ".shz"):
-        try:
-            return _zipped_shapefile(path, layer, kind, option), None
-        except (zipfile.BadZipFile, RuntimeError, EOFError, zlib.error) as error:
-            raise damaged(path.name, f"it cannot be unzipped: {error}") from error
-    if suffix in (".geojson", ".json"):
-        _refuse_linked_crs(path)
-        return f"GeoJSON:{path.resolve()}", layer
-    if suffix == ".shp":
+    if suffix in JSON_SUFFIXES:
+        _refuse_linked_crs(path, name)
+    elif suffix in XML_SUFFIXES:
+        _require_root(path, name, suffix[1:])
+    elif suffix == ".shp":
         folder = path.parent
-        siblings = [sibling.name for sibling in folder.iterdir()]
-        _check_shapefile(
+        check_shapefile(
             path.name,
-            siblings,
+            [sibling.name for sibling in folder.iterdir()],
             lambda n: (folder / n).open("rb"),
             lambda n: (folder / n).stat().st_size,
         )
-    with path.open("rb") as file:
-        if not file.read(16).startswith(_SIGNATURES[suffix]):
-            raise damaged(path.name, f"it does not start as a {suffix} file does")
-    return str(path.resolve()), layer
+    else:
+        with path.open("rb") as file:
+            if not file.read(16).startswith(_SIGNATURES[suffix]):
+                raise damaged(name, f"it does not start as a {suffix} file does")

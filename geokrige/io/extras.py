@@ -1,0 +1,76 @@
+"""Formats whose libraries are optional."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from ..errors import GeokrigeError, quoted
+from ..spatial.crs import stored_crs
+from ..spatial.layer import Layer, row_numbers
+from .files.archives import DataFile
+from .files.integrity import damaged
+
+PARQUET_SUFFIXES = (".parquet", ".geoparquet")
+LAS_SUFFIXES = (".las", ".laz")
+_POINTS_AT_ONCE = 1_000_000
+
+
+@contextmanager
+def _with_extra(file: DataFile, extra: str, *modules: str) -> Iterator[None]:
+    if not all(map(find_spec, modules)):
+        raise GeokrigeError(
+            f"Reading {quoted(file.name)} needs the {extra} extra. Install it with: "
+            f'pip install "geokrige-gis[{extra}]"'
+        )
+    try:
+        yield
+    except (GeokrigeError, MemoryError):
+        raise
+    except Exception as error:  # these libraries have no one class for a bad file
+        raise damaged(file.name, quoted(error)) from error
+
+
+def read_parquet(file: DataFile) -> Any:
+    """Return a GeoDataFrame, or a DataFrame if the file has no geometry."""
+    # Opened here, since pyarrow would take the name for a URI.
+    with file.path.open("rb") as content, _with_extra(file, "parquet", "pyarrow"):
+        import geopandas
+        import pandas
+        import pyarrow.parquet
+
+        spatial = b"geo" in (pyarrow.parquet.read_schema(content).metadata or {})
+        frame = (geopandas if spatial else pandas).read_parquet(content)
+        return frame.reset_index(drop=not any(frame.index.names))
+
+
+def read_las(file: DataFile) -> Layer:
+    """Read a point cloud. Its heights are the field z."""
+    needed = ("laspy", "lazrs") if file.suffix == ".laz" else ("laspy",)
+    with file.path.open("rb") as content, _with_extra(file, "las", *needed):
+        import laspy
+
+        with laspy.open(content, read_evlrs=True) as reader:
+            header, crs = reader.header, reader.header.parse_crs()
+            # In pieces, so that a damaged count cannot ask for all the memory at once.
+            pieces = [piece.array for piece in reader.chunk_iterator(_POINTS_AT_ONCE)]
+        records = np.concatenate([np.empty(0, header.point_format.dtype()), *pieces])
+        if len(records) < header.point_count:
+            raise damaged(file.name, f"it has {len(records):,} of {header.point_count:,} points")
+        points = laspy.ScaleAwarePointRecord(
+            records, header.point_format, header.scales, header.offsets
+        )
+    others = [d.name for d in header.point_format.dimensions if d.num_elements == 1][3:]
+    return Layer(
+        file.name,
+        np.column_stack([points.x, points.y]),
+        stored_crs(crs),
+        row_numbers(len(records)),
+        ["z", *others],
+        lambda field: np.asarray(points[field]),
+        row_word="point",
+    )

@@ -1,0 +1,1 @@
+"""Get at a file safely, whatever it is called and however it is packed."""

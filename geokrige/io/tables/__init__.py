@@ -1,0 +1,1 @@
+"""Tables, as text or in workbooks: their header, their rows and their coordinates."""

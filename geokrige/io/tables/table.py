@@ -1,0 +1,159 @@
+"""Find the header and the rows of a table, whichever file it came from."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Cells
+from ...errors import GeokrigeError, quoted
+from ...spatial.axes import coordinate_pairs
+from ...spatial.fields import matching_names
+from ...spatial.numbers import Notation, readings
+from .angles import is_angle
+
+Row = Sequence[Any]
+Named = tuple[str, str] | None  # the user's names for the x and y columns
+HEADER_ROWS = 100  # the header is looked for among this many
+_MOST_PADDING = 50_000_000  # cells, so that a small file cannot fill the memory
+SUMMARY_WORD = re.compile(
+    r"(?i)\b((grand |sub)?totals?|sum|mean|average|median|m(in|ax)(imum)?)\b:?"
+)
+WKT = re.compile(
+    r"\s*(?:SRID=(\d{1,9});\s*)?((?:MULTI)?(?:POINT|LINESTRING|POLYGON))[ ZM]{0,4}(?:\(|EMPTY)",
+    re.IGNORECASE,
+)
+
+
+@dataclass
+class Table:
+    """Named columns. `column` may be quicker than `cells`, which is the content as written."""
+
+    name: str
+    header: list[str]
+    count: int
+    column: Callable[[int], Cells]
+    cells: Callable[[int], Cells]
+    notation: Notation = field(default_factory=Notation)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    assumed_encoding: bool = False
+
+    def note_missing_header(self) -> None:
+        """Say that the columns were named by their order."""
+        self.notes.append(f"{quoted(self.name)} has no header; its columns are taken as x, y, z.")
+
+
+def is_blank(cell: object) -> bool:
+    """Say whether a cell is empty."""
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def is_number(cell: object) -> bool:
+    """Say whether a cell can be read as a number or an angle."""
+    if isinstance(cell, str):
+        return bool(readings(cell)) or is_angle(cell)
+    return isinstance(cell, (int, float))
+
+
+def has_location(row: Row) -> bool:
+    """Say whether a row has what a point needs: two numbers, or a geometry."""
+    return sum(map(is_number, row)) >= 2 or any(isinstance(c, str) and WKT.match(c) for c in row)
+
+
+def header_names(row: Row) -> list[str]:
+    """Return a row as column names."""
+    names = ["" if cell is None else str(cell).strip() for cell in row]
+    return [names[0].lstrip("#/ "), *names[1:]] if names else []
+
+
+def named_header(rows: Sequence[Row], named: Named) -> int | None:
+    """Return the last row before the numbers that names both coordinates."""
+    found = None
+    for index, row in enumerate(rows[:HEADER_ROWS]):
+        names = header_names(row)
+        data = found is not None and has_location(row)
+        if found is not None and data and len(row) == len(rows[found]):
+            break  # even if it has the entries N and E
+        if (named and all(matching_names(n, names) for n in named)) or coordinate_pairs(names):
+            found = index
+        elif data:
+            break
+    return found
+
+
+def find_header(rows: Sequence[Row], named: Named, name: str) -> tuple[list[str], int, bool]:
+    """Return the column names, the first row of data, and whether the file has a header."""
+    index = named_header(rows, named)
+    if index is None:
+        first = next((i for i, row in enumerate(rows) if has_location(row)), None)
+        if first is None:
+            what = (
+                "has no rows with coordinates"
+                if any(not all(map(is_blank, r)) for r in rows)
+                else "is empty"
+            )
+            raise GeokrigeError(f"{quoted(name)} {what}. Expected a table with x, y and a value.")
+        width = sum(not is_blank(cell) for cell in rows[first])
+        full = [
+            i for i in range(first) if sum(not is_blank(cell) for cell in rows[i]) >= min(width, 3)
+        ]
+        if not full or (len(rows[full[-1]]) != len(rows[first]) and not named):
+            extra = [f"column{number}" for number in range(4, len(rows[first]) + 1)]
+            return [*"xyz", *extra][: len(rows[first])], first, False
+        index = full[-1]
+    return header_names(rows[index]), index + 1, True
+
+
+def table_from_rows(name: str, header: list[str], rows: list[Row]) -> Table:
+    """Build a table from rows that are as wide as the header."""
+    grid = np.empty((len(rows), len(header)), dtype=object)
+    if rows:
+        grid[:] = rows
+    table = Table(name, header, len(rows), lambda i: grid[:, i], lambda i: grid[:, i])
+    # Totals under a table would otherwise be read as one more sample.
+    for index in range(len(rows) - 1, -1, -1):
+        label = str(next((cell for cell in rows[index] if not is_blank(cell)), "")).strip()
+        if label and not SUMMARY_WORD.fullmatch(label):
+            break
+        if label and index:
+            grid[index] = ""
+            table.warnings.append(
+                f"Row {index + 1} of {quoted(name)}, {quoted(label)}, is taken for a summary and "
+                "not a point."
+            )
+    return table
+
+
+def data_rows(name: str, header: list[str], rows: Sequence[Row]) -> tuple[list[Row], list[int]]:
+    """Drop empty rows and pad short ones; also return the numbers of the short ones."""
+    if len(header) * len(rows) > _MOST_PADDING + 20 * sum(map(len, rows)):
+        raise GeokrigeError(
+            f"{quoted(name)} has {len(header):,} columns, which few of its rows fill. Remove what "
+            "stands beside the table."
+        )
+    kept: list[Row] = []
+    short, width = [], len(header)
+    for row in rows:
+        if len(row) == width and row[0] and row[-1] and not is_blank(row[0]):
+            kept.append(row)
+            continue
+        filled = [cell for cell in row if not is_blank(cell)]
+        if not filled:
+            continue
+        if len(filled) == 1 and not is_number(filled[0]) and not has_location(filled):  # a remark
+            row = [""] * width
+        elif not all(map(is_blank, row[width:])):
+            raise GeokrigeError(
+                f"In {quoted(name)}, row {len(kept) + 1} has {len(row)} entries and the header "
+                f"{width}: {quoted(' | '.join(map(str, row)))}. Name every column, and put quotes "
+                "around entries that hold the delimiter, such as decimal commas."
+            )
+        elif len(row) < width:
+            short.append(len(kept) + 1)
+        kept.append([*row[:width], *[""] * (width - len(row))])
+    return kept, short
