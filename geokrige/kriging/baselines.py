@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import extent_of
 from ..options.model import ModelOptions
 from ..options.search import Search
@@ -49,27 +49,32 @@ class WeightedAverage:
         """Predict at targets."""
         return self._solve(places.xy, None)
 
-    def solve_left_out(self, chosen: Ints) -> Floats:
-        """Predict samples from the others."""
-        return self._solve(self.samples.xy[chosen], chosen)
+    def solve_left_out(self, chosen: Ints, radii: Floats | None = None) -> Floats:
+        """Predict samples from the others, or from those beyond these radii."""
+        return self._solve(self.samples.xy[chosen], chosen, radii)
 
-    def _members(self, xy: Floats, left_out: Ints | None) -> Ints:
+    def _members(self, xy: Floats, left_out: Ints | None, radii: Floats | None) -> Ints:
         if self._tree is None:
             members = np.tile(np.arange(len(self.samples)), (len(xy), 1))
+            if radii is not None:
+                members[cdist(xy, self.samples.xy) <= radii[:, None]] = -1
             return (
                 members if left_out is None else np.where(members == left_out[:, None], -1, members)
             )
         if self._tapered:  # one more than the window: its distance is where weights reach zero
-            return nearest_members(self._tree, xy, self._search.window + 1, Search(), left_out)
-        return nearest_members(self._tree, xy, self._search.window, self._search, left_out)
+            return nearest_members(
+                self._tree, xy, self._search.window + 1, Search(), left_out, radii
+            )
+        return nearest_members(self._tree, xy, self._search.window, self._search, left_out, radii)
 
-    def _solve(self, xy: Floats, left_out: Ints | None) -> Floats:
+    def _solve(self, xy: Floats, left_out: Ints | None, radii: Floats | None = None) -> Floats:
         solution, samples = _blank_solution(len(xy)), self.samples
         step = max(1, 2**18 // (len(samples) if self._tree is None else self._search.window))
         for start in range(0, len(xy), step):
             checkpoint()
             part = slice(start, start + step)
-            members = self._members(xy[part], None if left_out is None else left_out[part])
+            own = None if left_out is None else left_out[part]
+            members = self._members(xy[part], own, None if radii is None else radii[part])
             present = members >= 0
             squared = sum((samples.xy[members, k] - xy[part, k, None]) ** 2 for k in range(2))
             weights = self._weights(np.sqrt(squared), present)
@@ -80,11 +85,14 @@ class WeightedAverage:
             solution[ESTIMATE, part] = (weights * samples.values[members]).sum(axis=1) / total
         return solution
 
-    def _weights(self, distance: Floats, present: Floats) -> Floats:
+    def _weights(self, distance: Floats, present: Bools) -> Floats:
         weights = present.astype(float)
         if self._tapered:
             # The margin keeps some weight when every neighbour is equally far.
-            reach = distance / (distance.max(axis=1, keepdims=True) * (1 + 1e-9))
+            farthest = np.max(
+                distance, axis=1, keepdims=True, where=present, initial=self._tolerance
+            )
+            reach = distance / (farthest * (1 + 1e-9))
             weights *= (1 - reach) ** 2 if self._power else (1 - reach**2) ** 2
         if self._power:
             distance = np.where(present, np.maximum(distance, self._tolerance), 1e300)
@@ -113,17 +121,20 @@ class ThinPlate:
         """Predict at targets."""
         return self._solve(places.xy, None)
 
-    def solve_left_out(self, chosen: Ints) -> Floats:
-        """Predict samples from the others."""
-        return self._solve(self.samples.xy[chosen], chosen)
+    def solve_left_out(self, chosen: Ints, radii: Floats | None = None) -> Floats:
+        """Predict samples from the others, or from those beyond these radii."""
+        return self._solve(self.samples.xy[chosen], chosen, radii)
 
-    def _solve(self, xy: Floats, left_out: Ints | None) -> Floats:
-        sets = self._searcher.find(xy, left_out)
+    def _solve(self, xy: Floats, left_out: Ints | None, radii: Floats | None = None) -> Floats:
+        if left_out is not None and radii is not None:
+            sets, only, left_out = self._searcher.find_apart(xy, left_out, radii)[1], None, None
+        else:
+            sets, only = self._searcher.find(xy, left_out), self._only
         by_pair = _blank_solution(len(sets.targets))
         for members, start, count in zip(sets.members, sets.starts, sets.counts):
             checkpoint()
             members, pairs = np.sort(members[members >= 0]), slice(start, start + count)
-            spline = self._only or _Spline(self.samples.xy[members], self.samples.values[members])
+            spline = only or _Spline(self.samples.xy[members], self.samples.values[members])
             targets = sets.targets[pairs]
             if left_out is None or self._searcher.search.search == "nearest":
                 by_pair[ESTIMATE, pairs] = spline.at(xy[targets])

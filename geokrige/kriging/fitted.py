@@ -290,9 +290,9 @@ class FittedModel:
             solution[ESTIMATE] += self.spread.shifts(solution[VARIANCE] + solution[WITHIN])
         return solution
 
-    def _solve_left_out(self, chosen: Ints) -> Floats:
+    def _solve_left_out(self, chosen: Ints, radii: Floats | None = None) -> Floats:
         xy = self.samples.xy[chosen]
-        solution = self.interpolator.solve_left_out(chosen)
+        solution = self.interpolator.solve_left_out(chosen, radii)
         solution[:, ~self._coverage.enough(xy, leaving_out=True)] = np.nan
         if self._doubts is not None:
             solution[VARIANCE] = self._doubts.without_own(solution[VARIANCE], chosen)
@@ -325,10 +325,10 @@ class FittedModel:
         order = rough_z_order(places.xy, _TARGETS_AT_ONCE // 64)
         return self._in_pieces(lambda chosen: self.solve(places.subset(chosen)), order, progress)
 
-    def solve_left_out(self, chosen: Ints) -> Floats:
-        """Solve for each chosen sample from all the others."""
-        if self.options.search == "global":  # one inverse serves them all
-            return self._solve_left_out(chosen)
+    def solve_left_out(self, chosen: Ints, radii: Floats | None = None) -> Floats:
+        """Solve for each chosen sample from all the others, or from those beyond its radius."""
+        if self.options.search == "global" or radii is not None:  # they share most of the work
+            return self._solve_left_out(chosen, radii)
         return self._in_pieces(lambda part: self._solve_left_out(chosen[part]), np.argsort(chosen))
 
     def prediction(self, solution: Floats) -> Prediction:

@@ -6,12 +6,14 @@ import copy
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
 from ..arrays.ordering import bounding_box
 from ..options.model import ModelOptions
 from ..search.gaps import Outline
 from ..search.searcher import Searcher
+from ..search.trees import build_tree
 from ..solver.batches import solve, solve_left_out
 from ..solver.covariance import Covariance
 from ..solver.drift import monomials
@@ -133,22 +135,34 @@ class KrigingInterpolator:
             self.searcher.pools.make_exact(solution, targets)
         return self._in_value_units(solution)
 
-    def solve_left_out(self, chosen: Ints) -> Floats:
-        """Predict samples from the others, with the variance of observed minus predicted."""
-        samples, pools = self.samples, self.searcher.pools
-        if pools is not None:
-            sets = self.searcher.find(self.problem.xy[pools.pool_of[chosen]])
-            return self._in_value_units(pools.solve_left_out(self.problem, sets, chosen))
+    def solve_left_out(self, chosen: Ints, radii: Floats | None = None) -> Floats:
+        """Predict samples from the others, with the variance of observed minus predicted.
+
+        With `radii`, in the isotropic frame, the samples within those are left out too.
+        """
+        samples, pools, problem = self.samples, self.searcher.pools, self.problem
         targets = Targets(
             self._xy[chosen], None if samples.drift is None else samples.drift[chosen]
         )
-        sets = self.searcher.find(targets.xy, chosen)
-        if self.searcher.search.search != "nearest":
-            return self._in_value_units(solve_left_out(self.problem, sets, chosen, self._ready))
-        solution = solve(replace(self.problem, filter_nugget=False), sets, targets)
-        if self.problem.noise is not None:
-            solution[VARIANCE] += self.problem.noise[chosen]
+        if radii is not None:
+            problem, sets = self.searcher.find_apart(targets.xy, chosen, radii)
+        elif pools is not None:
+            sets = self.searcher.find(problem.xy[pools.pool_of[chosen]])
+            return self._in_value_units(pools.solve_left_out(problem, sets, chosen))
+        else:
+            sets = self.searcher.find(targets.xy, chosen)
+            if self.searcher.search.search != "nearest":
+                return self._in_value_units(solve_left_out(problem, sets, chosen, self._ready))
+        solution = solve(replace(problem, filter_nugget=False), sets, targets)
+        if samples.noise is not None:
+            solution[VARIANCE] += samples.noise[chosen] / (problem.covariance.unit or 1.0)
         return self._in_value_units(solution)
+
+    def sample_tree(self) -> cKDTree:
+        """Return a tree of the samples in the isotropic frame."""
+        if self.searcher.pools is not None:
+            return self.searcher.pools.sample_tree
+        return (self.searcher.trees or [build_tree(self._xy[: len(self.samples)])])[0]
 
     def weights(self, place: Places) -> tuple[Floats, Floats]:
         """Return every sample's weight for one target, and the Lagrange multipliers."""

@@ -15,7 +15,14 @@ from .._version import __version__
 from ..options.choices import SCORE_NAMES
 from ..options.spelling import flag_of
 from ..runtime.cancelling import checkpoint
-from ..workflow.summary import Summary, labelled_lines, score_text
+from ..workflow.summary import (
+    Summary,
+    labelled_lines,
+    map_scores_lead,
+    map_validation,
+    score_columns,
+    score_text,
+)
 
 _STYLE = """
 body { font-family: sans-serif; color: #222; background: #fff; max-width: 900px;
@@ -80,28 +87,46 @@ def _hint(text: str) -> str:
 
 
 def _verdict(summary: Summary) -> str:
-    skill, covered = summary.scores["skill_vs_mean"], summary.scores["coverage_95"]
+    leads = map_scores_lead(summary)
+    scores = summary.map_scores if leads else summary.scores
+    skill, covered = scores["skill_vs_mean"], scores["coverage_95"]
     if skill is None:
         return "These samples give nothing to test the map against."
+    where = ", as far from the others as its cells are" * leads
     text = (
-        "On samples that it had not seen, the map's error (RMSE "
-        f"{score_text('rmse', summary.scores['rmse'])}) is "
+        f"On samples that it had not seen{where}, the map's error (RMSE "
+        f"{score_text('rmse', scores['rmse'])}) is "
         f"<b>{abs(skill):.0%} {'lower' if skill >= 0 else 'higher'}</b> than that of a plain "
         "average."
     )
     if covered is not None:
         text += f" Its 95% intervals hold <b>{covered:.0%}</b> of those samples."
+    if leads:
+        text += f" Close to samples, the RMSE is {score_text('rmse', summary.scores['rmse'])}."
     return text
+
+
+def _scores(summary: Summary) -> list[str]:
+    """Return the table of scores, and how they were made."""
+    sets = score_columns(summary)
+    rows = [
+        (label, *(score_text(name, each[name]) for each in sets.values()), _MEANINGS[name])
+        for name, label in SCORE_NAMES.items()
+        if summary.scores[name] is not None
+    ]
+    scheme = f"on {summary.scores['count']:,} samples: {escape(summary.validation or '')}."
+    if len(sets) == 1:
+        return [_table(rows), _hint(f"Scored {scheme}")]
+    hint = (
+        f"Close to samples: scored {scheme} Across the map: {map_validation(summary)}. "
+        "The plots show the first column."
+    )
+    return [_table(rows, ["", *sets, ""]), _hint(hint)]
 
 
 def render(summary: Summary, maps: Figure, checks: Figure, variograms: Figure, command: str) -> str:
     """Return the whole page."""
     title = escape(f"{summary.field} in {summary.input}")
-    scores = [
-        (label, score_text(name, summary.scores[name]), _MEANINGS[name])
-        for name, label in SCORE_NAMES.items()
-        if summary.scores[name] is not None
-    ]
     cautions = "".join(f"<li>{_text(text)}</li>" for text in summary.warnings)
     parts = [
         f"<h1>{title}</h1>",
@@ -119,10 +144,7 @@ def render(summary: Summary, maps: Figure, checks: Figure, variograms: Figure, c
             "Points near the grey lines are good. Calibration below its line means that the stated "
             "uncertainty is too small."
         ),
-        _table(scores),
-        _hint(
-            f"Scored on {summary.scores['count']:,} samples: {escape(summary.validation or '')}."
-        ),
+        *_scores(summary),
     ]
     if summary.comparison:
         columns = ("rmse", "mae", "crps", "coverage_95")

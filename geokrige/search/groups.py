@@ -9,6 +9,7 @@ gap, and not what lies behind them. Those are split further.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ..arrays.stacks import squared_lengths
 from ..solver.problem import Problem, Targets
 from ..solver.system import KrigingSystems
 from .cuts import Cuts
-from .hierarchy import Hierarchy
+from .hierarchy import Hierarchy, Level
 
 # In patch sizes: the groups in the trial, those that are added once the samples under the patch
 # stand singly, and the fewest in the end.
@@ -40,9 +41,21 @@ class Groups:
             for corner, pick in ((self.low, np.minimum), (self.high, np.maximum)):
                 pair = corner.take(level.first, axis=0), corner.take(level.second, axis=0)
                 pick(*pair, out=corner[level.nodes])
-        # Both halves of a cell count alike, so that a cluster does not drown a lone sample.
-        self.problem = tree.means(problem, lambda level, _: np.full(len(level.first), 0.5))
+        self._shares = np.full(len(self.low), 0.5)  # of each node's second child
+        self.problem = tree.means(problem, partial(self._second_shares, problem))
         self._stand_ins = None if averaging else self._central_samples()
+
+    def _second_shares(self, problem: Problem, level: Level, errors: Floats) -> Floats:
+        """Count both halves of a cell alike, so that a cluster does not drown a lone sample.
+
+        Only a half whose own error rivals the field's variation in the cell counts for less.
+        """
+        if problem.noise is not None:
+            diagonals = np.sqrt(squared_lengths(self.high[level.nodes] - self.low[level.nodes]))
+            common = problem.covariance.variation(diagonals) + 1e-12
+            first, second = (errors.take(child) + common for child in (level.first, level.second))
+            self._shares[level.nodes] = first / (first + second)
+        return self._shares[level.nodes]
 
     def _central_samples(self) -> Ints:
         xy, central = self.problem.xy, np.arange(len(self.low))
@@ -57,8 +70,8 @@ class Groups:
         """Hand the weights of groups down to their samples."""
         weights = weights.copy()
         for level in reversed(self.tree.levels):
-            weights[level.first] += weights[level.nodes] / 2
-            weights[level.second] += weights[level.nodes] / 2
+            weights[level.first] += weights[level.nodes] * (1 - self._shares[level.nodes])
+            weights[level.second] += weights[level.nodes] * self._shares[level.nodes]
         return weights[: self.tree.count]
 
     def covering(self, centres: Floats, reach: Floats, size: int) -> Ints:

@@ -12,16 +12,20 @@ from ..options.search import Search
 from ..runtime.cancelling import checkpoint
 from ..solver.neighbourhoods import Neighbourhoods
 from .queries import PIECE_ELEMENTS, group_in_squares, query_nearest
-from .sectors import Sectors
-from .trees import stack_members
+from .sectors import SECTOR_CANDIDATES, Sectors
+from .trees import build_tree, count_within, stack_members
 
 
 def nearest_sets(
-    trees: list[cKDTree], search: Search, xy: Floats, left_out: Ints | None = None
+    trees: list[cKDTree],
+    search: Search,
+    xy: Floats,
+    left_out: Ints | None = None,
+    radii: Floats | None = None,
 ) -> Neighbourhoods:
     """Find each target's samples. Targets with the same samples share one set."""
     found = [
-        nearest_members(tree, xy, search.window, search, None if variable else left_out)
+        nearest_members(tree, xy, search.window, search, *(() if variable else (left_out, radii)))
         for variable, tree in enumerate(trees)
     ]
     served = np.arange(len(xy))
@@ -51,9 +55,19 @@ def _fingerprints(members: Ints) -> Ints:
 
 
 def nearest_members(
-    tree: cKDTree, xy: Floats, count: int, search: Search, left_out: Ints | None
+    tree: cKDTree,
+    xy: Floats,
+    count: int,
+    search: Search,
+    left_out: Ints | None = None,
+    radii: Floats | None = None,
 ) -> Ints:
-    """Return (targets, neighbours) sample indices in no particular order, with -1 for none."""
+    """Return (targets, neighbours) sample indices in no particular order, with -1 for none.
+
+    With `radii`, all samples within those of the targets are left out.
+    """
+    if radii is not None:
+        return _members_beyond(tree, xy, count, search, radii)
     if search.sectors:
         return Sectors(tree, search).members(xy, left_out)
     count = min(count, tree.n)
@@ -65,6 +79,23 @@ def nearest_members(
         part = rest[start : start + 8192]
         own = None if left_out is None else left_out[part]
         members[part] = query_nearest(tree, xy[part], count, search.radius, own)
+    return members
+
+
+def _members_beyond(tree: cKDTree, xy: Floats, count: int, search: Search, radii: Floats) -> Ints:
+    """Search a small tree of the next samples beyond each radius."""
+    candidates, rows = SECTOR_CANDIDATES if search.sectors else count, []
+    for point, radius in zip(xy, radii):
+        checkpoint()
+        hidden = max(1, int(count_within(tree, point[None], radius, 1)[0]))
+        found = np.atleast_1d(tree.query(point, min(hidden + candidates, tree.n))[1])[hidden:]
+        if len(found):
+            chosen = nearest_members(build_tree(tree.data[found]), point[None], count, search)[0]
+            found = found[chosen[chosen >= 0]]
+        rows.append(found)
+    members = np.full((len(xy), max(1, *map(len, rows))), -1)
+    for row, found in zip(members, rows):
+        row[: len(found)] = found
     return members
 
 

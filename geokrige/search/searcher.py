@@ -13,6 +13,7 @@ from ..options.search import Search
 from ..solver.neighbourhoods import Neighbourhoods
 from ..solver.problem import Problem
 from .gaps import Outline
+from .groups import Groups
 from .nearest import nearest_sets
 from .patches import PATCH_SAMPLES, Patches
 from .pools import find_pools
@@ -71,6 +72,28 @@ class Searcher:
             everything = np.arange(len(self.problem.xy))[None]
             return Neighbourhoods(everything, np.array([len(xy)]), np.arange(len(xy)))
         return nearest_sets(self.trees, self.search, xy, left_out)
+
+    def find_apart(self, xy: Floats, own: Ints, radii: Floats) -> tuple[Problem, Neighbourhoods]:
+        """Return neighbourhoods of samples, without them and the samples within these radii.
+
+        Under the smooth and the global search, each one gets what a patch in such a gap would.
+        """
+        if self.search.search == "nearest":
+            return self.problem, nearest_sets(self.trees, self.search, xy, own, radii)
+        if self._patches is not None:
+            groups = self._patches.groups
+        else:
+            groups = [Groups(layer, self._averaging) for layer in _by_variable(self.problem)]
+        problem = replace(groups[0].problem if self._averaging else self.problem, local=True)
+        own = own if self.pools is None else self.pools.pool_of[own]
+        members = groups[0].beyond(xy, radii, own, self._size)
+        served = np.flatnonzero(members[:, 0] >= 0)
+        for secondary in groups[1:]:
+            found = secondary.covering(xy, np.full(xy.shape, problem.tolerance), self._size)
+            found = np.where(found < 0, -1, found + groups[0].tree.count)
+            members = np.sort(np.hstack([members, found]), axis=1)[:, ::-1]
+        members, ones = members[served], np.ones(len(served), dtype=int)
+        return problem, Neighbourhoods(members, ones, served, widths=(members >= 0).sum(axis=1))
 
     def on_samples(self, weights: Floats) -> Floats:
         """Turn the weights of sites into those of samples."""

@@ -14,7 +14,7 @@ from ..options.search import Search
 from ..runtime.cancelling import checkpoint
 from .queries import PIECE_ELEMENTS, group_in_squares, query_nearest
 
-_CANDIDATES = 2048  # an empty sector would otherwise cost a scan of every sample
+SECTOR_CANDIDATES = 2048  # an empty sector would otherwise cost a scan of every sample
 _TIE = 1e-9
 
 
@@ -26,7 +26,7 @@ class Sectors:
         self._count = search.sectors or 1
         self._quota = math.ceil(search.window / self._count)
         self._size = self._count * self._quota
-        self._candidates = max(_CANDIDATES, 2 * self._size)
+        self._candidates = max(SECTOR_CANDIDATES, 2 * self._size)
 
     def members(self, xy: Floats, left_out: Ints | None) -> Ints:
         """Return (targets, neighbours) sample indices, with -1 for none."""

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import extent_of, runs
 from ..errors import GeokrigeError
 from .grid import Grid, Tile
@@ -68,6 +68,13 @@ class Mask:
         steps = (np.concatenate(signs) * np.sign(y1 - y0))[edge]
         self._winding = np.append(0, np.cumsum(steps[order]))
         self.cell_count = int(np.diff(self._places)[self._winding[1:-1] > 0].sum())
+
+    def locate(self, ranks: Ints) -> tuple[Ints, Ints]:
+        """Return the rows and columns of cells that are inside, counted row by row from zero."""
+        ends = np.cumsum(np.diff(self._places) * (self._winding[1:-1] > 0))
+        run = np.searchsorted(ends, ranks, side="right")
+        rows, columns = np.divmod(self._places[run + 1] - (ends[run] - ranks), self._stride)
+        return rows, columns
 
     def inside(self, tile: Tile) -> Bools | None:
         """Return a tile's cells, row by row; None if it has none inside."""

@@ -64,13 +64,15 @@ def _observed(model: FittedModel, values: Floats) -> Floats:
     return model.transform.forward(values) if isinstance(model.transform, Indicator) else values
 
 
-def leave_one_out(model: FittedModel, chosen: Ints | None = None) -> HeldOut:
-    """Predict each chosen sample from all the others."""
+def leave_one_out(
+    model: FittedModel, chosen: Ints | None = None, radii: Floats | None = None
+) -> HeldOut:
+    """Predict each chosen sample from all the others, or from those beyond its radius."""
     chosen = np.arange(len(model.samples)) if chosen is None else chosen
     everything = _observed(model, model.samples.values)
     observed, level = everything[chosen], everything.mean()
     others_mean = level + (level - observed) / max(len(everything) - 1, 1)
-    prediction = model.prediction(model.solve_left_out(chosen))
+    prediction = model.prediction(model.solve_left_out(chosen, radii))
     return HeldOut(model.samples.subset(chosen), observed, prediction, others_mean, chosen)
 
 

@@ -52,6 +52,20 @@ class Plan:
     mask: masks.Mask | None
     to_working: Reprojection
 
+    def some_cells(self, count: int) -> Floats:
+        """Return the centres of a seeded, evenly spread choice of cells, in the working CRS."""
+        grid, mask = self.grid, self.mask
+        total = grid.width * grid.height if mask is None else mask.cell_count
+        shares = (np.arange(count) + np.random.default_rng(0).random(count)) / count
+        ranks = np.unique((shares * total).astype(np.int64))[:total]
+        rows, columns = np.divmod(ranks, grid.width) if mask is None else mask.locate(ranks)
+        x, y = (
+            grid.left + (columns + 0.5) * grid.cell_width,
+            grid.top - (rows + 0.5) * grid.cell_height,
+        )
+        xy = self.to_working(np.column_stack([x, y]))
+        return np.asarray(xy[np.isfinite(xy).all(axis=1)])
+
 
 def _lattice(bounds: Sequence[float]) -> Floats:
     """Return points all over a rectangle, since its image in another CRS is not one."""

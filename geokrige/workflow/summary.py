@@ -12,6 +12,8 @@ from ..options.choices import SCORE_NAMES
 from ..variogram.model import Variogram, to_document
 from ..variogram.wording import describe
 
+_FLATTERED = 1.2  # the RMSE at the map's distances over the plain one, from which it leads
+
 
 def score_text(name: str, value: float | None) -> str:
     """Format one score."""
@@ -51,6 +53,8 @@ class Summary:
     warnings: list[str] = dataclasses.field(default_factory=list)
     outputs: list[str] = dataclasses.field(default_factory=list)
     distribution: list[str] = dataclasses.field(default_factory=list)
+    map_scores: dict[str, float | None] = dataclasses.field(default_factory=dict)
+    map_distance: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain JSON data; the variogram is in the model file's format."""
@@ -91,17 +95,45 @@ def _grid_line(grid: dict[str, Any], working: str) -> str:
     )
 
 
-def _check_line(summary: Summary) -> str:
+def map_scores_lead(summary: Summary) -> bool:
+    """Say whether plain cross-validation flatters the map."""
+    plain, distant = summary.scores.get("rmse"), summary.map_scores.get("rmse")
+    return plain is not None and distant is not None and distant > _FLATTERED * plain
+
+
+def map_validation(summary: Summary) -> str:
+    """Say how `map_scores` were made."""
+    count = counted(int(summary.map_scores["count"] or 0), "prediction")
+    distance = f"{float(f'{summary.map_distance:.2g}'):,.12g} m"
+    return f"{count} across gaps like the map's, whose cells are typically {distance} from a sample"
+
+
+def _scores_text(all_scores: dict[str, float | None]) -> str:
     parts = {
         "rmse": "RMSE {}",
         "skill_vs_mean": "{} less error than the plain mean",
         "coverage_95": "95% intervals hold {}",
     }
-    scores = {name: value for name in parts if (value := summary.scores.get(name)) is not None}
+    scores = {name: value for name in parts if (value := all_scores.get(name)) is not None}
     if scores.get("skill_vs_mean", 0) < 0:
         parts["skill_vs_mean"] = "{} more error than the plain mean"
     found = [parts[name].format(score_text(name, abs(value))) for name, value in scores.items()]
-    return f"{', '.join(found) or 'no sample could be predicted'} ({summary.validation})"
+    return ", ".join(found) or "no sample could be predicted"
+
+
+def _check_line(summary: Summary) -> str:
+    plain = f"{_scores_text(summary.scores)} ({summary.validation})"
+    if not map_scores_lead(summary):
+        return plain
+    distant = f"{_scores_text(summary.map_scores)} ({map_validation(summary)})"
+    return f"{distant}\nclose to samples: {plain}"
+
+
+def score_columns(summary: Summary) -> dict[str, dict[str, float | None]]:
+    """Return the sets of scores by heading, the leading one first."""
+    columns = [("Close to samples", summary.scores), ("Across the map", summary.map_scores)]
+    columns = columns[::-1] if map_scores_lead(summary) else columns
+    return {heading: scores for heading, scores in columns if scores}
 
 
 def labelled_lines(summary: Summary) -> list[tuple[str, str]]:
@@ -136,10 +168,13 @@ def as_text(summary: Summary) -> str:
     lines = [line.replace("\n", "\n" + " " * 12) for line in lines]
     if summary.scores and not summary.counts:
         lines.append("")
-        lines += [
-            f"  {title:31}{score_text(name, summary.scores[name]):>11}"
-            for name, title in SCORE_NAMES.items()
-        ]
+        sets = score_columns(summary)
+        width = 11 if len(sets) == 1 else 18
+        if len(sets) > 1:
+            lines.append(" " * 33 + "".join(f"{heading:>{width}}" for heading in sets))
+        for name, title in SCORE_NAMES.items():
+            cells = "".join(f"{score_text(name, each[name]):>{width}}" for each in sets.values())
+            lines.append(f"  {title:31}{cells}")
     if summary.comparison:
         columns = ("rmse", "mae", "crps", "coverage_95")
         lines += ["", f"  {'Best first':42}" + "".join(f"{SCORE_NAMES[c]:>14}" for c in columns)]
