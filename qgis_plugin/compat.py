@@ -38,8 +38,10 @@ else:
 # By version, and not by whether QMetaType exists: it does in 3.34, where QgsField rejects it.
 if _VERSION >= 33800:
     REAL_FIELD, WHOLE_FIELD = QtCore.QMetaType.Type.Double, QtCore.QMetaType.Type.LongLong
+    TEXT_FIELD = QtCore.QMetaType.Type.QString
 else:
     REAL_FIELD, WHOLE_FIELD = QtCore.QVariant.Type.Double, QtCore.QVariant.Type.LongLong
+    TEXT_FIELD = QtCore.QVariant.Type.String
 
 
 def is_null(value: object) -> bool:

@@ -131,16 +131,15 @@ def point_features(xy: Floats) -> Iterator[Any]:
 
 
 def extended_fields(existing: Any, names: list[str], columns: dict[str, Floats]) -> Any:
-    """Return existing fields under the given names, followed by numeric ones for the columns."""
+    """Return existing fields under the given names, followed by new ones for the columns."""
     fields = QgsFields()
     for old, name in zip(existing, names):
         field = QgsField(old)
         field.setName(name)
         fields.append(field)
+    types = {"i": compat.WHOLE_FIELD, "O": compat.TEXT_FIELD}
     for name, values in columns.items():
-        fields.append(
-            QgsField(name, compat.WHOLE_FIELD if values.dtype.kind == "i" else compat.REAL_FIELD)
-        )
+        fields.append(QgsField(name, types.get(values.dtype.kind, compat.REAL_FIELD)))
     return fields
 
 
@@ -149,6 +148,7 @@ def extended_features(features: Any, columns: dict[str, Floats]) -> Iterator[Any
     rows = zip(*(values.tolist() for values in columns.values()))
     for feature, row in zip(features, rows):
         feature.setAttributes(
-            feature.attributes() + [None if math.isnan(value) else value for value in row]
+            feature.attributes()
+            + [None if isinstance(value, float) and math.isnan(value) else value for value in row]
         )
         yield feature

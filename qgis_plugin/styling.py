@@ -9,6 +9,7 @@ from qgis.core import (
     QgsColorRampShader,
     QgsGradientColorRamp,
     QgsGradientStop,
+    QgsPalettedRasterRenderer,
     QgsProcessingLayerPostProcessorInterface,
     QgsRasterLayer,
     QgsRasterShader,
@@ -16,6 +17,8 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QColor
+
+from geokrige.runtime.colours import WHEEL, class_colour
 
 _VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
 _PALE_TO_DARK = ("#fcfdbf", "#fc8961", "#b73779", "#51127c", "#000004")
@@ -45,31 +48,44 @@ def _colour(layer: Any, band: int, limits: list[float], colours: tuple[str, ...]
     layer.triggerRepaint()
 
 
+def _colour_classes(layer: Any, classes: list[dict[str, Any]]) -> None:
+    entries = [
+        QgsPalettedRasterRenderer.Class(entry["code"], QColor(class_colour(index)), entry["name"])
+        for index, entry in enumerate(classes)
+    ]
+    layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, entries))
+    layer.triggerRepaint()
+
+
 class MapStyler(QgsProcessingLayerPostProcessorInterface):
     """Runs in QGIS's main thread once the map is in the project."""
 
     # Processing owns the C++ half only; without a reference here the Python half would be lost.
     _waiting: ClassVar[list[MapStyler]] = []
 
-    def __init__(
-        self, field: str, ranges: dict[str, list[float]], stock_names: tuple[str, ...]
-    ) -> None:
+    def __init__(self, summary: Any, stock_names: tuple[str, ...]) -> None:
         super().__init__()
-        self._field, self._ranges, self._stock_names = field, ranges, stock_names
+        self._summary, self._stock_names = summary, stock_names
         self._waiting[:] = [styler for styler in self._waiting if not sip.isdeleted(styler)] + [
             self
         ]
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        stem = layer.name()
+        summary, stem = self._summary, layer.name()
+        names, ranges = summary.grid["bands"], summary.grid["ranges"]
         if stem in self._stock_names:  # a name that the user chose stays
-            stem = self._field
+            stem = summary.field
             layer.setName(f"{stem} estimate")
-        _colour(layer, 1, self._ranges["estimate"], _VIRIDIS)
+        if summary.classes:
+            _colour_classes(layer, summary.classes)
+        elif summary.turn:
+            _colour(layer, 1, summary.turn, WHEEL)
+        else:
+            _colour(layer, 1, ranges[0], _VIRIDIS)
         project = context.project()
-        if "variance" in self._ranges and project is not None:
+        if names[1:2] in (["variance"], ["circular_variance"]) and project is not None:
             variance = QgsRasterLayer(layer.source(), f"{stem} variance")
-            _colour(variance, 2, self._ranges["variance"], _PALE_TO_DARK)
+            _colour(variance, 2, ranges[1], _PALE_TO_DARK)
             project.addMapLayer(variance)
             node = project.layerTreeRoot().findLayer(variance.id())
             if node is not None:

@@ -23,6 +23,7 @@ def text_of(name):
 WITH_EXAMPLES = [
     "README.md",
     "adaptive.md",
+    "classes-and-directions.md",
     "getting-started.md",
     "python.md",
     "reference.md",

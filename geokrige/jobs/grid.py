@@ -16,21 +16,23 @@ from ..options.grid import GridRequest
 from ..options.jobs import MapOptions
 from ..options.kinds import Extent
 from ..options.spelling import command_line
+from ..options.values import ValueKind
 from ..report import write_report
 from ..runtime.feedback import Log
 from ..spatial.crs import label
 from ..spatial.layer import Polygons, Raster
 from ..spatial.nodata import Nodata
+from ..values.classes import dtype_for_codes
+from ..values.fitting import Fit, fit_values
 from ..variogram.model import Variogram
-from ..workflow.bands import BandMaker
 from ..workflow.geotiff import MapOutput, RasterOutput
 from ..workflow.gridding import Tiles, choose_dtype, write_map
-from ..workflow.modelling import fit_model, summarise, with_log
+from ..workflow.modelling import with_log
 from ..workflow.planning import Plan, plan_grid
 from ..workflow.preparing import CleanSamples
 from ..workflow.summary import Summary
 from ..workflow.tiles import TileJob, TileRunner
-from ..workflow.validating import quick_check, with_full_scores
+from ..workflow.validating import with_full_scores
 from .adapter import Adapter
 from .steps import read_samples
 
@@ -68,31 +70,30 @@ def run(options: InterpolateOptions, adapter: Adapter, log: Log) -> Summary:
 
 
 def make_map(options: MapOptions, adapter: Adapter, log: Log, output: MapOutput) -> Summary:
-    """Go from layers to clean samples and a plan, and draw."""
+    """Go from layers to clean samples, a plan and a fit, and draw."""
     area, runner = Area.open(options, adapter), adapter.tile_runner(options.scheduler)
     clean = read_samples(options, adapter, log)
     plan = plan_grid(clean, options, log, area.mask, area.like)
-    return draw(clean, Canvas(area, plan, runner, adapter.files_of), options, output, log)
+    fit = fit_values(clean, options, log, check=True)
+    return draw(clean, fit, Canvas(area, plan, runner, adapter.files_of), options, output, log)
 
 
 def draw(
-    clean: CleanSamples, canvas: Canvas, options: MapOptions, output: MapOutput, log: Log
+    clean: CleanSamples, fit: Fit, canvas: Canvas, options: MapOptions, output: MapOutput, log: Log
 ) -> Summary:
-    """Go from clean samples to a model, tiles and any report."""
-    plan = canvas.plan
-    dtype = choose_dtype(clean.samples.values, options.dtype, log)
-    model = fit_model(clean, options, log)
-    checked = quick_check(model, log)
-    job = TileJob(BandMaker(model, options), plan.grid, plan.to_working, options.block, dtype)
-
-    summary = replace(
-        summarise(clean, model), validation=checked.description, scores=checked.scores
-    )
+    """Go from a fit to tiles and any report."""
+    plan, summary = canvas.plan, replace(fit.summary)
+    if clean.classes is None:
+        dtype = choose_dtype(clean.samples.values, options.dtype, log)
+    else:
+        dtype = dtype_for_codes(clean.classes.codes, options.dtype)
+    job = TileJob(fit.bands, plan.grid, plan.to_working, options.block, dtype)
     summary.method += ", cell means" * options.block + ", median" * options.median
     tiles = Tiles(plan, job, clean.drift, canvas.runner)
     stored = _stored_options(options, clean, canvas.area.mask)
     summary, preview = write_map(tiles, output, summary, stored, log)
-    if options.report is not None:
+    if options.report is not None and fit.for_report is not None:
+        model, checked = fit.for_report
         log.stage("Drawing the report")
         summary = with_log(replace(summary, scores=with_full_scores(checked, model).scores), log)
         path = Path(options.report)
@@ -110,13 +111,14 @@ def _stored_options(
 ) -> dict[str, Any]:
     """Return the options for the tags. Files go by name alone, since maps get shared."""
     stored = options.only(ModelOptions).given() | options.only(Bands).given()
+    stored |= options.only(ValueKind).given()
     if saved := options.variogram:
         stored["variogram"] = "given" if isinstance(saved, Variogram) else PurePath(saved).name
     stored |= {
         "workers": None,
         "src_crs": None if options.src_crs is None else label(clean.frame.source),
         "src_nodata": list(Nodata.parse(options.src_nodata).texts),
-        "where": options.where,
+        "where": options.condition,
         "error_field": options.error_field,
         "drift": clean.drift.names,
         "mask": getattr(mask, "name", mask),

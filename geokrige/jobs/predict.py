@@ -12,8 +12,7 @@ from ..arrays import Floats
 from ..options import PredictOptions
 from ..options.jobs import TargetOptions
 from ..runtime.feedback import Log
-from ..workflow.bands import BandMaker
-from ..workflow.modelling import fit_model, summarise
+from ..values.fitting import fit_values
 from ..workflow.points import locate_targets, predict_rows, renamed_fields
 from ..workflow.summary import Summary
 from .adapter import Adapter, Rows
@@ -40,7 +39,7 @@ def estimate(options: TargetOptions, adapter: Adapter, log: Log, deliver: Delive
     targets = adapter.read_rows(options.targets, reading, "targets_layer")
     crs = clean.frame.layer_crs(targets.layer, log)
     xy = locate_targets(targets.layer, crs, clean, log)
-    model = fit_model(clean, options, log)
-    added, counts = predict_rows(xy, options.block, BandMaker(model, options), clean.drift, log)
+    fit = fit_values(clean, options, log)
+    added, counts = predict_rows(xy, options.block, fit.bands, clean.drift, log)
     deliver(targets, renamed_fields(targets.layer.fields, added, log), added, crs)
-    return replace(summarise(clean, model), counts=counts)
+    return replace(fit.summary, counts=counts)

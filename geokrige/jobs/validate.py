@@ -14,6 +14,7 @@ from ..report import write_report
 from ..runtime.feedback import Log
 from ..validation.held_out import HeldOut
 from ..validation.scores import z_scores
+from ..values.fitting import validate_components
 from ..workflow.gridding import sketch_map
 from ..workflow.modelling import fit_model, summarise, with_log
 from ..workflow.points import sample_table
@@ -31,6 +32,13 @@ def run(options: ValidateOptions, adapter: Adapter, log: Log) -> Summary:
         reading = further_reading(options, options.test_layer, options.field)
         layer = adapter.read_points(options.test, reading, "test_layer")
         test = prepare_test_set(layer, clean, options, log)
+    if not options.is_quantity:
+        summary, samples, columns = validate_components(clean, options, test, log)
+        if options.residuals is not None:
+            write_table(
+                options.residuals, sample_table(samples, clean.frame, columns), adapter, log
+            )
+        return summary
     model = fit_model(clean, options, log)
     checked = full_check(model, options, test, log)
     summary = replace(

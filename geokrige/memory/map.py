@@ -113,7 +113,7 @@ class Map:
     def _draw(self, band: str, ax: Axes, style: dict[str, Any]) -> None:
         from .drawing import draw_band
 
-        draw_band(ax, self._raster, band, self.summary.field, style)
+        draw_band(ax, self._raster, band, self.summary, style)
 
     def to_xarray(self) -> Any:
         """Return an `xarray.Dataset` of the bands, with `x` and `y` at the cells' centres."""

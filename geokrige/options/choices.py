@@ -28,6 +28,11 @@ SCORE_NAMES = {
     "skill_vs_mean": "Skill against the mean",
     "skill_vs_idw": "Skill against inverse distance",
 }
+CLASS_SCORE_NAMES = {
+    "accuracy": "Classes right",
+    "commonest_accuracy": "Right with the commonest class",
+    "brier": "Brier score",
+}
 
 MAX_CELLS = 1_000_000_000
 MAX_GLOBAL_SAMPLES = 20_000

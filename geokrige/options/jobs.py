@@ -25,6 +25,7 @@ from .model import ModelOptions
 from .reading import Reading, layer_option
 from .search import Search
 from .validation import ValidationRequest
+from .values import ValueKind
 
 GEOTIFF = RasterOut((".tif", ".tiff"))
 
@@ -95,7 +96,7 @@ class Reporting(Options):
     )
 
 
-class MapOptions(JobOptions, GridRequest, Reporting, RasterFormat, Bands):
+class MapOptions(JobOptions, GridRequest, Reporting, RasterFormat, Bands, ValueKind):
     """One map, wherever it goes."""
 
     NAME = "grid"
@@ -132,7 +133,7 @@ class InterpolateOptions(MapOptions):
     )
 
 
-class TargetOptions(JobOptions, Bands):
+class TargetOptions(JobOptions, Bands, ValueKind):
     """Estimates at points, wherever they go."""
 
     NAME = "predict"
@@ -188,7 +189,7 @@ class FitOptions(JobOptions):
         self.require_kriging(fit=True)
 
 
-class ValidateOptions(JobOptions, ValidationRequest, Reporting, Estimate):
+class ValidateOptions(JobOptions, ValidationRequest, Reporting, Estimate, ValueKind):
     """Measure how well the model predicts unseen samples."""
 
     NAME = "validate"

@@ -13,7 +13,7 @@ from ..options.choices import GEOMETRY_Z
 from .fields import choose_field
 from .layer import Layer
 from .nodata import Nodata, refuse_hidden_codes
-from .numbers import parse_numbers, split_non_detects
+from .numbers import looks_numeric, parse_numbers, split_non_detects
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,13 @@ def measurements(
         )
         raise GeokrigeError(f"{cause.format(quoted(layer.name))}, so there are no samples to use.")
     field = choose_field(layer, field, option)
-    (values, censored), noise = _numbers(layer, field, nodata, limits=True), None
+    try:
+        (values, censored), noise = _numbers(layer, field, nodata, limits=True), None
+    except GeokrigeError as error:
+        cells = layer.column(field)
+        if option != "field" or cells.dtype.kind not in "OUT" or looks_numeric(cells):
+            raise
+        raise GeokrigeError(f"{error} If they are names, map them with `classes`.") from None
     faults = {
         "no location": ~located(layer.xy),
         "no value": ~np.isfinite(values),

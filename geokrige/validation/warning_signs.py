@@ -39,6 +39,16 @@ def samples_to_check(model: FittedModel) -> tuple[Ints, Ints]:
     return scored, np.setdiff1d(np.argpartition(spikes, -_SUSPECTS)[-_SUSPECTS:], scored)
 
 
+def check_count(model: FittedModel) -> list[str]:
+    """Warn of too few samples."""
+    if len(model.samples) >= (_RELIABLE_SAMPLES if model.fitted else 5):
+        return []
+    return [
+        f"The map rests on {counted(len(model.samples), 'sample')}. At least 5 are needed to fit a "
+        f"variogram and about {_RELIABLE_SAMPLES} to trust it; treat the map as a sketch."
+    ]
+
+
 def check_values(model: FittedModel) -> list[str]:
     """Warn about the data themselves."""
     samples, values, method = model.samples, model.kriged.values, model.options
@@ -50,12 +60,7 @@ def check_values(model: FittedModel) -> list[str]:
             f"Every sample has the same value, {samples.values[0]:.6g}, so the map is constant. "
             "Check that `field` is the one you meant."
         ]
-    found = []
-    if len(samples) < (_RELIABLE_SAMPLES if model.fitted else 5):
-        found.append(
-            f"The map rests on {counted(len(samples), 'sample')}. At least 5 are needed to fit a "
-            f"variogram and about {_RELIABLE_SAMPLES} to trust it; treat the map as a sketch."
-        )
+    found = check_count(model)
     if len(samples) < 10 or isinstance(model.transform, Indicator) or not method.is_kriging:
         return found
     some = model.kriged.without(model.restrained)
@@ -105,15 +110,20 @@ def check_structure(model: FittedModel) -> list[str]:
     ]
 
 
+def check_skill(skill: float | None) -> list[str]:
+    """Warn if the map adds nothing to the mean."""
+    if skill is None or skill >= _LEAST_SKILL:
+        return []
+    return [
+        "The map is no better than the mean: it predicts samples that were left out about as "
+        "well as one average would, or worse. Do not read anything into its pattern."
+    ]
+
+
 def check_scores(scores: Scores) -> list[str]:
     """Warn about poor validation."""
-    found = []
-    skill, size, count = scores["skill_vs_mean"], scores["standardised_rmse"], scores["count"] or 0
-    if skill is not None and skill < _LEAST_SKILL:
-        found.append(
-            "The map is no better than the mean: it predicts samples that were left out about as "
-            "well as one average would, or worse. Do not read anything into its pattern."
-        )
+    found = check_skill(scores["skill_vs_mean"])
+    size, count = scores["standardised_rmse"], scores["count"] or 0
     if size is not None and count >= _RELIABLE_SAMPLES and not 0.5 < size < 1.5:
         found.append(
             f"The variance is too {'low' if size > 1 else 'high'}: actual errors are {size:.2g} "

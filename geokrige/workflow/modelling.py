@@ -13,6 +13,7 @@ from ..options.estimates import Estimate
 from ..runtime.feedback import Log
 from ..spatial.crs import label
 from ..validation import warning_signs
+from ..validation.kinds_of_value import check_kind
 from ..validation.passes import check_passes
 from .preparing import CleanSamples
 from .summary import Summary
@@ -24,6 +25,8 @@ def fit_model(clean: CleanSamples, options: ModelOptions, log: Log) -> FittedMod
     """Fit, and warn about the data and the fit."""
     log.stage("Fitting the model")
     limits = (options.min, options.max) if isinstance(options, Estimate) else (None, None)
+    if options.indicator is None:
+        log.warn(*check_kind(clean.samples))
     # A model may be sent to other machines, so it must not hold the job's inputs.
     model = FittedModel(clean.samples, options.only(ModelOptions), clean.secondary, limits=limits)
     log.warn(*model.warnings, *warning_signs.check_values(model))

@@ -65,7 +65,10 @@ def predict_rows(
     log.warn(*bands.warnings(counts, "target"))
     columns = np.full((len(names), len(xy)), np.nan)
     columns[:, known] = found
-    return dict(zip(names, columns)), reported_counts(counts, len(xy))
+    added = dict(zip(names, columns))
+    if classes := bands.legend.classes:
+        added["class"] = np.array([*map(classes.get, columns[0].tolist())], dtype=object)
+    return added, reported_counts(counts, len(xy))
 
 
 def renamed_fields(

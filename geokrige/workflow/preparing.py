@@ -16,11 +16,13 @@ from ..kriging.censored.rules import describe_non_detects, rule_for, treated, wi
 from ..kriging.samples import Samples, merge_coincident
 from ..kriging.spikes.handling import Dropped, drop_spikes
 from ..options import JobOptions
+from ..options.values import kind_of
 from ..runtime.feedback import Log
 from ..search.searcher import check_size
 from ..spatial.cleaning import Measurements, located, measurements
 from ..spatial.crs import label
 from ..spatial.datums import Operation
+from ..spatial.labels.classes import Classes
 from ..spatial.layer import Layer, Raster
 from ..spatial.locations import check_locations
 from ..spatial.nodata import Nodata
@@ -52,12 +54,20 @@ class CleanSamples:
     dropped: dict[str, int]
     merged: int
     spikes: Dropped | None = None
+    classes: Classes | None = None
+    unmerged: Samples | None = None  # if the values are of a kind that has no plain mean
 
 
 def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
     """Clean the samples, put them in metres and merge the coincident ones."""
     layer, stated = sources.layer, options.src_crs is not None
-    found = _measure(layer, options.field, options.error_field, "field", options, log)
+    kind, field, classes = kind_of(options), options.field, None
+    if kind.classes:
+        nodata = Nodata.parse(options.src_nodata)
+        classes = Classes.find(layer, field, nodata)
+        layer, field = classes.encoded(layer, nodata), classes.field
+        log.warn(*classes.warnings())
+    found = _measure(layer, field, options.error_field, "field", options, log)
     crs = samples_crs(layer, found.xy, options.src_crs, log)
     _check_places(layer, found, crs, stated, log)
     frame = choose_frame(found.xy, crs, stated, sources.transformations, log)
@@ -89,12 +99,16 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
         dropped=dict(dropped),
         merged=len(usable) - len(samples) - len(spikes.samples),
         spikes=spikes,
+        classes=classes,
+        unmerged=None if kind.is_quantity else usable,
     )
 
 
 def prepare_test_set(layer: Layer, clean: CleanSamples, options: JobOptions, log: Log) -> Samples:
     """Read independent samples of the same field."""
     field, frame = options.field or clean.field, clean.frame
+    if clean.classes is not None:
+        layer = clean.classes.encoded(layer, Nodata.parse(options.src_nodata))
     found = _measure(layer, field, options.error_field, "field", options, log)
     placed = _beside(clean.samples, layer, found, frame.layer_crs(layer, log), frame, log)
     usable = clean.drift.added_to(placed, log)

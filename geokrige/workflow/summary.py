@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import counted, quoted
-from ..options.choices import SCORE_NAMES
+from ..options.choices import CLASS_SCORE_NAMES, SCORE_NAMES
 from ..variogram.model import Variogram, to_document
 from ..variogram.wording import describe
 
@@ -19,7 +19,11 @@ def score_text(name: str, value: float | None) -> str:
     """Format one score."""
     if value is None:
         return "n/a"
-    return f"{value:.1%}" if name.startswith(("coverage", "skill")) else f"{value:.4g}"
+    return (
+        f"{value:.1%}"
+        if name.startswith(("coverage", "skill", "accuracy", "commonest"))
+        else f"{value:.4g}"
+    )
 
 
 @dataclass
@@ -55,6 +59,13 @@ class Summary:
     distribution: list[str] = dataclasses.field(default_factory=list)
     map_scores: dict[str, float | None] = dataclasses.field(default_factory=dict)
     map_distance: float | None = None
+    components: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    turn: list[float] = dataclasses.field(default_factory=list)
+
+    @property
+    def classes(self) -> list[dict[str, Any]]:
+        """The components that are classes."""
+        return [component for component in self.components if "code" in component]
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain JSON data; the variogram is in the model file's format."""
@@ -95,6 +106,16 @@ def _grid_line(grid: dict[str, Any], working: str) -> str:
     )
 
 
+def _component_line(component: dict[str, Any]) -> str:
+    facts = []
+    if "code" in component:
+        facts += [f"code {component['code']:.15g}", counted(component["samples"], "sample")]
+    if (model := component["variogram"]) is not None and (sill := model.psill + model.nugget):
+        facts += [f"range {model.range:,.0f} m"] * bool(model.psill)
+        facts.append(f"nugget {model.nugget / sill:.0%}")
+    return ": ".join(filter(None, [component["name"], ", ".join(facts)]))
+
+
 def map_scores_lead(summary: Summary) -> bool:
     """Say whether plain cross-validation flatters the map."""
     plain, distant = summary.scores.get("rmse"), summary.map_scores.get("rmse")
@@ -110,11 +131,15 @@ def map_validation(summary: Summary) -> str:
 
 def _scores_text(all_scores: dict[str, float | None]) -> str:
     parts = {
+        "accuracy": "{} of the classes right",
+        "commonest_accuracy": "against {} with the commonest class",
         "rmse": "RMSE {}",
         "skill_vs_mean": "{} less error than the plain mean",
         "coverage_95": "95% intervals hold {}",
     }
     scores = {name: value for name in parts if (value := all_scores.get(name)) is not None}
+    if "accuracy" in scores:
+        scores.pop("skill_vs_mean", None)
     if scores.get("skill_vs_mean", 0) < 0:
         parts["skill_vs_mean"] = "{} more error than the plain mean"
     found = [parts[name].format(score_text(name, abs(value))) for name, value in scores.items()]
@@ -147,6 +172,9 @@ def labelled_lines(summary: Summary) -> list[tuple[str, str]]:
         count = counted(len(summary.variogram.structures), "structure")
         origin = f"the sum of a nugget and {count} [{summary.fit}]"
         lines.append(("Variogram", "\n".join([origin, *describe(summary.variogram)])))
+    if summary.components:
+        label = "Classes" if summary.classes else "Components"
+        lines.append((label, "\n".join(map(_component_line, summary.components))))
     if summary.distribution:
         lines.append(("Errors", "\n".join(summary.distribution)))
     if summary.mean is not None:
@@ -172,7 +200,9 @@ def as_text(summary: Summary) -> str:
         width = 11 if len(sets) == 1 else 18
         if len(sets) > 1:
             lines.append(" " * 33 + "".join(f"{heading:>{width}}" for heading in sets))
-        for name, title in SCORE_NAMES.items():
+        for name, title in (CLASS_SCORE_NAMES | SCORE_NAMES).items():
+            if name not in summary.scores:
+                continue
             cells = "".join(f"{score_text(name, each[name]):>{width}}" for each in sets.values())
             lines.append(f"  {title:31}{cells}")
     if summary.comparison:

@@ -35,7 +35,8 @@ class Checked:
     scores: Scores
 
 
-def _leave_one_out_text(model: FittedModel, count: int) -> str:
+def leave_one_out_text(model: FittedModel, count: int) -> str:
+    """Describe leaving out so many samples, one at a time."""
     text = "leave-one-out" + f" on {count:,} random samples" * (count < len(model.samples))
     fitted = ["variogram"] * model.fitted + ["trend"] * (model.trend is not None)
     if fitted:
@@ -77,7 +78,7 @@ def quick_check(model: FittedModel, log: Log) -> Checked:
     scored, suspects = warning_signs.samples_to_check(model)
     scheme = partial(held_out.leave_one_out, chosen=np.setdiff1d(scored, model.restrained))
     held = scheme(model)
-    text = _leave_one_out_text(model, len(scored))
+    text = leave_one_out_text(model, len(scored))
     text += _cokriging_caveat(model, held, log) + _scored_caveat(model, held)
     scores = score(held)
     extra = [held_out.leave_one_out(model, suspects)] if len(suspects) else []
@@ -87,16 +88,17 @@ def quick_check(model: FittedModel, log: Log) -> Checked:
     return Checked(held, scheme, text, scores)
 
 
-def _scheme(
+def choose_scheme(
     model: FittedModel, request: ValidationRequest, test: Samples | None
 ) -> tuple[Scheme, str]:
+    """Return the way to hold samples out that was asked for, and its description."""
     samples = model.samples
     if test is not None:
         return partial(held_out.on_test_set, test=test), counted(len(test), "test sample")
     if len(samples) < 2:
         raise GeokrigeError("Cross-validation needs at least 2 samples, and 30 to mean much.")
     if request.scheme == "loo":
-        return held_out.leave_one_out, _leave_one_out_text(model, len(samples))
+        return held_out.leave_one_out, leave_one_out_text(model, len(samples))
     if request.scheme == "kfold":
         count = request.folds or 10
         folds = held_out.random_folds(len(samples), count, request.seed)
@@ -122,22 +124,27 @@ def with_full_scores(checked: Checked, model: FittedModel) -> Checked:
     return replace(checked, scores=score(checked.held, checked.scheme(baseline)))
 
 
+def check_served(scores: Scores, total: int, log: Log) -> None:
+    """Say so if the scores rest on fewer samples than were held out."""
+    if not (count := scores["count"]):
+        raise GeokrigeError(
+            "No sample can be predicted. Use a larger `radius` or a smaller `min_neighbors`."
+        )
+    if unserved := total - int(count):
+        log.warn(f"The scores leave out {counted(unserved, 'sample')} with too few neighbours.")
+
+
 def full_check(
     model: FittedModel, options: ValidateOptions, test: Samples | None, log: Log
 ) -> Checked:
     """Score the model by the scheme that was asked for."""
-    scheme, text = _scheme(model, options, test)
+    scheme, text = choose_scheme(model, options, test)
     log.stage("Cross-validating")
     held = scheme(model)
     text += _cokriging_caveat(model, held, log) + _scored_caveat(model, held)
     reported = held_out.with_estimate(held, reported_estimate(held.prediction, options)[0])
     checked = with_full_scores(Checked(reported, scheme, text, {}), model)
-    if not (count := checked.scores["count"]):
-        raise GeokrigeError(
-            "No sample can be predicted. Use a larger `radius` or a smaller `min_neighbors`."
-        )
-    if unserved := len(held.observed) - int(count):
-        log.warn(f"The scores leave out {counted(unserved, 'sample')} with too few neighbours.")
+    check_served(checked.scores, len(held.observed), log)
     if test is not None or len(model.restrained) == 0:  # or the spikes decide the scores
         log.warn(*warning_signs.check_scores(checked.scores))
     if test is not None or not model.spikes:

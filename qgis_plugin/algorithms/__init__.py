@@ -1,7 +1,20 @@
 """The algorithms: each names a job's options, and says which of them its dialog shows first."""
 
 from .decisions import Zones
-from .maps import Cokrige, Deterministic, Drift, Indicator, Krige
+from .maps import Classes, Cokrige, Deterministic, Directions, Drift, Indicator, Krige
 from .points import Fit, Mean, Predict, Validate
 
-ALGORITHMS = (Krige, Cokrige, Drift, Indicator, Deterministic, Predict, Fit, Validate, Mean, Zones)
+ALGORITHMS = (
+    Krige,
+    Cokrige,
+    Drift,
+    Indicator,
+    Classes,
+    Directions,
+    Deterministic,
+    Predict,
+    Fit,
+    Validate,
+    Mean,
+    Zones,
+)

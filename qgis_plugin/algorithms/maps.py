@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from geokrige.options import InterpolateOptions, choices
+from geokrige.options import InterpolateOptions, JobOptions, choices
 from geokrige.options.jobs import Covariates
+from geokrige.options.values import ValueKind
 from geokrige.options.variogram import VariogramRequest
 
 from ..styling import MapStyler
@@ -15,6 +16,8 @@ from .base import Algorithm
 _AREA = ("res", "bounds", "mask")
 _SECONDARY = ("secondary", "secondary_field")
 _DISTRIBUTION = ("transform", "median", "quantile", "exceed")
+_KINDS = tuple(ValueKind.declared())
+_FOR_QUANTITIES = (*ValueKind.REFUSED, "power", "dropped")
 
 
 class _Map(Algorithm):
@@ -26,9 +29,8 @@ class _Map(Algorithm):
     def finish(self, results: dict[str, Any], summary: Any, context: Any) -> None:
         if context.willLoadLayerOnCompletion(results["OUTPUT"]):
             details = context.layerToLoadOnCompletionDetails(results["OUTPUT"])
-            ranges = dict(zip(summary.grid["bands"], summary.grid["ranges"]))
             stock_names = ("OUTPUT", self.OPTIONS.declared()["output"].label)
-            details.setPostProcessor(MapStyler(summary.field, ranges, stock_names))
+            details.setPostProcessor(MapStyler(summary, stock_names))
 
 
 class Krige(_Map):
@@ -63,7 +65,7 @@ class Cokrige(_Map):
         there is little to gain.
     """
     REQUIRED = _SECONDARY
-    WITHOUT = ("method", "degree", "detrend", "mean", "power", "drift")
+    WITHOUT = ("method", "degree", "detrend", "mean", "power", "drift", *_KINDS)
 
 
 class Drift(_Map):
@@ -93,7 +95,41 @@ class Indicator(_Map):
     """
     REQUIRED = ("indicator",)
     MAIN = _AREA
-    WITHOUT = ("power", "drift", "min", "max", *_SECONDARY, *_DISTRIBUTION)
+    WITHOUT = ("power", "drift", "min", "max", *_SECONDARY, *_DISTRIBUTION, *_KINDS)
+
+
+class Classes(_Map):
+    ID = "classes"
+    TITLE = "Map classes (soil types, land cover)"
+    HELP = """
+        Maps a field of names or codes, whose values cannot be averaged.
+
+        The map shows the likeliest class in each cell, with a colour and a label for each. The
+        further bands hold each class's probability. Numeric codes stay as they are, and names
+        are numbered from 1.
+
+        The log says how many left-out samples got their right class.
+    """
+    MAIN = _AREA
+    WITHOUT = (*_FOR_QUANTITIES, *_KINDS, "standard_error")
+
+    def _options(self, given: dict[str, Any]) -> JobOptions:
+        return super()._options(given | {"classes": True})
+
+
+class Directions(_Map):
+    ID = "directions"
+    TITLE = "Map directions (wind, aspect)"
+    HELP = """
+        Maps values that wrap round, so that 350° and 10° average to north.
+
+        The period is 360 for wind or aspect in degrees, 180 for a strike, and 24 for a time of
+        day. The second layer is the circular variance: 0 where the direction is certain, and 1
+        where it could be any.
+    """
+    REQUIRED = ("circular",)
+    MAIN = _AREA
+    WITHOUT = (*_FOR_QUANTITIES, "classes")
 
 
 class Deterministic(_Map):

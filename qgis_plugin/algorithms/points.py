@@ -57,6 +57,7 @@ class Validate(Algorithm):
     NUMBERS = (
         ("COUNT", "Samples scored"),
         *((name.upper(), label) for name, label in choices.SCORE_NAMES.items()),
+        *((name.upper(), label) for name, label in choices.CLASS_SCORE_NAMES.items()),
     )
 
     def finish(self, results: dict[str, Any], summary: Any, context: Any) -> None:

@@ -1,0 +1,64 @@
+"""Notice numbers that are not quantities, whose averages would mean nothing."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import listed
+from ..kriging.samples import Samples
+from ..search.trees import build_tree
+
+_PERIODS = {2 * math.pi: "6.283185307", 180.0: "180", 360.0: "360"}
+_CHECKED_SAMPLES = 20_000
+_NEIGHBOURS = 4
+_LEAST_AT_AN_END = 3  # a peak or two among low values jump as far
+_FEW_CODES = 12
+_SAMPLES_PER_CODE = 3
+
+
+def _wrapping_period(xy: Floats, values: Floats) -> str | None:
+    """Return a period across whose ends neighbours jump far more often than across its middle.
+
+    In any quantity, however noisy or skewed, the largest jumps are the rarest.
+    """
+    low, high = values.min(), values.max()
+    for period, text in _PERIODS.items():
+        start, slack = (-period / 2 if low < -period / 4 else 0.0), period / 300
+        fits = start - slack <= low and high <= start + period + slack
+        whole_radians = period < 7 and not (values % 1).any()
+        if fits and high - low > 0.75 * period and not whole_radians:
+            nearest = build_tree(xy).query(xy, _NEIGHBOURS + 1)[1][:, 1:]
+            jumps = np.abs(values[nearest] - values[:, None]) / period
+            across, halfway = jumps > 0.75, np.abs(jumps - 0.5) < 0.125
+            jumping = values[np.union1d(np.nonzero(across)[0], nearest[across])]
+            upper = int((jumping > start + period / 2).sum())
+            both_ends = min(upper, len(jumping) - upper) >= _LEAST_AT_AN_END
+            if both_ends and across.sum() > 2 * halfway.sum():
+                return text
+    return None
+
+
+def check_kind(samples: Samples) -> list[str]:
+    """Warn of values that look like directions or like codes."""
+    some = samples.subset(np.arange(0, len(samples), 1 + len(samples) // _CHECKED_SAMPLES))
+    distinct = np.unique(some.values)
+    if len(some) < 10 or len(distinct) < 2:
+        return []
+    found = []
+    if len(distinct) > 2 and (period := _wrapping_period(some.xy, some.values)):
+        found.append(
+            "The values look like directions: close samples jump between the two ends of their "
+            "range. Averaging those gives the opposite direction. If they are directions, set "
+            f"`circular` {period}."
+        )
+    few = len(distinct) <= min(_FEW_CODES, len(some) / _SAMPLES_PER_CODE)
+    # The mean of 0 and 1 is a probability, which is a sound thing to map.
+    if few and not (distinct % 1).any() and distinct.tolist() != [0, 1]:
+        found.append(
+            f"The values are only {listed([f'{code:.15g}' for code in distinct], 6)}. If these are "
+            "codes for classes, a value between two of them means nothing: use `classes`."
+        )
+    return found
