@@ -13,9 +13,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..options.variogram import VariogramRequest
-from .likelihood import Likelihood
+from .descent import minimise, with_nudges
+from .likelihood import Likelihood, Score
 from .model import Coregionalisation, Variogram
-from .parameters import Scales, minimise
+from .parameters import Scales
 
 _LOG_SILL = (-14.0, 6.0)
 _CORRELATION = (-3.0, 3.0)  # through tanh: up to 0.995
@@ -50,14 +51,15 @@ def fit_coregionalisation(
         )
         return replace(shape, structures=structures, nugget=own_nugget, secondary=secondary)
 
-    def cost(vector: Floats) -> float:
+    def score(vectors: Floats) -> Score:
         # A weak pull towards the start settles what the data cannot, such as the nugget's
         # correlation when no place has both variables.
-        return likelihood.cost(build(vector), False)[0] + 0.02 * float(vector @ vector)
+        return likelihood.score([build(row) for row in vectors], False).plus_squares(0.2 * vectors)
 
     starts = [np.array([0, 0, 0, 0, 0, sign, sign / 2]) for sign in (-1.0, 0.0, 1.0)]
-    limits = [_LOG_SILL] * 4 + [(-2.0, 2.0)] + [_CORRELATION] * 2
-    return build(minimise(cost, min(starts, key=cost), limits))
+    start = min(starts, key=lambda guess: score(guess[None]).cost)
+    limits = np.array([_LOG_SILL] * 4 + [(-2.0, 2.0)] + [_CORRELATION] * 2)
+    return build(minimise(lambda vector: score(with_nudges(vector)), start, limits)[0])
 
 
 def rescale_secondary(variogram: Variogram, factor: float) -> Variogram:

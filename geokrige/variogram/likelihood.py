@@ -2,161 +2,152 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..arrays.ordering import extent_of
-from ..arrays.stacks import diagonals
 from ..runtime.cancelling import checkpoint
 from ..runtime.threads import Team
-from .blocks import Blocks, conditioning_blocks
-from .model import Variogram, isotropic_frame, kernel, pseudo_sill, sill_matrices
+from .blocks import conditioning_blocks
+from .descent import Quadratic
+from .model import Variogram
+from .whitening import Observations, Stack, Whitened
+
+__all__ = ["Likelihood", "Observations", "Score"]
+
+Result = TypeVar("Result")
 
 _IMPOSSIBLE = 1e12
-# The share of each variance that is added so that very smooth models can be factorised.
-_FLOOR = 1e-10
-_BLOCKS_PER_THREAD = 48  # fewer are not worth waking another thread for
+_NOTHING = 1e-100
+_BLOCKS_IN_STACK = 38  # so that its matrices stay in the processor's cache
 
 
 @dataclass(frozen=True)
-class Observations:
-    """What a variogram is fitted to."""
+class Score(Quadratic):
+    """Minus the log likelihood near a variogram, whose curvature is Fisher's information."""
 
-    xy: Floats
-    values: Floats  # or a column for each of several versions, for `innovations` alone
-    terms: Floats  # the columns of the mean, whose coefficients are unknown
-    noise: Floats | None = None  # known error variances
-    variable: Ints | None = None  # 1 for secondary samples
-
-    def subset(self, chosen: Ints) -> Observations:
-        """Keep some samples."""
-        noise, variable = (None if a is None else a[chosen] for a in (self.noise, self.variable))
-        return Observations(
-            self.xy[chosen], self.values[chosen], self.terms[chosen], noise, variable
-        )
-
-
-class _Stack:
-    """One stack of blocks. Only the lower triangle is computed, which is all Cholesky reads."""
-
-    def __init__(self, data: Observations, blocks: Blocks, columns: Floats) -> None:
-        members = blocks.members
-        count, self.size = members.shape
-        self.first_fresh = self.size - blocks.fresh
-        rows, others = np.tril_indices(self.size)
-        first, second = members.take(rows, axis=1), members.take(others, axis=1)
-        self.dx, self.dy = (data.xy[first, k] - data.xy[second, k] for k in range(2))
-        self.same = np.flatnonzero((self.dx == 0) & (self.dy == 0))
-        self.pair = 0 if data.variable is None else data.variable[first] * 2 + data.variable[second]
-        self.same_pair = 0 if data.variable is None else np.take(self.pair, self.same)
-        self.noise = None if data.noise is None else data.noise[members]
-        # Bordering K with the columns makes one Cholesky call whiten them too.
-        full = self.size + columns.shape[1]
-        self.matrices = np.zeros((count, full, full))
-        self.matrices[:, self.size :, : self.size] = columns[members].transpose(0, 2, 1)
-        diagonals(self.matrices)[:, self.size :] = 1e100
-        self.places = (np.arange(count)[:, None] * full**2 + rows * full + others).ravel()
-        self._frame: tuple[float, float] | None = None
-
-    def _distances(self, variogram: Variogram) -> Floats:
-        if self._frame != (variogram.angle, variogram.ratio):
-            self._frame = variogram.angle, variogram.ratio
-            (a, b), (c, d) = isotropic_frame(*self._frame)
-            self._distance = np.sqrt(
-                (a * self.dx + c * self.dy) ** 2 + (b * self.dx + d * self.dy) ** 2
-            )
-        distance: Floats = self._distance
-        return distance
-
-    def fill(self, variogram: Variogram, unit: float, radius: float) -> None:
-        """Write the covariances, in units of `unit`."""
-        distance = self._distances(variogram)
-        nuggets, *psills = (
-            sill_matrices(variogram).reshape(len(variogram.structures) + 1, -1) / unit
-        )
-        total = np.zeros(distance.shape) if not psills else None
-        for structure, psill in zip(variogram.structures, psills):
-            term = kernel(structure, distance)
-            if not variogram.bounded:
-                term += pseudo_sill(structure, np.array([radius / variogram.ratio]))
-            term *= psill[self.pair]
-            total = term if total is None else np.add(total, term, out=total)
-        if total is not None:
-            entries = total.ravel()
-            entries[self.same] += nuggets[self.same_pair]
-            self.matrices.reshape(-1)[self.places] = entries
-        diagonal = diagonals(self.matrices)[:, : self.size]
-        diagonal *= 1 + _FLOOR
-        if self.noise is not None:
-            diagonal += self.noise / unit
-
-    def whiten(self) -> tuple[Floats, Floats]:
-        """Return the fresh samples' decorrelated columns, and their pivots."""
-        factors, fresh = np.linalg.cholesky(self.matrices), slice(self.first_fresh, self.size)
-        border = factors[:, self.size :, fresh].transpose(0, 2, 1)
-        return border.reshape(-1, border.shape[-1]), diagonals(factors)[:, fresh].ravel()
+    factor: float  # the best one on the sills if they are free, and else 1
+    factor_slopes: Floats  # of its logarithm
+    dispersion: float = 1.0
 
 
 class Likelihood:
     """Scores variograms against one data set."""
 
     def __init__(self, data: Observations, team: Team) -> None:
-        self.count, terms = data.terms.shape
-        self._terms = terms
-        self.freedom = self.count - terms
+        terms = _independent(data.terms)
+        self._terms, self._team = len(terms.T), team
         self.has_noise = data.noise is not None
-        self.unit = float(np.var(data.values)) or 1.0
-        self.radius = extent_of(data.xy) / 2
-        columns = np.column_stack([data.terms, data.values / math.sqrt(self.unit)])
-        *exact, last = conditioning_blocks(data.xy)
-        shares = min(team.size, math.ceil(len(last.members) / _BLOCKS_PER_THREAD))
-        shared = [replace(last, members=part) for part in np.array_split(last.members, shares)]
-        # The small exact block comes last, where it fills a gap.
-        self._stacks = [_Stack(data, blocks, columns) for blocks in shared + exact]
-        self._order = np.concatenate([b.members[:, -b.fresh :].ravel() for b in shared + exact])
-        self._map: Callable[..., Iterable[Any]] = team.map if shares > 1 else map
+        unit, radius = float(np.var(data.values)) or 1.0, extent_of(data.xy) / 2
+        columns = np.column_stack([terms, data.values / math.sqrt(unit)])
+        self._stacks = []
+        for blocks in conditioning_blocks(data.xy):
+            count = math.ceil(len(blocks.members) / _BLOCKS_IN_STACK)
+            for first in range(count):  # dealt out like cards, so that each has every scale
+                hand = replace(blocks, members=blocks.members[first::count])
+                self._stacks.append(Stack(data, hand, columns, unit, radius))
 
-    def _whiten(self, variogram: Variogram) -> tuple[Floats, Floats]:
-        """Return the decorrelated columns, and the pivots."""
+    @property
+    def freedom(self) -> int:
+        """The number of samples, less the terms of the mean."""
+        return sum(len(stack.samples) for stack in self._stacks) - self._terms
+
+    def thinned(self) -> Likelihood:
+        """Return the likelihood of the first samples and one stack, for first guesses."""
+        thin = copy.copy(self)
+        thin._stacks = self._stacks[:2]
+        return thin
+
+    def _each(self, work: Callable[[Stack], Result]) -> list[Result]:
+        """Work on every stack. They are the same for any number of threads, and so are sums."""
         checkpoint()
+        count = len(self._stacks)
+        threads = max(1, min(self._team.size, count - 1))  # the first stack is small
+        cuts = [0, *(1 + (count - 1) * share // threads for share in range(1, threads + 1))]
+        shares = [self._stacks[start:end] for start, end in zip(cuts, cuts[1:])]
+        done = self._team.map(lambda stacks: [work(stack) for stack in stacks], shares)
+        return [result for results in done for result in results]
 
-        def whiten(stack: _Stack) -> tuple[Floats, Floats]:
-            stack.fill(variogram, self.unit, self.radius)
-            return stack.whiten()
-
-        columns, pivots = map(np.concatenate, zip(*self._map(whiten, self._stacks)))
-        return columns, pivots
+    def _whiten(self, variogram: Variogram) -> Whitened:
+        return _joined(self._each(lambda stack: stack.whiten(variogram)))
 
     def cost(self, variogram: Variogram, free_height: bool) -> tuple[float, float]:
         """Return minus the log likelihood, and the best factor on the sills if they are free."""
+        score = self.score([variogram], free_height)
+        return score.cost, score.factor
+
+    def score(self, variograms: Sequence[Variogram], free_height: bool) -> Score:
+        """Score the first variogram. Each of the others has one parameter nudged."""
+        count, freedom = len(variograms) - 1, self.freedom
+        score = Score(_IMPOSSIBLE, np.zeros(count), np.zeros((count, count)), 1.0, np.zeros(count))
         try:
-            columns, sample_pivots = self._whiten(variogram)
+            if count:
+                parts, changes = zip(*self._each(lambda stack: stack.differentiate(variograms)))
+            columns, pivots = _joined(parts) if count else self._whiten(variograms[0])
         except np.linalg.LinAlgError:
-            return _IMPOSSIBLE, 1.0
-        pivots = np.maximum(np.abs(np.diag(np.linalg.qr(columns, mode="r"))), 1e-150)
-        misfit = float(pivots[-1] ** 2)
-        factor = misfit / self.freedom if free_height else 1.0
-        total = 2 * float(np.log(sample_pivots).sum()) + 2 * np.log(pivots[:-1]).sum()
-        return float(total + self.freedom * math.log(factor) + misfit / factor) / 2, factor
+            return score
+        basis, triangle = np.linalg.qr(columns)
+        lengths = np.maximum(np.abs(np.diag(triangle)), _NOTHING)
+        misfit = float(lengths[-1] ** 2)
+        factor = misfit / freedom if free_height else 1.0
+        cost = float(np.log(pivots).sum() + np.log(lengths[:-1]).sum())
+        cost += (freedom * math.log(factor) + misfit / factor) / 2
+        score = replace(score, cost=cost, factor=factor, dispersion=_dispersion(basis[:, -1]))
+        if not count or lengths.min() == _NOTHING:
+            return score
+
+        given, fresh, traces, informations = zip(*changes)
+        to_basis = np.linalg.inv(triangle)
+        by_given, by_fresh = (np.concatenate(part, axis=1) @ to_basis for part in (given, fresh))
+        # How fast the logarithm of each squared length falls.
+        falls = np.einsum("sc,psc->pc", basis, 2 * by_given + by_fresh)
+        slopes = (sum(traces) - falls[:, :-1].sum(axis=1) - misfit / factor * falls[:, -1]) / 2
+        # What the unknown mean could explain as well is no information.
+        along_mean = by_fresh[..., :-1]
+        within_mean = basis[:, :-1].T @ along_mean
+        information = sum(informations) - _products(along_mean) + _products(within_mean) / 2
+        if not free_height:
+            return replace(score, slopes=slopes, curvature=information)
+        with_height = sum(traces) - np.trace(within_mean, axis1=1, axis2=2)
+        information -= np.outer(with_height, with_height) / (2 * freedom)
+        return replace(score, slopes=slopes, curvature=information, factor_slopes=-falls[:, -1])
 
     def innovations(self, variogram: Variogram) -> tuple[Floats, Floats]:
         """Return each sample's decorrelated residuals, a column for each version, and its pivot."""
         columns, pivots = self._whiten(variogram)
         terms, values = columns[:, : self._terms], columns[:, self._terms :]
-        residuals = values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
-        rank = np.argsort(self._order)
+        residuals = values - terms @ (np.linalg.pinv(terms) @ values)
+        rank = np.argsort(np.concatenate([stack.samples for stack in self._stacks]))
         return residuals[rank], pivots[rank]
 
-    def dispersion(self, variogram: Variogram) -> float:
-        """Return how much noisier the likelihood is than for normal data, at least 1.
 
-        Its slope in any variance parameter is a sum of squared innovations, whose variance is
-        (kurtosis - 1) where normal theory assumes 2.
-        """
-        innovations = self.innovations(variogram)[0]
-        return max(1.0, float(np.mean(innovations**4) / np.mean(innovations**2) ** 2 - 1) / 2)
+def _dispersion(innovations: Floats) -> float:
+    """Return how much noisier the likelihood is than for normal data, at least 1.
+
+    Its slope in any variance parameter is a sum of squared innovations, whose variance is
+    (kurtosis - 1) where normal theory assumes 2.
+    """
+    squares = innovations**2
+    return max(1.0, float(np.mean(squares**2) / np.mean(squares) ** 2 - 1) / 2)
+
+
+def _independent(terms: Floats) -> Floats:
+    """Return columns that span the same means, without any that repeat the others."""
+    basis, sizes, _ = np.linalg.svd(terms, full_matrices=False)
+    return np.asarray(basis[:, sizes > 1e-12 * sizes[0]])
+
+
+def _joined(parts: Sequence[Whitened]) -> Whitened:
+    return Whitened(*map(np.concatenate, zip(*parts)))
+
+
+def _products(arrays: Floats) -> Floats:
+    """Return the sum of products of each pair of arrays."""
+    flat = arrays.reshape(len(arrays), -1)
+    return np.asarray(flat @ flat.T)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import Floats
 from ..options.variogram import VariogramRequest
+from .descent import NUDGE, minimise, with_nudges
 from .families import FAMILIES
-from .likelihood import Likelihood
-from .model import Variogram
-from .parameters import Fitted, Parameters, Scales, Term, candidates, optimise
+from .likelihood import Likelihood, Score
+from .model import Variogram, scaled
+from .parameters import Parameters, Scales, Term, candidates
 
 # The prior's scale for ln(ratio): axes of 1 : 2 are common, 1 : 5 are rare.
 _STRETCH_SPREAD = 0.5
@@ -20,6 +22,23 @@ _STRETCH_SPREAD = 0.5
 _RANGE_SPREAD = 0.5
 _RISING_RANGE = 2.0  # extents: where that prior starts if the empirical variogram keeps rising
 _LEAST_WEIGHT = 0.1  # lighter candidates would lengthen the model without changing the map
+_HOPELESS = 5.0  # in log likelihood behind the leader; that least weight is 2.2 behind
+_DOUBT = 3.0  # a fit is not expected to gain more than so many times what its curvature promises
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """An optimum, or where a hopeless candidate was left."""
+
+    variogram: Variogram
+    cost: float  # the priors steady the parameters, but candidates are compared on the data alone
+    free: dict[str, float]
+    dispersion: float
+
+
+@dataclass(frozen=True)
+class _Penalised(Score):
+    of_data: float = 0.0  # the cost without the priors
 
 
 class _Fitter:
@@ -29,34 +48,70 @@ class _Fitter:
         self.dispersion = 1.0
 
     def fit(
-        self, terms: tuple[Term, ...], request: VariogramRequest, start: Fitted | None = None
+        self,
+        terms: tuple[Term, ...],
+        request: VariogramRequest,
+        start: Fitted | None = None,
+        needed: float = math.inf,
     ) -> Fitted:
+        """Fit from an earlier fit or a coarse grid. Give up if the needed cost is out of reach."""
         # Known error variances do not scale with the sills, so the height has no closed form.
         parameters = Parameters(terms, request, self.scales, not self.likelihood.has_noise)
+        if start is None:
+            thin, grid = self.likelihood.thinned(), parameters.starts()
+            first = grid[np.argmin([self._score(thin, parameters, at[None]).cost for at in grid])]
+        else:
+            first = parameters.vector(start.free)
+        best, score = minimise(
+            lambda at: self._score(self.likelihood, parameters, with_nudges(at)),
+            first,
+            parameters.limits,
+            lambda score, promised: score.of_data - _DOUBT * promised > needed,
+        )
+        variogram = scaled(parameters.variogram(best), score.factor)
+        return Fitted(variogram, score.of_data, parameters.named(best), score.dispersion)
 
-        def cost(variogram: Variogram, free_height: bool) -> tuple[float, float]:
-            value, factor = self.likelihood.cost(variogram, free_height)
-            excess = factor * (variogram.psill + variogram.nugget) / self.ceiling
-            if excess > 1:
-                # For a free height this is exactly what the likelihood loses at the ceiling.
-                value += self.likelihood.freedom * (excess - 1 - math.log(excess)) / 2
-                factor /= excess if free_height else 1.0
-            return value + self.dispersion * self._prior_cost(variogram, request), factor
+    def fit_each(
+        self, starts: dict[tuple[Term, ...], Fitted | None], request: VariogramRequest
+    ) -> dict[tuple[Term, ...], Fitted]:
+        """Fit the candidates in turn, and give up on those that stay far behind the leader."""
+        fits, needed, lead = {}, math.inf, math.inf
+        for terms, start in starts.items():
+            fit = fits[terms] = self.fit(terms, request, start, needed)
+            if fit.cost < lead:
+                lead = fit.cost
+                needed = lead + _HOPELESS * fit.dispersion
+        return fits
 
-        found = optimise(parameters, cost, None if start is None else start.free)
-        # The priors steady the parameters; candidates are compared on the data alone.
-        return replace(found, cost=self.likelihood.cost(found.variogram, False)[0])
+    def _score(self, likelihood: Likelihood, parameters: Parameters, vectors: Floats) -> _Penalised:
+        """Add the ceiling and the priors to the likelihood, at a vector and any nudged ones."""
+        variograms = [parameters.variogram(vector) for vector in vectors]
+        score = likelihood.score(variograms, parameters.free_height)
+        factors = score.factor * np.exp(NUDGE * np.append(0.0, score.factor_slopes))
+        excess = factors * [each.psill + each.nugget for each in variograms] / self.ceiling
+        of_data = score.cost
+        if excess[0] > 1:
+            # For a free height this is exactly what the likelihood loses at the ceiling.
+            loss = likelihood.freedom * (excess - 1 - np.log(excess))
+            score = score.plus_squares((np.sign(excess - 1) * np.sqrt(np.abs(loss)))[:, None])
+            if parameters.free_height:
+                score, of_data = replace(score, factor=score.factor / float(excess[0])), score.cost
+        priors = np.array([self._priors(each, parameters.request) for each in variograms])
+        steadied = score.plus_squares(math.sqrt(self.dispersion) * priors)
+        return _Penalised(**vars(steadied), of_data=of_data)
 
-    def _prior_cost(self, variogram: Variogram, request: VariogramRequest) -> float:
-        """Return minus the log of the weak priors on what is fitted."""
-        total = 0.0
+    def _priors(self, variogram: Variogram, request: VariogramRequest) -> list[float]:
+        """Return the weak priors on what is fitted, as standard normal scores."""
+        scores = []
         if request.ratio is None:  # normal in the middle, with tails that allow strong anisotropy
-            total += 4 * math.log1p((math.log(variogram.ratio) / _STRETCH_SPREAD) ** 2 / 8)
+            size = math.sqrt(8 * math.log1p((math.log(variogram.ratio) / _STRETCH_SPREAD) ** 2 / 8))
+            turn = math.radians(2 * variogram.angle)
+            scores += [size * math.cos(turn), size * math.sin(turn)]
         seen = self.usual_range / math.sqrt(variogram.ratio)
         for part in variogram.structures:
-            if request.range is None and FAMILIES[part.model].bounded and part.range > seen:
-                total += (math.log(part.range / seen) / _RANGE_SPREAD) ** 2 / 2
-        return total
+            if request.range is None and FAMILIES[part.model].bounded:
+                scores.append(max(math.log(part.range / seen), 0.0) / _RANGE_SPREAD)
+        return scores
 
     def supports(self, richer: Fitted, simpler: Fitted) -> bool:
         """Apply Akaike's rule: each extra parameter must gain one unit of log likelihood."""
@@ -75,11 +130,11 @@ def fit_reml(
     # A held angle says that there is anisotropy, so there is nothing to test.
     open_question = request.angle is None and request.ratio is None
     held = replace(request, ratio=1.0) if open_question else request
-    fits = {terms: fitter.fit(terms, held) for terms in candidates(request)}
+    fits = fitter.fit_each(dict.fromkeys(candidates(request)), held)
     best = min(fits, key=lambda terms: fits[terms].cost)
     if not best:
         return fits[best].variogram
-    fitter.dispersion = likelihood.dispersion(fits[best].variogram)
+    fitter.dispersion = fits[best].dispersion
 
     leader = fits[best]
     if open_question:
@@ -87,13 +142,14 @@ def fit_reml(
         leader = stretched if fitter.supports(stretched, leader) else leader
     shared = replace(request, angle=leader.variogram.angle, ratio=leader.variogram.ratio)
     if leader.variogram.ratio < 1 or not open_question:
-        fits = {terms: fitter.fit(terms, shared, start) for terms, start in fits.items()}
+        others = {terms: fit for terms, fit in fits.items() if terms != best}
+        fits = fitter.fit_each({best: leader, **others}, shared)
         best = min(fits, key=lambda terms: fits[terms].cost)
     if request.model is not None or request.psill is not None or request.range is not None:
         return fits[best].variogram
 
     pool = list(fits.values())
-    two_scales = fitter.fit((*best, ("exponential", None)), shared)
+    two_scales = fitter.fit((*best, ("exponential", None)), shared, None, fits[best].cost)
     if fitter.supports(two_scales, fits[best]):
         pool.append(two_scales)
     average = _average(pool, fitter.dispersion)

@@ -11,13 +11,14 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import GeokrigeError
 from ..options.variogram import VariogramRequest
+from .descent import Quadratic, minimise, squares, with_nudges
 from .empirical import EmpiricalVariogram, Pairs, default_edges
-from .model import Variogram, isotropic_frame
-from .parameters import Parameters, Scales, candidates, optimise
+from .model import Variogram, isotropic_frame, scaled
+from .parameters import Parameters, Scales, Term, candidates
 
 DIRECTIONS = (0.0, 45.0, 90.0, 135.0)
 _LEAST_BINS = 3
-_RESOLUTION = 1e5  # the optimiser resolves 1e-4, and a good fit leaves a misfit near 1e-3
+_RESOLUTION = 1e7  # the optimiser resolves 0.01, and a good fit leaves a misfit near 1e-3
 
 # With no direction, the lags are distances along the major axis.
 Curve = tuple[Optional[float], EmpiricalVariogram]
@@ -40,15 +41,26 @@ def fit_curves(
     weights = np.concatenate([_weights(curve) for _, curve in curves])
     weights *= _RESOLUTION / ((weights @ observed**2) or weights.sum() * scales.variance**2)
 
-    def misfit(variogram: Variogram, free_height: bool) -> tuple[float, float]:
-        model = np.concatenate([variogram.semivariance(c.lag, way) for way, c in curves])
-        factor = 1.0
-        if free_height and model.any():
-            factor = max(float((weights * model) @ observed / (weights @ model**2)), 1e-12)
-        return float(weights @ (observed - factor * model) ** 2), factor
+    def fit(terms: tuple[Term, ...]) -> tuple[float, Variogram]:
+        parameters = Parameters(terms, request, scales)
 
-    fits = [optimise(Parameters(terms, request, scales), misfit) for terms in candidates(request)]
-    return min(fits, key=lambda fit: fit.cost).variogram
+        def residuals(vector: Floats) -> tuple[Floats, float]:
+            """Return the weighted residuals at the best factor on the sills, and that factor."""
+            variogram = parameters.variogram(vector)
+            model = np.concatenate([variogram.semivariance(c.lag, way) for way, c in curves])
+            factor = 1.0
+            if parameters.free_height and model.any():
+                factor = max(float((weights * model) @ observed / (weights @ model**2)), 1e-12)
+            return np.sqrt(weights) * (observed - factor * model), factor
+
+        def misfit(vector: Floats) -> Quadratic:
+            return squares(np.array([residuals(row)[0] for row in with_nudges(vector)]))
+
+        start = min(parameters.starts(), key=lambda guess: np.sum(residuals(guess)[0] ** 2))
+        best, found = minimise(misfit, start, parameters.limits)
+        return found.cost, scaled(parameters.variogram(best), residuals(best)[1])
+
+    return min(map(fit, candidates(request)), key=lambda found: found[0])[1]
 
 
 def fit_wls(

@@ -1,0 +1,97 @@
+"""The slopes and curvature of the likelihood, and the optimiser that follows them."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+from geokrige import Kriging, Structure, Variogram
+from geokrige.runtime.threads import Team
+from geokrige.variogram.descent import minimise, squares, with_nudges
+from geokrige.variogram.likelihood import Likelihood, Observations
+
+from ..fields import covariance, scatter, simulate
+
+POINT = np.array([5.5, -1.5, 0.2, 0.6])
+
+
+def model(vector, family="exponential"):
+    reach, nugget, psill = np.exp(vector[:3])
+    return Variogram([Structure(family, psill, reach)], nugget, 30, vector[3])
+
+
+def observations(count, noise=None):
+    xy = scatter(count, 1)
+    return Observations(xy, simulate(xy, 1), np.column_stack([np.ones(count), xy / 1000]), noise)
+
+
+@pytest.mark.parametrize("count", [60, 200, 1000])
+@pytest.mark.parametrize("family", ["exponential", "gaussian", "linear"])
+@pytest.mark.parametrize(("free_height", "noise"), [(True, 0), (False, 0), (False, 0.3)])
+def test_slopes_are_those_of_the_cost(count, family, free_height, noise):
+    data = observations(count, np.linspace(0, noise, count) if noise else None)
+    likelihood = Likelihood(data, Team(1))
+
+    def cost_and_log_factor(vector):
+        cost, factor = likelihood.cost(model(vector, family), free_height)
+        return np.array([cost, np.log(factor)])
+
+    expected = [
+        (cost_and_log_factor(POINT + step) - cost_and_log_factor(POINT - step)) / 2e-4
+        for step in 1e-4 * np.eye(4)
+    ]
+    score = likelihood.score([model(row, family) for row in with_nudges(POINT)], free_height)
+    assert score.cost == pytest.approx(cost_and_log_factor(POINT)[0], abs=1e-8)
+    found = np.column_stack([score.slopes, score.factor_slopes])
+    assert found == pytest.approx(np.array(expected), rel=1e-3, abs=1e-3)
+
+
+def test_curvature_is_the_textbook_information():
+    data = observations(150)
+
+    def matrix(vector):
+        reach, nugget, psill = np.exp(vector[:3])
+        structured = covariance(data.xy, data.xy, reach, angle=30, ratio=vector[3])
+        return psill * structured + nugget * np.eye(150)
+
+    inverse, terms = np.linalg.inv(matrix(POINT)), data.terms
+    spread = inverse @ terms
+    projector = inverse - spread @ np.linalg.solve(terms.T @ spread, spread.T)
+    turned = [projector @ (matrix(POINT + s) - matrix(POINT - s)) / 2e-4 for s in 1e-4 * np.eye(4)]
+    expected = np.einsum("aij,bji->ab", turned, turned) / 2
+    score = Likelihood(data, Team(1)).score([model(row) for row in with_nudges(POINT)], False)
+    assert score.curvature == pytest.approx(expected, rel=1e-3)
+
+
+def test_threads_do_not_change_a_score():
+    data, variograms = observations(2000), [model(row) for row in with_nudges(POINT)]
+    with Team(1) as one, Team(3) as three:
+        alone, shared = (Likelihood(data, team).score(variograms, True) for team in (one, three))
+    np.testing.assert_equal(vars(alone), vars(shared))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_finds_the_least_squares_within_limits(seed):
+    random = np.random.default_rng(seed)
+    design = 30 * random.normal(size=(8, 4)) @ random.normal(size=(4, 4))
+    wanted, limits = design @ random.normal(0, 2, 4), np.tile([-2.0, 1.0], (4, 1))
+    best, found = minimise(
+        lambda at: squares(with_nudges(at) @ design.T - wanted), np.zeros(4), limits
+    )
+    assert ((best >= -2) & (best <= 1)).all()
+    expected = optimize.lsq_linear(design, wanted, (-2, 1), method="bvls").cost
+    assert found.cost == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.parametrize(("count", "nugget"), [(100, 0.0), (100, 0.5), (400, 0.1)])
+def test_fit_is_as_likely_as_a_general_optimiser_finds(count, nugget):
+    xy = scatter(count, 2)
+    values = simulate(xy, 2, reach=200, nugget=nugget)
+    likelihood = Likelihood(Observations(xy, values, np.ones((count, 1))), Team(1))
+
+    def cost(vector):
+        trial = Variogram([Structure("exponential", 1, np.exp(vector[0]))], vector[1] ** 2)
+        return likelihood.cost(trial, True)[0]
+
+    best = optimize.minimize(cost, [5.0, 0.5], method="Nelder-Mead").fun
+    found = Kriging(model="exponential", ratio=1).fit(xy, values).variogram
+    assert likelihood.cost(found, False)[0] == pytest.approx(best, abs=0.03)
