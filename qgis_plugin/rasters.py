@@ -59,10 +59,10 @@ def _as_list(options: Mapping[str, str]) -> list[str]:
     return [f"{name}={value}" for name, value in options.items()]
 
 
-def _read(source: Any, column: int, row: int, width: int, height: int) -> Floats:
+def _read(source: Any, column: int, row: int, width: int, height: int, **which: Any) -> Floats:
     """Go through bytes: GDAL's NumPy bridge breaks when NumPy is newer than its build."""
     with _raising():
-        content = source.ReadRaster(column, row, width, height, buf_type=gdal.GDT_Float64)
+        content = source.ReadRaster(column, row, width, height, buf_type=gdal.GDT_Float64, **which)
     return np.frombuffer(content, dtype=float).reshape(-1, height, width)
 
 
@@ -106,12 +106,13 @@ class _Writer:
         self._dataset = dataset
 
     def write(self, tile: Tile, values: Floats) -> None:
+        bands = tile.band_numbers(len(values))
         with _raising():
             self._dataset.WriteRaster(
-                tile.column, tile.row, tile.width, tile.height, values.tobytes()
+                tile.column, tile.row, tile.width, tile.height, values.tobytes(), band_list=bands
             )
-            for band in range(len(values)):  # or tiles would fill the block cache of all QGIS
-                self._dataset.GetRasterBand(band + 1).FlushCache()
+            for band in bands:  # or tiles would fill the block cache of all QGIS
+                self._dataset.GetRasterBand(band).FlushCache()
 
     def set_tags(self, band: int, tags: Mapping[str, str]) -> None:
         owner = self._dataset.GetRasterBand(band) if band else self._dataset
@@ -161,9 +162,10 @@ class Gdal:
             )
 
     def read_back(self, path: Path, tiles: Iterable[Tile]) -> Iterator[Floats]:
-        """Yield every band of each tile."""
+        """Yield the bands of each tile."""
         with _raising():
             dataset = gdal.Open(str(path))
         for tile in tiles:
-            yield _read(dataset, tile.column, tile.row, tile.width, tile.height)
+            bands = tile.band_numbers(dataset.RasterCount)
+            yield _read(dataset, tile.column, tile.row, tile.width, tile.height, band_list=bands)
             dataset.FlushCache()

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..options import InterpolateOptions, ModelOptions
+from ..options import InterpolateOptions, JobOptions, ModelOptions
 from ..options.choices import HULL
+from ..options.declaring import Options
 from ..options.estimates import Bands
 from ..options.grid import GridRequest
 from ..options.jobs import MapOptions
@@ -90,7 +91,8 @@ def draw(
     job = TileJob(fit.bands, plan.grid, plan.to_working, options.block, dtype)
     summary.method += ", cell means" * options.block + ", median" * options.median
     tiles = Tiles(plan, job, clean.drift, canvas.runner)
-    stored = _stored_options(options, clean, canvas.area.mask)
+    stored = stored_options(options, clean, canvas.area.mask, Bands, ValueKind)
+    stored |= {"block": True} if options.block else {}
     summary, preview = write_map(tiles, output, summary, stored, log)
     if options.report is not None and fit.for_report is not None:
         model, checked = fit.for_report
@@ -106,12 +108,13 @@ def draw(
     return summary
 
 
-def _stored_options(
-    options: MapOptions, clean: CleanSamples, mask: Polygons | str | None
+def stored_options(
+    options: JobOptions, clean: CleanSamples, mask: Polygons | str | None, *groups: type[Options]
 ) -> dict[str, Any]:
     """Return the options for the tags. Files go by name alone, since maps get shared."""
-    stored = options.only(ModelOptions).given() | options.only(Bands).given()
-    stored |= options.only(ValueKind).given()
+    stored = options.only(ModelOptions).given()
+    for group in groups:
+        stored |= options.only(group).given()
     if saved := options.variogram:
         stored["variogram"] = "given" if isinstance(saved, Variogram) else PurePath(saved).name
     stored |= {
@@ -122,7 +125,6 @@ def _stored_options(
         "error_field": options.error_field,
         "drift": clean.drift.names,
         "mask": getattr(mask, "name", mask),
-        "block": options.block or None,
     }
     plain = {name: np.asarray(value).tolist() for name, value in stored.items()}
     return {name: value for name, value in plain.items() if value not in (None, [])}

@@ -21,12 +21,17 @@ _SLACK = 1e-6  # of a cell: rounding must not add a row or a column
 
 @dataclass(frozen=True)
 class Tile:
-    """A window of cells."""
+    """A window of cells, in all bands or in a run of them."""
 
     column: int
     row: int
     width: int
     height: int
+    bands: range | None = None  # counted from 0
+
+    def band_numbers(self, total: int) -> list[int]:
+        """Return its bands as GDAL numbers them, in a raster that has so many."""
+        return [band + 1 for band in self.bands or range(total)]
 
 
 @dataclass(frozen=True)

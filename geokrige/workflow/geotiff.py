@@ -78,30 +78,32 @@ class RasterLibrary(Protocol):
         """Copy with GDAL's COG driver."""
 
     def read_back(self, path: Path, tiles: Iterable[Tile]) -> Iterator[Floats]:
-        """Yield every band of each tile."""
+        """Yield the bands of each tile."""
 
 
 class Statistics:
     """Running statistics of each band."""
 
     def __init__(self, bands: int) -> None:
-        self.count = 0
+        self.counts = np.zeros(bands, dtype=np.int64)
         self.mean, self.squares = np.zeros(bands), np.zeros(bands)
         self.low, self.high = np.full(bands, np.inf), np.full(bands, -np.inf)
 
-    def add(self, values: Floats) -> None:
-        """Take in a tile."""
+    def add(self, values: Floats, bands: range | None = None) -> None:
+        """Take in a tile, of all bands or of a run."""
+        run = slice(None) if bands is None else slice(bands.start, bands.stop)
         values = values.reshape(len(values), -1)
         valid = ~np.isnan(values[0])
         values = (values if valid.all() else values.compress(valid, axis=1)).astype(float)
         if count := values.shape[1]:
+            before = self.counts[run]
             with np.errstate(over="ignore", invalid="ignore"):
-                shift, share = values.mean(axis=1) - self.mean, count / (self.count + count)
-                self.squares += values.var(axis=1) * count + shift**2 * self.count * share
-                self.mean += shift * share
-            self.count += count
-            self.low = np.minimum(self.low, values.min(axis=1))
-            self.high = np.maximum(self.high, values.max(axis=1))
+                shift, share = values.mean(axis=1) - self.mean[run], count / (before + count)
+                self.squares[run] += values.var(axis=1) * count + shift**2 * before * share
+                self.mean[run] += shift * share
+            self.counts[run] += count
+            self.low[run] = np.minimum(self.low[run], values.min(axis=1))
+            self.high[run] = np.maximum(self.high[run], values.max(axis=1))
 
     def tags(self, band: int, cells: int) -> dict[str, str]:
         """Return the keys that GDAL and QGIS read."""
@@ -109,8 +111,8 @@ class Statistics:
             "MINIMUM": self.low[band],
             "MAXIMUM": self.high[band],
             "MEAN": self.mean[band],
-            "STDDEV": math.sqrt(self.squares[band] / self.count),
-            "VALID_PERCENT": 100 * self.count / cells,
+            "STDDEV": math.sqrt(self.squares[band] / self.counts[band]),
+            "VALID_PERCENT": 100 * self.counts[band] / cells,
         }
         return {f"STATISTICS_{name}": repr(float(value)) for name, value in found.items()}
 
@@ -192,7 +194,7 @@ class RasterOutput:
             with closing(self.library.create(first, grid, names, dtype, options)) as writer:
                 for result in results:
                     writer.write(result.tile, result.values)
-                    statistics.add(result.values)
+                    statistics.add(result.values, result.tile.bands)
                     written.append(result.tile)
                 writer.set_tags(0, final_tags())
                 for band in range(len(names)):
@@ -211,7 +213,7 @@ class RasterOutput:
             for values in self.library.read_back(scratch, written):
                 checkpoint()
                 stored += int(np.count_nonzero(~np.isnan(values)))
-            if stored != statistics.count * len(names):
+            if stored != statistics.counts.sum():
                 raise write_failure(self.path, "cells are missing when it is read back")
             if legend.classes:
                 _write_categories(scratch, legend.classes)

@@ -51,7 +51,8 @@ class Tiles:
             order = TileOrder(tile, None if inside is None or inside.all() else inside)
             if self.drift.names:
                 order = replace(order, drift=self.drift.at(self.job.places(order)[1]))
-            yield order
+            for bands in self.job.band_runs:
+                yield replace(order, tile=replace(tile, bands=bands))
 
     def stream(self) -> closing[Any]:
         """Start the work; the context gives the results, and stops what is left of it."""
@@ -74,7 +75,7 @@ def write_map(
 ) -> tuple[Summary, Preview]:
     """Write the map with the options to be stored, and add the cells to the summary."""
     grid, mask, job = tiles.plan.grid, tiles.plan.mask, tiles.job
-    names = job.bands.names
+    names = job.names
     layout = {
         "width": grid.width,
         "height": grid.height,
@@ -90,11 +91,14 @@ def write_map(
     counts, preview = Counter(masked=cells - wanted), Preview(grid)
 
     def watched(results: Iterable[TileResult]) -> Iterator[TileResult]:
+        done = 0
         for result in results:
-            counts.update(result.counts)
-            preview.add(result)
+            if result.tile.bands is None or 0 in result.tile.bands:
+                counts.update(result.counts)
+                preview.add(result)
             yield result
-            log.progress(counts["visited"] / wanted)
+            done += result.counts["visited"] * len(result.values)
+            log.progress(done / (wanted * len(names)))
 
     def completed() -> Summary:
         return replace(summary, grid=layout, counts=reported_counts(counts, cells))

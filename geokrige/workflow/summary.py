@@ -100,6 +100,9 @@ def _grid_line(grid: dict[str, Any], working: str) -> str:
     size = " x ".join(f"{side:g}" for side in dict.fromkeys(grid["res"]))
     text = f"{grid['width']:,} x {grid['height']:,} cells of {size} {grid['unit']}"
     text += f" in {grid['crs']}" * (grid["crs"] != working)
+    if grid["bands"][0] == "simulation_1":
+        lows, highs = zip(*grid["ranges"])
+        return f"{text}; {counted(len(lows), 'simulation')}, {min(lows):.5g} to {max(highs):.5g}"
     ranges = zip(grid["bands"], grid["ranges"])
     return f"{text}; " + ", ".join(
         f"{name} {low:.5g} to {high:.5g}" for name, (low, high) in ranges

@@ -45,6 +45,20 @@ class TileJob:
     block: bool
     dtype: str
 
+    @property
+    def names(self) -> list[str]:
+        """The bands' names."""
+        return self.bands.names
+
+    @property
+    def band_runs(self) -> list[range | None]:
+        """The bands that are computed together; None stands for all."""
+        return [None]
+
+    def values_at(self, tile: Tile, cells: Ints, places: Places) -> tuple[Floats, Counter[str]]:
+        """Return (bands, cells) values for some cells of a tile, and the counts."""
+        return self.bands.at(places)
+
     def places(self, order: TileOrder) -> tuple[Ints, Places]:
         """Return the cells that can be estimated, and where they are in the working CRS."""
         centres = self.grid.centres(order.tile)
@@ -65,7 +79,7 @@ class TileJob:
     def __call__(self, order: TileOrder) -> TileResult:
         tile, (cells, places) = order.tile, self.places(order)
         places = replace(places, drift=order.drift)
-        found, counts = self.bands.at(places)
+        found, counts = self.values_at(tile, cells, places)
         size = tile.width * tile.height
         counts["visited"] = size if order.inside is None else int(order.inside.sum())
         counts["unplaced"] = counts["visited"] - len(cells)
