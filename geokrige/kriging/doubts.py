@@ -58,7 +58,7 @@ class Doubts:
         )
         request = self._options.only(VariogramRequest)
         if request.is_automatic:
-            request = VariogramRequest(model="exponential", ratio=1.0)
+            request = VariogramRequest(model="exponential")
         for _ in range(_PILOT_FITS):
             pilot = find_variogram(sites.samples, None, degree, request, given, options.threads)[0]
             sites.settle(

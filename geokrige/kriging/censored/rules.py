@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats
 from ...errors import GeokrigeError, counted
+from ...options.limits import refuse
 from ...options.model import ModelOptions
 from ..samples import Samples
 
@@ -63,6 +64,8 @@ def limits_to_model(samples: Samples, options: ModelOptions, fits: bool) -> Floa
                 f"{samples.name(unknown)}. Use `exceed` in its place, or a higher threshold."
             )
         return None
+    why = "they have no empirical variogram; leave `fit` out, or set `non_detects` to half"
+    refuse(fits and options.fit == "wls", "`fit` wls", "modelled non-detects", why)
     if fits and (found := len(np.unique(samples.values[~censored]))) < _LEAST_DETECTED:
         raise GeokrigeError(
             f"Modelling non-detects needs at least {_LEAST_DETECTED} different detected values; "

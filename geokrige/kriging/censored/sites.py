@@ -74,10 +74,12 @@ class Sites:
             served = np.isfinite(mean + variance)
             mean, variance = np.where(served, mean, 0.0), np.where(served, variance, own)
             precision, weighted = self._matching(mean, variance)
-            self._precision += _STEP * served * (precision - self._precision)
-            self._weighted += _STEP * served * (weighted - self._weighted)
             expected = (mean / variance + weighted) / (1 / variance + precision)
-            if np.mean((expected - before) ** 2 / variance) < _SETTLED**2:
+            settled = np.mean((expected - before) ** 2 / variance) < _SETTLED**2
+            step = served * (1.0 if settled else _STEP)
+            self._precision += step * (precision - self._precision)
+            self._weighted += step * (weighted - self._weighted)
+            if settled:
                 break
             before = expected
         return self.samples

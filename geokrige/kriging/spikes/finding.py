@@ -65,7 +65,7 @@ def find_spikes(samples: Samples, options: ModelOptions, every_one: bool = True)
         sizes[:, 1] = np.minimum(sizes[:, 1], np.abs(found.residual[:, 1]) / known)
     size = sizes.min(axis=1)
     jury.trust(np.ones(len(values), dtype=bool))
-    supported = _supported(suspects, found.residual[:, 0], jury.nearest(suspects), columns[:, 0])
+    supported = _supported(suspects, found.residual[:, 0], jury.nearest(suspects), len(values))
     chosen = np.flatnonzero((size > _LIMIT) & ~supported)
     chosen = chosen[np.argsort(-size[chosen], kind="stable")]
     index, residual = suspects[chosen], found.residual[chosen, 1]
@@ -138,17 +138,16 @@ def _set_aside(jury: Jury, values: Floats) -> tuple[Ints, Floats]:
     return np.flatnonzero(~trusted), scores
 
 
-def _supported(suspects: Ints, residual: Floats, around: Ints, values: Floats) -> Bools:
+def _supported(suspects: Ints, residual: Floats, around: Ints, total: int) -> Bools:
     """Say which suspects have more like them close by than scattered spikes would have."""
-    residuals, adjacent = np.zeros(len(values)), around[:, :_ADJACENT]
+    residuals, adjacent = np.zeros(total), around[:, :_ADJACENT]
     residuals[suspects] = residual
     agreeing = residuals[adjacent] * residual[:, None] > residual[:, None] ** 2 / 10
-    agreeing |= _alike(values[suspects], values[around])[:, :_ADJACENT]
     count = agreeing.sum(axis=1)
-    in_core = np.zeros(len(values), dtype=bool)
+    in_core = np.zeros(total, dtype=bool)
     for side in (residual > 0, residual < 0):
         # Less one, or a single spike would cast doubt on a hot spot of two samples.
-        rate = max(int(np.count_nonzero(side & (count == 0))) - 1, 0) / len(values)
+        rate = max(int(np.count_nonzero(side & (count == 0))) - 1, 0) / total
         chances = special.bdtrc(np.arange(_ADJACENT), _ADJACENT, rate)
         in_core[suspects[side]] = count[side] > np.count_nonzero(chances > _CHANCE)
     return np.asarray(in_core[suspects] | (agreeing & in_core[adjacent]).any(axis=1))
