@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from geokrige.arrays import Cells, Floats
 from geokrige.errors import GeokrigeError, quoted
 from geokrige.options.kinds import Source
 from geokrige.options.reading import Reading
+from geokrige.spatial.axes import check_point_order, coordinate_pairs
 from geokrige.spatial.crs import stored_crs
 from geokrige.spatial.datums import Operation
 from geokrige.spatial.fields import matching_names
@@ -28,6 +31,11 @@ from .inputs import Features, RasterSource, Sink
 from .rasters import Gdal, LayerRaster
 from .relay import Relay
 from .storage import sink_storage
+from .stored_text import as_stored
+
+
+def _first_entries(given: Features) -> list[str]:
+    return [str(entry) for entry in next(layers.features_of(given)).attributes()]
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,13 @@ class _Rewritable:
 @dataclass(frozen=True)
 class _Rows(_Rewritable):
     layer: Layer
+
+    def write(
+        self, output: Sink, names: list[str], added: dict[str, Floats], crs: CRS | None
+    ) -> list[str]:
+        kept = ~self.layer.blank_rows()
+        rows = _Rewritable(self.adapter, self.given, list(compress(self.features, kept)))
+        return rows.write(output, names, {name: cells[kept] for name, cells in added.items()}, crs)
 
 
 @dataclass(frozen=True)
@@ -89,12 +104,17 @@ class QgisLayers:
         wanted = matching_names(reading.field, given.fields) if reading.field else []
         found = self.in_qgis(layers.read_points, given, features, wanted)
 
+        @cache
         def column(name: str) -> Cells:
             if name not in found.columns:
                 found.columns[name] = self.in_qgis(layers.read_column, given, name)
-            return found.columns[name]
+            return as_stored(given.storage, name, found.columns[name], found.ids)
 
         count, z = len(found.ids), found.xyz[:, 2]
+        swapped = []
+        if count and coordinate_pairs(given.fields):
+            entries = dict(zip(given.fields, self.in_qgis(_first_entries, given)))
+            swapped = check_point_order(given.name, given.fields, entries.get, found.xyz[0, :2])
         return Layer(
             given.name,
             found.xyz[:, :2],
@@ -106,6 +126,7 @@ class QgisLayers:
             z=z if np.isfinite(z).any() else None,
             row_word="feature",
             notation=Notation(given=reading.decimal_mark),
+            warnings=swapped,
         )
 
     def read_points(self, source: Features, reading: Reading, option: str = "layer") -> Layer:

@@ -40,6 +40,7 @@ def run() -> None:
     # Collecting garbage among the libraries' many long-lived objects only delays start and exit.
     gc.set_threshold(100_000)
     try:
-        main(prog_name="geokrige")
+        # On Windows, click would take map[1].tif for a pattern, and so for map1.tif.
+        main(prog_name="geokrige", windows_expand_args=False)
     finally:
         gc.freeze()

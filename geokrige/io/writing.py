@@ -201,10 +201,12 @@ def target_frame(
 def write_targets(
     path: Path, targets: Opened, names: list[str], added: dict[str, Floats], crs: CRS | None
 ) -> list[str]:
-    """Write the targets' rows, with their fields under `names`, and new columns after them."""
+    """Write the targets' rows that are not blank, with fields under `names`, and new columns."""
     layer, suffix = targets.layer, path.suffix.lower()
+    kept = ~layer.blank_rows()
     if holds_geometry(path):
-        return write_frame(path, target_frame(targets, names, added, crs).reset_index(drop=True))
+        frame = target_frame(targets, names, added, crs)[kept]
+        return write_frame(path, frame.reset_index(drop=True))
     if isinstance(targets.original, Table):
         # Text goes out as it came in, unless its decimal commas would sit beside our points.
         typed = suffix not in _DELIMITERS or "," in (layer.notation.given, layer.notation.evident)
@@ -214,5 +216,5 @@ def write_targets(
         axes = ("point_x", "point_y") if taken & {"x", "y"} else ("x", "y")
         fields = [(new, layer.column(old)) for new, old in zip(names, layer.fields, strict=True)]
         columns = [*zip(axes, layer.xy.T, strict=True), *fields, *added.items()]
-    write_table(path, columns)
+    write_table(path, [(name, cells[kept]) for name, cells in columns])
     return []

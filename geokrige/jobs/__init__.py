@@ -36,6 +36,11 @@ def run(
             "There is not enough memory for this run. Use `search` smooth, fewer `neighbors` or "
             "fewer `workers`."
         ) from error
+    kinds = [o.kind for o in options.declared().values() if o.values(options)]
+    if not summary.field.isascii() and any(isinstance(k, FileOut) and k.drawn for k in kinds):
+        from ..report.fonts import font_notes
+
+        log.note(*font_notes(summary.field))
     return with_log(summary, log)
 
 

@@ -13,6 +13,7 @@ from ..errors import GeokrigeError, counted, listed
 from ..runtime.cancelling import checkpoint
 from ..search.trees import build_tree
 
+_EXPLAINED_ERRORS = 4  # standard errors
 _STEPS_PER_TOLERANCE = 8
 
 
@@ -124,6 +125,11 @@ def _report_conflicts(repeats: Samples, starts: Ints, rule: str) -> list[str]:
     spread = np.maximum.reduceat(repeats.values, starts) - np.minimum.reduceat(
         repeats.values, starts
     )
+    if repeats.noise is not None and rule != "error":
+        # Repeats are expected to differ by their measurement errors.
+        leeway = _EXPLAINED_ERRORS * np.sqrt(repeats.noise)
+        highest_floor = np.maximum.reduceat(repeats.values - leeway, starts)
+        spread[highest_floor <= np.minimum.reduceat(repeats.values + leeway, starts)] = 0
     worst = int(np.argmax(spread))
     example = repeats.name(np.arange(starts[worst], np.append(starts, len(repeats))[worst + 1]))
     if rule == "error":

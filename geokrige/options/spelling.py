@@ -60,7 +60,8 @@ def command_line(options: JobOptions, files_of: Callable[[Any], list[Any]]) -> s
             if isinstance(option.kind, Input):
                 value = [*files_of(value), value][0]
             if option.argument:
-                words.append(_word(value, "layer"))
+                word = _word(value, "layer")
+                words.append(f"./{word}" if word.startswith("-") else word)
             elif isinstance(option.kind, Flag):
                 words.append(flag_of(name))
             else:

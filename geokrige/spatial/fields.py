@@ -13,7 +13,9 @@ from .axes import coordinate_names
 from .layer import Layer
 from .numbers import looks_numeric
 
-_IDENTIFIER = re.compile(r"(f|o|g|object|ogc_f|point_?|sample_?|site_?|station_?)?id|index|")
+_IDENTIFIER = re.compile(
+    r"(f|o|g|object|ogc_f)?id|(point|sample|site|station|well|borehole)[_ ]?(id|no\.?|nr\.?)?|index|"
+)
 _UNIT = re.compile(r"(?<=\S)( ?[(\[][^(\[]{1,20}[)\]]| (%|m|ft|ppm|ppb|mg/kg|mg/l))$")
 _SHAPEFILE_NAME_BYTES = 10
 

@@ -9,9 +9,9 @@ from typing import Protocol
 import numpy as np
 from pyproj import CRS
 
-from ..arrays import Cells, Floats, Ints
+from ..arrays import Bools, Cells, Floats, Ints
 from ..errors import GeokrigeError, quoted
-from .numbers import Notation
+from .numbers import Notation, is_missing
 
 # GDAL's order: left, cell width, row skew, top, column skew, cell height.
 GeoTransform = tuple[float, float, float, float, float, float]
@@ -41,6 +41,14 @@ class Layer:
     def per_point(self, by_row: Cells) -> Cells:
         """Repeat a row's entry for each of its points."""
         return by_row if self.owner is None else by_row[self.owner]
+
+    def blank_rows(self) -> Bools:
+        """Say which rows have neither a location nor an entry."""
+        blank = np.zeros(len(self.rows), dtype=bool)
+        blank[self.per_point(np.arange(len(blank)))[np.isnan(self.xy).all(axis=1)]] = True
+        for name in self.fields if blank.any() else ():
+            blank[blank] = [is_missing(str(cell).strip()) for cell in self.column(name)[blank]]
+        return blank
 
     def name_row(self, index: int) -> str:
         """Name a row for a message."""

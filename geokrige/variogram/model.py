@@ -15,7 +15,7 @@ from ..arrays import Floats
 from ..errors import OptionError
 from ..options.choices import MAX_STRUCTURES
 from ..options.limits import check_choice, check_number
-from ..options.variogram import check_parameters
+from ..options.variogram import check_parameters, model_name
 from . import modelfile
 from .families import FAMILIES
 from .warp import Warp
@@ -51,6 +51,8 @@ class Structure:
     def __post_init__(self) -> None:
         if self.model is None or self.psill is None or self.range is None:
             raise OptionError("A structure needs its `model`, `psill` and `range`.")
+        if isinstance(self.model, str):
+            object.__setattr__(self, "model", model_name(self.model))
         check_choice("model", self.model, FAMILIES)
         shapes = {"smoothness": self.smoothness, "exponent": self.exponent}
         check_parameters(psill=self.psill, range=self.range, **shapes)

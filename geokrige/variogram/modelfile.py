@@ -53,6 +53,11 @@ def _fields_of(document: Any) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise GeokrigeError(f'It does not say "format": "{FORMAT}".')
     version = document.get("version")
+    if isinstance(version, str):
+        raise GeokrigeError(
+            f"Its version is the text {quoted(version)}. Write it as a number, without quotation "
+            "marks."
+        )
     if version not in (1, VERSION) or isinstance(version, bool):
         raise GeokrigeError(
             f"Its version is {quoted(version)} and this geokrige reads versions 1 and {VERSION}. "

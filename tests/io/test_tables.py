@@ -227,7 +227,7 @@ def test_real_values_that_resemble_codes_pass(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (text() + "1,2,<0.01\n", r"'<0.01' \(row 156\).*Censored.*`src_nodata`"),
+        (text() + "1,2,n.d.\n", r"'n.d.' \(row 156\).*Censored.*`src_nodata`"),
         (text() + "1,2,12 mg\n", "'12 mg'"),
         (text() + "1,2,1_000\n", "'1_000'"),
         (text() + "5°3',2,1\n", "Column 'x'"),

@@ -129,6 +129,14 @@ def table_from_rows(name: str, header: list[str], rows: list[Row]) -> Table:
     return table
 
 
+def _is_remark(text: Any, row: Row, first_row: Row) -> bool:
+    """Tell a remark from a row that has only its label, which stands where labels do."""
+    if is_number(text) or has_location([text]):
+        return False
+    above = first_row[list(row).index(text)] if len(row) == len(first_row) else 0
+    return is_blank(above) or is_number(above) or has_location([above])
+
+
 def data_rows(name: str, header: list[str], rows: Sequence[Row]) -> tuple[list[Row], list[int]]:
     """Drop empty rows and pad short ones; also return the numbers of the short ones."""
     if len(header) * len(rows) > _MOST_PADDING + 20 * sum(map(len, rows)):
@@ -145,7 +153,7 @@ def data_rows(name: str, header: list[str], rows: Sequence[Row]) -> tuple[list[R
         filled = [cell for cell in row if not is_blank(cell)]
         if not filled:
             continue
-        if len(filled) == 1 and not is_number(filled[0]) and not has_location(filled):  # a remark
+        if len(filled) == 1 and _is_remark(filled[0], row, kept[0] if kept else ()):
             row = [""] * width
         elif not all(map(is_blank, row[width:])):
             raise GeokrigeError(

@@ -1,0 +1,69 @@
+"""Layers that QGIS itself shows wrongly, or that hold more than points."""
+
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+from harness import FIXED, MEUSE, SAMPLES, TEMPORARY, QgisCase, scratch
+from osgeo import gdal
+from qgis import core
+
+DISTANCE = str(SAMPLES / "meuse_distance.tif")
+
+
+class Reading(QgisCase):
+    def geopackage(self, name, first_zinc):
+        path = str(self.folder / name)
+        options = {"SQLStatement": "SELECT CAST(zinc AS float) AS zinc FROM meuse"}
+        gdal.VectorTranslate(path, MEUSE, layerCreationOptions=["SPATIAL_INDEX=NO"], **options)
+        with closing(sqlite3.connect(path)) as database, database:
+            database.execute(
+                "UPDATE meuse SET zinc = ? WHERE rowid = (SELECT min(rowid) FROM meuse)",
+                [first_zinc],
+            )
+        return path
+
+    def test_text_in_a_numeric_geopackage_column(self):
+        expected = self.map(INPUT=self.geopackage("clean.gpkg", 1022.5), **FIXED)
+        self.assert_same(
+            self.map(INPUT=self.geopackage("spaced.gpkg", "1 022,5"), **FIXED), expected
+        )
+        layer = core.QgsVectorLayer(self.geopackage("word.gpkg", "lost"))
+        with self.assertRaisesRegex(core.QgsProcessingException, "'lost'"):
+            self.map(INPUT=layer, **FIXED)
+        layer.startEditing()
+        layer.changeAttributeValue(
+            next(layer.getFeatures()).id(), layer.fields().indexOf("zinc"), 1022.5
+        )
+        self.assert_same(self.map(INPUT=layer, **FIXED), expected)
+        layer.rollBack()
+
+    def test_text_in_a_numeric_shapefile_column(self):
+        path = self.folder / "a.shp"
+        gdal.VectorTranslate(str(path), self.geopackage("a.gpkg", 7777.5))
+        table = path.with_suffix(".dbf")
+        table.write_bytes(table.read_bytes().replace(b"7777.5", b"lost 1"))
+        with self.assertRaisesRegex(core.QgsProcessingException, "'lost 1"):
+            self.map(INPUT=str(path), **FIXED)
+
+    def test_points_made_from_swapped_fields_and_no_coordinates_on_offer(self):
+        places = np.random.default_rng(0).uniform((5, 50), (6, 51), (30, 2)).tolist()
+        fields = "field=Longitud:double&field=Latitud:double&field=v:double"
+        for order, warned in ((1, False), (-1, True)):
+            rows = [("POINT({} {})".format(*xy[::order]), *xy, sum(xy)) for xy in places]
+            layer = scratch(f"Point?crs=EPSG:4326&{fields}", rows)
+            self.map(INPUT=layer, FIELD="v", RESOLUTION=5000, **FIXED)
+            self.assertEqual("looks swapped" in " ".join(self.log.warnings), warned)
+
+    def test_blank_targets_are_left_out(self):
+        rows = [("POINT(180000 331000)", "a"), ("", None), ("", "b")]
+        targets = scratch("Point?crs=EPSG:28992&field=name:string", rows)
+        found = self.run_algorithm("predict", TARGETS=targets, OUTPUT=TEMPORARY, **FIXED)["OUTPUT"]
+        self.assertEqual([feature["name"] for feature in found.getFeatures()], ["a", "b"])
+
+    def test_saga_header_and_surfer_ascii(self):
+        expected = self.map(LIKE=DISTANCE, RESOLUTION=None, **FIXED)
+        for driver, written, given in (("SAGA", "a.sdat", "a.sgrd"), ("GSAG", "b.grd", "b.grd")):
+            gdal.Translate(str(self.folder / written), DISTANCE, format=driver)
+            found = self.map(LIKE=str(self.folder / given), RESOLUTION=None, **FIXED)
+            self.assert_same(found, expected, 1e-4)
