@@ -24,6 +24,7 @@ from ..runtime.files import require_file
 from ..spatial.crs import stored_crs
 from ..spatial.grid import Grid, Tile
 from ..spatial.layer import GeoTransform
+from ..spatial.stray_text import check_surfer_text
 from ..workflow.geotiff import rejected_option
 from .files.names import in_unicode_folder, plain_input
 
@@ -89,6 +90,8 @@ class RasterFile:
             plain = stack.enter_context(plain_input(_cells_of(path).resolve()))
             self._dataset = dataset = _open(plain, self.name)
             stack.callback(dataset.close)
+            if dataset.driver == "GSAG":
+                check_surfer_text(plain, self.name)
             placed = not (dataset.transform.is_identity or dataset.transform.is_degenerate)
             if dataset.count == 0 or not placed:
                 raise GeokrigeError(

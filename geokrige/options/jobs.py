@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar
 
+from ..errors import OptionError
 from .declaring import Options, argument, flag, option
 from .estimates import Bands, Estimate
 from .grid import GridRequest, RasterFormat
@@ -39,6 +40,12 @@ class Covariates(Options):
         RasterIn(),
         "Drift rasters",
         "A raster that the values follow, such as elevation, in any CRS and cell size.",
+        repeated=True,
+    )
+    drift_nodata: float | str | Iterable[float | str] | None = option(
+        Text("VALUE"),
+        "Drift values that mean missing",
+        "A number that marks missing cells in `drift`, such as -32768; none if it is real.",
         repeated=True,
     )
     secondary: Source | None = option(
@@ -76,6 +83,10 @@ class JobOptions(Reading, ModelOptions, Covariates):
 
     def _check(self) -> None:
         self.check_inputs(bool(self.drift), self.cokriges, bool(self.error_field))
+        if self.drift_nodata and not self.drift:
+            raise OptionError(
+                "`drift_nodata` is for `drift` rasters. For samples, use `src_nodata`."
+            )
         unused = self.dropped is not None and self.outliers != "drop"
         refuse(unused, "`dropped`", "`outliers` keep", "none are dropped; set `outliers` to drop")
 
@@ -208,7 +219,7 @@ class MeanOptions(JobOptions):
     NAME = "mean"
     UNOFFERED = (
         *("method", "degree", "detrend", "mean", "power", "transform", "filter_nugget"),
-        *("drift", "secondary", "secondary_field", "secondary_layer", "stationary"),
+        *("drift", "drift_nodata", "secondary", "secondary_field", "secondary_layer", "stationary"),
         *Search.declared(),
     )
 

@@ -14,7 +14,8 @@ from .layer import Layer
 from .numbers import looks_numeric
 
 _IDENTIFIER = re.compile(
-    r"(f|o|g|object|ogc_f)?id|(point|sample|site|station|well|borehole)[_ ]?(id|no\.?|nr\.?)?|index|"
+    r"(f|o|g|object|ogc_f)?id|(point|sample|site|station|well|borehole)[_ ]?(id|no\.?|nr\.?)?"
+    r"|index|"
 )
 _UNIT = re.compile(r"(?<=\S)( ?[(\[][^(\[]{1,20}[)\]]| (%|m|ft|ppm|ppb|mg/kg|mg/l))$")
 _SHAPEFILE_NAME_BYTES = 10

@@ -45,7 +45,8 @@ class Nodata:
         return found
 
 
-def _is_code(value: float) -> bool:
+def is_code(value: float) -> bool:
+    """Say whether a value is one that often stands for missing data."""
     return abs(value) >= _ABSURD or bool(np.isclose(value, _CODES, rtol=1e-7, atol=0).any())
 
 
@@ -54,7 +55,7 @@ def hidden_code(values: Floats) -> float | None:
     rest = values
     codes: list[float] = []
     while len(rest) and len(codes) < 4:
-        ends = [float(end) for end in {rest.min(), rest.max()} if _is_code(end)]
+        ends = [float(end) for end in {rest.min(), rest.max()} if is_code(end)]
         if not ends:
             break
         codes += ends

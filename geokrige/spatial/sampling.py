@@ -9,6 +9,8 @@ from ..arrays import Floats
 from ..runtime.cancelling import checkpoint
 from .crs import Reprojection, full_turn, near_longitude
 from .layer import Raster
+from .nodata import Nodata
+from .voids import Voids
 
 _WINDOW = 512
 
@@ -16,8 +18,10 @@ _WINDOW = 512
 class RasterSampler:
     """Interpolates a raster bilinearly, so that a coarse one leaves no steps in a fine map."""
 
-    def __init__(self, raster: Raster, raster_crs: CRS | None, to_raster: Reprojection) -> None:
-        self.raster, self._move = raster, to_raster
+    def __init__(
+        self, raster: Raster, raster_crs: CRS | None, to_raster: Reprojection, nodata: Nodata
+    ) -> None:
+        self.raster, self._move, self._voids = raster, to_raster, Voids(raster, nodata)
         self._turn = full_turn(raster_crs)
         left, a, b, top, c, d = raster.transform
         self._corner = np.array([left, top])
@@ -39,6 +43,7 @@ class RasterSampler:
             checkpoint()
             if len(group):
                 values[group] = self._interpolate(np.clip(cells[group] - 0.5, 0, size - 1), size)
+        self._voids.check()
         return values
 
     def _interpolate(self, position: Floats, size: Floats) -> Floats:
@@ -46,13 +51,14 @@ class RasterSampler:
         after, fraction = np.minimum(before + 1, size - 1), position - before
         start = before.min(axis=0)
         window = self.raster.read(*start.tolist(), *(after.max(axis=0) + 1 - start).tolist())
-        total, weight = np.zeros(len(position)), np.zeros(len(position))
-        for columns, across in ((before, 1 - fraction), (after, fraction)):
-            for rows, down in ((before, 1 - fraction), (after, fraction)):
-                value = window[rows[:, 1] - start[1], columns[:, 0] - start[0]]
-                share = across[:, 0] * down[:, 1] * np.isfinite(value)
-                total += share * np.where(share > 0, value, 0.0)
-                weight += share
-        column, row = (np.where(fraction < 0.5, before, after) - start).T
-        known = np.isfinite(window[row, column])
+        sides = ((before - start, 1 - fraction), (after - start, fraction))
+        corners = [(across, down) for across in sides for down in sides]
+        shares = np.array([across[1][:, 0] * down[1][:, 1] for across, down in corners])
+        cells = np.array([window[down[0][:, 1], across[0][:, 0]] for across, down in corners])
+        # Codes are looked for before cells are mixed, and only where they would count.
+        cells = self._voids.blanked(np.where(shares > 0, cells, np.nan).ravel()).reshape(4, -1)
+        nearest = (fraction >= 0.5) @ [2, 1]
+        known = np.isfinite(cells[nearest, np.arange(len(position))])
+        shares *= np.isfinite(cells)
+        total, weight = (shares * np.where(shares > 0, cells, 0.0)).sum(axis=0), shares.sum(axis=0)
         return np.asarray(np.divide(total, weight, out=np.full(len(total), np.nan), where=known))

@@ -1,4 +1,4 @@
-"""Find text that is stored in a numeric field.
+"""Find text that is stored where numbers belong.
 
 SQLite and dBase both allow it. GDAL, and so QGIS, then reads '<0.5' as 0 and '1,5' as 1. What is
 found here takes the place of those numbers, and is treated as text in a CSV column is.
@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Cells, Ints
+from ..errors import GeokrigeError, quoted
 
 _RECORDS_AT_ONCE = 2**16
 # A field that overflowed is filled with asterisks, which GDAL rightly reads as NULL.
@@ -62,3 +63,15 @@ def with_texts(cells: Cells, ids: Ints, texts: Mapping[int, str]) -> Cells:
     for row in np.flatnonzero(np.isin(ids, list(texts))):
         cells[row] = texts[int(ids[row])]
     return cells
+
+
+def check_surfer_text(path: Path, name: str) -> None:
+    """Refuse words in a Surfer ASCII grid. GDAL skips them, which shifts all the later cells."""
+    with path.open("rb") as file:
+        file.read(len("DSAA"))
+        while chunk := file.read(2**22):
+            if chunk.translate(None, b"0123456789.+-eE \t\r\n\0\x1a"):
+                raise GeokrigeError(
+                    f"{quoted(name)} holds text that is not a number, such as NAN. Write "
+                    "1.70141e38 for a blank cell, or convert the original to GeoTIFF."
+                )

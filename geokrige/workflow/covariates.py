@@ -13,7 +13,7 @@ from ..kriging.places import Places
 from ..kriging.samples import Samples
 from ..runtime.feedback import Log
 from ..spatial.layer import Raster
-from ..spatial.nodata import hidden_code
+from ..spatial.nodata import Nodata
 from ..spatial.sampling import RasterSampler
 from .frame import Frame
 
@@ -21,12 +21,13 @@ from .frame import Frame
 class DriftRasters:
     """None or more rasters, to be read at places in the working CRS."""
 
-    def __init__(self, rasters: Sequence[Raster], frame: Frame, log: Log) -> None:
+    def __init__(self, rasters: Sequence[Raster], nodata: Nodata, frame: Frame, log: Log) -> None:
         self.names = [raster.name for raster in rasters]
         self._samplers = []
         for raster in rasters:
             crs = frame.crs_of(raster.name, raster.crs, log)
-            self._samplers.append(RasterSampler(raster, crs, frame.between(frame.working, crs)))
+            move = frame.between(frame.working, crs)
+            self._samplers.append(RasterSampler(raster, crs, move, nodata))
 
     def at(self, places: Places) -> Floats | None:
         """Read the covariates at points, or their means over blocks."""
@@ -45,11 +46,6 @@ class DriftRasters:
                 raise GeokrigeError(
                     f"The `drift` raster {quoted(name)} has no value at any sample. Check that it "
                     "covers them, and that both have the right CRS."
-                )
-            if (code := hidden_code(column[np.isfinite(column)])) is not None:
-                raise GeokrigeError(
-                    f"The `drift` raster {quoted(name)} holds {code:.10g}, which looks like a "
-                    "code for missing data. Set it as that raster's nodata value."
                 )
         known = np.isfinite(drift).all(axis=1)
         if not known.any():

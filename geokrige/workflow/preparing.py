@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,7 +25,7 @@ from ..spatial.crs import label
 from ..spatial.datums import Operation
 from ..spatial.labels.classes import Classes
 from ..spatial.layer import Layer, Raster
-from ..spatial.locations import check_locations
+from ..spatial.locations import check_locations, missing_crs
 from ..spatial.nodata import Nodata
 from .covariates import DriftRasters
 from .frame import Frame, choose_frame, samples_crs
@@ -62,16 +63,17 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
     """Clean the samples, put them in metres and merge the coincident ones."""
     layer, stated = sources.layer, options.src_crs is not None
     kind, field, classes = kind_of(options), options.field, None
-    if kind.classes:
-        nodata = Nodata.parse(options.src_nodata)
-        classes = Classes.find(layer, field, nodata)
-        layer, field = classes.encoded(layer, nodata), classes.field
-        log.warn(*classes.warnings())
-    found = _measure(layer, field, options.error_field, "field", options, log)
+    with _asking_for_crs_too(layer, stated):
+        if kind.classes:
+            nodata = Nodata.parse(options.src_nodata)
+            classes = Classes.find(layer, field, nodata)
+            layer, field = classes.encoded(layer, nodata), classes.field
+            log.warn(*classes.warnings())
+        found = _measure(layer, field, options.error_field, "field", options, log)
     crs = samples_crs(layer, found.xy, options.src_crs, log)
     _check_places(layer, found, crs, stated, log)
     frame = choose_frame(found.xy, crs, stated, sources.transformations, log)
-    drift = DriftRasters(sources.drift, frame, log)
+    drift = DriftRasters(sources.drift, Nodata.parse(options.drift_nodata), frame, log)
     placed = drift.added_to(_in_metres(layer, found, crs, frame), log)
     usable = treated(placed, rule_for(options))
     log.note(*describe_non_detects(placed, rule_for(options)))
@@ -131,6 +133,18 @@ def check_overlap(samples: Samples, what: str, xy: Floats, log: Log, fatal: bool
     if fatal and gap > 2 * np.hypot(*(high - low)):
         raise GeokrigeError(f"{text}. Check its coordinates and its CRS.")
     log.warn(f"{text}, so every estimate there is an extrapolation.")
+
+
+@contextmanager
+def _asking_for_crs_too(layer: Layer, stated: bool) -> Iterator[None]:
+    """Add to an error what the next run would stop on."""
+    try:
+        yield
+    except GeokrigeError as error:
+        xy = layer.xy[located(layer.xy)]
+        if stated or layer.crs is not None or len(xy) == 0:
+            raise
+        raise type(error)(f"{error} Also, {missing_crs(layer.name, xy)}") from error
 
 
 def _measure(

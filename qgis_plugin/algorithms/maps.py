@@ -14,6 +14,7 @@ from ..styling import MapStyler
 from .base import Algorithm
 
 _AREA = ("res", "bounds", "mask")
+_DRIFT = ("drift", "drift_nodata")
 _SECONDARY = ("secondary", "secondary_field")
 _DISTRIBUTION = ("transform", "median", "quantile", "exceed")
 _KINDS = tuple(ValueKind.declared())
@@ -50,7 +51,7 @@ class Krige(_Map):
         <i>Transform</i> to Log. Ask for the <i>Report</i> to see on one page whether the map
         can be trusted.
     """
-    WITHOUT = ("power", "indicator", "drift", *_SECONDARY)
+    WITHOUT = ("power", "indicator", *_DRIFT, *_SECONDARY)
 
 
 class Cokrige(_Map):
@@ -65,7 +66,7 @@ class Cokrige(_Map):
         there is little to gain.
     """
     REQUIRED = _SECONDARY
-    WITHOUT = ("method", "degree", "detrend", "mean", "power", "drift", *_KINDS)
+    WITHOUT = ("method", "degree", "detrend", "mean", "power", *_DRIFT, *_KINDS)
 
 
 class Drift(_Map):
@@ -95,7 +96,7 @@ class Indicator(_Map):
     """
     REQUIRED = ("indicator",)
     MAIN = _AREA
-    WITHOUT = ("power", "drift", "min", "max", *_SECONDARY, *_DISTRIBUTION, *_KINDS)
+    WITHOUT = ("power", *_DRIFT, "min", "max", *_SECONDARY, *_DISTRIBUTION, *_KINDS)
 
 
 class Classes(_Map):

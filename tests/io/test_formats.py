@@ -10,6 +10,7 @@ from contextlib import closing
 import geopandas
 import numpy as np
 import pandas
+import pyogrio
 import pytest
 import rasterio.shutil
 import xlwt
@@ -116,7 +117,7 @@ def test_xls_and_ods(tmp_path):
         for column, cell in enumerate(cells):
             sheet.write(row, column, cell)
     book.save(tmp_path / "a.xls")
-    FRAME.assign(lon=ROWS[:, 0], lat=ROWS[:, 1]).to_file(tmp_path / "a.ods", driver="ODS")
+    pyogrio.write_dataframe(pandas.DataFrame(ROWS, columns=["lon", "lat", "v"]), tmp_path / "a.ods")
     for path in (tmp_path / "a.xls", tmp_path / "a.ods"):
         assert_array_equal(read(path), ROWS)
         path.write_bytes(path.read_bytes()[:700])
@@ -197,10 +198,20 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, extra):
     ("driver", "written", "given"), [("SAGA", "a.sdat", "a.sgrd"), ("GSAG", "a.grd", "a.grd")]
 )
 def test_saga_headers_and_surfer_ascii(zinc_map, tmp_path, driver, written, given):
-    original = SAMPLES / "meuse_distance.tif"
+    original = tmp_path / "a.tif"
+    with rasterio.open(SAMPLES / "meuse_distance.tif") as source:
+        profile, cells = source.profile | {"nodata": None}, source.read()
+    with rasterio.open(original, "w", **profile) as filled:
+        filled.write(np.nan_to_num(cells, nan=1))
     rasterio.shutil.copy(original, tmp_path / written, driver=driver)
     found, expected = (zinc_map(like=p, drift=p, res=None)[0] for p in (tmp_path / given, original))
     assert_allclose(found, expected, rtol=1e-4)
+
+
+def test_words_in_a_surfer_grid_are_refused(zinc_map, tmp_path):
+    (tmp_path / "a.grd").write_text("DSAA\n2 2\n178000 182000\n329000 334000\n1 4\n1 NAN\n3 4\n")
+    with pytest.raises(GeokrigeError, match="not a number"):
+        zinc_map(drift=tmp_path / "a.grd")
 
 
 def with_entry(path, entry, dtype=float):

@@ -61,9 +61,22 @@ class Reading(QgisCase):
         found = self.run_algorithm("predict", TARGETS=targets, OUTPUT=TEMPORARY, **FIXED)["OUTPUT"]
         self.assertEqual([feature["name"] for feature in found.getFeatures()], ["a", "b"])
 
-    def test_saga_header_and_surfer_ascii(self):
-        expected = self.map(LIKE=DISTANCE, RESOLUTION=None, **FIXED)
-        for driver, written, given in (("SAGA", "a.sdat", "a.sgrd"), ("GSAG", "b.grd", "b.grd")):
-            gdal.Translate(str(self.folder / written), DISTANCE, format=driver)
-            found = self.map(LIKE=str(self.folder / given), RESOLUTION=None, **FIXED)
-            self.assert_same(found, expected, 1e-4)
+    def filled_raster(self, name, value):
+        """Return the distances with a value, which is not declared, in their empty cells."""
+        dataset = gdal.Warp(path := str(self.folder / name), DISTANCE, dstNodata=value)
+        dataset.GetRasterBand(1).DeleteNoDataValue()
+        return path
+
+    def test_saga_and_surfer_ascii(self):
+        full = self.filled_raster("full.tif", 1)
+        expected = self.map("drift", DRIFT=[full], **FIXED)
+        for driver, name in (("SAGA", "a.sdat"), ("GSAG", "b.grd")):
+            gdal.Translate(path := str(self.folder / name), full, format=driver)
+            self.assert_same(self.map("drift", DRIFT=[path], **FIXED), expected, 1e-4)
+
+    def test_voids_that_a_drift_raster_does_not_declare(self):
+        path = self.filled_raster("voids.tif", -9999)
+        with self.assertRaisesRegex(core.QgsProcessingException, "holds -9999"):
+            self.map("drift", DRIFT=[path], **FIXED)
+        found = self.map("drift", DRIFT=[path], DRIFT_NODATA="-9999", **FIXED)
+        self.assert_same(found, self.map("drift", DRIFT=[DISTANCE], **FIXED))
