@@ -37,6 +37,7 @@ class WeightedAverage:
     """
 
     def __init__(self, samples: Samples, options: ModelOptions) -> None:
+        self._space, samples = samples.space, samples.embedded()
         self.samples, self._search = samples, options
         self._power = (options.power or 2.0) if options.method == "idw" else 0.0
         self._tolerance = same_place_tolerance(samples.xy)
@@ -47,7 +48,7 @@ class WeightedAverage:
 
     def solve(self, places: Places) -> Floats:
         """Predict at targets."""
-        return self._solve(places.xy, None)
+        return self._solve(places.within(self._space).coordinates, None)
 
     def solve_left_out(self, chosen: Ints, radii: Floats | None = None) -> Floats:
         """Predict samples from the others, or from those beyond these radii."""
@@ -76,7 +77,10 @@ class WeightedAverage:
             own = None if left_out is None else left_out[part]
             members = self._members(xy[part], own, None if radii is None else radii[part])
             present = members >= 0
-            squared = sum((samples.xy[members, k] - xy[part, k, None]) ** 2 for k in range(2))
+            axes = range(xy.shape[1])
+            squared = sum((samples.xy[members, k] - xy[part, k, None]) ** 2 for k in axes)
+            if self._space is not None:
+                present &= squared < self._space.apart**2
             weights = self._weights(np.sqrt(squared), present)
             enough = present.sum(axis=1) >= (
                 1 if self._tapered else self._search.min_neighbors or 1

@@ -27,6 +27,7 @@ from .adaptive.warped import Warped
 from .baselines import ThinPlate, WeightedAverage
 from .censored.rules import is_non_detect, limits_to_model
 from .censored.scale import kriged_limits, refitted
+from .distances import check_distance, distance_of
 from .doubts import Doubts
 from .fitting import find_variogram, given_variogram
 from .interpolator import KrigingInterpolator
@@ -69,6 +70,7 @@ class FittedModel:
         scaled = replace(samples, drift=self._scaled(samples.drift))
         self.limits, given = limits, given_variogram(options)
         scaled = replace(scaled, limits=limits_to_model(samples, options, given is None))
+        check_distance(given, samples.space)
         self.restrained = np.arange(0)  # the spikes that get a nugget of their own
         if is_robust(options, given) and are_decisive(self.spikes):
             self.restrained = self.spikes.index
@@ -103,13 +105,15 @@ class FittedModel:
         else:
             kind = ThinPlate if options.method == "rbf" else WeightedAverage
             self.interpolator = kind(kriged, options)
-        self._coverage = Coverage(samples.xy, options)
+        self._coordinates = samples.embedded().xy
+        self._coverage = Coverage(self._coordinates, options)
         self.spread: LocalSpread | None = None
         chosen = np.setdiff1d(samples_to_leave_out(len(samples)), self.restrained)
         # Non-detects have no errors to show, and the detected samples alone are a biased choice.
         if isinstance(self.transform, Warped) and len(chosen) and kriged.limits is None:
             centre, variance = self.solve_left_out(chosen)[[ESTIMATE, VARIANCE]]
-            left_out = LeftOut(chosen, samples.xy[chosen], samples.values[chosen], centre, variance)
+            xy = self._coordinates[chosen]
+            left_out = LeftOut(chosen, xy, samples.values[chosen], centre, variance)
             self.spread = fit_spread(left_out, self.transform)
 
     @cached_property
@@ -174,6 +178,7 @@ class FittedModel:
         self.variogram = replace(
             interpolator.variogram,
             transform=self.transform.name,
+            distance=distance_of(kriged),
             adaptive=isinstance(self.transform, Warped),
             warp=self.transform.warp if isinstance(self.transform, Warped) else None,
             robust=len(self.restrained) > 0,
@@ -236,7 +241,8 @@ class FittedModel:
         if samples.limits is None or self.kriged.limits is None:
             return replace(samples, limits=None)
         values, part = samples.values.copy(), samples.subset(censored)
-        estimate = self.prediction(self.solve_anywhere(Places(part.xy, part.drift))).estimate
+        places = Places(part.xy, part.drift, measured=True)
+        estimate = self.prediction(self.solve_anywhere(places)).estimate
         values[censored] = np.fmin(estimate, samples.limits[censored])
         return replace(samples, values=values, limits=None)
 
@@ -246,14 +252,28 @@ class FittedModel:
         if kriged.limits is not None:
             censored, values = np.flatnonzero(is_non_detect(kriged)), kriged.values.copy()
             part = self.samples.subset(censored)
-            values[censored] = self.solve_anywhere(Places(part.xy, part.drift))[ESTIMATE]
+            places = Places(part.xy, part.drift, measured=True)
+            values[censored] = self.solve_anywhere(places)[ESTIMATE]
             kriged = replace(kriged, values=np.where(np.isnan(values), kriged.values, values))
         return kriged.without(self.restrained)
 
     def solve(self, places: Places) -> Floats:
         """Solve for targets that lie close together, in the calling thread."""
-        places = self.standardised(places)
-        served = self._coverage.enough(places.xy)
+        places = self.standardised(places).within(self.samples.space)
+        if places.embedded is not None and np.isnan(places.embedded[:, 0]).any():
+            return self._solve_reached(places)
+        return self._solve(places)
+
+    def _solve_reached(self, places: Places) -> Floats:
+        """Leave blank the targets that no path leads to."""
+        reached = np.flatnonzero(~np.isnan(places.coordinates[:, 0]))
+        solution = np.full((WITHIN + 1, len(places.xy)), np.nan)
+        if len(reached):
+            solution[:, reached] = self._solve(places.subset(reached))
+        return solution
+
+    def _solve(self, places: Places) -> Floats:
+        served = self._coverage.enough(places.coordinates)
         if places.drift is not None:
             served &= np.isfinite(places.drift).all(axis=1)
         if served.all() and len(served):
@@ -266,7 +286,7 @@ class FittedModel:
             self._doubts.make_exact(solution, places.xy)
         if self.trend is not None:
             solution[ESTIMATE] += np.mean([self.trend.at(xy) for xy in places.points()], axis=0)
-        return self._adapted(solution, places.xy, self._variance_within(places))
+        return self._adapted(solution, places.coordinates, self._variance_within(places))
 
     def _variance_within(self, places: Places) -> Floats | float:
         """Return the variance of a point about the block's mean, or about the filtered value."""
@@ -291,7 +311,7 @@ class FittedModel:
         return solution
 
     def _solve_left_out(self, chosen: Ints, radii: Floats | None = None) -> Floats:
-        xy = self.samples.xy[chosen]
+        xy = self._coordinates[chosen]
         solution = self.interpolator.solve_left_out(chosen, radii)
         solution[:, ~self._coverage.enough(xy, leaving_out=True)] = np.nan
         if self._doubts is not None:

@@ -61,13 +61,16 @@ def _observations(samples: Samples, rest: Floats, trend: Trend, size: int) -> Ob
 def scales_of(data: Observations) -> Scales:
     """Measure the samples' spacing, extent and variance."""
     spacing = float(np.median(build_tree(data.xy).query(data.xy, [2])[0]))
-    return Scales(spacing, extent_of(data.xy), float(np.var(data.values)))
+    return Scales(spacing, extent_of(data.xy), float(np.var(data.values)), data.xy.shape[1])
 
 
 def _fit_one(
     samples: Samples, degree: int, request: VariogramRequest, team: Team, automatic: bool
 ) -> Variogram:
     _require_enough(samples, degree, "samples")
+    if samples.space is not None and not samples.space.has_north:
+        request = replace(request, ratio=1.0)
+    samples = samples.embedded()
     rest, trend = residuals(samples, degree)
     data = _observations(samples, rest, trend, _FITTED_SAMPLES)
     if not data.values.any():
@@ -95,7 +98,7 @@ def _fit_two(
     sizes = [len(samples), len(secondary)]
     variable = np.repeat([0, 1], sizes)
     both = Observations(
-        np.concatenate([samples.xy, secondary.xy]),
+        np.concatenate([samples.embedded().xy, secondary.embedded().xy]),
         np.concatenate(
             [
                 samples.values - samples.values.mean(),
@@ -106,7 +109,7 @@ def _fit_two(
         None if samples.noise is None else np.pad(samples.noise, (0, len(secondary))),
         variable,
     )
-    own = _observations(samples, *residuals(samples, 0), _FITTED_SAMPLES // 3)
+    own = _observations(samples.embedded(), *residuals(samples, 0), _FITTED_SAMPLES // 3)
     if given is not None:
         shape, request = given, VariogramRequest(psill=given.psill, nugget=given.nugget, range=1.0)
     elif len(secondary) > len(samples):  # the better sampled variable shows the shape better
@@ -115,7 +118,9 @@ def _fit_two(
         )
     else:
         shape = _fit_one(samples, 0, request, team, request.is_automatic)
-    likelihood = Likelihood(both.subset(_joint_subset(samples, secondary)), team)
+    likelihood = Likelihood(
+        both.subset(_joint_subset(samples.embedded(), secondary.embedded())), team
+    )
     return rescale_secondary(
         fit_coregionalisation(likelihood, shape, request, scales_of(own)), 1 / factor
     )

@@ -9,8 +9,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
-from ..arrays.ordering import bounding_box
+from ..arrays.ordering import bounding_box, extent_of
 from ..options.model import ModelOptions
+from ..search.embedded import EmbeddedSearcher
 from ..search.gaps import Outline
 from ..search.searcher import Searcher
 from ..search.trees import build_tree
@@ -40,11 +41,13 @@ class KrigingInterpolator:
         # A mean follows a plane but no curved trend, and shares no nugget with a secondary value.
         self._averaging = secondary is None and (self._degree or 0) <= 1
         self._options = options
-        self._origin = np.mean(bounding_box(samples.xy), axis=0)
-        self._frame = isotropic_frame(variogram.angle, variogram.ratio)
+        placed = [part.embedded().xy for part in (samples, secondary) if part is not None]
+        dimensions = placed[0].shape[1]
+        self._origin = np.pad(np.mean(bounding_box(placed[0]), axis=0), (0, dimensions - 2))
+        self._frame = isotropic_frame(variogram.angle, variogram.ratio, dimensions)
         self._level = float(np.mean(samples.values)) if known_mean is None else known_mean
-        layers = [self._isotropic(part.xy) for part in (samples, secondary) if part is not None]
-        self._outline = Outline(samples.xy - self._origin, self._frame)
+        layers = [self._isotropic(xy) for xy in placed]
+        self._outline = Outline(placed[0][:, :2] - self._origin[:2], self._frame[:2, :2])
         self._xy = layers[0] if secondary is None else np.concatenate(layers)
         self._tolerance = same_place_tolerance(samples.xy)
         self._set_variogram(variogram)
@@ -74,7 +77,13 @@ class KrigingInterpolator:
             self._options.filter_nugget,
         )
         options = self._options
-        self.searcher = Searcher(problem, self._outline, options, options.threads, self._averaging)
+        self.searcher: Searcher | EmbeddedSearcher
+        if (space := samples.space) is not None and space.dimensions > 2:
+            probes, stretch = self._isotropic(space.probes), float(self._frame[-1, -1])
+            self.searcher = EmbeddedSearcher(problem, probes, space.apart * stretch, options)
+        else:
+            threads = options.threads
+            self.searcher = Searcher(problem, self._outline, options, threads, self._averaging)
         self.problem = self.searcher.problem  # its sites are samples, or means of them
         everything = np.arange(len(self.problem.xy) if self.searcher.uses_all else 0)[None]
         self._ready = KrigingSystems(self.problem, everything) if self.searcher.uses_all else None
@@ -93,7 +102,7 @@ class KrigingInterpolator:
         structured = replace(variogram, nugget=0.0, secondary=None)
         sill = variogram.psill
         if not variogram.bounded:
-            sill = float(structured.semivariance(np.hypot(*np.ptp(self._xy, axis=0))))
+            sill = float(structured.semivariance(extent_of(self._xy)))
         secondary = variogram.secondary
         if secondary is not None:
             secondary = replace(
@@ -107,7 +116,7 @@ class KrigingInterpolator:
 
     def targets(self, places: Places) -> Targets:
         """Move places to the isotropic frame."""
-        xy = self._isotropic(places.xy)
+        xy = self._isotropic(places.within(self.samples.space).coordinates)
         if places.edges is None:
             return Targets(xy, places.drift)
         edges = places.edges @ self._frame
@@ -131,6 +140,8 @@ class KrigingInterpolator:
         targets = self.targets(places)
         sets = self.searcher.find(targets.xy)
         solution = solve(self.problem, sets, targets, self._ready)
+        if self.samples.space is not None:  # an area may have no sample, as when folds are held out
+            solution[:, np.bincount(sets.targets, minlength=len(targets.xy)) == 0] = np.nan
         if self.searcher.pools is not None:
             self.searcher.pools.make_exact(solution, targets)
         return self._in_value_units(solution)

@@ -71,7 +71,8 @@ def krige_mean(samples: Samples, variogram: Variogram) -> KrigedMean:
     used, starts = _groups(samples.xy)
     sizes = np.diff(starts, append=len(used))
     group = np.repeat(np.arange(len(starts)), sizes)
-    xy = (samples.xy[used] - samples.xy[0]) @ isotropic_frame(variogram.angle, variogram.ratio)
+    xy = samples.embedded().xy
+    xy = (xy[used] - xy[0]) @ isotropic_frame(variogram.angle, variogram.ratio, xy.shape[1])
     sums = np.zeros((len(starts),) * 2)
     for rows in np.array_split(np.arange(len(used)), 1 + len(used) ** 2 // 2**19):
         checkpoint()

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..arrays import Floats, Ints
+from ..distance.space import Space
 from ..solver.covariance import BLOCK_POINTS
 
 
@@ -15,12 +16,26 @@ class Places:
     xy: Floats
     drift: Floats | None = None  # (targets, covariates)
     edges: Floats | None = None  # (targets or 1, 2, 2): the two edge vectors of a block
+    measured: bool = False  # whether they are samples, which may lie just on land
+    embedded: Floats | None = None  # in the samples' space, once known; NaN where no path leads
+
+    @property
+    def coordinates(self) -> Floats:
+        """The coordinates in which distances are measured."""
+        return self.xy if self.embedded is None else self.embedded
+
+    def within(self, space: Space | None) -> Places:
+        """Add the coordinates in a space."""
+        if space is None or self.embedded is not None:
+            return self
+        return replace(self, embedded=space.embed(self.xy, self.measured))
 
     def subset(self, chosen: Ints) -> Places:
         """Keep some targets."""
         drift = None if self.drift is None else self.drift[chosen]
         edges = self.edges if self.edges is None or len(self.edges) == 1 else self.edges[chosen]
-        return Places(self.xy.take(chosen, axis=0), drift, edges)
+        embedded = None if self.embedded is None else self.embedded.take(chosen, axis=0)
+        return Places(self.xy.take(chosen, axis=0), drift, edges, self.measured, embedded)
 
     def points(self) -> list[Floats]:
         """Return the targets, or for blocks each of the points that stand for them."""

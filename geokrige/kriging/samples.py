@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
 from ..arrays.ordering import extent_of, sorted_order, z_order
+from ..distance.space import Space
 from ..errors import GeokrigeError, counted, listed
 from ..runtime.cancelling import checkpoint
 from ..search.trees import build_tree
@@ -29,6 +30,7 @@ class Samples:
     row_word: str = "row"
     # A non-detect's limit, and NaN for other samples. Its value is then only a stand-in.
     limits: Floats | None = None
+    space: Space | None = None  # where distances are measured, if not on the plane
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -45,6 +47,12 @@ class Samples:
     def without(self, unwanted: Ints) -> Samples:
         """Leave some samples out, by index."""
         return self.subset(np.delete(np.arange(len(self)), unwanted)) if len(unwanted) else self
+
+    def embedded(self) -> Samples:
+        """Return the samples with their space's coordinates in place of x and y."""
+        if self.space is None:
+            return self
+        return replace(self, xy=self.space.embed(self.xy, measured=True), space=None)
 
     def name(self, chosen: Ints) -> str:
         """Name a few samples with their values, for a message."""
@@ -115,7 +123,7 @@ def merge_coincident(samples: Samples, rule: str) -> Merged:
         repeats, samples = samples.subset(shared), samples.subset(is_leader)
         warnings = _report_conflicts(repeats, starts, rule)
         _combine(repeats, starts, rule, samples, place[shared[starts]])
-    order = z_order(samples.xy)
+    order = z_order(samples.xy if samples.space is None else samples.space.chart(samples.xy))
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order))
     return Merged(samples.subset(order), rank[place], warnings)

@@ -60,7 +60,8 @@ def _where_to_look(interpolator: KrigingInterpolator) -> tuple[Ints, Places]:
         [np.clip(around.reshape(-1, 2), low, high), low + lattice * (high - low)]
     )
     drift = None if samples.drift is None else samples.drift[tree.query(probes)[1]]
-    return watched, Places(probes, drift)
+    places = Places(probes, drift, measured=True).within(samples.space)
+    return watched, places.subset(np.flatnonzero(np.isfinite(places.coordinates[:, 0])))
 
 
 def _is_stable(interpolator: KrigingInterpolator, watched: Ints, probes: Places) -> bool:

@@ -19,7 +19,7 @@ _COLOURS = ("#1f5f8b", "#e08a1e", "#2e8b57", "#9b4f96")
 
 def variogram_figure(model: FittedModel, field: str) -> Figure:
     """Draw the variogram over all directions, and in four."""
-    described = model.described()
+    described = model.described().embedded()
     pairs = Pairs(described.xy, residuals(described, model.mean_degree)[0])
     unit, metres = ("km", 1000.0) if pairs.half_extent > 10_000 else ("m", 1.0)
     figure, (overall, by_direction) = panels(2, 4.0)
@@ -75,6 +75,8 @@ def variogram_figure(model: FittedModel, field: str) -> Figure:
             xlabel=f"Distance ({unit})",
         )
         panel.legend(frameon=False, fontsize=9, loc="upper left", ncol=1 if panel is overall else 3)
+    space = model.samples.space
+    by_direction.set_visible(space is None or space.has_north)
     scale = "" if model.transform.name == "none" else f", {model.transform.name}"
     if variogram is not None and variogram.warp is not None:
         scale = f"\nas {warp_text(variogram.warp)}, rescaled"

@@ -73,7 +73,7 @@ def nearest_members(
     count = min(count, tree.n)
     members = np.empty((len(xy), count), dtype=np.intp)
     rest = np.arange(len(xy))
-    if left_out is None:
+    if left_out is None and tree.m == 2:
         rest = rest[~_from_shared_candidates(tree, xy, search.radius or math.inf, members)]
     for start in range(0, len(rest), 8192):
         part = rest[start : start + 8192]

@@ -20,15 +20,18 @@ _HEIGHT, _UNEXPLAINED, _NO_HEIGHT = 0.5, 0.3, 1e-24
 
 def lift(xy: Floats) -> Floats:
     """Return (x, y, x² + y², 1): times (-2x, -2y, 1, x² + y²), it gives a squared distance."""
-    lifted = np.empty((*xy.shape[:-1], 4))
-    lifted[..., 0], lifted[..., 1] = xy[..., 0], xy[..., 1]
-    lifted[..., 2] = xy[..., 0] ** 2 + xy[..., 1] ** 2
-    lifted[..., 3] = 1.0
+    lifted = np.empty((*xy.shape[:-1], xy.shape[-1] + 2))
+    if xy.shape[-1] == 2:  # by column, which is faster for so few
+        lifted[..., 0], lifted[..., 1] = xy[..., 0], xy[..., 1]
+        lifted[..., 2] = xy[..., 0] ** 2 + xy[..., 1] ** 2
+    else:
+        lifted[..., :-2], lifted[..., -2] = xy, squared_lengths(xy)
+    lifted[..., -1] = 1.0
     return lifted
 
 
 class Sites:
-    """Stacks of sample positions, (systems, samples, 2), prepared for measuring distances.
+    """Stacks of sample positions, (systems, samples, axes), prepared for measuring distances.
 
     A mean of samples is farther from everything than its centre is. Its `heights`, if any, are
     added to every squared distance from it. Under a model that is a mixture of Gaussian ones, that
@@ -39,10 +42,10 @@ class Sites:
         self._xy, self._tolerance, self._lifted = xy, tolerance, lift(xy)
         self._heights = heights
         if heights is not None:
-            self._lifted[..., 2] += heights
-        self._terms = self._lifted.transpose(0, 2, 1).take([0, 1, 3, 2], axis=1)
-        self._terms[:, :2] *= -2.0
-        self.radius: Floats = np.sqrt(self._terms[:, 3].max(axis=1))
+            self._lifted[..., -2] += heights
+        self._terms = self._lifted.transpose(0, 2, 1).take([*range(xy.shape[-1]), -1, -2], axis=1)
+        self._terms[:, :-2] *= -2.0
+        self.radius: Floats = np.sqrt(self._terms[:, -1].max(axis=1))
         self._doubtful = 1e-7 * self.radius**2 + 4 * tolerance**2
 
     def to(self, systems: slice, lifted: Floats) -> tuple[Floats, Coincident | None]:
@@ -71,7 +74,7 @@ class Sites:
         close = np.flatnonzero(squared[suspects] <= doubtful[suspects, None, None])
         system, point, sample = np.unravel_index(close, squared.shape)
         system = suspects[system]
-        exact = squared_lengths(lifted[system, point, :2] - samples[system, sample])
+        exact = squared_lengths(lifted[system, point, :-2] - samples[system, sample])
         same = exact <= self._tolerance**2
         if self._heights is not None:
             heights = self._heights[systems, first_row:]

@@ -71,7 +71,7 @@ class KrigingSystems:
         self.members = members
         self.present: Bools = members >= 0
         self._variable = None if problem.variable is None else problem.variable[members]
-        xy = problem.xy.take(members, axis=0)  # (systems, n, 2)
+        xy = problem.xy.take(members, axis=0)  # (systems, n, axes)
         share = self.present / self.present.sum(axis=1, keepdims=True)
         self.centre = share[:, None, :] @ xy
         local = xy - self.centre

@@ -79,7 +79,7 @@ def leave_one_out(
 def _solve_observations(model: FittedModel, samples: Samples) -> Floats:
     """Solve at samples, with the variance of a measurement and not of the true value."""
     drift = None if model.samples.drift is None else samples.drift
-    solution = model.solve_anywhere(Places(samples.xy, drift))
+    solution = model.solve_anywhere(Places(samples.xy, drift, measured=True))
     solution[VARIANCE] += solution[WITHIN]
     solution[WITHIN] = 0.0
     if samples.noise is not None and model.samples.noise is not None:

@@ -68,7 +68,7 @@ def check_values(model: FittedModel) -> list[str]:
     centred = some.values - some.values.mean()
     if not centred.any():
         return found
-    if not model.mean_degree and samples.drift is None:
+    if not model.mean_degree and samples.drift is None and samples.space is None:
         rest = some.values - Trend(some.xy, some.values, 1).at(some.xy)
         explained = 1 - np.var(rest) / np.var(centred)
         if explained > _STRONG_TREND:
@@ -94,11 +94,11 @@ def check_values(model: FittedModel) -> list[str]:
 
 def check_structure(model: FittedModel) -> list[str]:
     """Warn if the variogram is flat from the typical sample spacing onwards."""
-    variogram, xy = model.variogram, model.samples.xy
+    variogram, xy = model.variogram, model.samples.embedded().xy
     if variogram is None or len(xy) < 2:
         return []
     starts = np.arange(0, len(xy) - 1, 1 + len(xy) // 10_000)
-    spacing = float(np.quantile(np.hypot(*(xy[starts + 1] - xy[starts]).T), 0.25))
+    spacing = float(np.quantile(np.hypot.reduce(xy[starts + 1] - xy[starts], axis=1), 0.25))
     near, far = variogram.semivariance([spacing, max(spacing, extent_of(xy) / 2)])
     if near <= 0.85 * far:
         return []

@@ -50,7 +50,8 @@ def _split(xy: Floats, indices: Ints, size: int) -> list[Ints]:
     if len(indices) <= size:
         return [indices]
     points = xy[indices]
-    across = points[:, int(np.ptp(points[:, 1]) > 1.001 * np.ptp(points[:, 0]))]
+    spans = [np.ptp(column) for column in points.T]
+    across = points[:, int(np.argmax([1.001 * spans[0], *spans[1:]]))]
     indices = indices[np.argsort(across, kind="stable")]
     half = len(indices) // size // 2 * size
     return _split(xy, indices[:half], size) + _split(xy, indices[half:], size)

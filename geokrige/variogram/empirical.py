@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,8 +48,8 @@ class Pairs:
         first, second = choose_pairs(xy, seed)
         self.sampled = len(xy) > ALL_PAIRS_SAMPLES
         self.half_extent = extent_of(xy) / 2
-        self._dx, self._dy = (xy[first] - xy[second]).T
-        self._lag = np.hypot(self._dx, self._dy)
+        self._dx, self._dy, *further = (xy[first] - xy[second]).T
+        self._lag = reduce(np.hypot, further, np.hypot(self._dx, self._dy))
         centred = values - values.mean()
         self._heads, self._tails = centred[first], centred[second]
 

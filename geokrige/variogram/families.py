@@ -6,6 +6,7 @@ without. Either way the semivariance is kernel(0) - kernel(h). It may use `spare
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -69,10 +70,11 @@ class Family:
     shape_name: str | None = None
     default_shape: float = 1.0
     shape_limits: tuple[float, float] = (1.0, 1.0)
+    most_dimensions: float = math.inf  # in which it is a valid covariance
 
 
 FAMILIES = {
-    "spherical": Family(_spherical),
+    "spherical": Family(_spherical, most_dimensions=3),
     "exponential": Family(_exponential),
     "gaussian": Family(_gaussian),
     "matern": Family(_matern, shape_name="smoothness", default_shape=1.5),

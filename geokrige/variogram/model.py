@@ -21,8 +21,15 @@ from .families import FAMILIES
 from .warp import Warp
 
 
-def isotropic_frame(angle: float, ratio: float) -> Floats:
-    """Return M such that plain distances between rows of xy @ M are major-axis distances."""
+def isotropic_frame(angle: float, ratio: float, dimensions: int = 2) -> Floats:
+    """Return M such that plain distances between rows of xy @ M are major-axis distances.
+
+    Any further coordinates have no direction, and are stretched by the mean of both axes.
+    """
+    if dimensions > 2:
+        frame = np.eye(dimensions) / math.sqrt(ratio)
+        frame[:2, :2] = isotropic_frame(angle, ratio)
+        return frame
     if ratio == 1:
         return np.eye(2)
     sine, cosine = math.sin(math.radians(angle)), math.cos(math.radians(angle))
@@ -132,6 +139,7 @@ class Variogram:
     adaptive : whether it is used with the adaptive distribution, as an automatic fit is.
     warp : the scale on which an adaptive fit describes skewed values.
     robust : whether it was fitted without spikes, which then need a nugget of their own.
+    distance : sphere or barriers, if it was not fitted to straight lines on a flat map.
 
     Examples
     --------
@@ -149,6 +157,7 @@ class Variogram:
     adaptive: bool = False
     warp: Warp | None = None
     robust: bool = False
+    distance: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "structures", tuple(self.structures))
@@ -164,6 +173,7 @@ class Variogram:
         check_parameters(nugget=self.nugget, angle=self.angle, ratio=self.ratio)
         if self.secondary is not None:
             self._check_admissible(self.secondary)
+        check_choice("distance", self.distance, ("sphere", "barriers"))
         for name in ("adaptive", "robust"):
             if not isinstance(getattr(self, name), bool):
                 raise OptionError(f"A variogram's `{name}` must be true or false.")

@@ -66,7 +66,7 @@ def _fields_of(document: Any) -> dict[str, Any]:
     required = {"format", "version", "nugget", "structures"}
     optional = {"angle", "ratio", "secondary", "transform"}
     if version != 1:
-        optional |= {"adaptive", "warp", "robust"}
+        optional |= {"adaptive", "distance", "warp", "robust"}
     model = _checked(document, "The model", required, optional)
     del model["format"], model["version"]
     keys = {"model", "psill", "range"}, {"smoothness", "exponent"}

@@ -23,10 +23,10 @@ _AUTOMATIC = (("exponential", None), ("spherical", None), ("matern", 1.5), ("gau
 _CLOSED_FORMS = (0.5, 1.5, 2.5)  # other Matérn smoothnesses need a slow Bessel function
 
 
-def candidates(request: VariogramRequest) -> list[tuple[Term, ...]]:
+def candidates(request: VariogramRequest, dimensions: int = 2) -> list[tuple[Term, ...]]:
     """List the sums of families that a request leaves open."""
     if request.model is None:
-        return [(term,) for term in _AUTOMATIC]
+        return [(term,) for term in _AUTOMATIC if dimensions <= FAMILIES[term[0]].most_dimensions]
     open_smoothness = "matern" in request.families and request.smoothness is None
     return [
         tuple((name, smoothness if name == "matern" else None) for name in request.families)
@@ -41,6 +41,7 @@ class Scales:
     spacing: float  # typical distance to the nearest sample
     extent: float
     variance: float
+    dimensions: int = 2
 
 
 class Parameters:

@@ -130,7 +130,7 @@ def fit_reml(
     # A held angle says that there is anisotropy, so there is nothing to test.
     open_question = request.angle is None and request.ratio is None
     held = replace(request, ratio=1.0) if open_question else request
-    fits = fitter.fit_each(dict.fromkeys(candidates(request)), held)
+    fits = fitter.fit_each(dict.fromkeys(candidates(request, scales.dimensions)), held)
     best = min(fits, key=lambda terms: fits[terms].cost)
     if not best:
         return fits[best].variogram

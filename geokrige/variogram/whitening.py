@@ -74,8 +74,9 @@ class Stack:
             in_blocks = of_samples[members]
             return in_blocks.take(rows, axis=1), in_blocks.take(others, axis=1)
 
-        self._dx, self._dy = (np.subtract(*ends(data.xy[:, k])) for k in range(2))
-        self._same = np.flatnonzero((self._dx == 0) & (self._dy == 0))
+        self._dx, self._dy, *further = (np.subtract(*ends(column)) for column in data.xy.T)
+        self._further = sum(steps**2 for steps in further)  # beyond the map's two coordinates
+        self._same = np.flatnonzero((self._dx == 0) & (self._dy == 0) & (self._further == 0))
         self._pair: Ints | int = 0
         self._same_pair: Ints | int = 0
         if data.variable is not None:
@@ -89,9 +90,10 @@ class Stack:
     def _distances(self, angle: float, ratio: float) -> Floats:
         if (angle, ratio) not in self._known:
             (a, b), (c, d) = isotropic_frame(angle, ratio)
-            self._known[angle, ratio] = np.sqrt(
-                (a * self._dx + c * self._dy) ** 2 + (b * self._dx + d * self._dy) ** 2
-            )
+            squared = (a * self._dx + c * self._dy) ** 2 + (b * self._dx + d * self._dy) ** 2
+            if np.ndim(self._further):
+                squared += self._further / ratio
+            self._known[angle, ratio] = np.sqrt(squared)
         return self._known[angle, ratio]
 
     def _triangles(self, variogram: Variogram) -> Floats:

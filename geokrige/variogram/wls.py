@@ -60,7 +60,7 @@ def fit_curves(
         best, found = minimise(misfit, start, parameters.limits)
         return found.cost, scaled(parameters.variogram(best), residuals(best)[1])
 
-    return min(map(fit, candidates(request)), key=lambda found: found[0])[1]
+    return min(map(fit, candidates(request, scales.dimensions)), key=lambda found: found[0])[1]
 
 
 def fit_wls(
@@ -72,7 +72,7 @@ def fit_wls(
     directions: Sequence[float | None] = DIRECTIONS
     if request.ratio == 1 or (request.angle is not None and request.ratio is not None):
         directions = [None]
-        xy = xy @ isotropic_frame(request.angle or 0.0, request.ratio or 1.0)
+        xy = xy @ isotropic_frame(request.angle or 0.0, request.ratio or 1.0, xy.shape[1])
     pairs = Pairs(xy, values)
     # Few samples cannot fill the default bins; thinner and longer ones are better than none.
     for reach, least in ((1, 30), (1, 5), (2, 1)):

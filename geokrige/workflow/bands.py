@@ -49,7 +49,10 @@ def count_outcomes(estimate: Floats, places: Places) -> Counter[str]:
     """Count the targets that have an estimate, and those that lack a covariate."""
     counts = Counter(estimated=int(np.count_nonzero(~np.isnan(estimate))))
     if places.drift is not None:
-        counts["no drift"] = int(np.isnan(places.drift).any(axis=1).sum())
+        lacking = np.isnan(places.drift).any(axis=1) & ~np.isnan(places.coordinates[:, 0])
+        counts["no drift"] = int(lacking.sum())
+    if places.embedded is not None:
+        counts["cut off"] = int(np.isnan(places.embedded[:, 0]).sum())
     return counts
 
 
@@ -80,9 +83,11 @@ class BandMaker:
         self.names, self.threads, self.legend = bands.band_names, model.options.threads, Legend()
 
     def at(self, places: Places) -> tuple[Floats, Counter[str]]:
+        places = places.within(self.model.samples.space)
         return self(self.model.solve(places), places)
 
     def anywhere(self, places: Places, progress: Progress) -> tuple[Floats, Counter[str]]:
+        places = places.within(self.model.samples.space)
         return self(self.model.solve_anywhere(places, progress), places)
 
     def warnings(self, counts: Counter[str], noun: str) -> list[str]:
@@ -110,6 +115,7 @@ def reported_counts(counts: Counter[str], total: int) -> dict[str, int]:
         "masked": "outside the mask",
         "unplaced": "without a location",
         "no drift": "without a drift value",
+        "cut off": "with no path to a sample",
     }
     found = {word: counts[kind] for kind, word in words.items()}
     found["with too few samples nearby"] = total - sum(found.values())

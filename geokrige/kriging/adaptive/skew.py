@@ -33,6 +33,7 @@ _SUPPORT = 2.0  # in log likelihood: the half width of a 95% interval
 
 def choose_warp(samples: Samples, degree: int) -> Warp | None:
     """Return the mildest warp that the samples do not reject, which may be none."""
+    samples = samples.embedded()
     values, part = samples.values, samples.subset(multiscale_subset(samples.xy, _SAMPLES))
     some = part.values
     low, mean, high = float(values.min()), float(values.mean()), float(values.max())

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Floats, Ints
+from ...search.balls import Balls
 from ...search.trees import build_tree
 from .warped import Warped
 
@@ -20,6 +21,7 @@ _NEIGHBOURS = 40
 # Each average also holds this many errors of the usual size, which steady it.
 _USUAL_AT_LEVEL, _USUAL_NEARBY = 4.0, 8.0
 _MOST_NODES = 96
+_BALL_RADIUS, _BALL_CORE = 0.7, 0.45  # of the reach of an average, and of that radius
 _BOUND_MATTERS = 0.01  # the share of the probability that lies on it
 
 
@@ -72,7 +74,8 @@ def _bells(steps: Floats) -> Floats:
 class ByPlace:
     """A factor on the variance that is a moving average, and returns to 1 far from the samples.
 
-    A search for each cell would be slow, so it is averaged on a lattice under a smooth spline.
+    A search for each cell would be slow, so it is averaged on a lattice under a smooth spline. In
+    more than two coordinates, it is averaged at the centres of overlapping balls.
     """
 
     def __init__(self, index: Ints, xy: Floats, squares: Floats) -> None:
@@ -82,8 +85,17 @@ class ByPlace:
         others = self.without(index, xy)
         gain = np.sum(squares - squares / others - np.log(others)) / 2
         self.shown = bool(gain > 1)  # Akaike's rule, on errors that each factor has not seen
-        if self.shown:
+        self._balls: Balls | None = None
+        if self.shown and xy.shape[1] > 2:
+            self._balls = Balls(xy, self._ball_radius, _BALL_CORE)
+            self._by_ball = self._average(*self._tree.query(self._balls.centres, self._count + 1))
+        elif self.shown:
             self._make_lattice(xy)
+
+    def _ball_radius(self, centre: Floats) -> float:
+        reach = self._tree.query(centre, self._count + 1)[0]
+        # In a small separate area, the last of these neighbours are in another.
+        return _BALL_RADIUS * float(min(reach[-1], 10 * np.median(self._reach)))
 
     def _average(self, distance: Floats, found: Ints) -> Floats:
         """Weigh the nearest errors, down to zero at the last."""
@@ -114,6 +126,8 @@ class ByPlace:
 
     def at(self, xy: Floats) -> Floats:
         """Return the factor anywhere."""
+        if self._balls is not None:
+            return self._balls.blend(xy, self._by_ball, 1.0)
         from scipy import ndimage  # slow to import, and not always needed
 
         nodes = (np.arcsinh((xy - self._middle) / self._width) - self._start) / self._step + 3

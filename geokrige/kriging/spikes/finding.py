@@ -49,7 +49,7 @@ def find_spikes(samples: Samples, options: ModelOptions, every_one: bool = True)
     if not (every_one or len(values) <= _ALWAYS_JUDGED or _steps_stand_out(even)):
         return NO_SPIKES
     columns = np.column_stack([_without_drift(samples, column) for column in (even, plain)])
-    jury = Jury(samples.xy, columns, options.threads)
+    jury = Jury(samples.embedded().xy, columns, options.threads)
     suspects, scores = _set_aside(jury, columns[:, 0])
     if samples.limits is not None:
         suspects = suspects[np.isnan(samples.limits[suspects])]

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
@@ -76,10 +78,8 @@ class Jury:
     def _distances(self, chosen: Ints, around: Ints) -> Floats:
         """Return the distances in spacings among the neighbours and, last, the sample itself."""
         members = np.column_stack([around, chosen])
-        x, y = (self._xy[members, k] / self._spacing for k in range(2))
-        return np.asarray(
-            np.sqrt((x[..., None] - x[:, None]) ** 2 + (y[..., None] - y[:, None]) ** 2)
-        )
+        axes = (column[members] / self._spacing for column in self._xy.T)
+        return np.asarray(np.sqrt(reduce(iadd, ((x[..., None] - x[:, None]) ** 2 for x in axes))))
 
     def _krige(self, chosen: Ints, around: Ints, distances: Floats, nugget: float) -> Verdicts:
         """Solve the ordinary kriging systems for the weights, and for the values themselves."""

@@ -1,0 +1,168 @@
+"""Distances along paths that go around barriers."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Bools, Floats, Ints
+from ..arrays.ordering import bounding_box
+from ..errors import GeokrigeError
+from .network import Network
+from .unfolding import unfold
+from .walls import Obstacles, Walls, clipped
+
+_OPEN_NODES, _MOST_NODES, _MOST_BANK_NODES = 20_000, 1_000_000, 15_000
+_MARGINS = 0.1, 0.5  # of the samples' extent: the least, and the most that barriers can add
+_ASHORE = 0.02  # of the samples' extent: how far inland a sample is taken for a position error
+_APART = 1000.0  # diagonals of the lattice, which no range reaches
+_DEEPEST_NOOK = 2.0  # lattice units
+_POINTS_AT_ONCE = 2**15
+_PROBES = 5000
+_CHECKED_SAMPLES, _CHECKED_NEIGHBOURS = 2000, 6
+
+
+def _box(obstacles: Obstacles, samples: Floats) -> tuple[Floats, Floats]:
+    """Return the corners of the region in which paths are followed."""
+    if obstacles.water is not None:
+        return bounding_box(np.concatenate([part[0] for part in obstacles.water]))
+    low, high = bounding_box(samples)
+    least, most = np.multiply(_MARGINS, float(np.max(high - low)) or 1.0)
+    starts, ends, _ = clipped(obstacles.outlines(), low - most, high + most)
+    low, high = bounding_box(np.concatenate([[low, high], starts, ends]))
+    return low - least, high + least
+
+
+def _spacing(obstacles: Obstacles, low: Floats, high: Floats) -> float:
+    """Return the lattice's unit: as fine as the open area and the length of the banks allow."""
+    whole = area = float(np.prod(high - low))
+    if obstacles.water is not None:
+        outer = [(part[0] - part[0][0]).T for part in obstacles.water]
+        area = min(whole, sum(abs(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2 for x, y in outer))
+    starts, ends, _ = clipped(obstacles.outlines(), low, high)
+    length = float(np.hypot(*(ends - starts).T).sum())
+    return max(
+        math.sqrt(area / _OPEN_NODES), math.sqrt(whole / _MOST_NODES), length / _MOST_BANK_NODES
+    )
+
+
+def _clear_beyond(obstacles: Obstacles, corners: Floats) -> Floats:
+    """Move each side of the lattice out to the next barrier, behind which paths are unknown."""
+    outlines, everywhere = obstacles.outlines(), np.array([[-1e15] * 2, [1e15] * 2])
+    clear = everywhere.copy()
+    for side, axis in np.ndindex(2, 2):
+        outside = everywhere.copy()
+        outside[1 - side, axis] = corners[side, axis]
+        if len(met := np.concatenate(clipped(outlines, *outside)[:2])[:, axis]):
+            clear[side, axis] = met.min() if side else met.max()
+    return clear
+
+
+class Barriers:
+    """See `Space`. The coordinates are x and y, any heights, and one that parts separate areas."""
+
+    name, has_north = "barriers", True
+
+    def __init__(self, obstacles: Obstacles, samples: Floats) -> None:
+        low, high = _box(obstacles, samples)
+        self.spacing = _spacing(obstacles, low, high)
+        self.reach = _ASHORE * float(np.hypot(*np.ptp(samples, axis=0)))
+        # Off by odd amounts, so that no node lies on a barrier with round coordinates.
+        self._origin = low - self.spacing * np.array([2.2871394, 2.4093417])
+        shape = np.ceil((high - self._origin) / self.spacing).astype(int) + 3
+        obstacles = obstacles.scaled(self._origin, self.spacing)
+        self._limits = np.ones(2), shape - 2.0
+        self._known = _clear_beyond(obstacles, np.array(self._limits))
+        self._network = network = Network(Walls(obstacles, shape))
+        if len(network.nodes) == 0:
+            raise GeokrigeError(
+                "The `barriers` cover the whole area. They are what influence must go around; to "
+                "keep it inside polygons, give those as the `mask`, with `within_mask`."
+            )
+        self._tree = cKDTree(network.nodes)
+        found = self._locate(samples, True, np.zeros((len(network.nodes), 0)))[1]
+        sampled = np.unique(found[found >= 0])
+        wanted = np.isin(network.areas, sampled)
+        self.sampled_areas = len(sampled)
+        self.empty_areas = len(np.unique(network.areas[~wanted]))
+        self._rank = np.full(network.areas.max() + 2, np.nan)  # the last is for no area
+        self._rank[sampled] = np.arange(len(sampled))
+        unfolded = unfold(network, wanted)
+        self._heights = unfolded.heights * self.spacing
+        self.dimensions = 2 + self._heights.shape[1] + (len(sampled) > 1)
+        self._stride = _APART * float(np.hypot(*shape)) * self.spacing
+        self.apart = self._stride / 2 if len(sampled) > 1 else math.inf
+        some = np.flatnonzero(wanted)[:: 1 + int(wanted.sum()) // _PROBES]
+        self.probes = self._joined(
+            self._origin + network.nodes[some] * self.spacing,
+            self._heights[some],
+            network.areas[some],
+        )
+        self.leaking = self._share_leaking(samples[found >= 0], unfolded.paths)
+
+    def _in_units(self, xy: Floats) -> Floats:
+        return np.asarray((xy - self._origin) / self.spacing)
+
+    def is_open(self, xy: Floats) -> Bools:
+        """Say which places are not on land."""
+        return self._network.walls.is_open(self._in_units(xy))
+
+    def _locate(self, xy: Floats, measured: bool, by_node: Floats) -> tuple[Floats, Ints]:
+        """Return the nodes' values at places, and the places' areas; -1 is none."""
+        points, walls = self._in_units(xy), self._network.walls
+        known = ((points >= self._known[0]) & (points <= self._known[1])).all(axis=1)
+        inside = np.clip(points, *self._limits)
+        values, areas = self._network.interpolate(inside, by_node)
+        areas[~known] = -1
+        blind = np.flatnonzero(areas < 0)
+        is_open = known[blind] & walls.is_open(inside[blind])
+        nooks, ashore = blind[is_open], blind[~is_open]
+        if measured and len(ashore) and walls.near.any():
+            moved = walls.just_across(points[ashore])
+            close = np.hypot(*(moved - points[ashore]).T) <= self.reach / self.spacing
+            ashore = ashore[close]
+            inside[ashore] = np.clip(moved[close], *self._limits)
+            values[ashore], areas[ashore] = self._network.interpolate(inside[ashore], by_node)
+            nooks = np.append(nooks, ashore[areas[ashore] < 0])
+        if len(nooks):  # which see no node
+            distance, node = self._tree.query(inside[nooks])
+            nooks, node = nooks[distance < _DEEPEST_NOOK], node[distance < _DEEPEST_NOOK]
+            values[nooks], areas[nooks] = by_node[node], self._network.areas[node]
+        return values, areas
+
+    def _joined(self, xy: Floats, heights: Floats, areas: Ints) -> Floats:
+        rank = self._rank[areas]
+        coordinates = np.column_stack([xy, heights, self._stride * rank])[:, : self.dimensions]
+        coordinates[np.isnan(rank)] = np.nan
+        return coordinates
+
+    def embed(self, xy: Floats, measured: bool = False) -> Floats:
+        coordinates = np.empty((len(xy), self.dimensions))
+        for start in range(0, len(xy), _POINTS_AT_ONCE):
+            part = slice(start, start + _POINTS_AT_ONCE)
+            coordinates[part] = self._joined(
+                xy[part], *self._locate(xy[part], measured, self._heights)
+            )
+        return coordinates
+
+    def chart(self, xy: Floats) -> Floats:
+        return xy
+
+    def _share_leaking(self, samples: Floats, paths: Floats) -> float:
+        """Of the neighbours that a barrier parts, return the share at under half their distance.
+
+        Two places are at least as far apart as their distances from any landmark differ.
+        """
+        xy = samples[:: 1 + len(samples) // _CHECKED_SAMPLES]
+        if len(xy) <= _CHECKED_NEIGHBOURS or len(paths) == 0:
+            return 0.0
+        first = np.repeat(np.arange(len(xy)), _CHECKED_NEIGHBOURS)
+        second = cKDTree(xy).query(xy, _CHECKED_NEIGHBOURS + 1)[1][:, 1:].ravel()
+        reached = self._locate(xy, True, np.nan_to_num(paths.T, posinf=0.0))[0] * self.spacing
+        path = np.abs(reached[first] - reached[second]).max(axis=1) - self.spacing
+        coordinates = self.embed(xy, True)
+        used = np.linalg.norm(coordinates[first] - coordinates[second], axis=1)
+        parted = (path > 2 * np.hypot(*(xy[first] - xy[second]).T)) & (used < self.apart)
+        return float(np.mean(used[parted] < path[parted] / 2)) if parted.any() else 0.0

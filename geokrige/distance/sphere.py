@@ -1,0 +1,54 @@
+"""The globe: the distance between two places is the chord through it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Floats
+
+RADIUS = 6_371_008.8  # the Earth's mean radius in metres
+_PROBES = 6000
+
+
+def _unit_vectors(longitude: Floats, latitude: Floats) -> Floats:
+    across = np.cos(latitude)
+    return np.column_stack(
+        [across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)]
+    )
+
+
+def _own_axes(vectors: Floats) -> Floats:
+    """Return the points' principal axes, widest first, each pointing to its longer tail."""
+    centred = vectors - vectors.mean(axis=0)
+    axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
+    return np.asarray(axes * np.where(((centred @ axes) ** 3).sum(axis=0) < 0, -1.0, 1.0))
+
+
+class Sphere:
+    """See `Space`. Its axes turn with the samples, so nothing depends on where the poles are."""
+
+    name, dimensions, has_north, apart = "sphere", 3, False, math.inf
+
+    def __init__(self, to_degrees: Callable[[Floats], Floats], samples: Floats) -> None:
+        """Take the way from the working CRS to longitude and latitude, and the samples' places."""
+        self._to_degrees = to_degrees
+        self._axes = _own_axes(self._vectors(samples))
+        steps = np.arange(_PROBES) + 0.5  # a Fibonacci spiral
+        turns = steps * math.pi * (3 - math.sqrt(5))
+        self.probes: Floats = RADIUS * _unit_vectors(turns, np.arcsin(2 * steps / _PROBES - 1))
+
+    def _vectors(self, xy: Floats) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return _unit_vectors(*np.radians(self._to_degrees(xy)).T)
+
+    def embed(self, xy: Floats, measured: bool = False) -> Floats:
+        return np.asarray(self._vectors(xy) @ (RADIUS * self._axes))
+
+    def chart(self, xy: Floats) -> Floats:
+        first, second, third = self.embed(xy).T
+        # A regional data set lies around the last axis, and so far from this chart's poles.
+        turn = np.arctan2(first, third * (np.sign(third.sum()) or 1.0))
+        return np.column_stack([turn, np.arctan2(second, np.hypot(first, third))])

@@ -1,0 +1,117 @@
+"""Further coordinates that make straight lines about as long as the paths around barriers.
+
+Path lengths themselves give no valid covariance. So the map is lifted into more dimensions, where
+it tears along each barrier. The heights are fitted at landmarks, by multidimensional scaling with
+x and y held, and a smooth surface that cannot cross a barrier is laid through them.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.linalg import splu
+from scipy.spatial.distance import cdist
+
+from ..arrays import Bools, Floats, Ints
+from ..runtime.cancelling import checkpoint
+from .network import Network
+
+_HEIGHTS = 6  # distant barriers use the same ones
+_MOST_LANDMARKS = 256
+_CLOSEST = 2.0  # the spacing of landmarks on a bank, in lattice units, if there are enough of them
+_GRADING = 0.3  # how much that spacing grows with each unit from the bank
+_LEAST_DETOUR = 1.02  # less is the lattice's own error
+_ROUNDS = 150
+_NEGLIGIBLE = 0.05  # lattice units
+
+
+@dataclass(frozen=True)
+class Unfolded:
+    """The result at each node, in lattice units."""
+
+    heights: Floats  # (nodes, 0 to 6)
+    paths: Floats  # (landmarks, nodes), along the lattice; infinite between areas
+
+
+def _landmarks(network: Network, wanted: Bools) -> tuple[Ints, Floats]:
+    """Spread landmarks by path length, most densely along the banks, and return their paths."""
+    nodes, areas, steps = network.nodes, network.areas, network.steps
+    banks = np.flatnonzero(network.is_bank)
+    spacing = _CLOSEST + _GRADING * dijkstra(steps, indices=banks, min_only=True)
+    # An area without a landmark counts by its size, so that many puddles cannot use them all up.
+    centres = np.column_stack([np.bincount(areas, axis)[areas] for axis in nodes.T])
+    nearest = 4 * np.hypot(*(nodes - centres / np.bincount(areas)[areas, None]).T) * wanted
+    chosen: list[int] = []
+    paths = np.empty((_MOST_LANDMARKS, len(nodes)), dtype=np.float32)
+    while len(chosen) < _MOST_LANDMARKS:
+        checkpoint()
+        node = int(np.argmax(nearest / spacing))
+        if nearest[node] <= spacing[node]:
+            break
+        paths[len(chosen)] = found = dijkstra(steps, indices=node)
+        chosen.append(node)
+        np.minimum(nearest, found, out=nearest)
+    return np.array(chosen, dtype=int), paths[: len(chosen)]
+
+
+def _detours(xy: Floats, paths: Floats) -> Floats:
+    """Return the factors by which barriers lengthen paths. The lattice's zigzag cancels in them."""
+    shorter, longer = np.sort(np.abs(xy[:, None] - xy), axis=2).transpose(2, 0, 1)
+    unhindered = longer + (math.sqrt(2) - 1) * shorter
+    # A bank node lies off the lattice, which may add up to a unit at either end.
+    factors = (paths - 2.0) / np.maximum(unhindered, 1e-9)
+    return np.where(factors > _LEAST_DETOUR, factors, 1.0)
+
+
+def _fit_heights(flat: Floats, wanted: Floats, joined: Bools) -> Floats:
+    """Fit distances by stress majorisation (de Leeuw 1977), weighing near pairs most."""
+    count = len(flat)
+    weights = joined / (flat + _CLOSEST) ** 2
+    np.fill_diagonal(weights, 0.0)
+    inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, 1e-12, hermitian=True)
+    # From nearly level, so that only the heights which a barrier calls for grow.
+    heights = np.random.default_rng(0).normal(0.0, 1e-4, (count, _HEIGHTS))
+    pull = weights * wanted
+    for _ in range(_ROUNDS):
+        checkpoint()
+        forces = pull / np.sqrt(flat**2 + cdist(heights, heights, "sqeuclidean") + 1e-12)
+        heights = inverse @ (forces.sum(axis=1)[:, None] * heights - forces @ heights)
+    axes, sizes, _ = np.linalg.svd(heights, full_matrices=False)
+    heights = axes * sizes
+    return np.asarray(heights[:, np.ptp(heights, axis=0) > _NEGLIGIBLE])
+
+
+def _surface(network: Network, landmarks: Ints, heights: Floats) -> Floats:
+    """Return the surface of least curvature through the landmarks' heights."""
+    links = network.steps.copy()
+    links.data[:] = 1.0
+    degrees = np.asarray(links.sum(axis=1)).ravel()
+    curvature = sparse.diags(degrees) - links
+    held = np.full(len(degrees), 1e-12)  # an area without a landmark stays flat
+    held[landmarks] = 1.0
+    system = curvature @ sparse.diags(1 / degrees) @ curvature + sparse.diags(held)
+    sides = np.zeros((len(degrees), heights.shape[1]))
+    sides[landmarks] = heights
+    checkpoint()
+    factors = splu(system.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    return np.ascontiguousarray(factors.solve(sides))
+
+
+def unfold(network: Network, wanted: Bools) -> Unfolded:
+    """Lift the areas whose nodes are wanted. Where no path is lengthened, there are no heights."""
+    level = np.zeros((len(network.nodes), 0))
+    if not network.is_bank.any():
+        return Unfolded(level, level.T)
+    landmarks, paths = _landmarks(network, wanted)
+    xy, between = network.nodes[landmarks], paths[:, landmarks].astype(float)
+    joined = np.isfinite(between)
+    detours = _detours(xy, np.where(joined, between, 0.0))
+    if not (detours > 1).any():
+        return Unfolded(level, paths)
+    flat = cdist(xy, xy)
+    heights = _fit_heights(flat, flat * detours, joined)
+    return Unfolded(_surface(network, landmarks, heights) if heights.size else level, paths)

@@ -1,0 +1,45 @@
+"""Whether a variogram suits the distances that it is to be used with."""
+
+from __future__ import annotations
+
+from ..distance.space import Space
+from ..errors import GeokrigeError
+from ..variogram.families import FAMILIES
+from ..variogram.model import Variogram
+from .samples import Samples
+
+_FITTED = {"sphere": "on the sphere", "barriers": "to paths around barriers"}
+_OPTIONS = {"sphere": "`distance` sphere", "barriers": "the same `barriers` or `within_mask`"}
+
+
+def distance_of(samples: Samples) -> str | None:
+    """Name the distance as a model file does; None is the flat map."""
+    return None if samples.space is None else samples.space.name
+
+
+def check_distance(variogram: Variogram | None, space: Space | None) -> None:
+    """Refuse a given variogram that describes other distances, or is not valid with these."""
+    if variogram is None:
+        return
+    own = variogram.distance
+    if own is not None and (space is None or own != space.name):
+        raise GeokrigeError(
+            f"The `variogram` was fitted {_FITTED[own]}, and this run measures other distances. "
+            f"Run with {_OPTIONS[own]}, or fit again."
+        )
+    if space is None:
+        return
+    fault = None
+    if variogram.ratio < 1 and not (own and space.has_north):
+        fault = "its `angle` and `ratio` describe a flat, open map"
+    for part in variogram.structures:
+        family = FAMILIES[part.model]
+        if space.dimensions > family.most_dimensions:
+            fault = f"its {part.model} structure is not valid in {space.dimensions} dimensions"
+        if not family.bounded and space.name == "barriers":
+            fault = f"its {part.model} structure has no sill"
+    if fault:
+        raise GeokrigeError(
+            f"The `variogram` cannot be used with these distances: {fault}. Fit one "
+            f"{_FITTED[space.name]}."
+        )

@@ -1,0 +1,87 @@
+"""The coordinates that stand for paths, against geometry."""
+
+import numpy as np
+import pytest
+import shapely
+
+from geokrige.distance.barriers import Barriers
+from geokrige.distance.walls import Obstacles, Walls
+
+from .shapes import box, scattered
+
+FAULT = np.array([[300.0, 200.0], [600.0, 800.0]])
+
+
+@pytest.fixture(scope="module")
+def faulted():
+    return Barriers(Obstacles([FAULT]), scattered(300))
+
+
+def test_steps_and_places_agree_with_shapely():
+    random = np.random.default_rng(1)
+    lake = shapely.union_all(shapely.buffer(shapely.points(random.uniform(5, 35, (40, 2))), 3))
+    water = [
+        [shapely.get_coordinates(ring) for ring in shapely.get_rings(part)]
+        for part in shapely.get_parts(lake)
+    ]
+    walls = Walls(Obstacles(water=water), np.array([41, 41]))
+    starts = random.uniform(2, 38, (5000, 2))
+    ends = starts + random.uniform(-1.5, 1.5, starts.shape)
+    steps = shapely.linestrings(np.stack([starts, ends], axis=1))
+    assert (walls.block(starts, ends) == shapely.intersects(steps, lake.boundary)).all()
+    assert (walls.is_open(starts) == shapely.contains_xy(lake, *starts.T)).all()
+
+
+def test_distances_follow_the_way_round_a_fault(faulted):
+    first, second = scattered(3000, 1), scattered(3000, 2)
+    straight = np.hypot(*(first - second).T)
+    lines = shapely.linestrings(np.stack([first, second], axis=1))
+    by_tips = [np.hypot(*(first - tip).T) + np.hypot(*(second - tip).T) for tip in FAULT]
+    crossing = shapely.intersects(lines, shapely.LineString(FAULT))
+    exact = np.where(crossing, np.min(by_tips, axis=0), straight)
+    ratio = np.linalg.norm(faulted.embed(first) - faulted.embed(second), axis=1) / exact
+    assert ratio.min() > 0.7
+    assert ratio.max() < 1.6
+    assert np.median(ratio) == pytest.approx(1, abs=0.1)
+
+
+def test_a_line_parts_places_a_millimetre_apart(faulted):
+    shares = np.linspace(0.1, 0.9, 400)
+    on_fault, aside = FAULT[0] + shares[:, None] * (FAULT[1] - FAULT[0]), np.array([5e-4, 0])
+    apart = np.linalg.norm(
+        faulted.embed(on_fault + aside) - faulted.embed(on_fault - aside), axis=1
+    )
+    way_round = 2 * np.minimum(shares, 1 - shares) * np.hypot(*(FAULT[1] - FAULT[0]))
+    assert (apart > 0.8 * way_round).all()
+
+
+def test_slopes_do_not_jump_at_the_lattice(faulted):
+    step = faulted.spacing / 50
+    xy = np.column_stack([np.arange(100, 300, step), np.arange(100, 300, step) * 0.3 + 500])
+    bends = np.abs(np.diff(faulted.embed(xy)[:, 2], 2))
+    assert bends.max() < 10 * bends.mean()  # a bilinear surface would give about 50
+
+
+def test_a_channel_far_narrower_than_the_lattice_stays_open():
+    channel = shapely.LineString([(350, 100), (500, 700), (650, 100)]).buffer(0.2)
+    lakes = shapely.union_all(
+        [shapely.box(0, 0, 400, 400), shapely.box(600, 0, 1000, 400), channel]
+    )
+    water = [[shapely.get_coordinates(lakes.exterior)]]
+    space = Barriers(Obstacles(water=water), np.array([[100.0, 100], [900, 100]]))
+    assert space.spacing > 2
+    assert (space.sampled_areas, space.empty_areas) == (1, 0)
+    assert np.isfinite(space.embed(np.array([[500.0, 700]]))).all()
+
+
+def test_a_pond_smaller_than_the_lattice_is_an_area_of_its_own():
+    water = [[box(0, 0, 1000, 1000)], [box(1001, 500, 1002, 501)]]
+    samples = np.array([[999.0, 500.5], [1001.5, 500.5]])
+    space = Barriers(Obstacles(water=water), samples)
+    assert np.linalg.norm(np.subtract(*space.embed(samples))) > space.apart
+
+
+def test_far_places_are_blank_only_behind_a_barrier():
+    space = Barriers(Obstacles([np.array([[5000.0, -9000], [5000, 9000]])]), scattered(50))
+    found = space.embed(np.array([[4900.0, 0], [-9000, 0], [5100, 0]]))
+    assert np.isfinite(found).all(axis=1).tolist() == [True, True, False]
