@@ -43,6 +43,9 @@ else:
     REAL_FIELD, WHOLE_FIELD = QtCore.QVariant.Type.Double, QtCore.QVariant.Type.LongLong
     TEXT_FIELD = QtCore.QVariant.Type.String
 
+_Read = core.QgsProcessingParameters
+read_fields = _Read.parameterAsStrings if _VERSION >= 33200 else _Read.parameterAsFields
+
 
 def is_null(value: object) -> bool:
     """Recognise NULL, which is a QVariant under Qt 5 and None under Qt 6."""

@@ -17,6 +17,7 @@ from qgis.core import (
     QgsPoint,
     QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from geokrige.arrays import Cells, Floats, Ints
 from geokrige.runtime.cancelling import checkpoint
@@ -52,8 +53,15 @@ def _require_type(given: Features, geometry: Any, wanted: Any, noun: str) -> Non
         raise refuse_geometry(given.name, QgsWkbTypes.displayString(geometry.wkbType()), noun)
 
 
+def _plain(value: Any) -> Any:
+    """Return a value without Qt's types: None for NULL, and dates and times as ISO text."""
+    if isinstance(value, (QDate, QDateTime, QTime)):
+        return value.toString(Qt.DateFormat.ISODate) or None
+    return None if compat.is_null(value) else value
+
+
 def _cells(values: Iterable[Any]) -> Cells:
-    return np.array([None if compat.is_null(value) else value for value in values], dtype=object)
+    return np.array([*map(_plain, values)], dtype=object)
 
 
 def read_points(given: Features, features: Iterable[Any], names: list[str]) -> Points:

@@ -27,6 +27,10 @@ def id_of(name: str) -> str:
     return _IDS.get(name, name.upper())
 
 
+class Folder(kinds.Output):
+    """Where a series goes, since Processing has no pattern of names for an output."""
+
+
 @dataclass(frozen=True)
 class Parameter:
     """One row of a dialog."""
@@ -59,7 +63,7 @@ class Parameter:
 
     @property
     def _is_list(self) -> bool:
-        return self.option.repeated and not isinstance(self.option.kind, kinds.Input)
+        return self.option.repeated and not isinstance(self.option.kind, (kinds.Input, kinds.Field))
 
     def _widget(self) -> tuple[Callable[..., Any], Callable[..., Any]]:
         """Return how to declare and how to read this kind of value."""
@@ -74,6 +78,8 @@ class Parameter:
             field = partial(
                 core.QgsProcessingParameterField, parentLayerParameterName=id_of(kind.of)
             )
+            if self.option.repeated:
+                return partial(field, allowMultiple=True), compat.read_fields
             return field, _Read.parameterAsString
         if isinstance(kind, kinds.RasterIn) and self.option.repeated:
             several = partial(core.QgsProcessingParameterMultipleLayers, layerType=compat.RASTERS)
@@ -190,6 +196,7 @@ _WIDGETS: dict[type, tuple[Callable[..., Any], Callable[..., Any]]] = {
         partial(core.QgsProcessingParameterFile, fileFilter="Model files (*.json)"),
         _Read.parameterAsFile,
     ),
+    Folder: (core.QgsProcessingParameterFolderDestination, _Read.parameterAsFileOutput),
     kinds.RasterOut: (core.QgsProcessingParameterRasterDestination, _Read.parameterAsOutputLayer),
     kinds.PolygonsOut: (
         partial(_output, core.QgsProcessingParameterFeatureSink, compat.POLYGONS),

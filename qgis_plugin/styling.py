@@ -63,9 +63,12 @@ class MapStyler(QgsProcessingLayerPostProcessorInterface):
     # Processing owns the C++ half only; without a reference here the Python half would be lost.
     _waiting: ClassVar[list[MapStyler]] = []
 
-    def __init__(self, summary: Any, stock_names: tuple[str, ...]) -> None:
+    def __init__(
+        self, summary: Any, stock_names: tuple[str, ...], with_variance: bool = True
+    ) -> None:
         super().__init__()
         self._summary, self._stock_names = summary, stock_names
+        self._with_variance = with_variance
         self._waiting[:] = [styler for styler in self._waiting if not sip.isdeleted(styler)] + [
             self
         ]
@@ -82,7 +85,7 @@ class MapStyler(QgsProcessingLayerPostProcessorInterface):
             _colour(layer, 1, summary.turn, WHEEL)
         else:
             _colour(layer, 1, ranges[0], _VIRIDIS)
-        project = context.project()
+        project = context.project() if self._with_variance else None
         if names[1:2] in (["variance"], ["circular_variance"]) and project is not None:
             variance = QgsRasterLayer(layer.source(), f"{stem} variance")
             _colour(variance, 2, ranges[1], _PALE_TO_DARK)

@@ -27,6 +27,7 @@ WITH_EXAMPLES = [
     "getting-started.md",
     "python.md",
     "reference.md",
+    "series.md",
     "which-method.md",
 ]
 

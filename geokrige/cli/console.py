@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from ..errors import GeokrigeError, OptionError, respell
-from ..options import JobOptions
+from ..options import InterpolateOptions, JobOptions
 from ..runtime.feedback import Feedback
 
 _BAR_WIDTH = 30
@@ -67,7 +67,13 @@ def run_job(job: type[JobOptions], as_json: bool, quiet: bool, verbose: bool, **
         console.stage("Starting")
         from ..io.adapter import run_on_files
 
-        summary = run_on_files(options, Feedback(console.stage, console.progress, console.warn))
+        variant: Any = None
+        if isinstance(options, InterpolateOptions) and options.is_series:
+            from ..io.processes import run_series
+
+            variant = run_series
+        feedback = Feedback(console.stage, console.progress, console.warn)
+        summary = run_on_files(options, feedback, variant)
         console.stage("Done")
     except GeokrigeError as error:
         failure = UsageFailure if isinstance(error, OptionError) else click.ClickException
@@ -80,3 +86,8 @@ def run_job(job: type[JobOptions], as_json: bool, quiet: bool, verbose: bool, **
         # A console in a legacy code page must not turn a finished run into a crash.
         encoding = sys.stdout.encoding or "utf-8"
         click.echo(_as_flags(str(summary)).encode(encoding, "backslashreplace").decode(encoding))
+    if summary.failed:
+        raise click.ClickException(
+            f"{summary.failed:,} of {len(summary.series):,} maps could not be made. The others "
+            "are written."
+        )

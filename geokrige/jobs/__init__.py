@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 from ..errors import GeokrigeError
-from ..options import JobOptions
-from ..options.kinds import FileOut, Input, PointsOut
-from ..report import require_matplotlib
+from ..options import InterpolateOptions, JobOptions
+from ..options.kinds import FileOut, several
 from ..runtime.feedback import Feedback, Log
-from ..runtime.files import check_outputs, require_suffix
 from ..workflow.modelling import with_log
 from ..workflow.summary import Summary
 from .adapter import Adapter
+from .outputs import check_job_outputs
 
 Job = Callable[[Any, Adapter, Log], Summary]
 
@@ -24,9 +22,15 @@ def run(
     options: JobOptions, adapter: Adapter, feedback: Feedback, job: Job | None = None
 ) -> Summary:
     """Do the job that the options belong to, or a variant that keeps its result in memory."""
-    _check_outputs(options, adapter)
+    module = options.NAME
+    if isinstance(options, InterpolateOptions) and options.is_series:
+        module = "series"  # only it can name its outputs, and so it checks them itself
+    else:
+        if isinstance(options, InterpolateOptions):
+            options = options.one_map(next(iter(several(options.field)), None))
+        check_job_outputs([options], adapter)
     log = Log(feedback)
-    job = job or import_module(f".{options.NAME}", __name__).run
+    job = job or import_module(f".{module}", __name__).run
     try:
         summary = job(options, adapter, log)
         for step in log.last_steps:
@@ -42,23 +46,3 @@ def run(
 
         log.note(*font_notes(summary.field))
     return with_log(summary, log)
-
-
-def input_files(options: JobOptions, files_of: Callable[[Any], list[Path]]) -> list[Path]:
-    """Return the files that a job reads."""
-    inputs = [option for option in options.declared().values() if isinstance(option.kind, Input)]
-    return [path for o in inputs for value in o.values(options) for path in files_of(value)]
-
-
-def _check_outputs(options: JobOptions, adapter: Adapter) -> None:
-    """Refuse, before any work, the outputs that could not or should not be written."""
-    given = [(o, value) for o in options.declared().values() for value in o.values(options)]
-    inputs = input_files(options, adapter.files_of)
-    files = [(o, Path(value)) for o, value in given if isinstance(o.kind, FileOut)]
-    layers = [adapter.check_layer_output(v) for o, v in given if isinstance(o.kind, PointsOut)]
-    check_outputs([*(path for _, path in files), *layers], inputs, options.overwrite)
-    for option, path in files:
-        if isinstance(kind := option.kind, FileOut):
-            require_suffix(path, "output" if option.argument else f"`{option.name}`", kind.suffixes)
-            if kind.drawn:
-                require_matplotlib()

@@ -14,7 +14,7 @@ from ..options.choices import HULL
 from ..options.declaring import Options
 from ..options.estimates import Bands
 from ..options.grid import GridRequest
-from ..options.jobs import MapOptions
+from ..options.jobs import MapFileOptions, MapOptions
 from ..options.kinds import Extent
 from ..options.spelling import command_line
 from ..options.values import ValueKind
@@ -62,9 +62,10 @@ class Canvas:
     plan: Plan
     runner: TileRunner
     files_of: Callable[[Any], list[Path]]
+    series: InterpolateOptions | None = None
 
 
-def run(options: InterpolateOptions, adapter: Adapter, log: Log) -> Summary:
+def run(options: MapFileOptions, adapter: Adapter, log: Log) -> Summary:
     """Make a map in a GeoTIFF."""
     output = RasterOutput(Path(options.output), adapter.raster_library(), options)
     return make_map(options, adapter, log, output)
@@ -101,7 +102,7 @@ def draw(
         path = Path(options.report)
         if isinstance(options.bounds, Extent):  # the command takes bounds in the output's CRS only
             options = replace(options, bounds=plan.grid.bounds, res=plan.grid.cell_width)
-        command = command_line(options, canvas.files_of)
+        command = command_line(canvas.series or options, canvas.files_of)
         command += " map.tif" * (output.path is None)
         write_report(path, summary, model, checked.held, preview, clean.frame, command)
         log.wrote(path)

@@ -23,6 +23,11 @@ def further_reading(options: JobOptions, layer: str | None, field: str | None = 
 
 def read_samples(options: JobOptions, adapter: Adapter, log: Log) -> CleanSamples:
     """Read and clean the samples, with any second variable and drift."""
+    return clean_samples(read_sources(options, adapter, log), options, adapter, log)
+
+
+def read_sources(options: JobOptions, adapter: Adapter, log: Log) -> Sources:
+    """Read the layers, and open the rasters."""
     log.note(*slow_numpy_note())
     log.stage("Reading the samples")
     layer = adapter.read_points(options.source, options)
@@ -32,7 +37,14 @@ def read_samples(options: JobOptions, adapter: Adapter, log: Log) -> CleanSample
         reading = further_reading(options, options.secondary_layer, options.secondary_field)
         secondary = adapter.read_points(source, reading, "secondary_layer")
     drift = [adapter.open_raster(source) for source in several(options.drift)]
-    clean = prepare(Sources(layer, secondary, drift, adapter.transformations()), options, log)
+    return Sources(layer, secondary, drift, adapter.transformations())
+
+
+def clean_samples(
+    sources: Sources, options: JobOptions, adapter: Adapter, log: Log
+) -> CleanSamples:
+    """Clean the samples, and see to it that any dropped ones are written in the end."""
+    clean = prepare(sources, options, log)
     if options.dropped is not None and (spikes := clean.spikes) is not None:
         columns = {
             "value": spikes.samples.values,

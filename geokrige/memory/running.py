@@ -10,7 +10,8 @@ from pyproj import CRS
 from ..arrays import Floats
 from ..io.adapter import path_of, run_on_files
 from ..io.writing import target_frame
-from ..jobs import grid, input_files, predict
+from ..jobs import grid, predict
+from ..jobs.outputs import input_files
 from ..options.grid import RasterFormat
 from ..options.jobs import MapOptions, TargetOptions
 from ..runtime.feedback import Feedback

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import PurePath
 from typing import Any, ClassVar
 
 from ..errors import OptionError
@@ -14,12 +16,14 @@ from .kinds import (
     FileOut,
     FilePath,
     Number,
+    Output,
     PointsIn,
     PointsOut,
     RasterIn,
     RasterOut,
     Source,
     Text,
+    several,
 )
 from .limits import refuse
 from .model import ModelOptions
@@ -29,6 +33,7 @@ from .validation import ValidationRequest
 from .values import ValueKind
 
 GEOTIFF = RasterOut((".tif", ".tiff"))
+PLACEHOLDER = re.compile(r"\{(field|by)\}")
 
 
 class Covariates(Options):
@@ -129,11 +134,8 @@ class MapOptions(JobOptions, GridRequest, Reporting, RasterFormat, Bands, ValueK
         self.check_inputs(block=bool(self.block))
 
 
-class InterpolateOptions(MapOptions):
-    """Krige points into a GeoTIFF of estimate and variance.
-
-    INPUT is a point shapefile, GeoPackage, GeoJSON or FlatGeobuf file, or a CSV, XYZ or xlsx table.
-    """
+class MapFileOptions(MapOptions):
+    """One map in a GeoTIFF."""
 
     output: FilePath = argument(
         GEOTIFF,
@@ -142,6 +144,63 @@ class InterpolateOptions(MapOptions):
         shown="OUTPUT.tif",
         kw_only=False,
     )
+
+
+class InterpolateOptions(MapFileOptions):
+    """Krige points into a GeoTIFF of estimate and variance.
+
+    INPUT is a point shapefile, GeoPackage, GeoJSON or FlatGeobuf file, or a CSV, XYZ or xlsx table.
+    For a series of maps, OUTPUT has {field} or {by} in its name.
+    """
+
+    field: str | Sequence[str] | None = option(  # type: ignore[assignment]
+        Field(),
+        "Fields to map",
+        "The field to map, needed if several are numeric. Each gets a map, with its name in place "
+        "of {field} in the output's.",
+        repeated=True,
+        group="Input",
+    )
+    by: str | None = option(
+        Field(),
+        "A map for each value of",
+        "Make a map for each value of this column, such as a date, with the value in place of "
+        "{by} in the output's name.",
+        group="Input",
+    )
+
+    def _check(self) -> None:
+        wanted = {"by": self.by is not None, "field": len(set(several(self.field))) > 1}
+        for name, pattern in self._patterns.items():
+            what = "The output's name" if name == "output" else f"The name in `{name}`"
+            for key in wanted:
+                if wanted[key] and f"{{{key}}}" not in pattern:
+                    raise OptionError(
+                        f"{what} is the same for every map. Put {{{key}}} in it, as in "
+                        f"map_{{{key}}}{PurePath(pattern).suffix}."
+                    )
+            if "{by}" in pattern and self.by is None:
+                raise OptionError(f"{what} has {{by}} in it. Set `by` to the column for that.")
+
+    @property
+    def _patterns(self) -> dict[str, str]:
+        """The names of the files that are written."""
+        outputs = (o for o in self.declared().values() if isinstance(o.kind, Output))
+        return {o.name: str(value) for o in outputs for value in o.values(self)}
+
+    @property
+    def is_series(self) -> bool:
+        """Whether the files are named after fields or values."""
+        return any(map(PLACEHOLDER.search, self._patterns.values()))
+
+    def one_map(self, field: str | None, names: Mapping[str, str] | None = None) -> MapFileOptions:
+        """Return the options of one map, with `names` for the placeholders in its files' names."""
+        values = {name: getattr(self, name) for name in MapFileOptions.declared()}
+        if names is not None:
+            for name, pattern in self._patterns.items():
+                values[name] = PLACEHOLDER.sub(lambda found: names[found[1]], pattern)
+        values["field"] = field
+        return MapFileOptions(**values)
 
 
 class TargetOptions(JobOptions, Bands, ValueKind):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -49,6 +49,19 @@ class Layer:
         for name in self.fields if blank.any() else ():
             blank[blank] = [is_missing(str(cell).strip()) for cell in self.column(name)[blank]]
         return blank
+
+    def subset(self, keep: Bools) -> Layer:
+        """Keep some rows, and count the others as filtered."""
+        points = self.per_point(keep)
+        return replace(
+            self,
+            xy=self.xy[points],
+            rows=self.rows[keep],
+            column=lambda name: self.column(name)[keep],
+            owner=None if self.owner is None else (np.cumsum(keep) - 1)[self.owner[points]],
+            z=None if self.z is None else self.z[points],
+            filtered=int((~keep).sum()),
+        )
 
     def name_row(self, index: int) -> str:
         """Name a row for a message."""

@@ -17,16 +17,16 @@ _ANY_DAY = (2000, 1, 1)
 
 def is_moment(text: str) -> bool:
     """Say whether a text is a date or a time."""
-    return any(_parse(text, day_first) for day_first in (True, False))
+    return any(parse(text, day_first) for day_first in (True, False))
 
 
 def is_year_first(text: str) -> bool:
     """Say whether a text leaves no doubt about the order of day and month."""
-    return _parse(text, True) == _parse(text, False)
+    return parse(text, True) == parse(text, False)
 
 
 @lru_cache(maxsize=2**16)
-def _parse(text: str, day_first: bool) -> tuple[Moment, dt.timedelta | None] | None:
+def parse(text: str, day_first: bool) -> tuple[Moment, dt.timedelta | None] | None:
     """Return the date and time on the clock, and the offset from UTC if there is one."""
     if found := _FULL.fullmatch(text):
         first, mark, second, third, *time = found.groups()
@@ -60,7 +60,7 @@ def _parse(text: str, day_first: bool) -> tuple[Moment, dt.timedelta | None] | N
 
 def has_time_of_day(text: str) -> bool:
     """Say whether a text is a moment other than midnight."""
-    found = _parse(text, True) or _parse(text, False)
+    found = parse(text, True) or parse(text, False)
     return found is not None and any(found[0][3:])
 
 
@@ -73,12 +73,12 @@ class Order:
 
     def reads(self, text: str) -> bool:
         """Say whether a text is a moment in this order of day and month."""
-        return _parse(text, self._day_first) is not None
+        return parse(text, self._day_first) is not None
 
     def _read(self, text: str) -> tuple[Moment, dt.timedelta | None] | None:
         if found := _YEAR_OR_MONTH.fullmatch(text):
             return tuple(int(part) for part in found.groups() if part), None
-        moment = _parse(text, self._day_first) or _parse(text, not self._day_first)
+        moment = parse(text, self._day_first) or parse(text, not self._day_first)
         if moment is None:
             self.unreadable.add(text)
         elif len(moment[0]) == 3 and not self._timed:

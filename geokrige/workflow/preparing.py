@@ -24,6 +24,7 @@ from ..spatial.cleaning import Measurements, located, measurements
 from ..spatial.crs import label
 from ..spatial.datums import Operation
 from ..spatial.labels.classes import Classes
+from ..spatial.labels.groups import series_column
 from ..spatial.layer import Layer, Raster
 from ..spatial.locations import check_locations, missing_crs
 from ..spatial.nodata import Nodata
@@ -39,6 +40,9 @@ class Sources:
     secondary: Layer | None
     drift: Sequence[Raster]
     transformations: Sequence[Operation] = ()
+    # For a map of a series, what was found from all its rows.
+    frame: Frame | None = None
+    classes: Classes | None = None
 
 
 @dataclass(frozen=True)
@@ -66,20 +70,20 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
     with _asking_for_crs_too(layer, stated):
         if kind.classes:
             nodata = Nodata.parse(options.src_nodata)
-            classes = Classes.find(layer, field, nodata)
+            classes = sources.classes or Classes.find(layer, field, nodata)
             layer, field = classes.encoded(layer, nodata), classes.field
             log.warn(*classes.warnings())
         found = _measure(layer, field, options.error_field, "field", options, log)
     crs = samples_crs(layer, found.xy, options.src_crs, log)
     _check_places(layer, found, crs, stated, log)
-    frame = choose_frame(found.xy, crs, stated, sources.transformations, log)
+    frame = sources.frame or choose_frame(found.xy, crs, stated, sources.transformations, log)
     drift = DriftRasters(sources.drift, Nodata.parse(options.drift_nodata), frame, log)
     placed = drift.added_to(_in_metres(layer, found, crs, frame), log)
     usable = treated(placed, rule_for(options))
     log.note(*describe_non_detects(placed, rule_for(options)))
     merged, spikes = drop_spikes(merge_coincident(usable, options.duplicates), options)
     samples = merged.samples
-    log.warn(*merged.warnings)
+    log.warn(*_with_advice(merged.warnings, layer, found.field))
     log.note(*spikes.notes)
     if layer.owner is not None:
         log.note(f"The rows hold {len(layer.xy):,} points; each is a sample.")
@@ -154,6 +158,19 @@ def _measure(
     log.warn(*layer.warnings)
     log.note(*layer.notes)
     return found
+
+
+def _with_advice(warnings: list[str], layer: Layer, field: str) -> list[str]:
+    """Add the likely remedy to a warning of duplicates, if they come from different dates."""
+    if not any(text.startswith("Coincident") for text in warnings):
+        return warnings
+    if (column := series_column(layer, field)) is None:
+        return warnings
+    advice = (
+        f" The places repeat for each {quoted(column)}, so this looks like a series: use `by` "
+        f"{quoted(column)} for a map of each, or `where` to choose one."
+    )
+    return [text + advice * text.startswith("Coincident") for text in warnings]
 
 
 def _dropped(found: Measurements, usable: Samples) -> Counter[str]:

@@ -61,6 +61,14 @@ class Summary:
     map_distance: float | None = None
     components: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     turn: list[float] = dataclasses.field(default_factory=list)
+    by: str | None = None
+    group: str | None = None
+    series: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+
+    @property
+    def failed(self) -> int:
+        """How many maps of a series could not be made."""
+        return sum(entry["error"] is not None for entry in self.series)
 
     @property
     def classes(self) -> list[dict[str, Any]]:
@@ -79,6 +87,8 @@ class Summary:
 def _json_safe(value: Any) -> Any:
     if isinstance(value, Variogram):
         return to_document(value)
+    if isinstance(value, Summary):
+        return value.to_dict()
     if isinstance(value, dict):
         return {key: _json_safe(item) for key, item in value.items()}
     if isinstance(value, (list, tuple)):
@@ -93,6 +103,8 @@ def _samples_line(summary: Summary) -> str:
     if summary.merged:
         changes.append(f"{summary.merged:,} merged into a coincident sample")
     text = f"{summary.samples:,} of {quoted(summary.field)} from {quoted(summary.input)}"
+    if summary.group is not None:
+        text += f" where {quoted(summary.by)} is {quoted(summary.group)}"
     return f"{text} ({counted(summary.rows, 'row')}: {', '.join(changes)})" if changes else text
 
 
@@ -100,6 +112,8 @@ def _grid_line(grid: dict[str, Any], working: str) -> str:
     size = " x ".join(f"{side:g}" for side in dict.fromkeys(grid["res"]))
     text = f"{grid['width']:,} x {grid['height']:,} cells of {size} {grid['unit']}"
     text += f" in {grid['crs']}" * (grid["crs"] != working)
+    if "bands" not in grid:  # the maps of a series have their own
+        return str(text)
     if grid["bands"][0] == "simulation_1":
         lows, highs = zip(*grid["ranges"])
         return f"{text}; {counted(len(lows), 'simulation')}, {min(lows):.5g} to {max(highs):.5g}"
@@ -193,10 +207,52 @@ def labelled_lines(summary: Summary) -> list[tuple[str, str]]:
     return lines + [("Note", note) for note in summary.notes]
 
 
+def _series_row(entry: dict[str, Any], score: str) -> dict[str, str]:
+    row, one = {"Field": entry["field"], "By": entry["by"] or ""}, entry["summary"]
+    if one is None:
+        return row | {"File": "failed"}
+    scores = one.map_scores if map_scores_lead(one) else one.scores
+    return row | {
+        "Samples": f"{one.samples:,}",
+        "Lowest": f"{one.grid['ranges'][0][0]:.5g}",
+        "Highest": f"{one.grid['ranges'][0][1]:.5g}",
+        "Score": score_text(score, scores.get(score)),
+        "Warnings": str(len(one.warnings)),
+        "File": entry["output"],
+    }
+
+
+def _series_table(summary: Summary) -> list[str]:
+    """Return a line for each map, under headings."""
+    classes = any(entry["summary"] and entry["summary"].classes for entry in summary.series)
+    score = "accuracy" if classes else "rmse"
+    keys = [
+        "Field",
+        *["By"] * bool(summary.by),
+        "Samples",
+        "Lowest",
+        "Highest",
+        "Score",
+        "Warnings",
+    ]
+    headings = {key: key for key in [*keys, "File"]}
+    headings |= {"By": summary.by or "", "Score": (SCORE_NAMES | CLASS_SCORE_NAMES)[score]}
+    rows = [headings, *(_series_row(entry, score) for entry in summary.series)]
+    columns = []
+    for key in keys:
+        cells = [row.get(key, "") for row in rows]
+        pad = str.ljust if key in ("Field", "By") else str.rjust
+        width = max(map(len, cells))
+        columns.append([pad(cell, width) for cell in cells])
+    return ["  " + "  ".join([*cells, row["File"]]) for *cells, row in zip(*columns, rows)]
+
+
 def as_text(summary: Summary) -> str:
     """Lay the summary out for a terminal or a log. Warnings are reported separately."""
     lines = [f"{label + ':':11} {text}" for label, text in labelled_lines(summary)]
     lines = [line.replace("\n", "\n" + " " * 12) for line in lines]
+    if summary.series:
+        return "\n".join([*lines, "", *_series_table(summary)])
     if summary.scores and not summary.counts:
         lines.append("")
         sets = score_columns(summary)

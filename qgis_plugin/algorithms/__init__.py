@@ -3,9 +3,11 @@
 from .decisions import Zones
 from .maps import Classes, Cokrige, Deterministic, Directions, Drift, Indicator, Krige
 from .points import Fit, Mean, Predict, Validate
+from .series import Series
 
 ALGORITHMS = (
     Krige,
+    Series,
     Cokrige,
     Drift,
     Indicator,

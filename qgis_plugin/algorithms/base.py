@@ -27,6 +27,7 @@ from ..relay import Relay
 # For options that a message may suggest, but that the dialog at hand does not have.
 _ELSEWHERE = {
     "where": "a selection or layer filter",
+    "by": "“Krige a series of maps” by",
     "x": "X",
     "y": "Y",
     "method": "the method",

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from geokrige.options import InterpolateOptions, JobOptions, choices
-from geokrige.options.jobs import Covariates
+from geokrige.options import JobOptions, choices
+from geokrige.options.jobs import Covariates, MapFileOptions
 from geokrige.options.values import ValueKind
 from geokrige.options.variogram import VariogramRequest
 
@@ -22,7 +22,7 @@ _FOR_QUANTITIES = (*ValueKind.REFUSED, "power", "dropped")
 
 
 class _Map(Algorithm):
-    OPTIONS = InterpolateOptions
+    OPTIONS = MapFileOptions
     GROUP = "Other kinds of map"
     MAIN: ClassVar[Sequence[str]] = (*_AREA, "transform")
     METHODS: ClassVar[Sequence[str]] = choices.KRIGING_METHODS
