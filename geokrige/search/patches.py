@@ -32,14 +32,15 @@ PATCH_SAMPLES = 80
 _NEAR_SHARE = 0.8  # the most of a patch's samples that may lie under it
 # How far a weight reaches outside its piece, in sides. Among samples, neighbouring patches agree
 # and a narrow overlap is enough. In gaps they differ more, and need a wide one to show no edge.
-_NARROW, _WIDE = 1 / 6, 1 / 2
+# Along lines, and with the many groups of an open gap, they differ little enough for a middle one.
+_NARROW, _MIDDLE, _WIDE = 1 / 6, 1 / 3, 1 / 2
 # The disc's radius over the piece's half diagonal. It covers the narrow overlap.
 _DISC = 1.36
 # Holes, in spacings of the samples. Random samples hardly ever have one that counts as a gap. A
 # patch in an open gap faces a long shore, and gets so many times the groups.
-_GAP, _OPEN_GAP, _OPEN_SIZE = 1.8, 6.0, 2.0
-# Groups stand for a line much better than for a shore, so they can be fewer and overlap less.
-_LINES_SIZE, _LINES_OVERLAP = 0.7, 1 / 3
+_GAP, _OPEN_GAP, _OPEN_SIZE, _LARGEST_OPEN = 1.8, 6.0, 3, 320
+# Groups stand for a line much better than for a shore, so they can be fewer.
+_LINES_SIZE = 0.7
 _PROBES = 0.45 * np.mgrid[-1:2, -1:2].reshape(2, -1).T  # where to look for holes, in sides
 _COARSE_CELLS = 512
 _DEEPEST = 2 * (BITS - 2)
@@ -91,7 +92,6 @@ class Patches:
         probes = densest.data[:: max(1, densest.n // 256)]
         discs = densest.query(probes, [min(self.near, densest.n)])[0]
         self._on_lines = lie_on_lines(densest, probes)
-        self._gap_overlap = _LINES_OVERLAP if self._on_lines else _WIDE
         self._typical_disc = float(np.median(discs))
         self.root_size, self.root_corner = self._root()
         steps: list[Callable[[], Any]] = [partial(self._divide, workers)]
@@ -138,7 +138,7 @@ class Patches:
         limits.append((radius, self.near))
         # Next to a line or a cluster, a wide overlap could hold far more than the disc. Evenly
         # spread samples stay below this limit.
-        wider = (1 + 2 * self._gap_overlap) / _DISC
+        wider = (1 + 2 * (_MIDDLE if self._on_lines else _WIDE)) / _DISC
         limits.append((radius * wider, round(1.15 * wider**2 * self.near)))
         for (reach, most), tree in product(limits, self.trees):
             unknown = np.flatnonzero(~crowded)
@@ -173,7 +173,7 @@ class Patches:
         targets, shares = targets.take(under), shares.take(under)
         shares /= np.bincount(targets, shares, len(xy)).take(targets)
         used = counts > 0
-        members = self._members(patches[used], nearest[used], sizes[used])
+        members = self._members(patches[used], nearest[used], overlaps[used], sizes[used])
         return Neighbourhoods(members, counts[used], targets, shares, (members >= 0).sum(axis=1))
 
     def _rectangles(self, patches: Ints) -> tuple[Floats, Floats]:
@@ -186,7 +186,7 @@ class Patches:
         count = len(patches)
         if self._on_lines:
             size = round(_LINES_SIZE * self._size) if self._rough else self._size
-            return np.full((count, 1), -1), np.full(count, _LINES_OVERLAP), np.full(count, size)
+            return np.full((count, 1), -1), np.full(count, _MIDDLE), np.full(count, size)
         centres, sides = self._rectangles(patches)
         probes = sides[:, None] * _PROBES
         at_edge = self._outline.is_left_by(centres[:, None] + probes)
@@ -212,10 +212,14 @@ class Patches:
             seen = distance[at_edge, -1] / np.hypot(*sides[at_edge].T)
             room[at_edge] = np.minimum(room[at_edge], np.minimum(outward[:, most], seen))
         overlaps = np.where(beside_gap, _WIDE, np.clip(room - 0.5, _NARROW, _WIDE))
-        sizes = np.where(holes > _OPEN_GAP, round(_OPEN_SIZE * self._size), self._size * beside_gap)
+        sizes, in_open = self._size * beside_gap, holes > _OPEN_GAP
+        sizes[in_open], overlaps[in_open] = (
+            max(min(_OPEN_SIZE * self._size, _LARGEST_OPEN), self._size),
+            _MIDDLE,
+        )
         return stack_members(nearest, self.trees), overlaps, sizes
 
-    def _members(self, patches: Ints, nearest: Ints, sizes: Ints) -> Ints:
+    def _members(self, patches: Ints, nearest: Ints, overlaps: Floats, sizes: Ints) -> Ints:
         """Replace the nearest samples by groups in the patches that have a size."""
         members = nearest
         for size in np.unique(sizes[sizes > 0]).tolist():
@@ -223,7 +227,7 @@ class Patches:
             for start in range(0, len(rows), _PATCHES_AT_ONCE):
                 part = rows[start : start + _PATCHES_AT_ONCE]
                 centres, sides = self._rectangles(patches[part])
-                window = centres, sides * (0.5 + self._gap_overlap), size
+                window = centres, sides * (0.5 + overlaps[part, None]), size
                 found = stack_members([each.covering(*window) for each in self.groups], self.trees)
                 width = max(found.shape[1], members.shape[1])
                 members = _widened(members, width)

@@ -21,7 +21,7 @@ from .trees import build_tree
 
 # What the field may vary by within a pool, as a share of the error variance of the pool's mean:
 # in all, or else apart from a slope, which the neighbouring pools show.
-_VARIATION, _CURVATURE = 0.25, 0.02
+_VARIATION, _CURVATURE = 0.1, 0.008
 _FEWEST_POOLS = 64  # enough to show a trend
 _LEAST_SAVING = 0.5  # of the samples; with less, patches see hardly any farther
 _PROBES = 2048
