@@ -9,18 +9,20 @@ import numpy as np
 
 from ..arrays import Floats
 from ..options import ValidateOptions
+from ..options.grid import GridRequest
 from ..options.spelling import command_line
 from ..report import write_report
-from ..runtime.feedback import Log
+from ..runtime.feedback import Feedback, Log
 from ..validation.held_out import HeldOut
 from ..validation.scores import z_scores
 from ..values.fitting import validate_components
 from ..workflow.gridding import sketch_map
 from ..workflow.modelling import fit_model, summarise, with_log
+from ..workflow.planning import plan_grid
 from ..workflow.points import sample_table
 from ..workflow.preparing import prepare_test_set
 from ..workflow.summary import Summary
-from ..workflow.validating import compare_methods, full_check
+from ..workflow.validating import check_map, compare_methods, full_check
 from .adapter import Adapter
 from .steps import further_reading, read_samples, write_table
 
@@ -47,7 +49,10 @@ def run(options: ValidateOptions, adapter: Adapter, log: Log) -> Summary:
         scores=checked.scores,
         comparison=compare_methods(model, checked, log) if options.compare else [],
     )
-    held = checked.held
+    held = shown = checked.held
+    if test is None and options.scheme != "blocks":  # those two have distances of their own
+        default_map = plan_grid(clean, GridRequest(), Log(Feedback()))
+        summary, shown = check_map(summary, checked, model, default_map, options)
     if options.residuals is not None:
         table = sample_table(held.samples, clean.frame, _residual_columns(held))
         write_table(options.residuals, table, adapter, log)
@@ -55,7 +60,7 @@ def run(options: ValidateOptions, adapter: Adapter, log: Log) -> Summary:
         log.stage("Drawing the report")
         command, path = command_line(options, adapter.files_of), Path(options.report)
         preview = sketch_map(clean, model)
-        write_report(path, with_log(summary, log), model, held, preview, clean.frame, command)
+        write_report(path, with_log(summary, log), model, shown, preview, clean.frame, command)
         log.wrote(path)
     return summary
 

@@ -13,6 +13,7 @@ from ..kriging.fitted import FittedModel
 from ..kriging.samples import Samples, count_shared_places
 from ..options import ModelOptions, ValidateOptions
 from ..options.choices import KRIGING_METHODS, METHODS
+from ..options.estimates import Estimate
 from ..options.search import Search
 from ..options.validation import ValidationRequest
 from ..options.variogram import VariogramRequest
@@ -20,9 +21,12 @@ from ..runtime.cancelling import CancelledError
 from ..runtime.feedback import Log
 from ..validation import held_out, warning_signs
 from ..validation.held_out import HeldOut, Scheme
+from ..validation.map_distances import CELLS, at_distances_of
 from ..validation.scores import Scores, score
 from .bands import reported_estimate
 from .modelling import describe_method
+from .planning import Plan
+from .summary import Summary, map_scores_lead
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,22 @@ def quick_check(model: FittedModel, log: Log) -> Checked:
     if not model.spikes:  # or they have been named, and their neighbours would look bad too
         log.warn(*warning_signs.check_outliers([held, *extra], len(model.samples)))
     return Checked(held, scheme, text, scores)
+
+
+def check_map(
+    summary: Summary, checked: Checked, model: FittedModel, plan: Plan, options: Estimate
+) -> tuple[Summary, HeldOut]:
+    """Add scores at the distances that a map's cells have from the samples, if those are larger.
+
+    Also return the predictions behind the scores that lead.
+    """
+    distant = at_distances_of(plan.some_cells(CELLS), model)
+    if distant is None:
+        return summary, checked.held
+    estimate = reported_estimate(distant.held.prediction, options)[0]
+    held = held_out.with_estimate(distant.held, estimate)
+    summary = replace(summary, map_scores=score(held), map_distance=distant.distance)
+    return summary, held if map_scores_lead(summary) else checked.held
 
 
 def choose_scheme(
