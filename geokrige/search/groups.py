@@ -116,8 +116,8 @@ class Groups:
         for start in range(0, len(served), step):
             rows = served[start : start + step]
             sites = self.problem.subset(nodes[rows].ravel())
-            assert sites.noise is not None
-            ordinary = replace(sites, degree=0, external=None, noise=sites.noise + _TRIAL_NUGGET)
+            noise = sites.errors() + (_TRIAL_NUGGET - sites.covariance.nuggets[0, 0])
+            ordinary = replace(sites, degree=0, external=None, noise=noise)
             members = np.arange(len(sites.xy)).reshape(len(rows), -1)
             systems = KrigingSystems(ordinary, np.where(nodes[rows] < 0, -1, members))
             found = systems.weights(slice(None), targets, chosen[rows])

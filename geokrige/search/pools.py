@@ -103,8 +103,7 @@ def find_pools(problem: Problem) -> Pools | None:
         return None
     tree = Hierarchy(problem.xy)
     means = tree.means(problem, _by_precision)
-    assert means.spread is not None
-    mean_errors = means.errors()
+    spread, mean_errors = np.asarray(means.spread), means.errors()
     pooled, sizes = tree.extended(errors > 0), tree.extended(np.ones(count))
     for level in tree.levels:
         sizes[level.nodes] = sizes.take(level.first) + sizes.take(level.second)
@@ -112,7 +111,7 @@ def find_pools(problem: Problem) -> Pools | None:
         possible &= sizes[level.nodes] <= count / _FEWEST_POOLS
         nodes = level.nodes.start + np.flatnonzero(possible)
         pooled[nodes] = _loses_nothing(
-            problem.covariance, means.spread.take(nodes), mean_errors.take(nodes)
+            problem.covariance, spread.take(nodes), mean_errors.take(nodes)
         )
     top = np.arange(len(pooled))  # the largest pool that holds each node
     for level in reversed(tree.levels):
