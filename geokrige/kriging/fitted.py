@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -111,10 +112,16 @@ class FittedModel:
         chosen = np.setdiff1d(samples_to_leave_out(len(samples)), self.restrained)
         # Non-detects have no errors to show, and the detected samples alone are a biased choice.
         if isinstance(self.transform, Warped) and len(chosen) and kriged.limits is None:
-            centre, variance = self.solve_left_out(chosen)[[ESTIMATE, VARIANCE]]
-            xy = self._coordinates[chosen]
-            left_out = LeftOut(chosen, xy, samples.values[chosen], centre, variance)
-            self.spread = fit_spread(left_out, self.transform)
+            self.spread = fit_spread(self._left_out(chosen), self.transform)
+
+    def _left_out(self, chosen: Ints) -> LeftOut:
+        model = copy.copy(self)
+        scattered = len(self.samples) > 2 * len(chosen)
+        if scattered and isinstance(self.interpolator, KrigingInterpolator):
+            model.interpolator = self.interpolator.by_windows()
+        centre, variance = model.solve_left_out(chosen)[[ESTIMATE, VARIANCE]]
+        xy, values = self._coordinates[chosen], self.samples.values[chosen]
+        return LeftOut(chosen, xy, values, centre, variance)
 
     @cached_property
     def spikes(self) -> Spikes:

@@ -96,6 +96,13 @@ class KrigingInterpolator:
             changed._set_variogram(self.variogram)
         return changed
 
+    def by_windows(self) -> KrigingInterpolator:
+        """Return a copy that is much quicker at scattered samples, and nearly the same there."""
+        changed = copy.copy(self)
+        if isinstance(self.searcher, Searcher):
+            changed.searcher = self.searcher.by_windows()
+        return changed
+
     def with_nugget(self, share: float) -> KrigingInterpolator:
         """Return a copy whose nuggets are at least this share of the structures' sills."""
         variogram, changed = self.variogram, copy.copy(self)

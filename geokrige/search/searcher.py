@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -63,6 +64,13 @@ class Searcher:
             self._patches = Patches(layers, self.trees, outline, self._size, workers, averaging)
             if averaging:
                 self.problem = self._patches.groups[0].problem
+
+    def by_windows(self) -> Searcher:
+        """Return a copy with moving windows for patches. Scattered targets share no patches."""
+        changed = copy.copy(self)
+        if self._patches is not None:
+            changed._patches, changed.search = None, Search(search="nearest")
+        return changed
 
     def find(self, xy: Floats, left_out: Ints | None = None) -> Neighbourhoods:
         """Return the targets' neighbourhoods. Only `nearest` omits the left-out samples."""

@@ -63,14 +63,16 @@ def conditioning_blocks(xy: Floats) -> list[Blocks]:
     if total <= _EXACT_SAMPLES:
         return [Blocks(np.arange(total)[None], total)]
     order = np.random.default_rng(SEED).permutation(total)
+    ordered = xy[order]
     first = done = 2 * given + (total - 2 * given) % fresh
     rows = []
     while done < total:
         level = order[done : done + done // fresh * 2 * fresh].copy()
         for group in _split(xy, level, fresh):
             checkpoint()
-            order[done : done + fresh] = group
-            apart = cdist(xy[group], xy[order[:done]], "sqeuclidean").min(axis=0)
+            new = slice(done, done + fresh)
+            order[new], ordered[new] = group, xy[group]
+            apart = cdist(ordered[new], ordered[:done], "sqeuclidean").min(axis=0)
             rows.append(np.concatenate([order[smallest(apart, given)], group]))
             done += fresh
     return [Blocks(order[None, :first], first), Blocks(np.array(rows), fresh)]
@@ -103,7 +105,6 @@ def multiscale_subset(xy: Floats, size: int) -> Ints:
             checkpoint()
             # Samples are in Z order, so a run of them holds nearly all of the true neighbours.
             nearby = pool[max(0, centre - 4096) : centre + 4096]
-            chosen.append(
-                nearby[smallest(squared_distances(xy[nearby], xy[pool[centre]]), cluster)]
-            )
+            apart = squared_distances(xy.take(nearby, axis=0), xy[pool[centre]])
+            chosen.append(nearby[smallest(apart, cluster)])
     return np.unique(np.concatenate(chosen))

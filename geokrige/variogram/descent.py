@@ -57,24 +57,29 @@ def minimise(
     cost_near: Callable[[Floats], Cost],
     start: Floats,
     limits: Floats,
-    is_futile: Callable[[Cost, float], bool] = lambda cost, promised: False,
+    is_futile: Callable[[Cost, float], bool] = lambda cost, gain: False,
 ) -> tuple[Floats, Cost]:
-    """Find a minimum within (parameters, 2) limits, unless a promised gain is not worth having."""
+    """Find a minimum within (parameters, 2) limits.
+
+    From the second step on, `is_futile` may end the search. It gets the cost, and the larger of
+    the last step's gain and what the next one promises.
+    """
     point, here, radius = start, cost_near(start), _FIRST_STEP
-    curvature = here.curvature
+    curvature, gain = here.curvature, math.inf
     for _ in range(_MOST_STEPS):
         room = limits - point[:, None]
         step, expected = _step(here.slopes, curvature, room, _LONGEST_STEP)
-        if is_futile(here, expected):
+        if is_futile(here, max(expected, gain)):
             break
         if step @ step > radius**2:
             step, expected = _step(here.slopes, curvature, room, radius)
         if expected < _SMALL_GAIN:
             break
-        there, length = cost_near(point + step), float(np.linalg.norm(step))
+        trial = np.clip(point + step, *limits.T)  # rounding could pass a limit
+        there, length = cost_near(trial), float(np.linalg.norm(step))
         gain, change = here.cost - there.cost, there.slopes - here.slopes
         if gain > 0:
-            point, here = point + step, there
+            point, here = trial, there
         if gain < 0.25 * expected:
             radius = length / 2 if gain > 0 else length / 3
         elif gain > 0.6 * expected:

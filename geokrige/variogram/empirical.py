@@ -7,6 +7,7 @@ from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.distance import pdist
 
 from ..arrays import Floats, Ints
 from ..arrays.given import as_points, as_values
@@ -18,6 +19,8 @@ from .pairs import ALL_PAIRS_SAMPLES, choose_pairs
 _ESTIMATORS = ("classical", "robust", "covariogram", "cloud")
 _DEFAULT_BINS = 15
 _HALVINGS = 12  # of the first default bin, as far as there are pairs to fill them
+_LEAST_PAIRS = 30
+_NUDGED_EDGE = 1 + 1e-9  # keeps a lattice's lags in one bin when they fall on an edge
 _PLATEAU_SAMPLES = 800
 # From the middle third of the lags to the last, a straight variogram rises by a factor of 1.6.
 _STILL_RISING = 1.3
@@ -56,15 +59,14 @@ class Pairs:
     def binned(
         self,
         edges: Floats | None = None,
-        min_pairs: int = 30,
+        min_pairs: int = _LEAST_PAIRS,
         estimator: str = "classical",
         direction: float | None = None,
         tolerance: float = 22.5,
     ) -> EmpiricalVariogram:
         """Bin the pairs with edges[i] < distance <= edges[i + 1]."""
         edges = default_edges(self.half_extent) if edges is None else edges
-        # The nudge keeps a lattice's lags in one bin when they fall on an edge.
-        bins = np.asarray(np.searchsorted(edges * (1 + 1e-9), self._lag)) - 1
+        bins = np.asarray(np.searchsorted(edges * _NUDGED_EDGE, self._lag)) - 1
         used = (bins >= 0) & (bins < len(edges) - 1)
         if direction is not None:
             bearing = np.degrees(np.arctan2(self._dx, self._dy))
@@ -91,10 +93,14 @@ def sill_ceiling(xy: Floats, values: Floats) -> float | None:
     The likelihood weighs short lags, and hardly tells a sill from one several times as high.
     """
     step = -(-len(xy) // _PLATEAU_SAMPLES)
-    pairs, variance = Pairs(xy[::step], values[::step]), float(np.var(values))
-    thirds = pairs.binned(np.linspace(0, pairs.half_extent, 4)).value
-    if len(thirds) < 3:
+    lags, squares = pdist(xy[::step]), pdist(values[::step, None], "sqeuclidean")
+    ends = np.linspace(0, extent_of(xy[::step]) / 2, 4) * _NUDGED_EDGE
+    within = [lags <= end for end in ends]
+    pairs = np.diff([np.count_nonzero(chosen) for chosen in within])
+    if pairs.min() < _LEAST_PAIRS:
         return None
+    thirds = np.diff([squares @ chosen for chosen in within]) / pairs / 2
+    variance = float(np.var(values))
     if thirds[2] > _STILL_RISING * thirds[1]:
         return np.inf
     return float(np.clip(thirds[1:].mean(), 1.25 * variance, 1.9 * variance))

@@ -113,7 +113,8 @@ class Likelihood:
         within_mean = basis[:, :-1].T @ along_mean
         information = sum(informations) - _products(along_mean) + _products(within_mean) / 2
         if not free_height:
-            return replace(score, slopes=slopes, curvature=information)
+            # Sills that are far too low make the cost steeper than expected.
+            return replace(score, slopes=slopes, curvature=information * max(1, misfit / freedom))
         with_height = sum(traces) - np.trace(within_mean, axis1=1, axis2=2)
         information -= np.outer(with_height, with_height) / (2 * freedom)
         return replace(score, slopes=slopes, curvature=information, factor_slopes=-falls[:, -1])

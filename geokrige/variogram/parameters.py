@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Optional
 
 import numpy as np
@@ -118,7 +119,8 @@ class Parameters:
                 psill = scales.variance * math.exp(free.get(f"height{index}", 0.0)) / far
             structures.append(replace(unit, psill=float(psill)))
             nearby += psill * near
-            least_nugget += _SMOOTH_NUGGET * psill * far * is_smooth(unit)
+            if is_smooth(unit) or f"exponent{index}" in free:  # or the cost would jump at 1
+                least_nugget += _SMOOTH_NUGGET * psill * far
         nugget = request.nugget
         if nugget is None:
             # Straight near zero, which it can reach, and logarithmic above.
@@ -129,13 +131,22 @@ class Parameters:
     def starts(self) -> Floats:
         """Return a coarse grid of first guesses, one in each row."""
         shortest = math.log(4 * self.scales.spacing / self.scales.extent)
+        angles = np.arange(4 if "angle" in self.names else 1) * math.pi / 4
         grid = []
-        for reach in np.linspace(min(shortest, -1.5), 0.0, 4):
-            for nugget in (0.65, 3.4):
-                for angle in np.arange(4 if "angle" in self.names else 1) * math.pi / 4:
-                    guess = {"nugget": nugget, "angle": angle, "stretch": 0.2}
-                    for index in range(len(self.terms)):
-                        guess |= {f"range{index}": reach - 2 * index, f"exponent{index}": 1.0}
-                        guess[f"height{index}"] = -1.0 * index
-                    grid.append(tuple(self.vector(guess)))
+        for reach, angle in product(np.linspace(min(shortest, -1.5), 0.0, 4), angles):
+            guess = {"angle": angle, "stretch": 0.2}
+            for index in range(len(self.terms)):
+                guess |= {f"range{index}": reach - 2 * index, f"exponent{index}": 1.0}
+                guess[f"height{index}"] = -1.0 * index
+            grid += [tuple(self.vector(guess | {"nugget": n})) for n in self._first_nuggets(guess)]
         return np.array(list(dict.fromkeys(grid)))
+
+    def _first_nuggets(self, guess: dict[str, float]) -> list[float]:
+        """Return a small and a large one, and a share of the variance if that is far larger.
+
+        It is where samples come in close pairs, since the structures are tiny at their spacing.
+        """
+        small, large = 0.65, 3.4
+        unit = self.variogram(self.vector(guess | {"nugget": math.log(2)})).nugget
+        share = math.log1p(0.2 * self.scales.variance / unit) if unit else 0.0
+        return [small, large, share] if share > large + 1.5 else [small, large]

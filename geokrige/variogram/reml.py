@@ -23,7 +23,7 @@ _RANGE_SPREAD = 0.5
 _RISING_RANGE = 2.0  # extents: where that prior starts if the empirical variogram keeps rising
 _LEAST_WEIGHT = 0.1  # lighter candidates would lengthen the model without changing the map
 _HOPELESS = 5.0  # in log likelihood behind the leader; that least weight is 2.2 behind
-_DOUBT = 3.0  # a fit is not expected to gain more than so many times what its curvature promises
+_DOUBT = 3.0  # a fit is not expected to gain more than so many times its latest gain
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class _Fitter:
             lambda at: self._score(self.likelihood, parameters, with_nudges(at)),
             first,
             parameters.limits,
-            lambda score, promised: score.of_data - _DOUBT * promised > needed,
+            lambda score, gain: score.of_data - _DOUBT * gain > needed,
         )
         variogram = scaled(parameters.variogram(best), score.factor)
         return Fitted(variogram, score.of_data, parameters.named(best), score.dispersion)
@@ -142,7 +142,12 @@ def fit_reml(
         leader = stretched if fitter.supports(stretched, leader) else leader
     shared = replace(request, angle=leader.variogram.angle, ratio=leader.variogram.ratio)
     if leader.variogram.ratio < 1 or not open_question:
-        others = {terms: fit for terms, fit in fits.items() if terms != best}
+        reach = _HOPELESS * fitter.dispersion + _DOUBT * abs(fits[best].cost - leader.cost)
+        others = {
+            terms: fit
+            for terms, fit in fits.items()
+            if terms != best and fit.cost < fits[best].cost + reach
+        }
         fits = fitter.fit_each({best: leader, **others}, shared)
         best = min(fits, key=lambda terms: fits[terms].cost)
     if request.model is not None or request.psill is not None or request.range is not None:

@@ -95,3 +95,20 @@ def test_fit_is_as_likely_as_a_general_optimiser_finds(count, nugget):
     best = optimize.minimize(cost, [5.0, 0.5], method="Nelder-Mead").fun
     found = Kriging(model="exponential", ratio=1).fit(xy, values).variogram
     assert likelihood.cost(found, False)[0] == pytest.approx(best, abs=0.03)
+
+
+def test_close_pairs_do_not_hide_a_smooth_field():
+    # The spacing is then no guide to the nugget, and the first guesses are far from the optimum.
+    random, xy = np.random.default_rng(99), scatter(230, 0)
+    xy[1::2] = xy[::2] + random.normal(0, 0.01, (115, 2))
+    values = np.sin(xy[:, 0] / 150) + random.normal(0, 0.2, 230)
+    found = Kriging(stationary=True).fit(xy, values).variogram
+    assert found.structures[0].model in ("gaussian", "matern")
+    assert found.nugget == pytest.approx(0.04, rel=0.3)
+
+
+def test_a_power_leaves_its_first_exponent_among_close_pairs():
+    random, xy = np.random.default_rng(0), scatter(60, 0)
+    xy[1::2] = xy[::2] + random.normal(0, 0.01, (30, 2))
+    found = Kriging(model="power", ratio=1).fit(xy, random.normal(size=60)).variogram
+    assert found.semivariance([0.01, 500]) == pytest.approx([1, 1], abs=0.5)

@@ -29,7 +29,7 @@ def adaptive_transform(
         return None
     degree, warp = options.detrend or options.drift_degree, None
     if not cokriges:  # a warp of one variable would bend its relation to the other
-        warp = choose_warp(samples, degree) if saved is None else saved.warp
+        warp = choose_warp(samples, degree, options.threads) if saved is None else saved.warp
     has_trend = degree > 0 or samples.drift is not None
     return Warped(warp, *choose_bounds(samples.values, limits, has_trend), span)
 

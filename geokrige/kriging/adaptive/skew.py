@@ -31,7 +31,7 @@ _LEAST_LEVELS = 10  # fewer distinct values are classes or counts, and have no d
 _SUPPORT = 2.0  # in log likelihood: the half width of a 95% interval
 
 
-def choose_warp(samples: Samples, degree: int) -> Warp | None:
+def choose_warp(samples: Samples, degree: int, workers: int = 1) -> Warp | None:
     """Return the mildest warp that the samples do not reject, which may be none."""
     samples = samples.embedded()
     values, part = samples.values, samples.subset(multiscale_subset(samples.xy, _SAMPLES))
@@ -53,7 +53,7 @@ def choose_warp(samples: Samples, degree: int) -> Warp | None:
     columns = np.column_stack([some, *(warp.forward(some) for warp in warps)])
     terms = Trend(part.xy, some, degree, part.drift).terms(part.xy, part.drift)
     data = Observations(part.xy, columns - columns.mean(axis=0), terms)
-    with single_threaded_blas(), Team(1) as team:
+    with single_threaded_blas(), Team(workers) as team:
         likelihood = Likelihood(data, team)
         trials = np.array([_costs(likelihood, pilot, scored) for pilot in _pilots(scales_of(data))])
     costs, dispersions = trials[trials[:, 0].argmin(axis=0), :, np.arange(columns.shape[1])].T

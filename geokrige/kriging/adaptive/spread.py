@@ -21,6 +21,7 @@ _NEIGHBOURS = 40
 # Each average also holds this many errors of the usual size, which steady it.
 _USUAL_AT_LEVEL, _USUAL_NEARBY = 4.0, 8.0
 _MOST_NODES = 96
+_AT_ONCE = 2**14
 _BALL_RADIUS, _BALL_CORE = 0.7, 0.45  # of the reach of an average, and of that radius
 _BOUND_MATTERS = 0.01  # the share of the probability that lies on it
 
@@ -128,11 +129,28 @@ class ByPlace:
         """Return the factor anywhere."""
         if self._balls is not None:
             return self._balls.blend(xy, self._by_ball, 1.0)
-        from scipy import ndimage  # slow to import, and not always needed
-
         nodes = (np.arcsinh((xy - self._middle) / self._width) - self._start) / self._step + 3
-        np.clip(nodes, 1, len(self._lattice) - 2, out=nodes)
-        return np.asarray(ndimage.map_coordinates(self._lattice, nodes.T, order=2, prefilter=False))
+        return _spline(self._lattice, np.clip(nodes, 1, len(self._lattice) - 2, out=nodes))
+
+
+def _spline(lattice: Floats, places: Floats) -> Floats:
+    """Evaluate a quadratic B-spline. SciPy has one, but its import takes as long as a map of it."""
+    width, values = lattice.shape[1], np.empty(len(places))
+    for start in range(0, len(places), _AT_ONCE):
+        part = np.ascontiguousarray(places[start : start + _AT_ONCE].T)
+        nearest = np.rint(part)
+        before, after = (0.5 + nearest - part) ** 2 / 2, (0.5 + part - nearest) ** 2 / 2
+        weights = before, 1 - before - after, after
+        corner = ((nearest[0] - 1) * width + nearest[1] - 1).astype(np.intp)
+        values[start : start + _AT_ONCE] = sum(
+            down[0]
+            * sum(
+                across[1] * lattice.ravel()[row * width + column :].take(corner, mode="clip")
+                for column, across in enumerate(weights)
+            )
+            for row, down in enumerate(weights)
+        )
+    return values
 
 
 class LocalSpread:
