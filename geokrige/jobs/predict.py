@@ -13,7 +13,7 @@ from ..options import PredictOptions
 from ..options.jobs import TargetOptions
 from ..runtime.feedback import Log
 from ..values.fitting import fit_values
-from ..workflow.points import locate_targets, predict_rows, renamed_fields
+from ..workflow.points import locate_targets, predict_rows, renamed_fields, target_places
 from ..workflow.summary import Summary
 from .adapter import Adapter, Rows
 from .steps import further_reading, read_samples
@@ -39,7 +39,8 @@ def estimate(options: TargetOptions, adapter: Adapter, log: Log, deliver: Delive
     targets = adapter.read_rows(options.targets, reading, "targets_layer")
     crs = clean.frame.layer_crs(targets.layer, log)
     xy = locate_targets(targets.layer, crs, clean, log)
+    places = target_places(targets.layer, xy, options.block, clean.drift, log)
     fit = fit_values(clean, options, log)
-    added, counts = predict_rows(xy, options.block, fit.bands, clean.drift, log)
+    added, counts = predict_rows(xy, places, fit.bands, log)
     deliver(targets, renamed_fields(targets.layer.fields, added, log), added, crs)
     return replace(fit.summary, counts=counts)

@@ -47,6 +47,14 @@ class Covariates(Options):
         "A raster that the values follow, such as elevation, in any CRS and cell size.",
         repeated=True,
     )
+    drift_field: str | Sequence[str] | None = option(
+        Field(),
+        "Drift fields",
+        "A field that the values follow. At points it is a drift of its own, which the targets "
+        "have too. Elsewhere it gives the samples' values for the `drift` raster of that name, or "
+        "else for the next in order.",
+        repeated=True,
+    )
     drift_nodata: float | str | Iterable[float | str] | None = option(
         Text("VALUE"),
         "Drift values that mean missing",
@@ -74,6 +82,7 @@ class JobOptions(Reading, ModelOptions, Covariates):
 
     NAME: ClassVar[str]  # of its command, and of its module in `jobs`
     UNOFFERED: ClassVar[tuple[str, ...]] = ()  # what does not apply, though Python takes it
+    AT_POINTS: ClassVar[bool] = False  # whether it estimates only where there can be fields
 
     source: Source = argument(
         PointsIn(), "Sample points", "The measurements, in any CRS.", shown="INPUT", kw_only=False
@@ -87,7 +96,13 @@ class JobOptions(Reading, ModelOptions, Covariates):
     overwrite: bool = flag("Overwrite", "Replace outputs that exist.", group="Run", in_qgis=False)
 
     def _check(self) -> None:
-        self.check_inputs(bool(self.drift), self.cokriges, bool(self.error_field))
+        drifts = bool(self.drift or self.drift_field)
+        self.check_inputs(drifts, self.cokriges, bool(self.error_field))
+        if not self.AT_POINTS and len(several(self.drift_field)) > len(several(self.drift)):
+            raise OptionError(
+                "Each `drift_field` needs a `drift` raster here, since the drift must be known "
+                "between the samples too. Give one, or estimate at points that have the field."
+            )
         if self.drift_nodata and not self.drift:
             raise OptionError(
                 "`drift_nodata` is for `drift` rasters. For samples, use `src_nodata`."
@@ -207,6 +222,7 @@ class TargetOptions(JobOptions, Bands, ValueKind):
     """Estimates at points, wherever they go."""
 
     NAME = "predict"
+    AT_POINTS = True
 
     targets: Source = argument(
         PointsIn(), "Target points", "Where to estimate.", shown="TARGETS", kw_only=False
@@ -239,6 +255,7 @@ class FitOptions(JobOptions):
     """Fit a variogram and save it for --variogram."""
 
     NAME = "fit"
+    AT_POINTS = True
 
     output: FilePath | None = argument(
         FileOut((".json",)),
@@ -263,6 +280,7 @@ class ValidateOptions(JobOptions, ValidationRequest, Reporting, Estimate, ValueK
     """Measure how well the model predicts unseen samples."""
 
     NAME = "validate"
+    AT_POINTS = True
 
     residuals: FilePath | None = option(
         PointsOut(),
@@ -271,6 +289,10 @@ class ValidateOptions(JobOptions, ValidationRequest, Reporting, Estimate, ValueK
         group="Output",
     )
 
+    def _check(self) -> None:
+        why = "its map needs the drift everywhere. Ask a map with a `drift` raster for the report"
+        refuse(self.report and self.drift_field, "`report`", "`drift_field`", why)
+
 
 class MeanOptions(JobOptions):
     """Krige the mean, in which clustered samples count for less."""
@@ -278,7 +300,8 @@ class MeanOptions(JobOptions):
     NAME = "mean"
     UNOFFERED = (
         *("method", "degree", "detrend", "mean", "power", "transform", "filter_nugget"),
-        *("drift", "drift_nodata", "secondary", "secondary_field", "secondary_layer", "stationary"),
+        *("drift", "drift_field", "drift_nodata", "stationary"),
+        *("secondary", "secondary_field", "secondary_layer"),
         *Search.declared(),
     )
 

@@ -26,6 +26,7 @@ class Measurements:
     rows: Ints
     noise: Floats | None
     dropped: Counter[str]
+    kept: Bools  # of the layer's points
     censored: Bools | None = None  # where the value is a detection limit
 
 
@@ -43,6 +44,19 @@ def _numbers(
         cells, what, layer.name_row, layer.notation, layer.warnings, nodata.texts
     )
     return layer.per_point(numbers), None if censored is None else layer.per_point(censored)
+
+
+def covariate(layer: Layer, field: str, nodata: Nodata) -> Floats:
+    """Return a field's number for each point, with NaN for what is missing."""
+    numbers = _numbers(layer, field, nodata)[0]
+    known = np.isfinite(numbers) & ~nodata.matches(numbers)
+    if not known.any():
+        raise GeokrigeError(
+            f"Field {quoted(field)} of {quoted(layer.name)} is empty. Check `drift_field`."
+        )
+    if not nodata.trust_values:
+        refuse_hidden_codes(numbers[known], f"Field {quoted(field)} of {quoted(layer.name)}")
+    return np.where(known, numbers, np.nan)
 
 
 def located(xy: Floats) -> Bools:
@@ -100,5 +114,6 @@ def measurements(
         numbers,
         noise if noise is None else noise[rows],
         dropped,
+        keep,
         censored if censored is None else censored[rows],
     )

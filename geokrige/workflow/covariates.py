@@ -1,27 +1,70 @@
-"""Read the drift rasters at samples and at targets."""
+"""Read the drift, from rasters and from fields, at samples and at targets."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import PurePath
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..errors import GeokrigeError, counted, quoted
 from ..kriging.places import Places
 from ..kriging.samples import Samples
+from ..options import JobOptions
+from ..options.kinds import several
 from ..runtime.feedback import Log
-from ..spatial.layer import Raster
+from ..spatial.cleaning import covariate
+from ..spatial.fields import choose_field
+from ..spatial.layer import Layer, Raster
 from ..spatial.nodata import Nodata
 from ..spatial.sampling import RasterSampler
 from .frame import Frame
 
+_NO_CODES = Nodata()
+_ALIKE = 0.5  # the largest misfit between a field and a raster that measure one thing
+
+
+@dataclass(frozen=True)
+class DriftFields:
+    """The fields that hold a drift. Unless they stand in for rasters, targets have them too."""
+
+    names: tuple[str, ...] = ()
+    nodata: Nodata = _NO_CODES
+    stand_in: bool = False
+
+    @classmethod
+    def of(cls, options: JobOptions, layer: Layer, values: str) -> DriftFields:
+        """Find them among the samples' fields, beside the one with the values."""
+        names = [choose_field(layer, name, "drift_field") for name in several(options.drift_field)]
+        if len({values, *names}) <= len(names):
+            raise GeokrigeError(
+                "Each `drift_field` must differ from the others and from `field`. Name it once."
+            )
+        return cls(tuple(names), Nodata.parse(options.src_nodata), not options.AT_POINTS)
+
+    def read(self, layer: Layer, kept: Bools) -> Floats | None:
+        """Return (points, fields) for some of a layer's points."""
+        fields = [choose_field(layer, name, "drift_field") for name in self.names]
+        columns = [covariate(layer, field, self.nodata)[kept] for field in fields]
+        return np.column_stack(columns) if columns else None
+
 
 class DriftRasters:
-    """None or more rasters, to be read at places in the working CRS."""
+    """None or more rasters, to be read at places in the working CRS, and any fields beside them."""
 
-    def __init__(self, rasters: Sequence[Raster], nodata: Nodata, frame: Frame, log: Log) -> None:
+    def __init__(
+        self,
+        rasters: Sequence[Raster],
+        nodata: Nodata,
+        frame: Frame,
+        log: Log,
+        fields: DriftFields | None = None,
+    ) -> None:
+        self.fields = fields or DriftFields()
         self.names = [raster.name for raster in rasters]
         self._samplers = []
         for raster in rasters:
@@ -37,24 +80,72 @@ class DriftRasters:
         return np.column_stack([_mean_of_known([s.at(p) for p in points]) for s in self._samplers])
 
     def added_to(self, samples: Samples, log: Log) -> Samples:
-        """Return the samples that have every covariate, with those."""
+        """Return the samples that have every covariate. Their `drift` holds the fields' so far."""
         drift = self.at(Places(samples.xy))
-        if drift is None:
-            return samples
-        for name, column in zip(self.names, drift.T):
+        for name, column in zip(self.names, () if drift is None else drift.T):
             if np.isnan(column).all():
                 raise GeokrigeError(
                     f"The `drift` raster {quoted(name)} has no value at any sample. Check that it "
                     "covers them, and that both have the right CRS."
                 )
+        if samples.drift is not None:
+            drift = samples.drift if drift is None else self._with_fields(drift, samples.drift, log)
+        if drift is None:
+            return samples
         known = np.isfinite(drift).all(axis=1)
         if not known.any():
-            raise GeokrigeError("No sample has a value in every `drift` raster. Leave one out.")
+            raise GeokrigeError("No sample has a value for every `drift`. Leave one out.")
         if missing := int((~known).sum()):
             log.warn(
                 f"The `drift` has no value at {counted(missing, 'sample')}, which are left out."
             )
         return replace(samples, drift=drift).subset(np.flatnonzero(known))
+
+    def _with_fields(self, rasters: Floats, fields: Floats, log: Log) -> Floats:
+        """Put the fields in place of their rasters, or else before all rasters."""
+        names = self.fields.names
+        if not self.fields.stand_in:
+            for (name, field), (other, raster) in product(
+                zip(names, fields.T), zip(self.names, rasters.T)
+            ):
+                if _misfit(field, raster) < _ALIKE:
+                    log.warn(
+                        f"The `drift_field` {quoted(name)} and the `drift` raster {quoted(other)} "
+                        "seem to measure one thing, and at points they count as two. Give one."
+                    )
+            return np.hstack([fields, rasters])
+        for name, field, index in zip(names, fields.T, _raster_for_each(names, self.names)):
+            pair = (
+                f"The samples' {quoted(name)} stands in for the raster {quoted(self.names[index])}"
+            )
+            log.note(f"{pair}.")
+            if (misfit := _misfit(field, rasters[:, index])) > _ALIKE:
+                log.warn(
+                    f"{pair}, but they differ by {misfit:.2g} times their spread, which distorts "
+                    "the map. Check their units, and the order of `drift_field` and `drift`."
+                )
+            rasters[:, index] = field
+        return rasters
+
+
+def _raster_for_each(fields: Sequence[str], rasters: Sequence[str]) -> list[int]:
+    """Pair fields with the rasters of their names, and the others in order."""
+    free = {index: PurePath(name).stem.casefold() for index, name in enumerate(rasters)}
+    named = {}
+    for position, field in enumerate(fields):
+        for index in [index for index, stem in free.items() if stem == field.casefold()][:1]:
+            named[position] = index
+            del free[index]
+    rest = iter(free)
+    return [named[at] if at in named else next(rest) for at in range(len(fields))]
+
+
+def _misfit(field: Floats, raster: Floats) -> float:
+    """Return how far two versions of a covariate differ, as a share of its spread."""
+    both = np.isfinite(field) & np.isfinite(raster)
+    if not both.any() or not (spread := min(field[both].std(), raster[both].std())):
+        return math.nan
+    return float(np.sqrt(np.mean((field[both] - raster[both]) ** 2)) / spread)
 
 
 def _mean_of_known(readings: list[Floats]) -> Floats:

@@ -52,13 +52,24 @@ def locate_targets(layer: Layer, crs: CRS | None, clean: CleanSamples, log: Log)
     return xy
 
 
+def target_places(
+    layer: Layer, xy: Floats, block: float | None, drift: DriftRasters, log: Log
+) -> Places:
+    """Return the targets that have a location, with the drift of their fields and of rasters."""
+    known = located(xy)
+    places = Places(xy[known], edges=None if block is None else block * np.eye(2)[None])
+    parts = [
+        part for part in (drift.fields.read(layer, known), drift.at(places)) if part is not None
+    ]
+    log.warn(*layer.warnings)
+    return replace(places, drift=np.hstack(parts) if parts else None)
+
+
 def predict_rows(
-    xy: Floats, block: float | None, bands: BandSource, drift: DriftRasters, log: Log
+    xy: Floats, places: Places, bands: BandSource, log: Log
 ) -> tuple[dict[str, Floats], dict[str, int]]:
     """Return new columns for the targets, with NaN where there is no estimate, and the counts."""
     known, names = located(xy), bands.names
-    places = Places(xy[known], edges=None if block is None else block * np.eye(2)[None])
-    places = replace(places, drift=drift.at(places))
     log.stage("Estimating targets")
     found, counts = bands.anywhere(places, log.progress)
     counts["unplaced"] = int((~known).sum())

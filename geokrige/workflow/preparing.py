@@ -28,7 +28,7 @@ from ..spatial.labels.groups import series_column
 from ..spatial.layer import Layer, Raster
 from ..spatial.locations import check_locations, missing_crs
 from ..spatial.nodata import Nodata
-from .covariates import DriftRasters
+from .covariates import DriftFields, DriftRasters
 from .frame import Frame, choose_frame, samples_crs
 
 
@@ -77,8 +77,9 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
     crs = samples_crs(layer, found.xy, options.src_crs, log)
     _check_places(layer, found, crs, stated, log)
     frame = sources.frame or choose_frame(found.xy, crs, stated, sources.transformations, log)
-    drift = DriftRasters(sources.drift, Nodata.parse(options.drift_nodata), frame, log)
-    placed = drift.added_to(_in_metres(layer, found, crs, frame), log)
+    fields = DriftFields.of(options, layer, found.field)
+    drift = DriftRasters(sources.drift, Nodata.parse(options.drift_nodata), frame, log, fields)
+    placed = _with_drift(_in_metres(layer, found, crs, frame), layer, found, drift, log)
     usable = treated(placed, rule_for(options))
     log.note(*describe_non_detects(placed, rule_for(options)))
     merged, spikes = drop_spikes(merge_coincident(usable, options.duplicates), options)
@@ -117,7 +118,7 @@ def prepare_test_set(layer: Layer, clean: CleanSamples, options: JobOptions, log
         layer = clean.classes.encoded(layer, Nodata.parse(options.src_nodata))
     found = _measure(layer, field, options.error_field, "field", options, log)
     placed = _beside(clean.samples, layer, found, frame.layer_crs(layer, log), frame, log)
-    usable = clean.drift.added_to(placed, log)
+    usable = _with_drift(placed, layer, found, clean.drift, log)
     for reason, count in _dropped(found, usable).items():
         log.note(f"{counted(count, 'test row')} dropped with {reason}.")
     return usable
@@ -171,6 +172,14 @@ def _with_advice(warnings: list[str], layer: Layer, field: str) -> list[str]:
         f"{quoted(column)} for a map of each, or `where` to choose one."
     )
     return [text + advice * text.startswith("Coincident") for text in warnings]
+
+
+def _with_drift(
+    samples: Samples, layer: Layer, found: Measurements, drift: DriftRasters, log: Log
+) -> Samples:
+    own = drift.fields.read(layer, found.kept)
+    log.warn(*layer.warnings)
+    return drift.added_to(replace(samples, drift=own), log)
 
 
 def _dropped(found: Measurements, usable: Samples) -> Counter[str]:

@@ -14,7 +14,7 @@ from ..styling import MapStyler
 from .base import Algorithm
 
 _AREA = ("res", "bounds", "mask")
-_DRIFT = ("drift", "drift_nodata")
+_DRIFT = ("drift", "drift_field", "drift_nodata")
 _SECONDARY = ("secondary", "secondary_field")
 _DISTRIBUTION = ("transform", "median", "quantile", "exceed")
 _KINDS = tuple(ValueKind.declared())
@@ -47,9 +47,8 @@ class Krige(_Map):
 
         Two layers are added. Tick <i>variance</i> to see where the map is least sure.
 
-        If a few values are far higher than the rest, as with concentrations, set
-        <i>Transform</i> to Log. Ask for the <i>Report</i> to see on one page whether the map
-        can be trusted.
+        Skewed values, such as concentrations, need no preparation. Ask for the <i>Report</i> to
+        see on one page whether the map can be trusted.
     """
     WITHOUT = ("power", "indicator", *_DRIFT, *_SECONDARY)
 
@@ -78,8 +77,12 @@ class Drift(_Map):
 
         The first band of each raster is used, in any CRS and cell size. Samples and cells where
         a raster has no value are left out and counted in the log.
+
+        If the samples have their own, better values for a raster, such as surveyed heights,
+        choose those under <i>Drift fields</i>.
     """
     REQUIRED = ("drift",)
+    MAIN = ("drift_field", *_Map.MAIN)
     WITHOUT = ("method", "detrend", "mean", "power", *_SECONDARY)
 
 

@@ -1,7 +1,7 @@
-"""Classes and directions in QGIS."""
+"""Classes, directions and drift fields in QGIS."""
 
 import numpy as np
-from harness import TEMPORARY, QgisCase, processing, project, scratch
+from harness import FIXED, TEMPORARY, QgisCase, processing, project, scratch
 from osgeo import gdal
 
 XY = np.random.default_rng(0).uniform(0, 1000, (60, 2))
@@ -48,6 +48,11 @@ class Values(QgisCase):
         self.assertEqual((steps[0].value, steps[-1].value), (0, 360))
         self.assertEqual(steps[0].color, steps[-1].color)
         self.assertEqual(len(project.mapLayersByName("wind variance")), 1)
+
+    def test_a_drift_from_fields(self):
+        plain = self.run_algorithm("validate", **FIXED)["RMSE"]
+        helped = self.run_algorithm("validate", DRIFT_FIELD=["lead", "copper"], **FIXED)["RMSE"]
+        self.assertLess(helped, plain / 2)
 
     def test_points_get_their_class_by_name(self):
         given = {"INPUT": survey(), "FIELD": "name", "CLASSES": True}
