@@ -15,6 +15,7 @@ from ..errors import quoted
 
 _LONGEST_NAME = 80
 _UNIT = re.compile(r"[(\[].*?[)\]]")
+_UNSPACED = re.compile("[经經経纬緯]度|[경위]도")  # in scripts that put no space around a word
 _WORD = re.compile(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 
 
@@ -58,11 +59,12 @@ _VOCABULARY = [
 _LAST_RESORT = 4  # from here on, the words are too common to count beside other words
 # Words that add nothing to a coordinate's name, even when they are run together with it.
 _FILLER = (
-    "gps|decimal|decimales|dec|dd|degrees|deg|grados|graus|grad|wgs84|wgs|utm|point|pos|loc|"
+    "gps|decimal|decimales|dec|dd|degrees|deg|grados|graus|grad|wgs84|wgs|utm|point|pos|location|loc|"
     "coordinates?|coordenadas?|coordonnees?|koordinate|coords?|koord|geogra[a-z]*|geogr|"
     "zemepisna|γεωγραφικο|خط|m|ft"
 )
 _FILLED = re.compile(rf"(?:{_FILLER}){{0,2}}")
+_GRID = re.compile(r"utm|lv95|lv03|etrs|sweref|mga|nztm|osgb|bng")  # makes E and N coordinates
 # Pairs that are about something else: an error, a movement, a size.
 _NOT_A_PLACE = re.compile(
     r"err(or)?|sd|std|stdev|sigma|var|acc(el|uracy)?|prec(ision)?|unc(ertainty)?|rms|vel(ocity)?|"
@@ -88,7 +90,7 @@ def _meanings(name: str) -> list[tuple[int, int, str]]:
     if len(name) > _LONGEST_NAME or not any(map(str.isalpha, name)):
         return []
     name = _UNIT.sub("", unicodedata.normalize("NFKC", name))
-    words = [_plain(word) for word in _WORD.findall(name)]
+    words = [_plain(word) for word in _WORD.findall(_UNSPACED.sub(r" \g<0> ", name))]
     joined, found = "".join(words), []
     for entry, (_, *axes) in enumerate(_VOCABULARY):
         for axis, known in enumerate(axes):
@@ -96,7 +98,9 @@ def _meanings(name: str) -> list[tuple[int, int, str]]:
             cuts = [cut(word) for word in present for cut in (joined.partition, joined.rpartition)]
             if any(_FILLED.fullmatch(left) and _FILLED.fullmatch(right) for left, _, right in cuts):
                 found.append((entry, axis, ""))
-            elif entry < _LAST_RESORT and sum(word in known for word in words) == 1:
+            elif (entry < _LAST_RESORT or _GRID.search(joined)) and sum(
+                word in known for word in words
+            ) == 1:
                 others = [word for word in words if word not in known]
                 if not any(map(_NOT_A_PLACE.fullmatch, others)):
                     found.append((entry, axis, " ".join(others)))

@@ -38,7 +38,9 @@ def in_shapefile(path: Path, field: int) -> dict[int, str]:
         return {}
     found = {}
     with table.open("rb") as file:
-        count, header_size, record_size = struct.unpack_from("<IHH", file.read(32), 4)
+        count, header_size, record_size = struct.unpack_from(
+            "<IHH", file.read(32).ljust(32, b"\0"), 4
+        )
         descriptors = file.read(max(header_size - 32, 0))
         widths = descriptors[16::32]
         if descriptors[11::32][field : field + 1] not in (b"N", b"F") or record_size == 0:

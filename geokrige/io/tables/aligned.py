@@ -47,14 +47,11 @@ def cut_at_gutters(lines: Sequence[str], ruler: str | None) -> list[list[str]] |
     for shape in {re.sub(r"\S", "x", line).encode("ascii", "replace") for line in lines}:
         used[: len(shape)] |= np.frombuffer(shape, np.uint8) == ord("x")
     starts = np.flatnonzero(used & ~np.roll(used, 1)).tolist()
-    spans = list(zip(starts, [*starts[1:], width], strict=False))
-    # Words that happen to line up within a column have no name above them, or share one ruler.
-    starts = [
-        start
-        for start, stop in spans
-        if start == 0
-        or (lines[0][start:stop].strip() and (ruler or "")[start - 1 : start].strip() == "")
-    ]
+    # Words that happen to line up within a column have no name above them, or share its rule.
+    stops = [*starts[1:], width]
+    starts = [a for a, b in zip(starts, stops, strict=False) if a == 0 or lines[0][a:b].strip()]
+    if ruler and len(ruler.split()) > 1:
+        starts = sorted({len(ruler[: start + 1].split()): start for start in starts[::-1]}.values())
     spans = list(zip([0, *starts[1:]], [*starts[1:], width], strict=True))
     rows = [[line[start:stop].strip() for start, stop in spans] for line in lines]
     for column in zip(*rows[1:], strict=True):

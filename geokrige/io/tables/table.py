@@ -102,6 +102,8 @@ def find_header(rows: Sequence[Row], named: Named, name: str) -> tuple[list[str]
         full = [
             i for i in range(first) if sum(not is_blank(cell) for cell in rows[i]) >= min(width, 3)
         ]
+        # Words that end in a comma are a title's.
+        full = [i for i in full if not any(str(cell).endswith(",") for cell in rows[i])]
         if not full or (len(rows[full[-1]]) != len(rows[first]) and not named):
             extra = [f"column{number}" for number in range(4, len(rows[first]) + 1)]
             return [*"xyz", *extra][: len(rows[first])], first, False
