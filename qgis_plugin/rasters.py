@@ -20,6 +20,7 @@ from geokrige.runtime.cancelling import checkpoint, is_cancelled
 from geokrige.spatial.crs import stored_crs
 from geokrige.spatial.grid import Grid, Tile
 from geokrige.spatial.layer import GeoTransform
+from geokrige.spatial.stray_text import check_surfer_text
 from geokrige.workflow.geotiff import rejected_option
 
 from .datasets import open_dataset
@@ -75,6 +76,9 @@ class LayerRaster:
             self._dataset = open_dataset(given.uri, raster=True)
         if self._dataset is None:
             raise GeokrigeError(f"{quoted(self.name)} cannot be opened. Export it as GeoTIFF.")
+        if self._dataset.GetDriver().ShortName == "GSAG":
+            for file in filter(Path.is_file, map(Path, self._dataset.GetFileList()[:1])):
+                check_surfer_text(file, self.name)
         self.crs = stored_crs(given.crs)
         self.transform: GeoTransform = self._dataset.GetGeoTransform()
         self.width: int = self._dataset.RasterXSize

@@ -62,6 +62,14 @@ def _as_moments(column: list[Any]) -> tuple[list[Any], list[moments.Order]] | No
     return [changed.get(cell, cell) for cell in column], fitting
 
 
+def _compared_date(condition: str, name: str) -> str | None:
+    """Return a date that a condition compares a field with directly."""
+    field = rf"(?<!\w)[\"`\[]?{re.escape(name)}[\"`\]]?(?!\w)"
+    after = rf"{field}\s*(?:[<>=!]+|(?:NOT\s+)?(?:BETWEEN|IN\s*\())\s*'([^']*)'"
+    found = re.findall(rf"(?i){after}|'([^']*)'\s*[<>=!]+\s*{field}", condition)
+    return next(filter(moments.is_moment, map("".join, found)), None)
+
+
 def _select(
     condition: str, count: int, columns: Mapping[str, list[Any]], orders: Mapping[str, Any]
 ) -> Bools:
@@ -104,6 +112,11 @@ def _matching_rows(layer: Layer, condition: str) -> Bools:
     for name, column in columns.items():
         if found := _as_moments(column):
             columns[name], orders[name] = found
+        elif (date := _compared_date(condition, name)) and date not in column and any(column):
+            raise GeokrigeError(
+                f"{lead} compares {quoted(name)} with a date, but it holds entries such as "
+                f"{quoted(next(filter(None, column)))}. Write those as 2020-01-31."
+            )
     if orders and (bare := _BARE_DATE.search(re.sub(r'"[^"]*"', "", code))):
         raise GeokrigeError(f"{lead} would take {bare[0]} for arithmetic. Write '{bare[0]}'.")
     doubtful = not all(map(moments.is_year_first, texts)) or any(

@@ -124,8 +124,8 @@ def test_hemispheres_that_show_a_swap_or_look_like_a_header(read):
 
 @pytest.mark.parametrize(
     ("form", "code"),
-    [("POINT ({} {}),7", None), ('"SRID=4326;POINT({} {})";7', 4326), ("point z ({} {} 3)\t7", None),
-     ("SRID=4326;POINT({} {}),7", 4326)],
+    [("POINT ({} {}),7", None), ('"SRID=4326;POINT({} {})";7', 4326),
+     ("point z ({} {} 3)\t7", None), ("SRID=4326;POINT({} {}),7", 4326)],
 )  # fmt: skip
 def test_wkt(read, form, code):
     layer = read(f"place{form[-2]}v\n" + "".join(form.format(*xy) + "\n" for xy in XY))

@@ -125,6 +125,15 @@ def test_xls_and_ods(tmp_path):
             read(path)
 
 
+def test_cells_that_an_ods_file_repeats_are_limited(tmp_path):
+    content = (
+        '<table:table><table:table-row table:number-rows-repeated="90000"><table:table-cell '
+        'table:number-columns-repeated="1000" office:value="1"/></table:table-row></table:table>'
+    )
+    with pytest.raises(GeokrigeError, match="spans 90,000,000 cells"):
+        read(zipped(tmp_path / "a.ods", {"content.xml": content}))
+
+
 def test_archives(tmp_path):
     FRAME.to_file(tmp_path / "a.gpkg", layer="wells")
     package = (tmp_path / "a.gpkg").read_bytes()

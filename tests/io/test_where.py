@@ -92,6 +92,14 @@ def test_doubtful_dates_are_refused():
             chosen(frame, where)
 
 
+@pytest.mark.parametrize("entry", [43832, 20200102, "1/2/20", "2 janv. 2020"])
+def test_a_date_is_not_compared_with_what_is_none(entry):
+    frame = pandas.DataFrame({"x": [0, 1], "y": 1, "taken": entry})
+    for where in ("taken <= '2020-01-15'", "'2020-01-15' > \"Taken\""):
+        with pytest.raises(GeokrigeError, match=f"entries such as '{entry}"):
+            chosen(frame, where)
+
+
 def test_several_conditions_must_all_hold(meuse, out):
     conditions = ["zinc > 500 OR zinc < 150", "elev < 8"]
     expected = len(meuse.query("(zinc > 500 or zinc < 150) and elev < 8"))

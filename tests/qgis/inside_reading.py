@@ -73,6 +73,9 @@ class Reading(QgisCase):
         for driver, name in (("SAGA", "a.sdat"), ("GSAG", "b.grd")):
             gdal.Translate(path := str(self.folder / name), full, format=driver)
             self.assert_same(self.map("drift", DRIFT=[path], **FIXED), expected, 1e-4)
+        gdal.Translate(path := str(self.folder / "nan.grd"), DISTANCE, format="GSAG")
+        with self.assertRaisesRegex(core.QgsProcessingException, "not a number"):
+            self.map("drift", DRIFT=[path], **FIXED)
 
     def test_voids_that_a_drift_raster_does_not_declare(self):
         path = self.filled_raster("voids.tif", -9999)

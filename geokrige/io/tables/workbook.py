@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import warnings
+import zipfile
 from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 from typing import Any
+from xml.parsers import expat
 
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
@@ -19,15 +21,48 @@ from ...spatial.numbers import Notation, evident_mark, readings
 from .table import Named, Table, data_rows, find_header, named_header, table_from_rows
 
 MAX_ROWS = 1_048_575  # Excel's limit, less the header
+MAX_ODS_CELLS = 20_000_000
 
 
 def _xlsx_sheets(path: Path) -> dict[str, list[Any]]:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), path.open("rb") as file:
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
+        with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some programs record too small a size
             return {sheet.title: list(sheet.values) for sheet in book.worksheets}
+
+
+class _OdsExtent:
+    """Measures the filled part of each sheet. In ods, a few bytes can repeat a cell endlessly."""
+
+    def __init__(self) -> None:
+        self.cells = self._row = self._column = self._height = self._width = 0
+
+    def __call__(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag == "table:table":
+            self._row = self._height = self._width = 0
+        elif tag == "table:table-row":
+            self._row += max(int(attributes.get("table:number-rows-repeated", 1)), 0)
+            self._column = 0
+        elif tag in ("table:table-cell", "table:covered-table-cell"):
+            self._column += max(int(attributes.get("table:number-columns-repeated", 1)), 0)
+            if any(name.startswith(("office:", "table:formula")) for name in attributes):
+                before = self._height * self._width
+                self._height, self._width = self._row, max(self._width, self._column)
+                self.cells += self._height * self._width - before
+
+
+def _require_few_cells(path: Path, name: str) -> None:
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = extent = _OdsExtent()
+    with zipfile.ZipFile(path) as archive, archive.open("content.xml") as content:
+        parser.ParseFile(content)
+    if extent.cells > MAX_ODS_CELLS:
+        raise GeokrigeError(
+            f"{quoted(name)} spans {extent.cells:,} cells, above the limit of {MAX_ODS_CELLS:,}. "
+            "Save the sheet as CSV."
+        )
 
 
 def _other_sheets(path: Path) -> dict[str, list[Any]]:
@@ -51,8 +86,12 @@ def _other_sheets(path: Path) -> dict[str, list[Any]]:
 def _sheets(path: Path, name: str) -> dict[str, list[Any]]:
     suffix = path.suffix.lower()
     try:
-        return _other_sheets(path) if suffix in (".xls", ".ods") else _xlsx_sheets(path)
-    except (PermissionError, ImportError, KeyboardInterrupt, SystemExit):
+        if suffix == ".ods":
+            _require_few_cells(path, name)
+        elif zipfile.is_zipfile(path):  # xls and xlsx files are often given each other's suffix
+            return _xlsx_sheets(path)
+        return _other_sheets(path)
+    except (GeokrigeError, PermissionError, ImportError, KeyboardInterrupt, SystemExit):
         raise
     # openpyxl lets the errors of zipfile and XML parsers through, and Rust's panic is no Exception.
     except BaseException as error:
