@@ -13,7 +13,18 @@ from ._version import __version__
 from .errors import GeokrigeError, GeokrigeWarning, OptionError
 
 if TYPE_CHECKING:
-    from .api import fit, interpolate, kriged_mean, predict, to_grid, to_points, validate, zones
+    from .api import (
+        fit,
+        interpolate,
+        kriged_mean,
+        predict,
+        simulate,
+        suggest,
+        to_grid,
+        to_points,
+        validate,
+        zones,
+    )
     from .kriging.estimator import Kriging, Weights
     from .kriging.mean import KrigedMean
     from .kriging.prediction import Prediction
@@ -42,6 +53,8 @@ __all__ = [
     "interpolate",
     "kriged_mean",
     "predict",
+    "simulate",
+    "suggest",
     "to_grid",
     "to_points",
     "validate",
@@ -54,6 +67,8 @@ _HOMES = {
         "interpolate",
         "kriged_mean",
         "predict",
+        "simulate",
+        "suggest",
         "to_grid",
         "to_points",
         "validate",

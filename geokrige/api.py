@@ -23,7 +23,7 @@ from .options import (
     PredictOptions,
     ValidateOptions,
 )
-from .options.decisions import ZonesOptions
+from .options.decisions import SimulateOptions, SuggestOptions, ZonesOptions
 from .options.declaring import takes
 from .options.jobs import MapOptions, TargetOptions
 from .runtime.feedback import Feedback
@@ -129,5 +129,31 @@ def zones(options: ZonesOptions) -> Summary:
     polygons : a GIS file, a GeoDataFrame, a GeoSeries or a shapely geometry.
     output : a .gpkg, .shp, .geojson, .fgb, .csv, .tsv or .xlsx file.
     **options : `quantile` and `exceed` describe each zone's mean.
+    """
+    return _run(run_on_files, options)
+
+
+@takes(SimulateOptions)
+def simulate(options: SimulateOptions) -> Summary:
+    """Write `count` conditional simulations to a GeoTIFF, one to a band.
+
+    Parameters
+    ----------
+    source : a point file or table, a GeoDataFrame or a DataFrame.
+    output : the GeoTIFF to write.
+    **options : such as `field`, `count`, `seed`, `res` and `mask`.
+    """
+    return _run(run_on_files, options)
+
+
+@takes(SuggestOptions)
+def suggest(options: SuggestOptions) -> Summary:
+    """Write the next `count` sample sites in order, each with the `mean_variance` left after it.
+
+    Parameters
+    ----------
+    source : a point file or table, a GeoDataFrame or a DataFrame.
+    output : a .gpkg, .shp, .geojson, .fgb, .csv, .tsv or .xlsx file.
+    **options : such as `field`, `count`, `mask`, `candidates` and `exceed`.
     """
     return _run(run_on_files, options)

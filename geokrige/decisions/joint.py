@@ -17,16 +17,18 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
+from ..arrays.ordering import z_order
 from ..arrays.stacks import squared_lengths
 from ..errors import OptionError
 from ..kriging.fitted import FittedModel
 from ..kriging.interpolator import KrigingInterpolator
 from ..kriging.places import Places
+from ..runtime.threads import threaded_map
 from ..search.trees import build_tree
 from ..solver.covariance import lift
 from ..solver.linalg import Factor, whiten
 from ..solver.problem import Targets
-from ..solver.system import KrigingSystems
+from ..solver.system import VARIANCE, KrigingSystems
 
 _MOST_MEMBERS = 2000
 _ALL = slice(None)
@@ -132,6 +134,18 @@ class ErrorModel:
     def isotropic(self, xy: Floats) -> Floats:
         """Do the same for bare points."""
         return self._interpolator.targets(Places(xy)).xy
+
+    def variances(self, places: Places) -> Floats:
+        """Return the kriging variances before the model adapts them, in covariance units."""
+        parts = np.array_split(z_order(places.xy), 1 + len(places.xy) // 2**14)
+        solutions = threaded_map(
+            lambda part: self._interpolator.solve(self.model.standardised(places.subset(part))),
+            parts,
+            self.model.options.threads,
+        )
+        found = np.empty(len(places.xy))
+        found[np.concatenate(parts)] = np.hstack(list(solutions))[VARIANCE]
+        return found / (self.covariance.unit or 1.0)
 
     def one_system(self) -> JointSystems:
         """Factorise all samples together."""

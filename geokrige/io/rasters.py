@@ -163,7 +163,7 @@ class _Writer:
 
     def write(self, tile: Tile, values: Floats) -> None:
         with _as_os_error():
-            self._dataset.write(values, window=_window(tile))
+            self._dataset.write(values, tile.band_numbers(len(values)), window=_window(tile))
 
     def set_tags(self, band: int, tags: Mapping[str, str]) -> None:
         self._dataset.update_tags(band, **tags)
@@ -212,7 +212,7 @@ class Rasterio:
             rasterio.shutil.copy(str(old), str(new), driver="COG", **options)
 
     def read_back(self, path: Path, tiles: Iterable[Tile]) -> Iterator[Floats]:
-        """Yield every band of each tile."""
+        """Yield the bands of each tile."""
         with _as_os_error(), in_unicode_folder(path) as plain, rasterio.open(plain) as dataset:
             for tile in tiles:
-                yield dataset.read(window=_window(tile))
+                yield dataset.read(tile.band_numbers(dataset.count), window=_window(tile))

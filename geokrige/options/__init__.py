@@ -4,7 +4,7 @@ The Python functions' signatures, the commands, the QGIS dialogs and the referen
 built from these declarations.
 """
 
-from .decisions import ZonesOptions
+from .decisions import SimulateOptions, SuggestOptions, ZonesOptions
 from .jobs import (
     FitOptions,
     InterpolateOptions,
@@ -33,4 +33,6 @@ JOBS: tuple[type[JobOptions], ...] = (
     ValidateOptions,
     MeanOptions,
     ZonesOptions,
+    SimulateOptions,
+    SuggestOptions,
 )

@@ -2,10 +2,24 @@
 
 from __future__ import annotations
 
-from .declaring import argument
-from .estimates import Bands
-from .jobs import JobOptions
-from .kinds import FilePath, PolygonsIn, PolygonsOut, Source
+from collections.abc import Sequence
+
+from .declaring import argument, option
+from .estimates import Bands, Estimate
+from .grid import GridRequest, RasterFormat
+from .jobs import GEOTIFF, JobOptions
+from .kinds import (
+    Bounds,
+    FilePath,
+    Number,
+    PointsIn,
+    PointsOut,
+    PolygonsIn,
+    PolygonsOut,
+    Source,
+    Whole,
+    several,
+)
 from .limits import refuse
 from .reading import layer_option
 
@@ -32,3 +46,93 @@ class ZonesOptions(JobOptions, Bands):
     def _check(self) -> None:
         self.require_kriging(zones=True)
         refuse(self.median, "`median`", "zones", "a total needs the mean. Use `quantile` 0.5")
+
+
+class SimulateOptions(JobOptions, GridRequest, RasterFormat, Estimate):
+    """Write equally likely maps that pass through the samples.
+
+    Each band of OUTPUT.tif is one conditional simulation. It is as rough as the real thing, where a
+    kriged map is smooth. Run any calculation on every band to see how sure its result is.
+    """
+
+    NAME = "simulate"
+    GROUP = "Simulation"
+    UNOFFERED = ("median", "power", "indicator")
+
+    output: FilePath = argument(
+        GEOTIFF, "Simulations", "One in each band.", shown="OUTPUT.tif", kw_only=False
+    )
+    count: int = option(
+        Whole(least=1, most=10_000), "Number of simulations", "How many simulations.", default=10
+    )
+    seed: int = option(
+        Whole(least=0),
+        "Random seed",
+        "The same seed gives the same simulations, and another gives new ones.",
+        default=0,
+    )
+
+    def _check(self) -> None:
+        self.require_kriging(simulate=True)
+        refuse(self.median, "`median`", "simulation", "a band is a possible truth, not an estimate")
+        why = "simulate the values, and compare each band with the threshold"
+        refuse(self.indicator is not None, "`indicator`", "simulation", why)
+
+
+class SuggestOptions(JobOptions, Estimate):
+    """Choose where to sample next.
+
+    OUTPUT has the sites in order, each with the mean variance over the area that is left after it.
+    It is a .gpkg, .shp, .geojson, .fgb, .csv, .tsv or .xlsx file.
+    """
+
+    NAME = "suggest"
+    GROUP = "New sites"
+    UNOFFERED = ("median", "power")
+
+    output: FilePath = argument(
+        PointsOut(), "Sites", "The next sample sites, in order.", shown="OUTPUT", kw_only=False
+    )
+    count: int = option(Whole(least=1, most=1000), "Number of sites", "How many sites.", default=10)
+    mask: Source | None = option(
+        PolygonsIn("POLYGONS|hull"), "Mask", "The area that matters, and that the sites lie in."
+    )
+    mask_layer: str | None = layer_option("the mask")
+    bounds: Sequence[float] | None = option(
+        Bounds(),
+        "Extent",
+        "The same as a rectangle. By default that of the mask, or of the samples.",
+    )
+    candidates: Source | None = option(
+        PointsIn(), "Candidates", "The places that can be reached. By default any in the area."
+    )
+    candidates_layer: str | None = layer_option("the candidates")
+    exceed: float | Sequence[float] | None = option(
+        Number(),
+        "Limit to decide on",
+        "Aim at the places where it is in doubt whether this value is exceeded.",
+        repeated=True,
+    )
+    res: float | None = option(
+        Number("METRES", above=1e-30, below=1e30),
+        "Spacing (metres)",
+        "The spacing of the places that stand for the area. By default 8 to a sample.",
+    )
+
+    def _check(self) -> None:
+        self.require_kriging(suggest=True)
+        self._require_distribution(exceed=self.exceed)
+        refuse(self.median, "`median`", "suggesting sites", "no estimate is written")
+        _ = self.area  # which checks itself
+
+    @property
+    def area(self) -> GridRequest:
+        """The area as a request for a grid, in the CRS that distances are measured in."""
+        return GridRequest(
+            res=self.res, bounds=self.bounds, mask=self.mask, mask_layer=self.mask_layer
+        )
+
+    @property
+    def thresholds(self) -> list[float]:
+        """The values to exceed, each once."""
+        return list(dict.fromkeys(several(self.exceed)))

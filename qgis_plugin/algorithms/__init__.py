@@ -1,6 +1,6 @@
 """The algorithms: each names a job's options, and says which of them its dialog shows first."""
 
-from .decisions import Zones
+from .decisions import Simulate, Suggest, Zones
 from .maps import Classes, Cokrige, Deterministic, Directions, Drift, Indicator, Krige
 from .points import Fit, Mean, Predict, Validate
 from .series import Series
@@ -19,4 +19,6 @@ ALGORITHMS = (
     Validate,
     Mean,
     Zones,
+    Simulate,
+    Suggest,
 )

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from geokrige.options import choices
-from geokrige.options.decisions import ZonesOptions
+from typing import Any
 
+from geokrige.options import choices
+from geokrige.options.decisions import SimulateOptions, SuggestOptions, ZonesOptions
+
+from ..styling import MapStyler
 from .base import Algorithm
 
 
@@ -27,3 +30,40 @@ class Zones(_Decision):
         To see whether a polygon's mean is over a limit, give the limit as a value to exceed.
     """
     MAIN = ("exceed", "quantile")
+
+
+class Simulate(_Decision):
+    ID, OPTIONS = "simulate", SimulateOptions
+    TITLE = "Simulate equally likely maps"
+    HELP = """
+        Makes maps that pass through the samples and are as rough as the real thing, one in each
+        band. A kriged map is their average, and is smoother than any of them.
+
+        Use them for questions that one map cannot answer, such as how large the area above a
+        limit may be: do the calculation on every band, and see how much the results differ. A
+        hundred bands are usually enough for that.
+
+        The same <i>Random seed</i> gives the same maps.
+    """
+    MAIN = ("count", "seed", "res", "bounds", "mask")
+
+    def finish(self, results: dict[str, Any], summary: Any, context: Any) -> None:
+        if context.willLoadLayerOnCompletion(results["OUTPUT"]):
+            details = context.layerToLoadOnCompletionDetails(results["OUTPUT"])
+            details.setPostProcessor(MapStyler(summary, ()))
+
+
+class Suggest(_Decision):
+    ID, OPTIONS = "suggest", SuggestOptions
+    TITLE = "Suggest where to sample next"
+    HELP = """
+        Chooses the next sample sites, each where it most lowers the mean variance over the area.
+
+        The sites come in <i>order</i>, each with the <i>mean_variance</i> that is left after it,
+        so you can see where more samples stop paying. Give the study area as the <i>Mask</i>, and
+        as <i>Candidates</i> the places that can be reached, if not all can.
+
+        With a <i>Limit to decide on</i>, the sites go where it is in doubt whether the value is
+        above that limit.
+    """
+    MAIN = ("count", "mask", "bounds", "candidates", "exceed")

@@ -1,7 +1,7 @@
 """Zone means, simulations and next samples."""
 
 import numpy as np
-from harness import FIXED, OUTLINE, TEMPORARY, QgisCase, scratch
+from harness import FIXED, MEUSE, OUTLINE, TEMPORARY, QgisCase, processing, project, scratch
 from qgis import core
 
 MEUSE_ZONES = "Polygon?crs=EPSG:28992&field=name:string"
@@ -32,3 +32,33 @@ class Decisions(QgisCase):
         self.run_algorithm("zones", POLYGONS=OUTLINE, OUTPUT=output, **FIXED)
         (zone,) = core.QgsVectorLayer(output).getFeatures()
         self.assertAlmostEqual(zone["total"] / zone["mean"], zone.geometry().area(), 3)
+
+    def test_simulations_average_to_the_map(self):
+        area = {"RESOLUTION": 100, "MASK": OUTLINE, **FIXED}
+        _, (estimate, variance) = self.map(**area)
+        _, found = self.map("simulate", COUNT=120, SEED=5, **area)
+        self.assertEqual(len(found), 120)
+        self.assertLess(np.nanmax(np.abs(found.mean(axis=0) - estimate) / variance**0.5), 0.45)
+        self.assertAlmostEqual(np.nanmean(found.var(axis=0) / variance), 1, delta=0.05)
+        _, again = self.map("simulate", COUNT=2, SEED=5, WORKERS=1, **area)
+        np.testing.assert_allclose(again, found[:2], atol=0.01)
+
+    def test_simulations_load_as_one_coloured_layer(self):
+        given = {"INPUT": MEUSE, "FIELD": "zinc", "RESOLUTION": 100, "OUTPUT": TEMPORARY, **FIXED}
+        processing.runAndLoadResults("geokrige:simulate", given)
+        (layer,) = project.mapLayers().values()
+        self.assertEqual(
+            (layer.bandCount(), layer.renderer().type()), (10, "singlebandpseudocolor")
+        )
+
+    def test_sites_come_in_order_among_the_candidates(self):
+        rows = [(f"Point({x} 330600)",) for x in range(178000, 181000, 100)]
+        given = {"CANDIDATES": scratch("Point?crs=EPSG:28992", rows), "MASK": OUTLINE, **FIXED}
+        sites = self.run_algorithm("suggest", COUNT=3, EXCEED="300", OUTPUT=TEMPORARY, **given)
+        found = list(sites["OUTPUT"].getFeatures())
+        self.assertEqual([site["order"] for site in found], [1, 2, 3])
+        self.assertGreater(found[0]["mean_variance"], found[2]["mean_variance"])
+        self.assertGreater(found[0]["doubt"], found[2]["doubt"])
+        for site in found:
+            wanted = given["CANDIDATES"].getFeature(site["candidate"]).geometry()
+            self.assertLess(site.geometry().distance(wanted), 1e-6)

@@ -1,0 +1,46 @@
+"""Write conditional simulations, one to a band."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+from ..options.decisions import SimulateOptions
+from ..options.estimates import Estimate
+from ..runtime.feedback import Log
+from ..workflow.geotiff import RasterOutput
+from ..workflow.gridding import Tiles, choose_dtype, write_map
+from ..workflow.modelling import fit_model, summarise
+from ..workflow.planning import plan_grid
+from ..workflow.simulating import simulation_job
+from ..workflow.summary import Summary
+from ..workflow.validating import quick_check
+from .adapter import Adapter
+from .grid import Area, stored_options
+from .steps import read_samples
+
+
+def run(options: SimulateOptions, adapter: Adapter, log: Log) -> Summary:
+    """Go the way of a map, with another job for the tiles."""
+    output = RasterOutput(Path(options.output), adapter.raster_library(), options)
+    area, clean = Area.open(options, adapter), read_samples(options, adapter, log)
+    plan = plan_grid(clean, options, log, area.mask, area.like)
+    dtype = choose_dtype(clean.samples.values, options.dtype, log)
+    model = fit_model(clean, options, log)
+    checked = quick_check(model, log)
+    job = simulation_job(model, plan, clean.frame, options, dtype, log)
+
+    summary = replace(
+        summarise(clean, model), validation=checked.description, scores=checked.scores
+    )
+    summary.method += f", simulated with seed {options.seed}"
+    stored = stored_options(options, clean, area.mask, Estimate)
+    stored |= {"count": int(options.count), "seed": int(options.seed)}
+    summary, _ = write_map(Tiles(plan, job, clean.drift), output, summary, stored, log)
+    lowest = min(low for low, _ in (summary.grid or {})["ranges"])
+    if options.min is None and lowest < 0 <= clean.samples.values.min():
+        log.warn(
+            f"Simulated values go down to {lowest:.4g}, although no sample is negative. Set `min` "
+            "to 0 to clip them, or use a `transform`."
+        )
+    return summary
