@@ -28,18 +28,20 @@ _AT_ONCE = 2**16
 
 
 class Doubts:
-    """For samples on the kriged scale, less any `detrend`, with their limits on that scale too."""
+    """For samples on the kriged scale, less any `detrend`, with their limits on that scale too.
+
+    `floored` says that the scale is the data's own, on which a non-detect is also above zero.
+    """
 
     def __init__(
-        self, kriged: Samples, spikes: Ints, options: ModelOptions, cokriges: bool
+        self, kriged: Samples, spikes: Ints, options: ModelOptions, cokriges: bool, floored: bool
     ) -> None:
         self._kriged, self._spikes, self._options = kriged, spikes, options
         self._nuggets = OwnNuggets(spikes, kriged) if len(spikes) else None
-        self._sites = None
+        self._sites, self._floored = None, floored
         if kriged.limits is not None:
-            self._sites = Sites(
-                kriged, kriged.limits, _seen_together(len(kriged), options, cokriges)
-            )
+            together = _seen_together(len(kriged), options, cokriges)
+            self._sites = Sites(kriged, kriged.limits, together, floored)
         self._added = np.zeros(len(kriged))
 
     def for_fitting(self, degree: int, given: Variogram | None) -> Samples:
@@ -53,9 +55,8 @@ class Doubts:
             return trusted
         used = multiscale_subset(trusted.xy, _FITTED_SAMPLES)
         options = ModelOptions(degree=degree or None, workers=self._options.workers)
-        sites = Sites(
-            trusted.subset(used), trusted.limits[used], _seen_together(len(used), options, False)
-        )
+        together = _seen_together(len(used), options, cokriges=False)
+        sites = Sites(trusted.subset(used), trusted.limits[used], together, self._floored)
         request = self._options.only(VariogramRequest)
         if request.is_automatic:
             request = VariogramRequest(model="exponential")

@@ -99,7 +99,8 @@ class FittedModel:
         self.secondary_transform = Transform()
         self._doubts: Doubts | None = None
         if len(self.restrained) or kriged.limits is not None:
-            self._doubts = Doubts(kriged, self.restrained, options, secondary is not None)
+            floored = type(self.transform) is Transform and samples.values.min() >= 0
+            self._doubts = Doubts(kriged, self.restrained, options, secondary is not None, floored)
         self.interpolator: KrigingInterpolator | ThinPlate | WeightedAverage
         if options.is_kriging:
             self.interpolator = self._fit_kriging(kriged, given)
@@ -133,7 +134,9 @@ class FittedModel:
     def _choose_transform(self, scaled: Samples, given: Variogram | None) -> Transform:
         trusted, cokriges = scaled.without(self.restrained), self.secondary is not None
         found = adaptive_transform(trusted, self.options, given, cokriges, self.limits)
-        chosen = found or choose_transform(self.options, scaled)
+        # A logarithm must be able to take every value, but ranks would bring the spikes back.
+        ranked = self.options.transform == "normal-score"
+        chosen = found or choose_transform(self.options, trusted if ranked else scaled)
         return refitted(chosen, trusted, choose_warp=given is None and not cokriges)
 
     @property

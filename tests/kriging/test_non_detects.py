@@ -45,6 +45,18 @@ def test_one_non_detect_has_the_moments_of_a_truncated_normal(search, limit):
     assert model.leave_one_out().variance[0] == pytest.approx(deviation**2)
 
 
+@pytest.mark.parametrize("limit", [0.01, 1.0, 6.0])
+def test_on_the_scale_of_the_data_a_non_detect_is_also_above_zero(limit):
+    xy = scatter(40, 0)
+    values = np.exp(simulate(xy, 0))
+    others = Kriging(**EXPONENTIAL).fit(xy[1:], values[1:]).predict(xy[:1])
+    mean, deviation, values[0] = others.estimate[0], others.standard_error[0], limit
+    found = Kriging(**EXPONENTIAL).fit(xy, values, censored=np.arange(40) == 0).predict(xy[:1])
+    expected = stats.truncnorm(-mean / deviation, (limit - mean) / deviation, mean, deviation)
+    assert found.estimate[0] == pytest.approx(expected.mean(), rel=0.01)
+    assert found.variance[0] == pytest.approx(expected.var(), rel=0.02)
+
+
 def test_correlated_non_detects_match_rejection_sampling():
     xy, targets, hidden = scatter(30, 2) / 2, scatter(10, 3) / 2, 8
     xy[:hidden] = 200 + scatter(hidden, 4) / 8

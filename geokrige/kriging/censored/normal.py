@@ -11,15 +11,35 @@ from scipy import special
 from ...arrays import Floats
 
 _FARTHEST = 30.0  # standard deviations; the formulas cancel beyond
+_NEGLIGIBLE = 7.5  # the same, for a tail that can be left out
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 _MOST_VALUES = 5000
 _STEPS = 300
 
 
 def below(margin: Floats) -> tuple[Floats, Floats]:
-    """Return how far a standard normal's mean falls, and its variance, if it is under `margin`."""
+    """Return by how much a standard normal's mean and variance fall if it is under `margin`."""
     margin = np.clip(margin, -_FARTHEST, _FARTHEST)
     fall = np.exp(-(margin**2) / 2 - special.log_ndtr(margin)) / math.sqrt(2 * math.pi)
     return fall, fall * (fall + margin)
+
+
+def between(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """Return the mean and variance of a standard normal between two bounds.
+
+    The closed form cancels for narrow and for distant bounds, so this integrates.
+    """
+    mode = np.clip(0.0, low, high)
+    reach = np.sqrt(mode**2 + _NEGLIGIBLE**2)
+    low, high = np.maximum(low, -reach), np.minimum(high, reach)
+    total, first, second = np.zeros((3, len(low)))
+    for node, weight in zip(_NODES, _WEIGHTS):
+        step = low + (high - low) * (node + 1) / 2 - mode
+        density = weight * np.exp(-step * (mode + step / 2))
+        total += density
+        first += density * step
+        second += density * step**2
+    return mode + first / total, second / total - (first / total) ** 2
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ..samples import Samples
-from .normal import below, fit_marginal, thinned
+from .normal import below, between, fit_marginal, thinned
 
 # The mean and variance of some samples, each from all the others.
 Predictor = Callable[[Samples, Ints], tuple[Floats, Floats]]
@@ -27,15 +27,19 @@ _SETTLED = 0.01  # standard errors, as a root mean square
 class Sites:
     """For samples whose values and limits are on the kriged scale.
 
-    `together` is how many samples one kriging system takes account of.
+    `together` is how many samples one kriging system takes account of. With `floored`, a
+    non-detect is also above zero, so that its stand-in lies midway between its two bounds.
     """
 
-    def __init__(self, samples: Samples, limits: Floats, together: int) -> None:
+    def __init__(self, samples: Samples, limits: Floats, together: int, floored: bool) -> None:
         self._samples, self.index = samples, np.flatnonzero(~np.isnan(limits))
         some = thinned(len(samples))
         marginal = fit_marginal(samples.values[some], limits[some])
         self._level, variance = marginal.mean, marginal.deviation**2
         self._limits = limits[self.index] - self._level
+        self._floors = None
+        if floored:
+            self._floors = 2 * (samples.values[self.index] - self._level) - self._limits
         # Non-detects alone put no floor under a neighbourhood's mean. So each also holds a share
         # of the values' overall distribution, and a neighbourhood full of them holds it once.
         self._prior = 1 / (together * variance)
@@ -45,8 +49,12 @@ class Sites:
         """Return the sites' precisions, and their values times those, for these predictions."""
         deviation = np.sqrt(variance)
         margin = (self._limits - mean) / deviation
-        fall, loss = below(margin)
-        precision = loss / (1 - loss) / variance
+        if self._floors is None:
+            fall, loss = below(margin)
+            precision = loss / (1 - loss) / variance
+        else:
+            rise, rest = between((self._floors - mean) / deviation, margin)
+            fall, precision = -rise, np.maximum(1 / np.maximum(rest, 1e-12) - 1, 0.0) / variance
         target = np.minimum(mean - deviation * fall, self._limits)
         return precision, precision * target + (target - mean) / variance
 
