@@ -48,6 +48,8 @@ class HeldOut:
         shares = np.random.default_rng(0).uniform(1e-9, 1, len(drawn))
         tail = np.maximum(special.ndtr(normal.score(limits[drawn])), 1e-200)
         observed[drawn] = np.fmin(normal.value(special.ndtri(shares * tail)), limits[drawn])
+        if self.samples.values.min(initial=0.0) >= 0:  # as the model assumes
+            np.maximum(observed, 0.0, out=observed)
         object.__setattr__(self, "observed", observed)
 
     @property

@@ -13,7 +13,13 @@ from pyproj import CRS
 from ..arrays import Floats
 from ..arrays.ordering import bounding_box
 from ..errors import GeokrigeError, counted, quoted
-from ..kriging.censored.rules import describe_non_detects, rule_for, treated, with_limits
+from ..kriging.censored.rules import (
+    describe_non_detects,
+    is_non_detect,
+    rule_for,
+    treated,
+    with_limits,
+)
 from ..kriging.samples import Samples, merge_coincident
 from ..kriging.spikes.handling import Dropped, drop_spikes
 from ..options import JobOptions
@@ -80,6 +86,12 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
     fields = DriftFields.of(options, layer, found.field)
     drift = DriftRasters(sources.drift, Nodata.parse(options.drift_nodata), frame, log, fields)
     placed = _with_drift(_in_metres(layer, found, crs, frame), layer, found, drift, log)
+    if placed.limits is not None and not kind.is_quantity:
+        named = placed.name(np.flatnonzero(is_non_detect(placed)))
+        raise GeokrigeError(
+            f"Directions cannot lie below a limit: {named}. Correct them in the data, or name "
+            "them in `src_nodata` to leave them out."
+        )
     usable = treated(placed, rule_for(options))
     log.note(*describe_non_detects(placed, rule_for(options)))
     merged, spikes = drop_spikes(merge_coincident(usable, options.duplicates), options)

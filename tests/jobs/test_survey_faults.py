@@ -143,3 +143,8 @@ def test_an_anisotropy_across_the_passes_gets_none():
     summary = geokrige.fit(table(simulate(xy, 0, 0.01, reach=400, ratio=0.05), xy), **LOCAL)
     assert summary.variogram.ratio < 0.25
     assert not any("passes" in text for text in summary.warnings)
+
+
+def test_directions_have_no_non_detects(out):
+    with pytest.raises(GeokrigeError, match="Directions cannot lie below a limit"):
+        geokrige.interpolate(with_non_detects()[0], out, circular=360, **LOCAL)
