@@ -139,6 +139,11 @@ class Map:
             },
             dict(self._raster.tags),
         )
+        if classes := self.summary.classes:
+            dataset["estimate"].attrs |= {
+                "flag_values": np.array([entry["code"] for entry in classes], self.estimate.dtype),
+                "flag_meanings": " ".join(entry["name"].replace(" ", "_") for entry in classes),
+            }
         for variable in dataset.data_vars.values():
             variable.encoding |= {"grid_mapping": "spatial_ref", "_FillValue": np.nan}
         return dataset

@@ -9,7 +9,7 @@ from functools import cache, wraps
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeVar
 
 from ..errors import OptionError, nearest_hint
-from .kinds import Flag, Kind, several
+from .kinds import Field, Flag, Kind, several
 
 if TYPE_CHECKING:
     from typing import Concatenate
@@ -28,6 +28,7 @@ Owner = TypeVar("Owner")
 Result = TypeVar("Result")
 # The headings of --help and of the reference page, in order. Any other goes before "Output".
 _LAST_GROUPS = ("Output", "Method", "Estimate", "Variogram", "Search", "Run")
+_SERIES_HINT = " Call this once for each, or write a series of maps with interpolate."
 
 
 @dataclasses.dataclass(frozen=True)
@@ -90,6 +91,10 @@ class Options:
         for item in declared:
             if item.repeated:
                 self._set(item.name, several(getattr(self, item.name)) or None)
+            elif isinstance(item.kind, Field) and isinstance(
+                getattr(self, item.name), (list, tuple, set)
+            ):
+                raise OptionError(f"`{item.name}` takes one name here.{_SERIES_HINT}")
             for value in item.values(self):
                 item.kind.check(item.name, value)
         self._run_each("_imply")
@@ -161,7 +166,8 @@ def _with_signature(function: Any, kind: Any, leading: int) -> Any:
     @wraps(function)
     def call(*arguments: Any, **options: Any) -> Any:
         for name in sorted(options.keys() - declared.keys()):
-            raise OptionError(f"`{name}` is not an option here.{nearest_hint(name, declared)}")
+            hint = _SERIES_HINT if name == "by" else nearest_hint(name, declared)
+            raise OptionError(f"`{name}` is not an option here.{hint}")
         values = signature.bind(*arguments, **options).arguments
         return function(*arguments[:leading], kind(**{n: values.get(n) for n in declared}))
 

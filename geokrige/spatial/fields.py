@@ -105,4 +105,6 @@ def _only_candidate(layer: Layer, option: str) -> str:
     raise GeokrigeError(
         f"{quoted(layer.name)} has no field that looks like measurements. Set `{option}` to one "
         f"of its fields: {choices(_offered(layer))}."
+        + " A field of names is mapped with `classes`."
+        * (option == "field")
     )

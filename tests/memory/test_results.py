@@ -115,6 +115,12 @@ def test_a_target_without_a_location_keeps_its_row(meuse):
     assert found.estimate.isna().tolist() == found.geometry.isna().tolist() == [False, True, False]
 
 
+@pytest.mark.parametrize("options", [{"field": ["zinc", "lead"]}, {"field": "zinc", "by": "om"}])
+def test_a_series_is_left_to_interpolate(options):
+    with pytest.raises(geokrige.OptionError, match="series of maps with interpolate"):
+        geokrige.to_grid(MEUSE_FILE, **options)
+
+
 def test_the_extras_load_only_when_used():
     code = "import sys; from geokrige import *; print({'xarray', 'sklearn'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT).strip() == b"set()"

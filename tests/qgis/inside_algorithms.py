@@ -38,6 +38,8 @@ class Algorithms(QgisCase):
     def test_meuse_with_its_mask(self):
         self.assert_as_command(self.map(MASK=OUTLINE, RESOLUTION=None), "meuse")
         self.assertEqual(self.log.steps[-1], 100)
+        self.assertIn("skewed to high values", " ".join(self.log.lines))
+        self.map(STATIONARY=True)
         self.assertIn("Try “Transform” log", " ".join(self.log.warnings))
 
     def test_rainfall_in_degrees(self):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas
 import pytest
 import rasterio
+from matplotlib.figure import Figure
 
 import geokrige
 
@@ -55,6 +56,13 @@ def test_names_are_stored_as_categories(soil, out, cog):
     assert f"mud: code 1, {(soil.name == 'mud').sum()} samples" in str(summary)
     geokrige.interpolate(soil, out, field="code", res=40, overwrite=True, **GIVEN)
     assert not out.with_suffix(".tif.aux.xml").exists()
+
+
+def test_a_map_in_memory_keeps_its_names(soil):
+    found = geokrige.to_grid(soil, field="name", res=100, **GIVEN)
+    assert found.to_xarray().estimate.flag_meanings == "mud rock sand"
+    bar = found.plot(ax=Figure().subplots()).images[0].colorbar
+    assert [label.get_text() for label in bar.ax.get_yticklabels()] == list(NAMES)
 
 
 def test_overviews_hold_only_real_codes(soil, out):
@@ -139,6 +147,12 @@ def test_the_commands(soil, tmp_path):
 def test_options_for_quantities_are_refused(soil, options):
     with pytest.raises(geokrige.OptionError, match="cannot be combined"):
         geokrige.to_grid(soil, field="code", **GIVEN | options)
+
+
+def test_a_table_of_names_alone_points_to_the_option(soil):
+    with pytest.raises(geokrige.GeokrigeError, match="`classes`"):
+        geokrige.to_grid(soil.drop(columns="code"), src_crs="local")
+    assert geokrige.to_grid(soil.drop(columns="code"), res=200, **GIVEN).summary.field == "name"
 
 
 def test_measurements_are_not_classes(soil):
