@@ -7,7 +7,6 @@ import re
 import sqlite3
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -157,13 +156,4 @@ def apply_filters(layer: Layer, conditions: Sequence[str]) -> Layer:
                 f"{nearest_hint(unknown, layer.fields) if unknown else ''} Write a condition such "
                 f"as depth > 2 AND site = 'north', on the fields {choices(layer.fields)}."
             ) from error
-    points = layer.per_point(keep)
-    return replace(
-        layer,
-        xy=layer.xy[points],
-        rows=layer.rows[keep],
-        column=lambda name: layer.column(name)[keep],
-        owner=None if layer.owner is None else (np.cumsum(keep) - 1)[layer.owner[points]],
-        z=None if layer.z is None else layer.z[points],
-        filtered=int((~keep).sum()),
-    )
+    return layer.subset(keep)

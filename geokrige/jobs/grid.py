@@ -125,6 +125,7 @@ def stored_options(
         "where": options.condition,
         "error_field": options.error_field,
         "drift": clean.drift.names,
+        "drift_nodata": list(Nodata.parse(options.drift_nodata).texts),
         "drift_field": clean.drift.fields.names,
         "mask": getattr(mask, "name", mask),
     }

@@ -12,6 +12,11 @@ _TIME = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d{1,9})?))? ?([AP]M)? ?(Z|UTC|[+-]\d\d(
 _FULL = re.compile(rf"(\d{{1,4}})([-/.])(\d\d?)\2(\d{{1,4}})(?:(?:T|,? +){_TIME})?", re.IGNORECASE)
 _TIME_ALONE = re.compile(_TIME, re.IGNORECASE)
 _YEAR_OR_MONTH = re.compile(r"(\d{4})(?:-(\d\d?))?")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"({'|'.join(_MONTHS)})(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?"
+_WORDED = re.compile(
+    rf"(?:(\d\d?)[-. /]{{0,2}}{_MONTH}|{_MONTH} (\d\d?)),?[- /]?(\d{{4}})", re.IGNORECASE | re.ASCII
+)
 _ANY_DAY = (2000, 1, 1)
 
 
@@ -28,6 +33,9 @@ def is_year_first(text: str) -> bool:
 @lru_cache(maxsize=2**16)
 def parse(text: str, day_first: bool) -> tuple[Moment, dt.timedelta | None] | None:
     """Return the date and time on the clock, and the offset from UTC if there is one."""
+    if found := _WORDED.match(text):  # 2 Jan 2020, or January 2, 2020
+        number = _MONTHS.index((found[2] or found[3]).lower()) + 1
+        text = f"{found[5]}-{number}-{found[1] or found[4]}{text[found.end() :]}"
     if found := _FULL.fullmatch(text):
         first, mark, second, third, *time = found.groups()
         if len(first) == 4:

@@ -14,6 +14,7 @@ from ..kriging.fitted import FittedModel
 from ..kriging.spikes.restraining import are_decisive
 from ..kriging.transforms import Indicator
 from ..kriging.trend import Trend
+from ..options.variogram import PARAMETERS
 from .held_out import HeldOut
 from .scores import Scores, z_scores
 
@@ -120,14 +121,19 @@ def check_skill(skill: float | None) -> list[str]:
     ]
 
 
-def check_scores(scores: Scores) -> list[str]:
+def check_scores(scores: Scores, model: FittedModel) -> list[str]:
     """Warn about poor validation."""
     found = check_skill(scores["skill_vs_mean"])
     size, count = scores["standardised_rmse"], scores["count"] or 0
     if size is not None and count >= _RELIABLE_SAMPLES and not 0.5 < size < 1.5:
+        advice = (
+            "Part or all of the variogram was given: let it be fitted."
+            if any(getattr(model.options, name) is not None for name in ("variogram", *PARAMETERS))
+            else "Look for outliers, or for parts of the area that vary much more than others."
+        )
         found.append(
             f"The variance is too {'low' if size > 1 else 'high'}: actual errors are {size:.2g} "
-            "times the stated standard errors. If the variogram was given, let it be fitted."
+            f"times the stated standard errors. {advice}"
         )
     return found
 

@@ -86,7 +86,7 @@ def quick_check(model: FittedModel, log: Log) -> Checked:
     text += _cokriging_caveat(model, held, log) + _scored_caveat(model, held)
     scores = score(held)
     extra = [held_out.leave_one_out(model, suspects)] if len(suspects) else []
-    log.warn(*warning_signs.check_scores(scores))
+    log.warn(*warning_signs.check_scores(scores, model))
     if not model.spikes:  # or they have been named, and their neighbours would look bad too
         log.warn(*warning_signs.check_outliers([held, *extra], len(model.samples)))
     return Checked(held, scheme, text, scores)
@@ -166,7 +166,7 @@ def full_check(
     checked = with_full_scores(Checked(reported, scheme, text, {}), model)
     check_served(checked.scores, len(held.observed), log)
     if test is not None or len(model.restrained) == 0:  # or the spikes decide the scores
-        log.warn(*warning_signs.check_scores(checked.scores))
+        log.warn(*warning_signs.check_scores(checked.scores, model))
     if test is not None or not model.spikes:
         log.warn(*warning_signs.check_outliers([held], len(held.observed)))
     return checked

@@ -22,6 +22,8 @@ SPELLINGS = {
     "short": "%Y-%m-%d %H:%M",
     "german": "%d.%m.%Y %H:%M",
     "american": "%m/%d/%Y %I:%M %p",
+    "worded": "%d-%b-%Y %H:%M",
+    "spelt out": "%B %d, %Y %H:%M",
     "zoned": "%Y-%m-%dT%H:%M:%S+02:00",
 }
 FORMATS = ["frame", "zoned frame", ".xlsx", ".gpkg", ".geojson", ".fgb", *SPELLINGS]
