@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
+from ..arrays.stacks import squared_lengths
 from ..options.search import Search
 from ..runtime.cancelling import checkpoint
 from ..solver.neighbourhoods import Neighbourhoods
@@ -37,8 +38,8 @@ def nearest_sets(
     served, prints = served[order], prints[order]
     starts = np.flatnonzero(np.append(True, prints[1:] != prints[:-1])[: len(prints)])
     sets = np.sort(members[served[starts]], axis=1)[:, ::-1]
-    used = max(1, int((sets >= 0).any(axis=0).sum()))
-    return Neighbourhoods(sets[:, :used], np.diff(starts, append=len(served)), served)
+    counts, widths = np.diff(starts, append=len(served)), np.maximum((sets >= 0).sum(axis=1), 1)
+    return Neighbourhoods(sets[:, : widths.max(initial=1)], counts, served, widths=widths)
 
 
 def _fingerprints(members: Ints) -> Ints:
@@ -103,20 +104,20 @@ def _from_shared_candidates(tree: cKDTree, xy: Floats, radius: float, members: I
     """Fill in members for targets that are much denser than the samples; say which were filled.
 
     Targets in one small square choose among the samples nearest to its centre. A choice counts
-    only where no other sample can be nearer, there is no tie and the radius cuts nothing off, so
+    only where no other sample can be nearer, and neither a tie nor the radius is a close call, so
     it equals the tree's.
     """
     count = members.shape[1]
     wide = min(tree.n, count + max(8, 3 * count // 4))
     filled = np.zeros(len(xy), dtype=bool)
     squares = group_in_squares(tree, xy, count)
-    if squares is None or squares.typical_reach > radius:
+    if squares is None or squares.typical_reach > 2 * radius:
         return filled
     centres, square = squares.centres, squares.of_target
     reach, candidates = tree.query(centres, wide)
     x, y = tree.data[candidates, 0] - centres[:, :1], tree.data[candidates, 1] - centres[:, 1:]
     offsets = xy - centres[square]
-    sure_within = np.minimum(reach[square, -1] - np.hypot(*offsets.T), radius)
+    sure_within = reach[square, -1] - np.sqrt(squared_lengths(offsets))
     step = max(1, PIECE_ELEMENTS // wide)
     for start in range(0, len(xy), step):
         checkpoint()
@@ -127,10 +128,16 @@ def _from_shared_candidates(tree: cKDTree, xy: Floats, radius: float, members: I
         squared *= squared
         across *= across
         squared += across
-        last = np.partition(squared, count - 1, axis=1)[:, count - 1] * (1 + 1e-7)
+        last = np.partition(squared, count - 1, axis=1)[:, count - 1]
+        last = np.minimum(last, radius**2) * (1 + 1e-7)
         chosen = squared <= last[:, None]
-        sure = (np.sqrt(last) < sure_within[part]) & (chosen.sum(axis=1) == count)
-        chosen[~sure] = np.arange(wide) < count
-        members[part] = candidates.take(square[part], axis=0)[chosen].reshape(-1, count)
+        sizes = chosen.sum(axis=1)
+        sure = (np.sqrt(last) < sure_within[part]) & (sizes <= count)
+        if math.isfinite(radius):
+            sure &= sizes == (squared <= np.minimum(last, radius**2 * (1 - 1e-7))[:, None]).sum(1)
+        chosen[~sure] = False
+        members[part] = -1
+        used = np.arange(count) < (sizes * sure)[:, None]
+        members[part][used] = candidates.take(square[part], axis=0)[chosen]
         filled[part] = sure
     return filled

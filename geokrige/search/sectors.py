@@ -16,6 +16,8 @@ from .queries import PIECE_ELEMENTS, group_in_squares, query_nearest
 
 SECTOR_CANDIDATES = 2048  # an empty sector would otherwise cost a scan of every sample
 _TIE = 1e-9
+_SECTOR_BITS, _COLUMN_BITS = 4, 16
+_TIED_KEYS = 16 << _COLUMN_BITS  # a relative difference of 2e-9 to 4e-9 in squared distance
 
 
 class Sectors:
@@ -52,13 +54,18 @@ class Sectors:
         offsets = self._tree.data.take(found, axis=0)
         return offsets[..., 0] - xy[:, :1], offsets[..., 1] - xy[:, 1:]
 
-    def _bearings(self, found: Ints, xy: Floats) -> Floats:
-        """Return bearings in units of a sector."""
-        return np.asarray(np.arctan2(*self._offsets(found, xy)) * (self._count / (2 * math.pi)))
+    def _bearings(self, x: Floats, y: Floats) -> Floats:
+        """Return the bearings of offsets in units of a sector."""
+        return np.asarray(np.arctan2(x, y) * (self._count / (2 * math.pi)))
+
+    def _sectors(self, x: Floats, y: Floats) -> Ints:
+        sectors: Ints = np.floor(self._bearings(x, y)).astype(np.int64)
+        sectors &= self._count - 1  # the count is a power of two
+        return sectors
 
     def _choose(self, found: Ints, xy: Floats) -> Ints:
         """Keep the first of each sector, from samples in order of distance."""
-        sector = np.floor(self._bearings(found, xy)).astype(np.int8) % self._count
+        sector = self._sectors(*self._offsets(found, xy)).astype(np.int8)
         sector[found < 0] = self._count
         order = np.argsort(sector, axis=1, kind="stable")
         sizes = np.stack([(sector == index).sum(axis=1) for index in range(self._count)], axis=1)
@@ -85,34 +92,58 @@ class Sectors:
         for done, lists, trusted in self._shortlists(squares.centres, slack):
             targets = by_square[runs(starts[done], counts[done])]
             owners = np.repeat(np.arange(len(done)), counts[done])
-            step = max(1, PIECE_ELEMENTS // lists.shape[1])
+            step, lengths = max(1, PIECE_ELEMENTS // lists.shape[1]), (lists >= 0).sum(axis=1)
+            places = [np.where(lists < 0, np.inf, self._tree.data[lists, k]) for k in range(2)]
             for start in range(0, len(targets), step):
                 checkpoint()
                 part, own = targets[start : start + step], owners[start : start + step]
-                found, clear = self._in_order(lists[own], xy[part])
-                members[part] = chosen = self._choose(found, xy[part])
+                width = max(1, lengths[own[-1]])
+                x, y = (places[k][own, :width] - xy[part, k, None] for k in range(2))
+                chosen, clear = self._choose_unsorted(lists, own, x, y)
+                members[part] = chosen
                 if np.isfinite(trusted).any():
                     reach = np.hypot(*self._offsets(chosen, xy[part]))
                     clear &= ((reach < trusted[own, None]) | (chosen < 0)).all(axis=1)
                 filled[part] = clear
         return filled
 
-    def _in_order(self, found: Ints, xy: Floats) -> tuple[Ints, Bools]:
-        """Sort by distance and cut off at the radius; also say where neither was a close call."""
-        x, y = self._offsets(found, xy)
-        squared = np.where(found < 0, np.inf, x * x + y * y)
-        order = np.argsort(squared, axis=1)
-        found, squared = (np.take_along_axis(a, order, axis=1) for a in (found, squared))
-        close = (squared[:, 1:] < squared[:, :-1] * (1 + _TIE)).any(axis=1)
+    def _choose_unsorted(self, lists: Ints, own: Ints, x: Floats, y: Floats) -> tuple[Ints, Bools]:
+        """Choose from each target's own list, whose samples have these offsets from it.
+
+        Also say where neither a tie nor the radius was a close call.
+        """
+        count, width = x.shape
+        squared, sector = x * x + y * y, self._sectors(x, y)
+        clear = np.ones(count, dtype=bool)
+        limit = np.finfo(float).max if self._radius is None else self._radius**2
         if self._radius is not None:
-            close |= (np.abs(squared / self._radius**2 - 1) < _TIE).any(axis=1)
-            found[squared > self._radius**2] = -1
-        return found, np.asarray(~close)
+            clear = ~(np.abs(squared - limit) < _TIE * limit).any(axis=1)
+        np.copyto(sector, self._count, where=squared > limit)
+        # One sort orders by sector and distance: a positive float's bits sort as its value does.
+        keys = squared.view(np.int64)
+        keys >>= _SECTOR_BITS + _COLUMN_BITS
+        keys <<= _COLUMN_BITS
+        keys |= np.arange(width)
+        keys |= sector << 63 - _SECTOR_BITS
+        keys.sort(axis=1)
+        rows, kinds = np.arange(count)[:, None], self._count + 1
+        sector += rows * kinds
+        sizes = np.bincount(sector.ravel(), minlength=count * kinds)
+        starts, sizes = (a.reshape(count, kinds)[:, :-1] for a in (np.cumsum(sizes) - sizes, sizes))
+        last, following = (keys.take(starts + self._quota + k, mode="clip") for k in (-1, 0))
+        clear &= ((following - last > _TIED_KEYS) | (sizes <= self._quota)).all(axis=1)
+        rank = np.arange(self._quota)
+        columns = keys.take(starts[..., None] + rank, mode="clip") & (2**_COLUMN_BITS - 1)
+        chosen = lists.take(columns.reshape(count, -1) + own[:, None] * lists.shape[1])
+        if sizes.min() < self._quota:
+            chosen[(rank >= sizes[..., None]).reshape(count, -1)] = -1
+        return chosen, clear
 
     def _shortlists(self, centres: Floats, slack: float) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Yield some centres with every sample that a target within `slack` of each could choose.
 
-        The third array is the distance within which a sample is surely among a target's candidates.
+        Short lists come first. The third array is the distance within which a sample is surely
+        among a target's candidates.
         """
         tree, short, wide = self._tree, np.arange(len(centres)), 3 * self._size
         widest = min(tree.n, self._candidates * 5 // 4)
@@ -127,12 +158,13 @@ class Sectors:
                 if wide > self._candidates:
                     last = distance[:, self._candidates - 1]
                 limit = np.minimum(last + 2 * slack, (self._radius or np.inf) + slack)
-                bearings = self._bearings(found, centres[part])
+                bearings = self._bearings(*self._offsets(found, centres[part]))
                 needed, reach = self._needed(distance, bearings, slack, limit)
                 done = (reach < distance[:, -1]) | (wide == tree.n)
                 still_short.append(part[~done])
                 if done.any():
-                    yield part[done], _packed(found[done], needed[done]), last[done] - slack
+                    rows = np.flatnonzero(done)[np.argsort(needed[done].sum(axis=1))]
+                    yield part[rows], _packed(found[rows], needed[rows]), last[rows] - slack
             if wide == widest:
                 break
             short, wide = np.concatenate(still_short), 3 * wide

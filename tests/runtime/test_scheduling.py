@@ -73,7 +73,7 @@ def test_dense_targets_get_their_own_nearest_samples(radius):
 @pytest.mark.parametrize("count", [4, 8])
 @pytest.mark.parametrize("name", ["uniform", "clustered", "lines"])
 def test_dense_targets_get_their_own_sectors(monkeypatch, name, count, radius):
-    monkeypatch.setattr(sectors, "_CANDIDATES", 150)
+    monkeypatch.setattr(sectors, "SECTOR_CANDIDATES", 150)
     xy, targets = layout(name, 600), scatter(6000, 1) / 4 - 30  # over a corner of the samples
     search = Search(search="nearest", neighbors=16, radius=radius, sectors=count)
     found = nearest_members(build_tree(xy), targets, 16, search, None)
