@@ -18,6 +18,7 @@ class Places:
     edges: Floats | None = None  # (targets or 1, 2, 2): the two edge vectors of a block
     measured: bool = False  # whether they are samples, which may lie just on land
     embedded: Floats | None = None  # in the samples' space, once known; NaN where no path leads
+    approximate: bool = False  # whether errors far below the standard error may buy speed
 
     @property
     def coordinates(self) -> Floats:
@@ -35,7 +36,8 @@ class Places:
         drift = None if self.drift is None else self.drift[chosen]
         edges = self.edges if self.edges is None or len(self.edges) == 1 else self.edges[chosen]
         embedded = None if self.embedded is None else self.embedded.take(chosen, axis=0)
-        return Places(self.xy.take(chosen, axis=0), drift, edges, self.measured, embedded)
+        xy = self.xy.take(chosen, axis=0)
+        return replace(self, xy=xy, drift=drift, edges=edges, embedded=embedded)
 
     def points(self) -> list[Floats]:
         """Return the targets, or for blocks each of the points that stand for them."""

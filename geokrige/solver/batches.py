@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import partial
-from itertools import accumulate, takewhile
 
 import numpy as np
 
@@ -13,14 +11,16 @@ from ..arrays.ordering import runs
 from ..runtime.threads import share_with_idle
 from .linalg import ROW_GROUP
 from .neighbourhoods import Neighbourhoods
+from .precision import allows_single
 from .problem import Problem, Targets
-from .system import SOLUTION_ROWS, KrigingSystems, Piece
+from .system import SOLUTION_ROWS, VARIANCE, KrigingSystems, Piece
 
 # Smaller pieces suit the cache better, but threads then spend their time handing over the
 # interpreter's lock.
 _STACK_ELEMENTS = 2**20
 _PIECE_ELEMENTS = 2**19
 _PADDING_ELEMENTS = 2**14
+_TRIALS = 7
 
 
 def _stacks(sets: Neighbourhoods) -> list[tuple[Ints, int]]:
@@ -35,24 +35,18 @@ def _stacks(sets: Neighbourhoods) -> list[tuple[Ints, int]]:
     return stacks
 
 
-def _pieces(counts: list[int], samples: int) -> tuple[list[Piece], list[int]]:
+def _pieces(counts: Ints, samples: int) -> tuple[list[Piece], Ints]:
     """Cut sets with falling numbers of targets into pieces; also return the numbers as padded."""
     # Large systems need wide pieces, or the time goes into reading their factors.
     room = max(_PIECE_ELEMENTS // samples, 256)
-    totals = [0, *accumulate(counts)]
-
-    def little_padding(first: int, stop: int) -> bool:
-        added = (stop - first) * counts[first] - totals[stop] + totals[first]
-        return added * samples < _PADDING_ELEMENTS
-
     pieces: list[Piece] = []
-    padded: list[int] = []
-    done = 0
-    while (first := len(padded)) < len(counts):
-        widest = counts[first]
-        stops = range(first + 1, min(first + max(1, room // widest), len(counts)) + 1)
+    padded = np.empty_like(counts)
+    first = done = 0
+    while first < len(counts):
+        widest = int(counts[first])
+        added = np.cumsum(widest - counts[first : first + max(1, room // widest)])
         # Stop where padding the narrower sets would cost more than starting another piece.
-        together = sum(1 for _ in takewhile(partial(little_padding, first), stops))
+        together = int(np.searchsorted(added, _PADDING_ELEMENTS / samples))
         parts = math.ceil(widest / room)
         width = math.ceil(widest / parts)
         if width > 5 * ROW_GROUP:
@@ -62,7 +56,8 @@ def _pieces(counts: list[int], samples: int) -> tuple[list[Piece], list[int]]:
                 Piece(slice(first, first + together), slice(done, done + together * width))
             )
             done += together * width
-        padded += [parts * width] * together
+        padded[first : first + together] = parts * width
+        first += together
     return pieces, padded
 
 
@@ -77,15 +72,43 @@ def solve(
 
     `watched` names a site for each target. The site's weight is then added as a last row.
     """
+    if not (targets.approximate and _single_pays(problem, sets)):
+        by_pair = _solve_pairs(problem, sets, targets, ready, watched)
+    else:
+        by_pair = _solve_pairs(problem, sets, targets, None, watched, single=True)
+        if len(unsure := np.flatnonzero(np.isnan(by_pair[VARIANCE]))):
+            by_pair[:, unsure] = _solve_pairs(problem, sets.only(unsure), targets, ready, watched)
+    return sets.blend(by_pair, len(targets.xy))
+
+
+def _single_pays(problem: Problem, sets: Neighbourhoods) -> bool:
+    """Try the sets of a few pairs, so that an ill-conditioned model is not solved twice."""
+    if not allows_single(problem) or len(sets.targets) == 0:
+        return False
+    pairs = np.linspace(0, len(sets.targets) - 1, _TRIALS).astype(int)
+    members = sets.members[np.unique(np.searchsorted(sets.starts, pairs, "right") - 1)]
+    systems = KrigingSystems(problem, members[:, (members >= 0).any(axis=0)], single=True)
+    # A squared pivot is the variance of a sample given the earlier ones, which is like a target's.
+    usual_variances = np.median(systems.factor.inverse_pivots(), axis=1) ** -2
+    return bool(np.mean(2 * systems.least_variances < usual_variances) > 0.5)
+
+
+def _solve_pairs(
+    problem: Problem,
+    sets: Neighbourhoods,
+    targets: Targets,
+    ready: KrigingSystems | None,
+    watched: Ints | None,
+    single: bool = False,
+) -> Floats:
     by_pair = np.empty((SOLUTION_ROWS + (watched is not None), len(sets.targets)))
     starts = sets.starts
 
     def solve_stack(stack: tuple[Ints, int]) -> None:
         chosen, width = stack
-        systems = ready or KrigingSystems(problem, sets.members[chosen, :width])
+        systems = ready or KrigingSystems(problem, sets.members[chosen, :width], single)
         counts = sets.counts[chosen]
-        pieces, padded = _pieces(counts.tolist(), width)
-        widths = np.array(padded)
+        pieces, widths = _pieces(counts, width)
         owners = np.repeat(np.arange(len(chosen)), widths)
         # A set with too few targets repeats its last one.
         pairs = np.minimum(runs(starts[chosen], widths), (starts[chosen] + counts - 1).take(owners))
@@ -101,7 +124,7 @@ def solve(
                 by_pair[-1, pairs[piece.pairs]] = (weights * is_watched).sum(axis=2).ravel()
 
     share_with_idle(solve_stack, _stacks(sets))
-    return sets.blend(by_pair, len(targets.xy))
+    return by_pair
 
 
 def solve_left_out(

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import diagonals, set_diagonals, squared_lengths
 from ..variogram.model import Variogram, kernel, pseudo_sill, sill_matrices
 from .linalg import multiply
@@ -38,7 +40,10 @@ class Sites:
     is the exact covariance of a smoothed field.
     """
 
-    def __init__(self, xy: Floats, tolerance: float, heights: Floats | None = None) -> None:
+    def __init__(
+        self, xy: Floats, tolerance: float, heights: Floats | None = None, dtype: Any = np.float64
+    ) -> None:
+        self._dtype = dtype  # of the results only: the products cancel too much for less
         self._xy, self._tolerance, self._lifted = xy, tolerance, lift(xy)
         self._heights = heights
         if heights is not None:
@@ -50,14 +55,25 @@ class Sites:
 
     def to(self, systems: slice, lifted: Floats) -> tuple[Floats, Coincident | None]:
         """Return (systems, points, samples) distances to lifted points, and where they are zero."""
-        squared = multiply(lifted, self._terms[systems])
+        squared = multiply(lifted, self._terms[systems]).astype(self._dtype, copy=False)
         coincident = self._refine(squared, lifted, systems, None)
         return np.sqrt(squared, out=squared), coincident
+
+    def within(self, systems: slice, lifted: Floats, radius: float) -> Bools:
+        """Say which of those distances are below a radius."""
+        return np.asarray(multiply(lifted, self._terms[systems]) < radius**2)
+
+    def offsets(
+        self, systems: slice, lifted: Floats, pairs: tuple[Ints, ...]
+    ) -> tuple[Floats, Floats]:
+        """Return the offsets and heights of some (system, point, sample) pairs."""
+        offsets = lifted[pairs[:2]][:, :2] - self._xy[systems][pairs[::2]]
+        return offsets, np.zeros(1) if self._heights is None else self._heights[systems][pairs[::2]]
 
     def among(self, systems: slice, rows: slice) -> tuple[Floats, Coincident | None]:
         """Do the same from some samples to those from them onwards. The diagonal means nothing."""
         lifted = self._lifted[systems, rows]
-        squared = lifted @ self._terms[systems, :, rows.start :]
+        squared = (lifted @ self._terms[systems, :, rows.start :]).astype(self._dtype, copy=False)
         doubtful = self._doubtful[systems]
         set_diagonals(squared, 2.0 * doubtful[:, None])  # so that no sample is close to itself
         coincident = self._refine(squared, lifted, systems, rows.start)
@@ -110,11 +126,12 @@ class Covariance:
 
         It overwrites `distance`, because a second array would not fit in the processor's cache.
         """
-        total, spare = None, distance if len(self.structures) == 1 else None
-        for structure, psills in zip(self.structures, self.psills):
-            term, weight = kernel(structure, distance, spare), psills[first, second]
+        total = None
+        for index, (structure, psills) in enumerate(zip(self.structures, self.psills), 1):
+            term = kernel(structure, distance, distance if index == len(self.psills) else None)
+            term, weight = term.astype(distance.dtype, copy=False), psills[first, second]
             if np.ndim(weight) or weight != 1:
-                term *= weight
+                term *= weight.astype(term.dtype)
             total = term if total is None else np.add(total, term, out=total)
         return np.zeros_like(distance) if total is None else total
 

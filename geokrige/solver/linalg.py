@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,9 @@ class Factor:
         return np.concatenate(corners, axis=1)
 
 
-def factorise(rows_of: Callable[[slice], Floats], count: int, size: int) -> Factor:
+def factorise(
+    rows_of: Callable[[slice], Floats], count: int, size: int, dtype: Any = np.float64
+) -> Factor:
     """Factorise a stack of positive definite K = U' U by blocked Cholesky.
 
     `rows_of(rows)` gives K[:, rows, rows.start:], so the lower triangle is never computed. The work
@@ -60,7 +63,8 @@ def factorise(rows_of: Callable[[slice], Floats], count: int, size: int) -> Fact
 
     Raises numpy.linalg.LinAlgError if a matrix is not positive definite.
     """
-    upper, steps = np.empty((count, size, size)), []
+    upper: Floats = np.empty((count, size, size), dtype)
+    steps = []
     for rows in _panels(size):
         checkpoint()
         done, later, width = slice(rows.start), slice(rows.stop, None), rows.stop - rows.start
@@ -68,10 +72,10 @@ def factorise(rows_of: Callable[[slice], Floats], count: int, size: int) -> Fact
         if rows.start:
             panel -= above.transpose(0, 2, 1) @ upper[:, done, rows.start :]
         # A small step is read fastest in one piece. A large one replaces its part of U.
-        step = (
-            np.empty((count, rows.stop, width)) if size <= _SMALL else upper[:, : rows.stop, rows]
-        )
-        corner = step[:, rows] = _invert_corner(panel[:, :, :width])
+        step = upper[:, : rows.stop, rows]
+        if size <= _SMALL:
+            step = np.empty(step.shape, dtype)
+        corner = step[:, rows] = _invert_corner(panel[:, :, :width]).astype(dtype, copy=False)
         if rows.stop < size:
             np.matmul(corner.transpose(0, 2, 1), panel[:, :, width:], out=upper[:, rows, later])
         if rows.start:
@@ -90,7 +94,7 @@ def _grouped(rows: Floats) -> Floats:
 def multiply(rows: Floats, matrices: Floats, out: Floats | None = None) -> Floats:
     """Return rows @ matrices, for stacks of many rows and of small matrices."""
     if out is None:
-        out = np.empty((*rows.shape[:2], matrices.shape[-1]))
+        out = np.empty((*rows.shape[:2], matrices.shape[-1]), rows.dtype)
     np.matmul(_grouped(rows), matrices[:, None], out=_grouped(out))
     return out
 

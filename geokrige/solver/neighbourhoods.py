@@ -25,6 +25,18 @@ class Neighbourhoods:
         starts: Ints = np.cumsum(self.counts) - self.counts
         return starts
 
+    def only(self, pairs: Ints) -> Neighbourhoods:
+        """Keep some pairs, given in rising order, and their sets."""
+        counts = np.diff(np.searchsorted(pairs, np.cumsum(self.counts)), prepend=0)
+        used = counts > 0
+        return Neighbourhoods(
+            self.members[used],
+            counts[used],
+            self.targets[pairs],
+            None if self.shares is None else self.shares[pairs],
+            None if self.widths is None else self.widths[used],
+        )
+
     def blend(self, by_pair: Floats, target_count: int) -> Floats:
         """Turn (rows, pairs) into (rows, targets), with NaN for a target that no set serves."""
         if self.shares is None:

@@ -48,3 +48,4 @@ class Targets:
     external: Floats | None = None
     edges: Floats | None = None  # (targets, 2, 2): the two edges of each block
     block_variance: Floats | None = None
+    approximate: bool = False  # whether errors within `precision.BOUND` may be traded for speed

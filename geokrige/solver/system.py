@@ -19,10 +19,9 @@ system and a target:
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial, reduce
-from operator import iadd
+from functools import partial
 
 import numpy as np
 
@@ -30,9 +29,11 @@ from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import row_products, set_diagonals, squared_lengths
 from ..errors import GeokrigeError
 from ..runtime.cancelling import checkpoint
-from .covariance import BLOCK_POINTS, Sites, lift
+from .blocks import FEW_POINTS, MOST_NEAR, block_mean, missed_by_few, near_radius
+from .covariance import Sites, lift
 from .drift import Drift
 from .linalg import Factor, factorise, inverse_rows, multiply, orthonormalise, whiten
+from .precision import least_variances
 from .problem import Problem, Targets
 
 # The rows of a solution. MULTIPLIER is the Lagrange multipliers times the target's drift terms.
@@ -42,6 +43,7 @@ SOLUTION_ROWS = 5
 # A sample that the others predict to within this share of its variance leaves no usable digits.
 _LEAST_PIVOT = 1e-10
 _INVERSE_ROWS = 256
+_FLOOR = 1e-10  # keeps single precision from subnormal numbers, which are slow
 
 
 @dataclass(frozen=True)
@@ -57,17 +59,15 @@ class Piece:
         return rows.reshape(count, len(rows) // count, *rows.shape[1:])
 
 
-def _block_mean(at: Callable[[Floats], Floats], lifted: Floats, edges: Floats) -> Floats:
-    total = reduce(iadd, (at(lifted[..., :2] + fraction @ edges) for fraction in BLOCK_POINTS))
-    total /= len(BLOCK_POINTS)
-    return total
-
-
 class KrigingSystems:
-    """Factorised systems for (systems, samples) indices, in which -1 is an empty place."""
+    """Factorised systems for (systems, samples) indices, in which -1 is an empty place.
 
-    def __init__(self, problem: Problem, members: Ints) -> None:
-        self.problem = problem
+    In `single` precision, a prediction that cannot be trusted has a variance of NaN.
+    """
+
+    def __init__(self, problem: Problem, members: Ints, single: bool = False) -> None:
+        self.problem, self._single = problem, single
+        self._dtype = np.float32 if single else np.float64
         self.members = members
         self.present: Bools = members >= 0
         self._variable = None if problem.variable is None else problem.variable[members]
@@ -81,8 +81,10 @@ class KrigingSystems:
         spread = None if problem.spread is None else problem.spread[members] * self.present
         self._spread = spread if spread is not None and spread.any() else None
         heights = None if self._spread is None else problem.covariance.heights(self._spread)
-        self.sites = Sites(local, problem.tolerance, heights)
+        self.sites = Sites(local, problem.tolerance, heights, self._dtype)
         self._radius = np.where(self.sites.radius > 0, self.sites.radius, 1.0)[:, None, None]
+        shortest = min((part.range for part in problem.covariance.structures), default=np.inf)
+        self._underflows = single and self.sites.radius.max() > shortest
         self.steadied: Bools = np.zeros(len(members), dtype=bool)
         self._variances = self._sample_variances()
         self.factor = self._factorise()
@@ -91,12 +93,17 @@ class KrigingSystems:
         values = problem.values[members] * self.present
         # F' and z' together, (systems, p + 1, n), so that one pass whitens both.
         rows = np.concatenate([self.sample_terms, values[..., None]], axis=-1).transpose(0, 2, 1)
-        whitened = whiten(rows.copy(), self.factor)
+        whitened = whiten(rows.astype(self._dtype, "C"), self.factor).astype(float, copy=False)
         self.drift_basis, self.to_orthonormal = orthonormalise(whitened[:, :-1])
         self.drift_coefficients = self.drift_basis @ whitened[:, -1, :, None]
         whitened[:, :-1] = self.drift_basis
         # (systems, n, p + 1): W c times these columns gives Q W c and z' W' W c.
-        self._projector = whitened.transpose(0, 2, 1).copy()
+        self._projector = whitened.transpose(0, 2, 1).astype(self._dtype, "C")
+        self.least_variances = np.zeros(len(members))
+        if single:
+            standardised = whitened[:, -1] / problem.covariance.unit**0.5
+            self.least_variances = least_variances(self.factor, self._variances, standardised)
+            self.least_variances[self.steadied] = np.inf
 
     def _drift_terms(self, local: Floats) -> tuple[Drift | None, Floats]:
         problem = self.problem
@@ -124,6 +131,15 @@ class KrigingSystems:
             variances += problem.noise[self.members]
         return variances if self._full else np.where(self.present, variances, 1.0)
 
+    def _covariances(self, systems: slice, distance: Floats, *variables: Ints | int) -> Floats:
+        covariance = self.problem.covariance
+        covariances = covariance.structured(distance, *variables)
+        if not covariance.bounded:
+            covariances += covariance.offset(self._radius[systems], *variables).astype(self._dtype)
+        elif self._underflows:
+            covariances += _FLOOR
+        return covariances
+
     def covariance_rows(self, systems: slice, rows: slice, extra_nugget: float = 0.0) -> Floats:
         """Return some rows of K from the diagonal rightwards, with the identity in empty places."""
         covariance, columns = self.problem.covariance, slice(rows.start, None)
@@ -131,9 +147,7 @@ class KrigingSystems:
         variable = None if self._variable is None else self._variable[systems, columns]
         height = distance.shape[1]
         variables = () if variable is None else (variable[:, :height, None], variable[:, None, :])
-        covariances = covariance.structured(distance, *variables)
-        if not covariance.bounded:
-            covariances += covariance.offset(self._radius[systems], *variables)
+        covariances = self._covariances(systems, distance, *variables)
         if coincident is not None and variable is not None:  # both variables at one place
             covariances[coincident] += covariance.nuggets[
                 variable[coincident[:2]], variable[coincident[::2]]
@@ -148,9 +162,8 @@ class KrigingSystems:
     def _try_factorising(self, systems: slice, extra_nugget: float) -> Factor | None:
         variances = self._variances[systems]
         try:
-            factor = factorise(
-                partial(self.covariance_rows, systems, extra_nugget=extra_nugget), *variances.shape
-            )
+            rows_of = partial(self.covariance_rows, systems, extra_nugget=extra_nugget)
+            factor = factorise(rows_of, len(variances), variances.shape[1], self._dtype)
         except np.linalg.LinAlgError:
             return None
         worst = np.max(factor.inverse_pivots() ** 2 * variances) * (1.0 + extra_nugget)
@@ -163,7 +176,7 @@ class KrigingSystems:
         # One at a time, so that no system's answer depends on which others share its stack.
         factors = []
         for index in range(len(self.members)):
-            for extra_nugget in (0.0, 1e-9, 1e-6, 1e-3):
+            for extra_nugget in (0.0, 1.0) if self._single else (0.0, 1e-9, 1e-6, 1e-3):
                 factor = self._try_factorising(slice(index, index + 1), extra_nugget)
                 if factor is not None:
                     break
@@ -181,9 +194,7 @@ class KrigingSystems:
         distance, coincident = self.sites.to(systems, lifted)
         variable = None if self._variable is None else self._variable[systems]
         variables = () if variable is None else (0, variable[:, None, :])
-        covariances = covariance.structured(distance, *variables)
-        if not covariance.bounded:
-            covariances += covariance.offset(self._radius[systems], *variables)
+        covariances = self._covariances(systems, distance, *variables)
         if nugget and coincident is not None:
             covariances[coincident] += covariance.nuggets[
                 0, 0 if variable is None else variable[coincident[::2]]
@@ -206,9 +217,20 @@ class KrigingSystems:
         """Return c, (systems, targets, n), for targets that lie at `lifted` from the centres."""
         if targets.edges is None:
             return self._at_points(systems, lifted, not self.problem.filter_nugget)
-        return _block_mean(
-            lambda xy: self._at_points(systems, lift(xy), False), lifted, targets.edges[chosen]
+        covariance, edges = self.problem.covariance, targets.edges[chosen]
+        mean = partial(
+            block_mean, lambda xy: self._at_points(systems, lift(xy), False), lifted[..., :2], edges
         )
+        if not self._single or self._variable is not None:
+            return mean()
+        near = self.sites.within(systems, lifted, near_radius(covariance, edges))
+        if near.mean() > MOST_NEAR:
+            return mean()
+        near &= self.present[systems, None]
+        covariances, pairs = mean(FEW_POINTS), np.unravel_index(np.flatnonzero(near), near.shape)
+        offsets, heights = self.sites.offsets(systems, lifted, pairs)
+        covariances[pairs] += missed_by_few(covariance, offsets, heights, edges[pairs[:2]])
+        return covariances
 
     def _target_terms(
         self, systems: slice, lifted: Floats, targets: Targets, chosen: Ints
@@ -218,7 +240,7 @@ class KrigingSystems:
         at = partial(self._terms_at, systems, external=external)
         if targets.edges is None:
             return at(lifted[..., :2])
-        return _block_mean(at, lifted, targets.edges[chosen])
+        return block_mean(at, lifted[..., :2], targets.edges[chosen])
 
     def right_sides(self, systems: slice, targets: Targets, chosen: Ints) -> tuple[Floats, Floats]:
         """Return c and f for (systems, targets) indices."""
@@ -244,8 +266,8 @@ class KrigingSystems:
         """
         lifted = lift(targets.xy.take(chosen, axis=0) - self.centre[:, 0].take(owners, axis=0))
         count, term_count = len(chosen), self.sample_terms.shape[-1]
-        explained_variance = np.empty(count)  # |W c|²
-        projected = np.empty((count, term_count + 1))  # Q W c, then z' W' W c
+        explained_variance = np.empty(count, self._dtype)  # |W c|²
+        projected = np.empty((count, term_count + 1), self._dtype)  # Q W c, then z' W' W c
         for piece in pieces:
             checkpoint()
             systems, by_system = piece.systems, piece.by_system
@@ -269,6 +291,8 @@ class KrigingSystems:
             + squared_lengths(drift_shortfall)
         )
         solution[MULTIPLIER] = row_products(drift_shortfall, target_drift)
+        if self._single:
+            solution[VARIANCE, solution[VARIANCE] < self.least_variances.take(owners)] = np.nan
         return solution
 
     def _orthonormal_terms(

@@ -16,6 +16,8 @@ from ..spatial.crs import Reprojection
 from ..spatial.grid import Grid, Tile
 from .bands import BandSource
 
+EXACT_CELLS = 2**17  # a map up to this size takes a moment in double precision
+
 
 @dataclass(frozen=True)
 class TileOrder:
@@ -78,7 +80,8 @@ class TileJob:
 
     def __call__(self, order: TileOrder) -> TileResult:
         tile, (cells, places) = order.tile, self.places(order)
-        places = replace(places, drift=order.drift)
+        large = self.grid.width * self.grid.height > EXACT_CELLS
+        places = replace(places, drift=order.drift, approximate=large and self.dtype == "float32")
         found, counts = self.values_at(tile, cells, places)
         size = tile.width * tile.height
         counts["visited"] = size if order.inside is None else int(order.inside.sum())

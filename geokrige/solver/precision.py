@@ -1,0 +1,50 @@
+"""Say where single precision is enough. It halves the time, and large float32 maps ask for it.
+
+Rounding changes each covariance by about 1e-7 of the samples' variance s. A prediction with weights
+w then moves by w' dK inverse(K) z, and its variance v by w' dK w. As |w|² is at most about
+v trace(inverse(K)), both moves, in standard errors and as a share of v, grow with
+
+    s (trace(inverse(K)) misfit + 1 / v)
+
+Here misfit is the root mean square of the whitened values, which is 1 if the model suits them. A
+prediction for which this is too large is made again in double precision. That includes every one at
+a sample, where v is zero.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from ..arrays import Floats
+from ..arrays.stacks import squared_lengths
+from .linalg import Factor, whiten
+from .problem import Problem
+
+BOUND = 3e-3  # on the error of an estimate in standard errors, and on a variance's relative error
+# The limits on the two terms. The first, times the rounding error, is just within the bound.
+_MOST_CONDITION, _MOST_CANCELLATION = 2e4, 150.0
+_PROBES = 4
+
+
+def allows_single(problem: Problem) -> bool:
+    """Rule out what the test above does not see: nearly dependent drift terms, and overflow."""
+    plain_drift = problem.external is None and (problem.degree or 0) <= 1
+    return plain_drift and 1e-20 < problem.covariance.unit < 1e20
+
+
+@cache
+def _probes(size: int) -> Floats:
+    return np.random.default_rng(0).standard_normal((_PROBES, size), dtype=np.float32)
+
+
+def least_variances(factor: Factor, variances: Floats, whitened_values: Floats) -> Floats:
+    """Return the smallest variance that each system can be trusted with; infinity for none."""
+    count, size = variances.shape
+    # Hutchinson's estimate can miss a single small eigenvalue, which the pivots then show.
+    probed = squared_lengths(whiten(np.tile(_probes(size), (count, 1, 1)), factor)).mean(axis=1)
+    trace = np.maximum(probed, squared_lengths(factor.inverse_pivots()))
+    misfit = np.maximum(np.sqrt(squared_lengths(whitened_values) / size), 1.0)
+    scale = variances.max(axis=1)
+    return np.where(scale * trace * misfit < _MOST_CONDITION, scale / _MOST_CANCELLATION, np.inf)

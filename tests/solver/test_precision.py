@@ -1,0 +1,125 @@
+"""Single precision against double precision, which the other tests hold to the textbook."""
+
+import numpy as np
+import pandas
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import cdist
+
+import geokrige
+from geokrige import Structure, Variogram
+from geokrige.arrays.ordering import z_order
+from geokrige.kriging.interpolator import KrigingInterpolator
+from geokrige.kriging.places import Places
+from geokrige.kriging.samples import Samples
+from geokrige.options import ModelOptions
+from geokrige.solver.precision import BOUND
+from geokrige.solver.system import ESTIMATE, VARIANCE
+
+from ..fields import EXPONENTIAL, layout, scatter, simulate
+
+SHAPES = {
+    "exponential": {},
+    "spherical": {},
+    "gaussian": {},
+    "matern": {"smoothness": 1.2},
+    "linear": {},
+    "power": {"exponent": 1.5},
+}
+
+
+def both(xy, values, variogram, targets, block=None, secondary=None, **options):
+    """Return the exact and the approximate solution."""
+    order = z_order(xy)
+    samples = Samples(xy[order], values[order], order)
+    model = KrigingInterpolator(samples, secondary, variogram, ModelOptions(**options), None)
+    edges = None if block is None else block * np.eye(2)[None]
+    return [model.solve(Places(targets, edges=edges, approximate=flag)) for flag in (False, True)]
+
+
+def assert_within_bound(exact, found):
+    variance = exact[VARIANCE]
+    assert (np.abs(found[ESTIMATE] - exact[ESTIMATE]) <= BOUND * np.sqrt(variance) + 1e-7).all()
+    assert_allclose(found[VARIANCE], variance, rtol=BOUND, atol=1e-10)
+
+
+def share_changed(exact, found):
+    return np.mean(np.abs(found[VARIANCE] / exact[VARIANCE] - 1) > 1e-10)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("model", SHAPES)
+def test_errors_stay_within_the_bound(model, seed):
+    random = np.random.default_rng([seed, len(model)])
+    xy = layout(random.choice(["uniform", "clustered", "lines"]), random.choice([36, 240, 600]))
+    structure = Structure(model, 1.0, 10 ** random.uniform(1.3, 3.7), **SHAPES[model])
+    variogram = Variogram([structure], [0, 1e-4, 3e-3, 1e-2, 0.1, 1][seed], 30, 0.5)
+    values = simulate(xy, seed, variogram.nugget) * random.choice([0.1, 1, 10])
+    close = xy[:30, None] + np.logspace(-4, 1, 6)[:, None]
+    targets = np.concatenate([scatter(300, seed) * 1.6 - 300, xy[:30], *close])
+    block = random.choice([None, None, 1.0, 8.0])
+    method = random.choice(["ordinary", "universal"])
+    assert_within_bound(*both(xy, values, variogram, targets, block, method=str(method)))
+
+
+@pytest.mark.parametrize("block", [None, 3.0, 200.0])
+@pytest.mark.parametrize("name", ["uniform", "clustered", "lines"])
+def test_a_usual_model_is_solved_in_single_precision(name, block):
+    xy, variogram = layout(name), Variogram([Structure("exponential", 1, 300)], 0.1)
+    exact, found = both(xy, simulate(xy, 0), variogram, scatter(500, 1), block)
+    assert share_changed(exact, found) > 0.5
+    assert_within_bound(exact, found)
+
+
+@pytest.mark.parametrize("nugget", [0, 0.1])
+def test_samples_are_met_exactly(nugget):
+    xy, variogram = scatter(500, 0), Variogram([Structure("exponential", 1, 300)], nugget)
+    values = simulate(xy, 0, nugget)
+    exact, found = both(xy, values, variogram, np.concatenate([xy, scatter(500, 1)]))
+    assert share_changed(exact[:, 500:], found[:, 500:]) > 0.5
+    assert_allclose(found[ESTIMATE, :500], values, rtol=0, atol=1e-11)
+    assert_allclose(found[VARIANCE, :500], 0, atol=1e-13)
+
+
+def test_an_ill_conditioned_model_keeps_double_precision():
+    xy, variogram = scatter(500, 0), Variogram([Structure("gaussian", 1, 400)], 1e-6)
+    assert_array_equal(*both(xy, np.sin(xy[:, 0] / 200), variogram, scatter(300, 1)))
+
+
+def test_only_the_patches_of_nearly_equal_samples_fall_back():
+    xy, variogram = scatter(1500, 0), Variogram([Structure("exponential", 1, 300)])
+    xy[1] = xy[0] + 2e-5
+    values = simulate(xy, 0, 0)
+    values[1] += 0.3
+    targets = np.concatenate([scatter(2000, 1), xy[0] + scatter(50, 2) / 500])
+    exact, found = both(xy, values, variogram, targets)
+    near = cdist(targets, xy[:1])[:, 0] < 5
+    assert share_changed(exact[:, near], found[:, near]) == 0
+    assert share_changed(exact, found) > 0.5
+    assert_within_bound(exact, found)
+
+
+@pytest.mark.parametrize("search", ["nearest", "global"])
+def test_the_textbook_searches_keep_double_precision(search):
+    xy, variogram = scatter(400, 0), Variogram([Structure("exponential", 1, 300)], 0.1)
+    assert_array_equal(*both(xy, simulate(xy, 0), variogram, scatter(300, 1), search=search))
+
+
+def test_only_large_float32_maps_are_approximate_and_workers_change_nothing():
+    xy = scatter(400, 0).round(-1) + 1.25  # at the centres of cells
+    xy = np.unique(xy[xy.max(axis=1) < 1000], axis=0)
+    table = pandas.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "v": simulate(xy, 0)})
+
+    def bands(top=1000, **options):
+        grid = {"bounds": (0, 0, 1000, top), "res": 2.5, "src_crs": "local"}
+        found = geokrige.to_grid(table, field="v", **grid, **EXPONENTIAL, **options)
+        return np.array([found.estimate, found.variance])[:, ::-1]
+
+    exact, found = bands(dtype="float64"), bands(workers=1)
+    assert np.mean(found != exact.astype("float32")) > 0.5
+    between = exact[VARIANCE] > 0
+    assert_within_bound(exact[:, between], found[:, between])
+    columns, rows = (xy // 2.5).astype(int).T
+    assert_array_equal(found[:, rows, columns], [table.v.astype("float32"), 0 * table.v])
+    assert_array_equal(bands(workers=3), found)
+    assert_allclose(bands(top=100), exact[:, :40], rtol=1e-7, atol=1e-10)
