@@ -33,7 +33,7 @@ from ..workflow.planning import Plan, plan_grid
 from ..workflow.preparing import CleanSamples
 from ..workflow.summary import Summary
 from ..workflow.tiles import TileJob, TileRunner
-from ..workflow.validating import with_full_scores
+from ..workflow.validating import check_map, with_full_scores
 from .adapter import Adapter
 from .steps import read_samples
 
@@ -91,12 +91,14 @@ def draw(
         dtype = dtype_for_codes(clean.classes.codes, options.dtype)
     job = TileJob(fit.bands, plan.grid, plan.to_working, options.block, dtype)
     summary.method += ", cell means" * options.block + ", median" * options.median
+    if fit.for_report is not None:
+        model, checked = fit.for_report
+        summary, shown = check_map(summary, checked, model, plan, options)
     tiles = Tiles(plan, job, clean.drift, canvas.runner)
     stored = stored_options(options, clean, canvas.area.mask, Bands, ValueKind)
     stored |= {"block": True} if options.block else {}
     summary, preview = write_map(tiles, output, summary, stored, log)
     if options.report is not None and fit.for_report is not None:
-        model, checked = fit.for_report
         log.stage("Drawing the report")
         summary = with_log(replace(summary, scores=with_full_scores(checked, model).scores), log)
         path = Path(options.report)
@@ -104,7 +106,7 @@ def draw(
             options = replace(options, bounds=plan.grid.bounds, res=plan.grid.cell_width)
         command = command_line(canvas.series or options, canvas.files_of)
         command += " map.tif" * (output.path is None)
-        write_report(path, summary, model, checked.held, preview, clean.frame, command)
+        write_report(path, summary, model, shown, preview, clean.frame, command)
         log.wrote(path)
     return summary
 
