@@ -61,9 +61,10 @@ _LAST_RESORT = 4  # from here on, the words are too common to count beside other
 _FILLER = (
     "gps|decimal|decimales|dec|dd|degrees|deg|grados|graus|grad|wgs84|wgs|utm|point|pos|location|loc|"
     "coordinates?|coordenadas?|coordonnees?|koordinate|coords?|koord|geogra[a-z]*|geogr|"
-    "zemepisna|γεωγραφικο|خط|m|ft"
+    "zemepisna|γεωγραφικο|خط"
 )
 _FILLED = re.compile(rf"(?:{_FILLER}){{0,2}}")
+_FILLED_WITH_LENGTH = re.compile(rf"(?:{_FILLER}){{0,2}}(?:m|ft)?")
 _GRID = re.compile(r"utm|lv95|lv03|etrs|sweref|mga|nztm|osgb|bng")  # makes E and N coordinates
 # Pairs that are about something else: an error, a movement, a size.
 _NOT_A_PLACE = re.compile(
@@ -92,11 +93,14 @@ def _meanings(name: str) -> list[tuple[int, int, str]]:
     name = _UNIT.sub("", unicodedata.normalize("NFKC", name))
     words = [_plain(word) for word in _WORD.findall(_UNSPACED.sub(r" \g<0> ", name))]
     joined, found = "".join(words), []
-    for entry, (_, *axes) in enumerate(_VOCABULARY):
+    for entry, (degrees, *axes) in enumerate(_VOCABULARY):
+        ending = _FILLED if degrees else _FILLED_WITH_LENGTH
+        # EM is no easting in metres.
+        text = joined if entry < _LAST_RESORT or joined.startswith("utm") else words
         for axis, known in enumerate(axes):
-            present = [word for word in known if word in joined]
+            present = [word for word in known if word in text]
             cuts = [cut(word) for word in present for cut in (joined.partition, joined.rpartition)]
-            if any(_FILLED.fullmatch(left) and _FILLED.fullmatch(right) for left, _, right in cuts):
+            if any(_FILLED.fullmatch(left) and ending.fullmatch(right) for left, _, right in cuts):
                 found.append((entry, axis, ""))
             elif (entry < _LAST_RESORT or _GRID.search(joined)) and sum(
                 word in known for word in words

@@ -63,6 +63,11 @@ def test_names_of_other_things(read, names):
         read(f"{names},v\n{BODY}")
 
 
+@pytest.mark.parametrize("names", ["E,N,Mn,EM", "lon,lat,mlon,mlat", "x,y,mx,max", "lon,lat,x,y"])
+def test_names_that_only_resemble_the_coordinates(read, names):
+    assert_array_equal(read(f"{names}\n" + BODY.replace("\n", ",7\n")).xy, XY)
+
+
 def test_of_two_pairs_one_is_named_or_both_are_offered(read):
     content = "lon,lat,v,Este,Norte\n" + BODY.replace("\n", ",7,8\n")
     assert "are 'lon' and 'lat', not 'Este', 'Norte'" in read(content).notes[0]
