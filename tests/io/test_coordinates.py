@@ -108,6 +108,7 @@ def test_angles(text, degrees):
     "content",
     [
         "x;y;v\n64°30'W;16°15'S;0\n63°15'00\"W;17°30'00\"S;1\n-0.5;-0°45';2\n",
+        "lon,lat,v\n-64 30 0,-16 15 0,0\n-63 15 0,-17 30 0,1\n-0 30 0,-0 45 0,2\n",
         "lon lat v\n64.5W 16.25S 0\n63.25W 17.5S 1\n0.5W 0.75S 2\n",
         "lat,NS,lon,EW,v\n16.25,S,64.5,W,0\n17.5,S,63.25,W,1\n0.75,S,0.5,W,2\n",
         "Longitude (°W),Latitude (°S),v\n" + BODY.replace("-", ""),

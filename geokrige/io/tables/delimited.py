@@ -14,6 +14,7 @@ from ...options.reading import Reading
 from ...runtime.text import decode
 from ...spatial.numbers import Notation, evident_mark, readings
 from .aligned import cut_at_gutters, gslib_names, is_ruler
+from .angles import read_angle
 from .table import (
     HEADER_ROWS,
     WKT,
@@ -80,6 +81,8 @@ def find_layout(name: str, text: str, named: Named) -> Layout:
         numeric = sum(map(is_number, cells)) / max(len(cells), 1)
         regular = bool(body) and 2 * sum(len(row) == len(body[0]) for row in body) > len(body)
         usable = sum(map(has_location, body))
+        if header is not None and 2 * usable < len(body):  # under a header, 64 28 30 is one angle
+            usable = max(usable, sum(sum(map(bool, map(read_angle, r))) >= 2 for r in body))
         plausible = 2 * usable >= len(body) - 1 and bool(body)
         # Spaces would split at tabs too, and find more numbers in labels such as "plot 7".
         tabbed = delimiter == "\t" and header is not None and regular
