@@ -183,7 +183,7 @@ class KrigingSystems:
             else:
                 raise GeokrigeError(
                     "The kriging system cannot be solved with this variogram. Give it a `nugget` "
-                    "or let it be fitted."
+                    "above zero, or choose a rougher `model`."
                 )
             self.steadied[index] = extra_nugget > 0
             factors.append(factor)
