@@ -103,3 +103,13 @@ def test_slow_tiles_are_not_left_on_the_workers(client):
         gc.enable()
     assert len(held) == 20
     assert max(held) <= 6
+
+
+def test_a_series_of_classes(client, meuse, tmp_path):
+    samples = meuse.assign(bank=np.where(meuse.dist < 0.2, "near", "far"), half=meuse.index % 2)
+    options = {"field": "bank", "classes": True, "by": "half", "res": 100, **EXPONENTIAL}
+    here = geokrige.interpolate(samples, tmp_path / "a{by}.tif", **options)
+    there = geokrige.interpolate(samples, tmp_path / "b{by}.tif", scheduler=client, **options)
+    assert len(there.outputs) == 2
+    for expected, found in zip(here.outputs, there.outputs, strict=True):
+        assert_array_equal(bands(found), bands(expected))

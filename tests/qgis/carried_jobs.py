@@ -28,7 +28,10 @@ class Arrays:
     def read_points(self, source, reading, option="layer"):
         table = np.genfromtxt(source, delimiter=",", names=True, deletechars='"')
         xy, rows = np.column_stack([table["x"], table["y"]]), np.arange(len(table))
-        return Layer("meuse", xy, CRS(28992), rows, table.dtype.names, table.__getitem__)
+        columns = {name: table[name] for name in table.dtype.names}
+        columns["bank"] = np.where(table["dist"] < 0.2, "near", "far").astype(object)
+        columns["day"] = np.array(["31.01.2020", "01.02.2020"], object)[rows % 2]
+        return Layer("meuse", xy, CRS(28992), rows, list(columns), columns.__getitem__)
 
     def files_of(self, source):
         return []
@@ -76,6 +79,9 @@ def main(source, folder, maps):
     report = {"report": folder / "report.html", "compare": True, "cv": "blocks"}
     runs.append(ValidateOptions(source=source, field="zinc", **report, **FIXED))
     runs.append(MeanOptions(source=source, field="zinc", fit="wls"))
+    runs.append(ValidateOptions(source=source, field="zinc", circular=360, folds=2, **FIXED))
+    series = {"output": folder / "bank_{by}.tif", "by": "day", "classes": True, "res": 200}
+    runs.append(InterpolateOptions(source=source, field="bank", **series, **FIXED))
     for options in runs:
         print(jobs.run(options, Arrays(), Feedback()))
 
