@@ -6,8 +6,10 @@ A patch of 80 such means averages the noise of thousands of samples, and sees fa
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import squared_lengths
@@ -17,6 +19,7 @@ from ..solver.neighbourhoods import Neighbourhoods
 from ..solver.problem import Problem, Targets
 from ..solver.system import ESTIMATE, MULTIPLIER, VARIANCE
 from .hierarchy import Hierarchy, Level
+from .same_places import SamePlaces
 from .trees import build_tree
 
 # What the field may vary by within a pool, as a share of the error variance of the pool's mean:
@@ -38,7 +41,12 @@ class Pools:
             problem.errors()[pool_of], errors, out=np.ones(len(errors)), where=errors > 0
         )
         self._alone = np.bincount(pool_of) == 1
-        self.sample_tree = build_tree(samples.xy)
+        self._places = SamePlaces(samples.xy, samples.tolerance)
+
+    @cached_property
+    def sample_tree(self) -> cKDTree:
+        """A tree of the samples, which most runs never need."""
+        return build_tree(self._samples.xy)
 
     def shared_nuggets(self, targets: Targets) -> tuple[Ints, Ints, Floats]:
         """Find the targets at pooled samples, which have the same nugget effect as those.
@@ -47,9 +55,8 @@ class Pools:
         """
         at = found = np.arange(0)
         if targets.edges is None and not self._samples.filter_nugget:
-            tree, tolerance = self.sample_tree, self._samples.tolerance
-            distance, found = tree.query(targets.xy, distance_upper_bound=tolerance)
-            at = np.flatnonzero(np.isfinite(distance))
+            found = self._places.find(targets.xy)
+            at = np.flatnonzero(found >= 0)
             at = at[~self._alone[self.pool_of[found[at]]]]
         nugget = self._samples.covariance.nuggets[0, 0]
         return at, found[at], nugget / self._samples.subset(found[at]).errors()

@@ -51,7 +51,8 @@ class Sites:
         self._terms = self._lifted.transpose(0, 2, 1).take([*range(xy.shape[-1]), -1, -2], axis=1)
         self._terms[:, :-2] *= -2.0
         self.radius: Floats = np.sqrt(self._terms[:, -1].max(axis=1))
-        self._doubtful = 1e-7 * self.radius**2 + 4 * tolerance**2
+        close = 1e-7 if dtype == np.float64 else 1e-10
+        self._doubtful = close * self.radius**2 + 4 * tolerance**2
 
     def to(self, systems: slice, lifted: Floats) -> tuple[Floats, Coincident | None]:
         """Return (systems, points, samples) distances to lifted points, and where they are zero."""
