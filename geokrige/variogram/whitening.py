@@ -135,6 +135,12 @@ class Stack:
         pivots = diagonals(factors)[:, : self._size][:, self._fresh]
         return Whitened(columns.reshape(len(self.samples), -1), pivots.ravel())
 
+    def _nugget_step(self, old: Variogram, new: Variogram) -> float | None:
+        """Return what is added to the diagonal, if nothing else changes."""
+        if vars(new) | {"nugget": old.nugget} != vars(old) or old.secondary is not None:
+            return None
+        return (new.nugget - old.nugget) / self._unit
+
     def differentiate(self, variograms: Sequence[Variogram]) -> tuple[Whitened, Changes]:
         """Whiten by the first variogram. Each of the others has one parameter nudged."""
         given, fresh, count = self._given, self._fresh, len(variograms) - 1
@@ -143,8 +149,11 @@ class Stack:
         columns, rows = inverse @ self._columns, inverse[:, fresh] / NUDGE
         changes = np.empty((count, *rows.shape))
         for change, nudged in zip(changes, variograms[1:]):
-            difference = self._squares(self._triangles(nudged) - triangles)
-            np.matmul(rows @ difference, inverse.transpose(0, 2, 1), out=change)
+            if (step := self._nugget_step(variograms[0], nudged)) is None:
+                turned = rows @ self._squares(self._triangles(nudged) - triangles)
+            else:
+                turned = rows * step
+            np.matmul(turned, inverse.transpose(0, 2, 1), out=change)
         by_given, by_fresh = (
             (changes[..., part] @ columns[:, part]).reshape(count, len(self.samples), -1)
             for part in (given, fresh)
