@@ -99,8 +99,9 @@ def _step(slopes: Floats, curvature: Floats, room: Floats, radius: float) -> tup
         sizes, axes = np.linalg.eigh(curvature[free][:, free])
         downhill = -(slopes + curvature @ (step * ~free))[free] @ axes
         sizes = np.maximum(sizes, 0) + _LEAST_CURVATURE
+        # Add to the curvature in all directions until the step is short enough.
         while (length := math.hypot(*(move := downhill / sizes))) > 1.01 * radius:
-            sizes += (length / radius - 1) * length**2 / (move @ (move / sizes))  # Newton's method
+            sizes += (length / radius - 1) * length**2 / (move @ (move / sizes))
         target = step.copy()
         target[free] = axes @ move
         allowed = np.clip(target, least, most)

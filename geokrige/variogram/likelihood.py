@@ -17,7 +17,7 @@ from ..runtime.threads import Team
 from .blocks import conditioning_blocks
 from .descent import Quadratic
 from .model import Variogram
-from .whitening import Observations, Stack, Whitened
+from .whitening import Changes, Observations, Stack, Whitened
 
 __all__ = ["Likelihood", "Observations", "Score"]
 
@@ -34,7 +34,7 @@ class Score(Quadratic):
 
     factor: float  # the best one on the sills if they are free, and else 1
     factor_slopes: Floats  # of its logarithm
-    dispersion: float = 1.0
+    dispersion: float = 1.0  # how much noisier the cost is than for normal data
 
 
 class Likelihood:
@@ -92,6 +92,7 @@ class Likelihood:
             columns, pivots = _joined(parts) if count else self._whiten(variograms[0])
         except np.linalg.LinAlgError:
             return score
+        # The last length is that of the residuals, and the others are the cost of the mean.
         basis, triangle = np.linalg.qr(columns)
         lengths = np.maximum(np.abs(np.diag(triangle)), _NOTHING)
         misfit = float(lengths[-1] ** 2)
@@ -102,21 +103,13 @@ class Likelihood:
         if not count or lengths.min() == _NOTHING:
             return score
 
-        given, fresh, traces, informations = zip(*changes)
-        to_basis = np.linalg.inv(triangle)
-        by_given, by_fresh = (np.concatenate(part, axis=1) @ to_basis for part in (given, fresh))
-        # How fast the logarithm of each squared length falls.
-        falls = np.einsum("sc,psc->pc", basis, 2 * by_given + by_fresh)
-        slopes = (sum(traces) - falls[:, :-1].sum(axis=1) - misfit / factor * falls[:, -1]) / 2
-        # What the unknown mean could explain as well is no information.
-        along_mean = by_fresh[..., :-1]
-        within_mean = basis[:, :-1].T @ along_mean
-        information = sum(informations) - _products(along_mean) + _products(within_mean) / 2
+        traces, falls, information, with_height = _derivatives(changes, basis, triangle)
+        slopes = (traces - falls[:, :-1].sum(axis=1) - misfit / factor * falls[:, -1]) / 2
         if not free_height:
             # Sills that are far too low make the cost steeper than expected.
             return replace(score, slopes=slopes, curvature=information * max(1, misfit / freedom))
-        with_height = sum(traces) - np.trace(within_mean, axis1=1, axis2=2)
-        information -= np.outer(with_height, with_height) / (2 * freedom)
+        # The height follows each parameter, and takes over part of its effect.
+        information -= np.outer(with_height, with_height) / (freedom / 2)
         return replace(score, slopes=slopes, curvature=information, factor_slopes=-falls[:, -1])
 
     def innovations(self, variogram: Variogram) -> tuple[Floats, Floats]:
@@ -128,10 +121,30 @@ class Likelihood:
         return residuals[rank], pivots[rank]
 
 
-def _dispersion(innovations: Floats) -> float:
-    """Return how much noisier the likelihood is than for normal data, at least 1.
+def _derivatives(
+    changes: Sequence[Changes], basis: Floats, triangle: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Add up the stacks' changes, given the QR factors of the whitened columns.
 
-    Its slope in any variance parameter is a sum of squared innovations, whose variance is
+    Return for each parameter: how fast ln det K rises, how fast the logarithm of each column's
+    squared length falls, and its information with each parameter and with ln(height).
+    """
+    given, fresh, traces, informations = zip(*changes)
+    to_basis = np.linalg.inv(triangle)
+    by_given, by_fresh = (np.concatenate(part, axis=1) @ to_basis for part in (given, fresh))
+    falls = np.einsum("sc,psc->pc", basis, 2 * by_given + by_fresh)
+    # What the unknown mean could explain as well is no information.
+    along_mean = by_fresh[..., :-1]
+    within_mean = basis[:, :-1].T @ along_mean
+    information = sum(informations) - _products(along_mean) + _products(within_mean) / 2
+    with_height = (sum(traces) - np.trace(within_mean, axis1=1, axis2=2)) / 2
+    return np.sum(traces, axis=0), falls, information, with_height
+
+
+def _dispersion(innovations: Floats) -> float:
+    """Return the variance of the cost's slope over that for normal data, and at least 1.
+
+    The slope in any variance parameter is a sum of squared innovations, whose variance is
     (kurtosis - 1) where normal theory assumes 2.
     """
     squares = innovations**2
