@@ -16,7 +16,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats, Ints
-from ..arrays.ordering import runs, z_order
+from ..arrays.ordering import bounding_box, extent_of, runs, z_order
 from ..arrays.stacks import diagonals
 from ..kriging.fitted import FittedModel
 from ..kriging.places import Places
@@ -39,8 +39,10 @@ _NODES_ACROSS, _NODES_ALONG = 5, 24  # the fewest, for a square and for a sliver
 _MOST_NODES, _MOST_NODES_FOR_RANGE = 2**20, 2**10  # in a part
 _NODES_AT_ONCE = 2**19
 _PIECE_SIDE = 24  # in nodes
-_TASK_NODES, _STACK_ELEMENTS, _PROBES = 2**14, 2**19, 256
-_ONE_SYSTEM = 2000  # samples, up to which one system for all zones is no slower
+_TASK_NODES, _STACK_ELEMENTS, _PROBES = 2**14, 2**19, 2048
+_SPARE_NODES = 2**16  # with fewer in all, the lattices are made up to twice as fine
+_ONE_SYSTEM_SAMPLES, _ONE_SYSTEM_PAIRS = 4000, 2**29  # the most; pairs of a node and a sample
+_RING = 0.8 * np.exp(2j * np.pi * np.arange(12)[:, None] / 12).view(float)
 _GROUP_SAMPLES, _CURVED_GROUP_SAMPLES = 128, 32
 
 
@@ -99,10 +101,9 @@ class ZoneEstimator:
         self._curved = not (plain or indicator)
         self._frame = isotropic_frame(errors.variogram.angle, errors.variogram.ratio)
         self._unframe = np.linalg.inv(self._frame)
-        total, self._system = len(errors.problem.xy), None
-        free = options.search == "smooth" and options.neighbors is None and not self._curved
-        if errors.searcher.uses_all or (free and total <= _ONE_SYSTEM):
-            self._system = errors.one_system()
+        self._may_widen = options.search == "smooth" and not (options.neighbors or self._curved)
+        self._system: JointSystems | None = None
+        self._widened = False
 
     def estimate(
         self,
@@ -115,6 +116,12 @@ class ZoneEstimator:
         """Take polygons in metres with their zones, and the probabilities and thresholds wanted."""
         outlines = Outlines.of(parts, self._frame)
         steps, spacing = self._steps(outlines)
+        steps /= np.clip(np.sqrt(_SPARE_NODES / _node_counts(outlines, steps).sum()), 1, 2)
+        samples, nodes = len(self._errors.problem.xy), _node_counts(outlines, steps).sum()
+        cheap = samples <= _ONE_SYSTEM_SAMPLES and samples * nodes <= _ONE_SYSTEM_PAIRS
+        one = self._errors.searcher.uses_all or (self._may_widen and cheap)
+        self._system = self._errors.one_system() if one else None
+        self._widened = self._may_widen and nodes <= 2 * _SPARE_NODES
         mean, variance = np.full((2, count), np.nan)
         quantiles, exceedances = (np.full((len(asked), count), np.nan) for asked in wanted)
         found = ZoneMeans(mean, variance, np.zeros(count), quantiles, exceedances, Counter())
@@ -290,10 +297,13 @@ class ZoneEstimator:
         errors, system, sizes = self._errors, self._system, nodes.sizes[pieces]
         if system is None:
             probes = nodes.targets.xy[runs(nodes.firsts[pieces], sizes)]
-            probes = probes[:: 1 + len(probes) // (_PROBES * 8)]
+            probes = probes[:: 1 + len(probes) // _PROBES]
             if self._model.options.search != "nearest":  # a zone then gets much the same alone
                 first = nodes.group[pieces[0]] * self._group_size
                 probes = np.vstack([probes, errors.tree.data[first : first + self._group_size]])
+            if self._widened:  # distant samples matter more to a mean than to a point
+                ring = np.mean(bounding_box(probes), axis=0) + extent_of(probes) * _RING
+                probes = np.vstack([probes, ring])
             system = JointSystems(errors.problem, errors.members_around(probes)[None])
         stacks, stop = [], len(pieces)
         while stop:
@@ -358,9 +368,14 @@ def _quadratic(matrices: Floats, vectors: Floats) -> Floats:
     return np.asarray((vectors[:, None] @ matrices @ vectors[..., None])[:, 0, 0])
 
 
+def _node_counts(outlines: Outlines, steps: Floats) -> Floats:
+    """Estimate how many nodes each part gets."""
+    return np.asarray(outlines.areas / steps**2 + outlines.sides.sum(axis=1) / steps)
+
+
 def _batches(outlines: Outlines, steps: Floats, owners: Ints) -> list[Ints]:
     """Group the parts of zones that lie together, so that the nodes in memory are bounded."""
-    nodes = outlines.areas / steps**2 + 2 * outlines.sides.sum(axis=1) / steps
+    nodes = _node_counts(outlines, steps)
     _, first, zone = np.unique(owners, return_index=True, return_inverse=True)
     order, batch = z_order(outlines.corners[first]), np.empty(len(first), dtype=int)
     batch[order] = np.cumsum(np.bincount(zone, nodes)[order]) // _NODES_AT_ONCE

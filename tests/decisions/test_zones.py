@@ -97,8 +97,9 @@ def test_other_kinds_of_kriging_agree_with_dense_algebra(options, model, zones):
 
 
 @pytest.mark.parametrize("name", ["scattered", "clustered", "lines"])
-def test_zones_far_larger_than_a_patch_agree_with_one_system(name, zones):
-    values = simulate(xy := layout(name, 2400), 2, reach=900)
+def test_zones_far_larger_than_a_patch_agree_with_one_system(name, zones, monkeypatch):
+    monkeypatch.setattr("geokrige.decisions.zones._ONE_SYSTEM_SAMPLES", 0)
+    values = simulate(xy := layout(name, 1800), 2, reach=900)
     found = zones(layer(xy, z=values), BOXES[:2], **EXPONENTIAL | {"range": 900})
     mean, variance = dense_boxes(xy, values, BOXES[:2], reach=900)
     assert_agrees(found, mean, variance)

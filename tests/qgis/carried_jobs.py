@@ -9,17 +9,24 @@ import json
 import pkgutil
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 from geokrige_qgis import geokrige, requirements
 from geokrige_qgis.geokrige import jobs
 from geokrige_qgis.geokrige.options import InterpolateOptions, MeanOptions, ValidateOptions
+from geokrige_qgis.geokrige.options.decisions import SimulateOptions, SuggestOptions, ZonesOptions
 from geokrige_qgis.geokrige.runtime.feedback import Feedback
-from geokrige_qgis.geokrige.spatial.layer import Layer
+from geokrige_qgis.geokrige.spatial.layer import Layer, Polygons, Zones
 from geokrige_qgis.geokrige.workflow.tiles import run_in_threads
 from pyproj import CRS
 
 FIXED = {"model": "spherical", "psill": 130_000, "range": 900, "nugget": 20_000}
+
+
+def finite(columns):
+    assert np.isfinite(list(columns.values())).all()
+    return []
 
 
 class Arrays:
@@ -32,6 +39,18 @@ class Arrays:
         columns["bank"] = np.where(table["dist"] < 0.2, "near", "far").astype(object)
         columns["day"] = np.array(["31.01.2020", "01.02.2020"], object)[rows % 2]
         return Layer("meuse", xy, CRS(28992), rows, list(columns), columns.__getitem__)
+
+    def read_zones(self, source, reading):
+        ring = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]])
+        parts = [[(179_000, 330_000) + side * ring] for side in (100.0, 2000.0)]
+        zones = Zones(Polygons("zones", parts, CRS(28992)), np.arange(2), 2, [])
+        return SimpleNamespace(zones=zones, write=lambda _, __, added, crs: finite(added))
+
+    def write_points(self, output, table):
+        return finite(table.columns)
+
+    def check_layer_output(self, output):
+        return None
 
     def files_of(self, source):
         return []
@@ -82,6 +101,10 @@ def main(source, folder, maps):
     runs.append(ValidateOptions(source=source, field="zinc", circular=360, folds=2, **FIXED))
     series = {"output": folder / "bank_{by}.tif", "by": "day", "classes": True, "res": 200}
     runs.append(InterpolateOptions(source=source, field="bank", **series, **FIXED))
+    zinc = {"source": source, "field": "zinc", "transform": "log", "model": "spherical"}
+    runs.append(ZonesOptions(polygons="", output="", quantile=0.9, exceed=400, **zinc))
+    runs.append(SimulateOptions(output=folder / "simulated.tif", res=100, count=2, **zinc))
+    runs.append(SuggestOptions(output="", count=3, exceed=400, neighbors=40, res=150, **zinc))
     for options in runs:
         print(jobs.run(options, Arrays(), Feedback()))
 
