@@ -1,0 +1,82 @@
+"""Run the example in decisions.md and draw its pictures: python docs/pictures.py."""
+
+from __future__ import annotations
+
+import os
+import re
+import shlex
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import numpy as np
+import rasterio
+from matplotlib.figure import Figure
+
+import geokrige
+from geokrige.cli import main
+
+DOCS = Path(__file__).resolve().parent
+MEUSE, OUTLINE = "sample_shapefiles/meuse.shp", "sample_shapefiles/meuse_outline.shp"
+ZINC = {"cmap": "viridis", "vmin": 100, "vmax": 1500}
+
+
+def run_example() -> None:
+    """Run the page's code in the current folder."""
+    page = (DOCS / "decisions.md").read_text(encoding="utf-8")
+    for language, code in re.findall(r"(?s)```(sh|python)\n(.*?)```", page):
+        if language == "python":
+            exec(code, {})
+        for line in re.findall(r"(?m)^geokrige (.*)", code):
+            main(shlex.split(line), standalone_mode=False)
+
+
+def panels(*titles: str) -> tuple[Figure, Any]:
+    """Return a row of empty maps."""
+    figure = Figure((min(4.2 * len(titles), 11), 4.2), layout="constrained")
+    axes = figure.subplots(1, len(titles))
+    for panel, title in zip(axes, titles):
+        panel.set_title(title, fontsize=10)
+        panel.set_axis_off()
+    return figure, axes
+
+
+def draw() -> dict[str, Figure]:
+    """Return the figures by name."""
+    geokrige.interpolate(MEUSE, "map.tif", field="zinc", mask=OUTLINE, res=20, exceed=500)
+    with rasterio.open("map.tif") as kriged, rasterio.open("zinc.tif") as simulated:
+        (estimate, variance, chance), bands = kriged.read(), simulated.read([1, 2, 3])
+        extent = np.array(kriged.bounds)[[0, 2, 1, 3]]
+
+    zones, axes = panels("Mean zinc, mg/kg", "Probability that the mean is above 500")
+    means, edges = geopandas.read_file("means.gpkg"), {"edgecolor": "grey", "linewidth": 0.4}
+    means.plot("mean", ax=axes[0], legend=True, **edges)
+    means.plot("exceed_500", ax=axes[1], legend=True, cmap="OrRd", vmin=0, vmax=1, **edges)
+
+    simulations, axes = panels("Kriged", *(f"Simulation {number}" for number in (1, 2, 3)))
+    images = [panel.imshow(cells, **ZINC) for panel, cells in zip(axes, [estimate, *bands])]
+    simulations.colorbar(images[0], ax=axes, label="Zinc, mg/kg", extend="max", shrink=0.7)
+
+    sites, axes = panels("To lower the mean variance", "With --exceed 500")
+    behind = {"Standard error, mg/kg": np.sqrt(variance), "Doubt": 4 * chance * (1 - chance)}
+    for panel, name, (label, cells) in zip(axes, ("sites", "doubtful"), behind.items()):
+        sites.colorbar(panel.imshow(cells, extent=extent, cmap="YlOrBr", vmin=0), label=label)
+        panel.plot(*geopandas.read_file(MEUSE).get_coordinates().T.to_numpy(), "k.", markersize=2)
+        for order, (x, y) in enumerate(
+            geopandas.read_file(f"{name}.gpkg").get_coordinates().values
+        ):
+            disc = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.6}
+            panel.text(x, y, order + 1, ha="center", va="center", fontsize=7, bbox=disc)
+    return {"zones": zones, "simulations": simulations, "sites": sites}
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(DOCS.parent / "sample_shapefiles", Path(folder, "sample_shapefiles"))
+        os.chdir(folder)
+        run_example()
+        for name, figure in draw().items():
+            figure.savefig(DOCS / "images" / f"{name}.png", dpi=90)
+        os.chdir(DOCS)
