@@ -21,10 +21,18 @@ def _unit_vectors(longitude: Floats, latitude: Floats) -> Floats:
 
 
 def _own_axes(vectors: Floats) -> Floats:
-    """Return the points' principal axes, widest first, each pointing to its longer tail."""
+    """Return the points' principal axes, widest first. The last points to their mean."""
     centred = vectors - vectors.mean(axis=0)
     axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
-    return np.asarray(axes * np.where(((centred @ axes) ** 3).sum(axis=0) < 0, -1.0, 1.0))
+    sides = np.append(((centred @ axes[:, :2]) ** 3).sum(axis=0), (vectors @ axes[:, 2]).sum())
+    return np.asarray(axes * np.where(sides < 0, -1.0, 1.0))
+
+
+def _spiral(depth: float) -> Floats:
+    """Spread points evenly over a cap around the last axis, along a Fibonacci spiral."""
+    steps = np.arange(_PROBES) + 0.5
+    turns = steps * math.pi * (3 - math.sqrt(5))
+    return _unit_vectors(turns, np.arcsin(1 - depth * steps / _PROBES))
 
 
 class Sphere:
@@ -35,10 +43,12 @@ class Sphere:
     def __init__(self, to_degrees: Callable[[Floats], Floats], samples: Floats) -> None:
         """Take the way from the working CRS to longitude and latitude, and the samples' places."""
         self._to_degrees = to_degrees
-        self._axes = _own_axes(self._vectors(samples))
-        steps = np.arange(_PROBES) + 0.5  # a Fibonacci spiral
-        turns = steps * math.pi * (3 - math.sqrt(5))
-        self.probes: Floats = RADIUS * _unit_vectors(turns, np.arcsin(2 * steps / _PROBES - 1))
+        vectors = self._vectors(samples)
+        self._axes = _own_axes(vectors)
+        heights = vectors @ self._axes[:, 2]
+        # The whole globe, and before it twice the cap that a regional data set lies in.
+        depth = min(4 * (1 - heights.min()), 2.0)
+        self.probes: Floats = RADIUS * np.vstack([_spiral(depth)] * int(depth < 2) + [_spiral(2.0)])
 
     def _vectors(self, xy: Floats) -> Floats:
         with np.errstate(invalid="ignore"):
@@ -50,5 +60,6 @@ class Sphere:
     def chart(self, xy: Floats) -> Floats:
         first, second, third = self.embed(xy).T
         # A regional data set lies around the last axis, and so far from this chart's poles.
-        turn = np.arctan2(first, third * (np.sign(third.sum()) or 1.0))
-        return np.column_stack([turn, np.arctan2(second, np.hypot(first, third))])
+        return np.column_stack(
+            [np.arctan2(first, third), np.arctan2(second, np.hypot(first, third))]
+        )

@@ -19,6 +19,7 @@ from ..runtime.cancelling import checkpoint
 STEP = 1.5  # the longest step along either axis that can be tested
 _PAIRS_AT_ONCE = 2**18
 _OFF_THE_WALL = 1e-3
+_STRIPS = 16  # in each row, so that a ray meets few edges that it does not cross
 _SHARP = 0.2  # radians
 _CANDIDATES = 12  # for the nearest piece of wall
 _LEAST_BANK_NODES = 4  # on each side of each line, however short
@@ -124,14 +125,16 @@ class _Region:
             for ring, hole in rings
         ]
         self._turns = np.repeat(turns, [len(ring) - 1 for ring, _ in rings])
-        heights = np.sort([self._starts[:, 1], self._ends[:, 1]], axis=0)
-        first, stop = np.clip(np.rint(heights) + np.array([[0], [1]]), 0, rows).astype(int)
+        heights = np.sort([self._starts[:, 1], self._ends[:, 1]], axis=0) * _STRIPS
+        first, stop = np.clip(np.rint(heights) + np.array([[0], [1]]), 0, rows * _STRIPS).astype(
+            int
+        )
         edges = np.repeat(np.arange(len(first)), stop - first)
         self._by_row = Bins(runs(first, stop - first), edges)
 
     def holds(self, points: Floats) -> Bools:
         winding = np.zeros(len(points))
-        for point, edge in self._by_row.pairs(np.rint(points[:, 1]).astype(int)):
+        for point, edge in self._by_row.pairs(np.rint(points[:, 1] * _STRIPS).astype(int)):
             start, end = self._starts[edge] - points[point], self._ends[edge] - points[point]
             rising = (end[:, 1] > 0).astype(int) - (start[:, 1] > 0)
             passes = rising * (rising * _cross(start, end) > 0) * self._turns[edge]

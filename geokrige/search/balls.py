@@ -63,16 +63,16 @@ class Balls:
                 depths *= scales[:, None]
                 yield group, balls, depths
 
-    def shares(self, places: Floats, overlap: float) -> tuple[Ints, Ints, Floats]:
+    def shares(self, places: Floats, overlaps: Floats) -> tuple[Ints, Ints, Floats]:
         """Return balls, places and shares that sum to one at each place, grouped by ball.
 
-        A ball's share falls to zero where its depth exceeds the least one by `overlap`.
+        A ball's share falls to zero where its depth exceeds the least one by its overlap.
         """
-        found = []
-        for group, balls, depths in self.depths(places, lambda least: least + overlap):
+        found, widest = [], float(overlaps.max())
+        for group, balls, depths in self.depths(places, lambda least: least + widest):
             depths -= depths.min(axis=0)
-            ball, place = np.nonzero(depths < overlap)
-            ramp = 1 - depths[ball, place] / overlap
+            ball, place = np.nonzero(depths < overlaps[balls, None])
+            ramp = 1 - depths[ball, place] / overlaps[balls[ball]]
             weights = ramp * ramp * (3 - 2 * ramp)
             found.append((balls[ball], group[place], weights / np.bincount(place, weights)[place]))
         balls, served, weights = map(np.concatenate, zip(*found))

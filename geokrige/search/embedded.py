@@ -10,8 +10,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
+from ..arrays.stacks import squared_lengths
 from ..options.search import Search
 from ..solver.neighbourhoods import Neighbourhoods
 from ..solver.problem import Problem
@@ -21,12 +23,17 @@ from .patches import PATCH_SAMPLES
 from .searcher import ONE_PATCH_SAMPLES
 from .trees import build_tree, stack_members
 
-# Every sample is in the core of a ball, and CORE² + OVERLAP < 1. So any ball that has a share at a
-# sample holds that sample, and the blend is exact there.
-_CORE, _OVERLAP = 0.55, 0.2
+# Every sample is in the core of a ball, and core² + overlap < 1. So any ball that has a share at a
+# sample holds that sample, and the blend is exact there. Patches beside a gap differ more, and need
+# the wide overlap to show no edge.
+_CORE, _NARROW, _WIDE = 0.55, 0.2, 0.68
 _SMALLEST_PATCH = 8
-# A patch also takes its nearest few of ever thinner samples, which see across gaps between lines.
-_STRIDES, _FAR_SHARE = (8, 64, 512), 0.2
+# Strides, and shares of its size, by which a patch also takes far samples: of all, and beside a gap
+# of those that face one.
+_FAR = (8, 0.2), (64, 0.2), (512, 0.2)
+_FAR_SHORE = (1, 0.8), (4, 0.5)
+_LOPSIDED, _THIN = 0.25, 0.2  # in radii: the samples' mean offset, and their spread across
+_GAP = 4  # a probe is in a gap if it is farther from a sample than so many others are
 
 
 class _Area:
@@ -47,34 +54,59 @@ class _Area:
                 lambda centre: min(float(tree.query(centre, [size])[0][0]) for tree in crowded),
                 _CORE,
             )
-            found = [_members(tree.data, self._balls.centres, size) for tree in self._trees]
-            self._members = np.sort(stack_members(found, self._trees), axis=1)[:, ::-1]
-            self._members = self._members[:, : (self._members >= 0).sum(axis=1).max()]
+            found, gaps = zip(*(_patches(tree, self._balls, probes, size) for tree in self._trees))
+            self._members = np.sort(stack_members(list(found), self._trees), axis=1)[:, ::-1]
+            self._overlaps = np.where(np.any(gaps, axis=0), _WIDE, _NARROW)
+            widths = (self._members >= 0).sum(axis=1)
+            # Rounded up, so that many patches can be solved in one stack.
+            self._widths = np.minimum(widths + -widths % 8, self._members.shape[1])
 
     def find(self, xy: Floats, left_out: Ints | None, radii: Floats | None) -> Neighbourhoods:
         if radii is not None:
             return nearest_sets(self._trees, self._window, xy, left_out, radii)
         if self._balls is not None:
-            balls, targets, shares = self._balls.shares(xy, _OVERLAP)
+            balls, targets, shares = self._balls.shares(xy, self._overlaps)
             starts = np.flatnonzero(np.diff(balls, prepend=-1))
             counts = np.diff(starts, append=len(balls))
-            return Neighbourhoods(self._members[balls[starts]], counts, targets, shares)
+            used = balls[starts]
+            return Neighbourhoods(self._members[used], counts, targets, shares, self._widths[used])
         if self.uses_all:
             everything = np.arange(self._count)[None]
             return Neighbourhoods(everything, np.array([len(xy)]), np.arange(len(xy)))
         return nearest_sets(self._trees, self._window, xy, left_out)
 
 
-def _members(xy: Floats, centres: Floats, size: int) -> Ints:
-    """Return the samples of each patch, with -1 in place of repeats."""
-    found = []
-    for stride in (1, *_STRIDES):
-        thinned = xy[::stride]
-        count = min(size if stride == 1 else round(_FAR_SHARE * size), len(thinned))
-        found.append(stride * build_tree(thinned).query(centres, list(range(1, count + 1)))[1])
+def _nearest(xy: Floats, among: Ints, centres: Floats, count: int) -> Ints:
+    ranks = list(range(1, min(count, len(among)) + 1))
+    return np.asarray(among[build_tree(xy[among]).query(centres, ranks)[1]])
+
+
+def _patches(tree: cKDTree, balls: Balls, probes: Floats, size: int) -> tuple[Ints, Bools]:
+    """Return the samples of each ball's patch, with -1 for none, and which are beside a gap."""
+    xy, everything, centres = tree.data, np.arange(tree.n), balls.centres
+    found = [_nearest(xy, everything, centres, size)]
+    beside_gap = np.concatenate(
+        [
+            _is_uneven((xy[found[0][part]] - centres[part, None]) / balls.radii[part, None, None])
+            for part in np.array_split(np.arange(len(centres)), 1 + len(centres) // 4096)
+        ]
+    )
+    found += [_nearest(xy, everything[::by], centres, round(share * size)) for by, share in _FAR]
+    distance, facing = tree.query(probes)
+    shore = np.unique(facing[distance > tree.query(xy[facing], [_GAP + 1])[0][:, 0]])
+    for by, share in _FAR_SHORE if len(shore) else ():
+        far = _nearest(xy, shore[::by], centres, round(share * size))
+        found.append(np.where(beside_gap[:, None], far, -1))
     members: Ints = np.sort(np.concatenate(found, axis=1), axis=1)
     members[:, 1:][members[:, 1:] == members[:, :-1]] = -1
-    return members
+    return members, beside_gap
+
+
+def _is_uneven(offsets: Floats) -> Bools:
+    """Say which stacks of samples lie to one side of their centre, or along a line through it."""
+    moments = np.linalg.eigvalsh(offsets.transpose(0, 2, 1) @ offsets / offsets.shape[1])
+    lopsided = squared_lengths(offsets.mean(axis=1)) > _LOPSIDED**2
+    return np.asarray(lopsided | (moments[:, -2] < _THIN**2))
 
 
 class EmbeddedSearcher:
@@ -140,4 +172,7 @@ def _joined(parts: list[Neighbourhoods]) -> Neighbourhoods:
         each = [np.ones(len(p.targets)) if p.shares is None else p.shares for p in parts]
         shares = np.concatenate(each)
     counts, targets = map(np.concatenate, zip(*((part.counts, part.targets) for part in parts)))
-    return Neighbourhoods(members, counts, targets, shares)
+    widths = [
+        np.full(len(p.counts), p.members.shape[1]) if p.widths is None else p.widths for p in parts
+    ]
+    return Neighbourhoods(members, counts, targets, shares, np.concatenate(widths))
