@@ -148,6 +148,10 @@ class QgisLayers:
             self, source, features, Zones(polygons, owners, len(features), source.fields)
         )
 
+    def read_barriers(self, source: Features, layer: str | None) -> Polygons:
+        parts, repaired, lines = self.in_qgis(layers.read_barriers, source)
+        return Polygons(source.name, parts, stored_crs(source.crs), repaired, lines)
+
     def open_raster(self, source: RasterSource) -> LayerRaster:
         return LayerRaster(source)
 

@@ -10,14 +10,17 @@ _VERSION = Qgis.versionInt()
 
 if _VERSION >= 33000:
     POINT_GEOMETRY, POLYGON_GEOMETRY = Qgis.GeometryType.Point, Qgis.GeometryType.Polygon
+    LINE_GEOMETRY = Qgis.GeometryType.Line
     WKB_POINT = Qgis.WkbType.Point
 else:
     POINT_GEOMETRY = core.QgsWkbTypes.GeometryType.PointGeometry
     POLYGON_GEOMETRY = core.QgsWkbTypes.GeometryType.PolygonGeometry
+    LINE_GEOMETRY = core.QgsWkbTypes.GeometryType.LineGeometry
     WKB_POINT = core.QgsWkbTypes.Type.Point
 
 if _VERSION >= 33600:
     POINTS = Qgis.ProcessingSourceType.VectorPoint
+    LINES = Qgis.ProcessingSourceType.VectorLine
     POLYGONS = Qgis.ProcessingSourceType.VectorPolygon
     RASTERS = Qgis.ProcessingSourceType.Raster
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
@@ -27,6 +30,7 @@ if _VERSION >= 33600:
     FULL_WKT = Qgis.CrsWktVariant.Preferred
 else:
     POINTS = core.QgsProcessing.SourceType.TypeVectorPoint
+    LINES = core.QgsProcessing.SourceType.TypeVectorLine
     POLYGONS = core.QgsProcessing.SourceType.TypeVectorPolygon
     RASTERS = core.QgsProcessing.SourceType.TypeRaster
     ADVANCED = core.QgsProcessingParameterDefinition.Flag.FlagAdvanced

@@ -101,6 +101,22 @@ def read_polygons(given: Features) -> tuple[list[list[Floats]], int]:
     return polygons, repaired
 
 
+def read_barriers(given: Features) -> tuple[list[list[Floats]], int, list[Floats]]:
+    """Return the same for a layer of polygons or of lines, and the lines."""
+    others, lines = [], []
+    for feature in features_of(given):
+        geometry = feature.geometry()
+        if geometry.isEmpty() or geometry.type() != compat.LINE_GEOMETRY:
+            others.append(feature)
+            continue
+        geometry.convertToStraightSegment()
+        for part in geometry.asGeometryCollection():
+            if part.length():
+                lines.append(np.array([(p.x(), p.y()) for p in part.asPolyline()]))
+    polygons, _, repaired = _read_parts(given, others, "lines or polygons")
+    return polygons, repaired, lines
+
+
 def read_zones(given: Features, features: Iterable[Any]) -> tuple[list[list[Floats]], Ints, int]:
     """Do the same with each polygon's feature, and with a feature's overlapping parts joined."""
     return _read_parts(given, features, "zones")

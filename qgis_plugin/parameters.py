@@ -188,6 +188,10 @@ _WIDGETS: dict[type, tuple[Callable[..., Any], Callable[..., Any]]] = {
         partial(core.QgsProcessingParameterFeatureSource, types=[compat.POLYGONS]),
         _features,
     ),
+    kinds.ShapesIn: (
+        partial(core.QgsProcessingParameterFeatureSource, types=[compat.LINES, compat.POLYGONS]),
+        _features,
+    ),
     kinds.RasterIn: (
         core.QgsProcessingParameterRasterLayer,
         lambda *given: RasterSource(_loaded(_Read.parameterAsRasterLayer, *given)),

@@ -24,6 +24,7 @@ WITH_EXAMPLES = [
     "README.md",
     "adaptive.md",
     "classes-and-directions.md",
+    "distances.md",
     "getting-started.md",
     "python.md",
     "reference.md",

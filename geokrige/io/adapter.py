@@ -80,6 +80,11 @@ class Files:
 
         return read_zones(source, reading.layer, reading.encoding)
 
+    def read_barriers(self, source: Source, layer: str | None) -> Polygons:
+        from .barriers import read_barriers
+
+        return read_barriers(source, layer)
+
     def open_raster(self, source: FilePath) -> Raster:
         raster: Raster = self.stack.enter_context(closing(self._rasters.RasterFile(Path(source))))
         return raster

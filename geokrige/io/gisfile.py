@@ -25,7 +25,7 @@ from .files.integrity import JSON_SUFFIXES, XML_SUFFIXES, check_gis_file, damage
 from .files.names import STAND_IN, absolute, plain_input
 
 _FAILURES = (DataSourceError, DataLayerError, ValueError, LookupError, shapely.errors.ShapelyError)
-_DIMENSIONS = {"Point": 0, "Polygon": 2}
+_DIMENSIONS = {"Point": [0], "Polygon": [2], "Line|Polygon": [1, 2]}
 # What GDAL adds to every layer of a KML or GPX file.
 _BOOKKEEPING = re.compile(
     r"tessellate|extrude|visibility|drawOrder|altitudeMode|(track|route)_(\w+_)?f?id"
@@ -83,7 +83,7 @@ class GisFile:
             known = {name.rpartition(".")[0] if n == STAND_IN else n: n for n in layers}
             return str(known[find_name(wanted, list(known), name, "layer", option)])
         spatial = [layer for layer, geometry in layers.items() if geometry]
-        suitable = [layer for layer in spatial if self._kind in layers[layer]]
+        suitable = [layer for layer in spatial if re.search(self._kind, layers[layer])]
         suitable = suitable or [layer for layer in spatial if layers[layer] == "Unknown"] or spatial
         if self._file.suffix in XML_SUFFIXES:  # these list empty layers, and do not say their kind
             suitable = [layer for layer in spatial if self._has_wanted_kind(layer)] or suitable[:1]
@@ -97,10 +97,10 @@ class GisFile:
 
     def _has_wanted_kind(self, layer: str) -> bool:
         wkb = pyogrio.raw.read(self._source, layer=layer, columns=[])[2]
-        return bool((shapely.get_dimensions(shapely.from_wkb(wkb)) == self._dimensions).any())
+        return bool(np.isin(shapely.get_dimensions(shapely.from_wkb(wkb)), self._dimensions).any())
 
     @property
-    def _dimensions(self) -> int:
+    def _dimensions(self) -> list[int]:
         return _DIMENSIONS[self._kind]
 
     def _call(self, read: Callable[..., Any], **options: Any) -> Any:
@@ -130,7 +130,7 @@ class GisFile:
         # One document often holds both the samples and the outline of their field.
         with self._reading():
             dimensions = shapely.get_dimensions(geometries())
-        other = (dimensions != self._dimensions) & (dimensions >= 0)
+        other = ~np.isin(dimensions, self._dimensions) & (dimensions >= 0)
         if not other.any() or other.all():
             return slice(None)
         self.notes.append(

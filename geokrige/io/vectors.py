@@ -150,13 +150,18 @@ def read_gis_points(
 
 
 def polygon_frame(
-    path: Path, layer: str | None, option: str, encoding: str | None, fields: list[str] | None
+    path: Path,
+    layer: str | None,
+    option: str,
+    encoding: str | None,
+    fields: list[str] | None,
+    kind: str = "Polygon",
 ) -> tuple[Any, bool]:
     """Return a file's GeoDataFrame, and whether the encoding of its text had to be assumed."""
     require_file(path)
-    with read_errors(path), unpacked(path, layer, _POLYGON_SUFFIXES, "Polygon", option) as source:
+    with read_errors(path), unpacked(path, layer, _POLYGON_SUFFIXES, kind, option) as source:
         if source.suffix in VECTOR_SUFFIXES:
-            with open_gis_file(source, "Polygon", option, encoding) as file:
+            with open_gis_file(source, kind, option, encoding) as file:
                 return file.frame(fields), file.assumed_encoding
         if source.suffix in PARQUET_SUFFIXES:
             frame = read_parquet(source)
@@ -185,8 +190,8 @@ def read_polygons(source: Any, layer: str | None) -> Polygons:
     require_types(name, geometries, POLYGON_TYPES, "polygons")
     # Part by part: repairing a whole MultiPolygon would cut out where its parts overlap.
     invalid = int((~shapely.is_valid(geometries)).sum())
-    parts = _single_parts(geometries)
-    parts = _single_parts(shapely.make_valid(parts)) if invalid else parts
+    parts = single_parts(geometries)
+    parts = single_parts(shapely.make_valid(parts)) if invalid else parts
     rings = [
         [shapely.get_coordinates(ring) for ring in shapely.get_rings(part)]
         for part in parts[shapely.area(parts) > 0]
@@ -194,7 +199,8 @@ def read_polygons(source: Any, layer: str | None) -> Polygons:
     return Polygons(name, rings, stored_crs(source.crs), invalid)
 
 
-def _single_parts(geometries: Cells) -> Cells:
+def single_parts(geometries: Cells) -> Cells:
+    """Take multi-part geometries and collections apart."""
     while (shapely.get_type_id(geometries) > 3).any():
         geometries = shapely.get_parts(geometries)
     return geometries

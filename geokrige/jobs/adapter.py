@@ -62,6 +62,9 @@ class Adapter(Protocol):
     def read_zones(self, source: Any, reading: Reading) -> ZoneRows:
         """Read polygons whose rows will be written out again."""
 
+    def read_barriers(self, source: Any, layer: str | None) -> Polygons:
+        """Read lines and valid polygons."""
+
     def open_raster(self, source: Any) -> Raster:
         """Open a raster until the job ends."""
 

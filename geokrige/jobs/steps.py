@@ -7,10 +7,13 @@ from functools import partial
 from typing import Any
 
 from ..options import JobOptions
+from ..options.distance import PathMask
+from ..options.grid import GridRequest
 from ..options.kinds import several
 from ..options.reading import Reading
 from ..runtime.blas import slow_numpy_note
 from ..runtime.feedback import Log
+from ..workflow.distances import Shapes, sphere_rule
 from ..workflow.points import PointTable, sample_table
 from ..workflow.preparing import CleanSamples, Sources, prepare
 from .adapter import Adapter
@@ -37,7 +40,8 @@ def read_sources(options: JobOptions, adapter: Adapter, log: Log) -> Sources:
         reading = further_reading(options, options.secondary_layer, options.secondary_field)
         secondary = adapter.read_points(source, reading, "secondary_layer")
     drift = [adapter.open_raster(source) for source in several(options.drift)]
-    return Sources(layer, secondary, drift, adapter.transformations())
+    shapes, sphere = _read_shapes(options, adapter), sphere_rule(options)
+    return Sources(layer, secondary, drift, adapter.transformations(), shapes, sphere)
 
 
 def clean_samples(
@@ -54,6 +58,15 @@ def clean_samples(
         table = sample_table(spikes.samples, clean.frame, columns)
         log.last_steps.append(partial(write_table, options.dropped, table, adapter, log))
     return clean
+
+
+def _read_shapes(options: JobOptions, adapter: Adapter) -> Shapes:
+    barriers = water = None
+    if options.barriers is not None:
+        barriers = adapter.read_barriers(options.barriers, options.barriers_layer)
+    if options.within_mask and isinstance(options, (GridRequest, PathMask)):
+        water = adapter.read_polygons(options.mask, options.mask_layer)
+    return Shapes(barriers, water)
 
 
 def write_table(output: Any, table: PointTable, adapter: Adapter, log: Log) -> None:

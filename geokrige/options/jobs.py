@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 from ..errors import OptionError
 from .declaring import Options, argument, flag, option
+from .distance import Distances, PathMask
 from .estimates import Bands, Estimate
 from .grid import GridRequest, RasterFormat
 from .kinds import (
@@ -26,7 +27,6 @@ from .kinds import (
     several,
 )
 from .limits import refuse
-from .model import ModelOptions
 from .reading import Reading, layer_option
 from .search import Search
 from .validation import ValidationRequest
@@ -77,7 +77,7 @@ class Covariates(Options):
     )
 
 
-class JobOptions(Reading, ModelOptions, Covariates):
+class JobOptions(Reading, Distances, Covariates):
     """What every job takes."""
 
     NAME: ClassVar[str]  # of its command, and of its module in `jobs`
@@ -131,6 +131,7 @@ class MapOptions(JobOptions, GridRequest, Reporting, RasterFormat, Bands, ValueK
     """One map, wherever it goes."""
 
     NAME = "grid"
+    WHY_FLAT = ""
 
     block: bool = flag(
         "Estimate each cell's mean (block kriging)",
@@ -218,7 +219,7 @@ class InterpolateOptions(MapFileOptions):
         return MapFileOptions(**values)
 
 
-class TargetOptions(JobOptions, Bands, ValueKind):
+class TargetOptions(JobOptions, PathMask, Bands, ValueKind):
     """Estimates at points, wherever they go."""
 
     NAME = "predict"
@@ -251,7 +252,7 @@ class PredictOptions(TargetOptions):
     )
 
 
-class FitOptions(JobOptions):
+class FitOptions(JobOptions, PathMask):
     """Fit a variogram and save it for --variogram."""
 
     NAME = "fit"
@@ -276,7 +277,7 @@ class FitOptions(JobOptions):
         self.require_kriging(fit=True)
 
 
-class ValidateOptions(JobOptions, ValidationRequest, Reporting, Estimate, ValueKind):
+class ValidateOptions(JobOptions, PathMask, ValidationRequest, Reporting, Estimate, ValueKind):
     """Measure how well the model predicts unseen samples."""
 
     NAME = "validate"
@@ -294,7 +295,7 @@ class ValidateOptions(JobOptions, ValidationRequest, Reporting, Estimate, ValueK
         refuse(self.report and self.drift_field, "`report`", "`drift_field`", why)
 
 
-class MeanOptions(JobOptions):
+class MeanOptions(JobOptions, PathMask):
     """Krige the mean, in which clustered samples count for less."""
 
     NAME = "mean"

@@ -144,6 +144,10 @@ class PolygonsIn(Input):
     placeholder: str = "POLYGONS"
 
 
+class ShapesIn(Input):
+    """A layer of lines or polygons."""
+
+
 class RasterIn(Input):
     """The first band of a raster."""
 

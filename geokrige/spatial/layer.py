@@ -73,6 +73,7 @@ def refuse_geometry(name: str, found: str, wanted: str) -> GeokrigeError:
     remedy = {
         "points": "Convert them first, for example to their centroids or vertices.",
         "polygons": "Give a polygon layer, or `mask` hull.",
+        "lines or polygons": "A point is in no path's way; draw the barriers as lines.",
         "zones": "Give a polygon layer.",
     }[wanted]
     return GeokrigeError(
@@ -88,6 +89,7 @@ class Polygons:
     parts: list[list[Floats]]
     crs: CRS | None
     repaired: int = 0
+    lines: Sequence[Floats] = ()  # among barriers
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from ..errors import GeokrigeError
 from .crs import Reprojection, full_turn, label, lonlat, middle_longitude, near_longitude
 
 ACCEPTED_ERROR = 0.01
-_WORRYING_ERROR = 0.05
+WORRYING_ERROR = 0.05
 _LATTICE = 64
 _STEP = 10.0  # metres
 
@@ -26,14 +26,14 @@ class WorkingCrs:
     scale_error: float
     reason: str
 
-    def warnings(self) -> list[str]:
+    def warnings(self, advice: str = "") -> list[str]:
         """Say so if no projection keeps distances nearly true."""
-        if self.scale_error <= _WORRYING_ERROR:
+        if self.scale_error <= WORRYING_ERROR:
             return []
         return [
             "The samples cover too much of the globe for any flat map: in the best projection "
             f"found, the distortion of distances reaches {self.scale_error:.0%}. Krige smaller "
-            "regions separately, for example with `where`."
+            f"regions separately, for example with `where`. {advice}".strip()
         ]
 
 
@@ -105,6 +105,13 @@ def choose_working_crs(xy: Floats, crs: CRS | None) -> WorkingCrs:
             return WorkingCrs(zone, error, reason)
     rivals = [WorkingCrs(c, scale_error(c, steps), reason) for c in _centred(places, longitude)]
     return min(rivals, key=lambda rival: rival.scale_error)
+
+
+def whole_globe_crs(xy: Floats, crs: CRS) -> CRS:
+    """Return a projection in metres, centred on the points, that has room for every place."""
+    places = footprint(xy, crs)
+    rivals = _centred(places, middle_longitude(places[:, 0]))
+    return next(rival for rival in rivals if rival.name.startswith("Azimuthal equidistant"))
 
 
 def _centred(places: Floats, longitude: float) -> list[CRS]:

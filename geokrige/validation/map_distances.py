@@ -36,22 +36,27 @@ class Distant:
 def at_distances_of(cells: Floats, model: FittedModel) -> Distant | None:
     """Predict samples as if they were these cells; None if leave-one-out does that already."""
     samples, interpolator = model.samples, model.interpolator
+    places = Places(cells).within(samples.space)
+    places = places.subset(np.flatnonzero(np.isfinite(places.coordinates[:, 0])))
+    cells = places.xy
     if min(len(samples), len(cells)) < _FEWEST:
         return None
     if isinstance(interpolator, KrigingInterpolator):  # distances are the variogram's
-        tree, framed = interpolator.sample_tree(), interpolator.targets(Places(cells)).xy
+        tree, framed = interpolator.sample_tree(), interpolator.targets(places).xy
     else:
-        tree, framed = build_tree(samples.xy), cells
+        tree, framed = build_tree(samples.embedded().xy), places.coordinates
     distances, nearest = tree.query(framed)
     kept = distances <= (model.options.radius or np.inf)
     kept &= ~np.isin(nearest, model.restrained)
-    cells, distances, nearest = cells[kept], distances[kept], nearest[kept]
+    cells, distances, nearest = places.coordinates[kept], distances[kept], nearest[kept]
     neighbours = tree.query(tree.data[:: 1 + tree.n // (4 * CELLS)], [2])[0]
+    if samples.space is not None:  # a sample may be alone in its area
+        neighbours = neighbours[neighbours < samples.space.apart]
     if len(cells) < _FEWEST or distances.mean() <= _FARTHER * neighbours.mean():
         return None
     # The next sample lies beyond the radius, and by about this much in the square.
     spacing = tree.query(tree.data[nearest], [2])[0][:, 0]
     radii = np.sqrt(np.maximum(distances**2 - spacing**2, 0.0))
     radii = np.minimum(radii, _LARGEST_RADIUS * extent_of(np.array([tree.mins, tree.maxes])))
-    plain = np.hypot(*(cells - samples.xy[nearest]).T)
+    plain = np.hypot.reduce(cells - samples.subset(nearest).embedded().xy, axis=1)
     return Distant(leave_one_out(model, nearest, radii), float(np.median(plain)))

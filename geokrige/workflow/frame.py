@@ -10,13 +10,26 @@ from pyproj import CRS
 
 from ..arrays import Floats
 from ..errors import quoted
+from ..options.limits import refuse
 from ..runtime.feedback import Log
 from ..spatial import datums
 from ..spatial.crs import Reprojection, is_local, label, parse_crs
 from ..spatial.datums import Operation
 from ..spatial.layer import Layer
 from ..spatial.locations import missing_crs
-from ..spatial.working import choose_working_crs
+from ..spatial.working import WORRYING_ERROR, choose_working_crs, whole_globe_crs
+
+
+@dataclass(frozen=True)
+class SphereRule:
+    """When distances are measured on the sphere, and what to advise if they should have been."""
+
+    always: bool = False
+    if_distorted: bool = False
+    advice: str = "Or set `distance` to sphere."
+
+
+NEVER = SphereRule()
 
 
 @dataclass(frozen=True)
@@ -29,6 +42,13 @@ class Frame:
     stated: bool  # whether the user gave the samples' CRS
     probes: Floats  # a few of the samples, in their own CRS
     chosen: Sequence[Operation]
+    # On the sphere, `working` only names places, and this is the CRS that suits a map of them.
+    for_maps: CRS | None = None
+
+    @property
+    def on_sphere(self) -> bool:
+        """Whether distances are measured on the sphere."""
+        return self.for_maps is not None
 
     def between(self, source: CRS | None, target: CRS | None) -> Reprojection:
         """Prepare to move points. Every move in a run is made through this."""
@@ -85,13 +105,23 @@ def samples_crs(layer: Layer, xy: Floats, given: object, log: Log) -> CRS | None
 
 
 def choose_frame(
-    xy: Floats, crs: CRS | None, stated: bool, chosen: Sequence[Operation], log: Log
+    xy: Floats,
+    crs: CRS | None,
+    stated: bool,
+    chosen: Sequence[Operation],
+    log: Log,
+    sphere: SphereRule,
 ) -> Frame:
     """Choose where to measure the distances between these points."""
-    working = choose_working_crs(xy, crs)
-    log.warn(*working.warnings())
+    working, probes = choose_working_crs(xy, crs), xy[:: 1 + len(xy) // 200].copy()
+    why = "the samples have no place on the globe"
+    refuse(sphere.always and crs is None, "`distance` sphere", "`src_crs` local", why)
+    needed = sphere.if_distorted and working.scale_error > WORRYING_ERROR
+    if crs is not None and (sphere.always or needed):
+        reason = f", since the best flat map distorts them by {working.scale_error:.0%}" * needed
+        log.note(f"Distances are measured on the sphere{reason}.")
+        return Frame(crs, whole_globe_crs(xy, crs), 0.0, stated, probes, chosen, working.crs)
+    log.warn(*working.warnings(sphere.advice))
     if working.crs is not crs:
         log.note(f"Distances are measured in {label(working.crs)}, {working.reason}.")
-    return Frame(
-        crs, working.crs, working.scale_error, stated, xy[:: 1 + len(xy) // 200].copy(), chosen
-    )
+    return Frame(crs, working.crs, working.scale_error, stated, probes, chosen)

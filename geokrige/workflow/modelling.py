@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..kriging.adaptive.choosing import describe_distribution
 from ..kriging.adaptive.warped import Warped
+from ..kriging.distances import distance_of
 from ..kriging.fitted import FittedModel
 from ..kriging.spikes.handling import warn_of_spikes
 from ..options import ModelOptions
@@ -68,7 +69,8 @@ def summarise(clean: CleanSamples, model: FittedModel) -> Summary:
         samples=len(clean.samples),
         dropped=clean.dropped,
         merged=clean.merged,
-        crs=label(clean.frame.working),
+        crs=label(clean.frame.for_maps or clean.frame.working),
+        distance=distance_of(clean.samples) or "flat",
         scale_error=clean.frame.scale_error,
         method=describe_method(model),
         search=model.options.search_text,

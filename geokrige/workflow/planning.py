@@ -88,7 +88,7 @@ def _output_crs(frame: Frame, request: GridRequest, like: Raster | None, log: Lo
     if like is not None:
         return frame.crs_of(like.name, like.crs, log)
     if request.dst_crs is None or (frame.working is None and is_local(request.dst_crs)):
-        return frame.working
+        return frame.for_maps or frame.working
     why = "the samples have no georeference"
     refuse(frame.working is None, "`dst_crs`", "`src_crs` local", why)
     return parse_crs(request.dst_crs, "dst_crs")

@@ -35,7 +35,8 @@ from ..spatial.layer import Layer, Raster
 from ..spatial.locations import check_locations, missing_crs
 from ..spatial.nodata import Nodata
 from .covariates import DriftFields, DriftRasters
-from .frame import Frame, choose_frame, samples_crs
+from .distances import CUT_OFF, NO_SHAPES, Shapes, choose_space, in_space
+from .frame import NEVER, Frame, SphereRule, choose_frame, samples_crs
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Sources:
     secondary: Layer | None
     drift: Sequence[Raster]
     transformations: Sequence[Operation] = ()
+    shapes: Shapes = NO_SHAPES
+    sphere: SphereRule = NEVER
     # For a map of a series, what was found from all its rows.
     frame: Frame | None = None
     classes: Classes | None = None
@@ -82,7 +85,9 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
         found = _measure(layer, field, options.error_field, "field", options, log)
     crs = samples_crs(layer, found.xy, options.src_crs, log)
     _check_places(layer, found, crs, stated, log)
-    frame = sources.frame or choose_frame(found.xy, crs, stated, sources.transformations, log)
+    frame = sources.frame or choose_frame(
+        found.xy, crs, stated, sources.transformations, log, sources.sphere
+    )
     fields = DriftFields.of(options, layer, found.field)
     drift = DriftRasters(sources.drift, Nodata.parse(options.drift_nodata), frame, log, fields)
     placed = _with_drift(_in_metres(layer, found, crs, frame), layer, found, drift, log)
@@ -92,8 +97,9 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
             f"Directions cannot lie below a limit: {named}. Correct them in the data, or name "
             "them in `src_nodata` to leave them out."
         )
-    usable = treated(placed, rule_for(options))
-    log.note(*describe_non_detects(placed, rule_for(options)))
+    reached = in_space(placed, choose_space(placed, sources.shapes, frame, log), log)
+    usable = treated(reached, rule_for(options))
+    log.note(*describe_non_detects(reached, rule_for(options)))
     merged, spikes = drop_spikes(merge_coincident(usable, options.duplicates), options)
     samples = merged.samples
     log.warn(*_with_advice(merged.warnings, layer, found.field))
@@ -106,7 +112,8 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
         secondary = _secondary(other, other_crs, frame, samples, options, log)
     check_size(options, len(samples) + len(secondary or ()))
     dropped = Counter({"no match for the filter": layer.filtered}) + _dropped(found, placed)
-    dropped += Counter({"a non-detect": len(placed) - len(usable), "a spike": len(spikes.samples)})
+    dropped += Counter({"a non-detect": len(reached) - len(usable), "a spike": len(spikes.samples)})
+    dropped += Counter({CUT_OFF: len(placed) - len(reached)})
     return CleanSamples(
         samples,
         secondary,
@@ -133,7 +140,7 @@ def prepare_test_set(layer: Layer, clean: CleanSamples, options: JobOptions, log
     usable = _with_drift(placed, layer, found, clean.drift, log)
     for reason, count in _dropped(found, usable).items():
         log.note(f"{counted(count, 'test row')} dropped with {reason}.")
-    return usable
+    return in_space(usable, clean.samples.space, log)
 
 
 def check_overlap(samples: Samples, what: str, xy: Floats, log: Log, fatal: bool = True) -> None:
@@ -232,7 +239,7 @@ def _secondary(
     layer: Layer, crs: CRS | None, frame: Frame, samples: Samples, options: JobOptions, log: Log
 ) -> Samples:
     found = _measure(layer, options.secondary_field, None, "secondary_field", options, log)
-    placed = _beside(samples, layer, found, crs, frame, log)
+    placed = in_space(_beside(samples, layer, found, crs, frame, log), samples.space, log)
     if placed.limits is not None:
         log.warn("The secondary variable has non-detects. They are set to half their limit.")
     unique = merge_coincident(replace(placed, limits=None), options.duplicates)

@@ -75,6 +75,8 @@ class Summary:
         """The components that are classes."""
         return [component for component in self.components if "code" in component]
 
+    distance: str = "flat"
+
     def to_dict(self) -> dict[str, Any]:
         """Return plain JSON data; the variogram is in the model file's format."""
         plain: dict[str, Any] = _json_safe(vars(self))

@@ -79,11 +79,13 @@ class Algorithm(QgsProcessingAlgorithm):
     @cache
     def _parameters(cls) -> list[Parameter]:
         left_out, offered = {*cls.WITHOUT, *cls.OPTIONS.UNOFFERED}, {}
+        if cls.OPTIONS.WHY_FLAT:
+            left_out |= {"distance", "barriers", "within_mask"}
         for name, option in cls.OPTIONS.declared().items():
             if option.in_qgis and name not in left_out:
                 offered[name] = option
             for box, (owner, _, label, text) in _WORDS.items():
-                if owner == name:
+                if owner == name and option.group != "Distance":  # no path leaves a hull
                     offered[box] = Option(kinds.Flag(), label, text, name=box)
         if "method" in offered:
             methods = kinds.Choice({name: choices.METHODS[name] for name in cls.METHODS})

@@ -74,7 +74,8 @@ def _suffix(member: str) -> str:
 def _holds(archive: zipfile.ZipFile, member: str, kind: str) -> bool:
     with archive.open(member) as file:
         shape_type = file.read(33)[32:]
-    return bool(shape_type) and shape_type[0] % 10 in ((1, 8) if kind == "Point" else (5,))
+    wanted = {"Point": (1, 8), "Polygon": (5,), "Line|Polygon": (3, 5)}[kind]
+    return bool(shape_type) and shape_type[0] % 10 in wanted
 
 
 def _choose(

@@ -19,6 +19,7 @@ from ...spatial.labels.groups import Groups
 from ...spatial.layer import Layer
 from ...spatial.nodata import Nodata
 from ...spatial.numbers import evident_mark, is_missing, readings
+from ...workflow.distances import NO_SHAPES
 from ...workflow.preparing import CleanSamples, Sources, prepare
 from .names import file_names
 
@@ -117,7 +118,8 @@ class Series:
             column=lambda _: marks,
         )
         plain = JobOptions(self._options.source, field=name, src_crs=self._options.src_crs)
-        return prepare(replace(self._sources, layer=points, secondary=None, drift=[]), plain, log)
+        bare = replace(self._sources, layer=points, secondary=None, drift=[], shapes=NO_SHAPES)
+        return prepare(bare, plain, log)
 
     def members(self) -> list[Member]:
         """List the maps, field by field."""

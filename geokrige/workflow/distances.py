@@ -1,0 +1,136 @@
+"""Choose how distances are measured, and put the samples in that space."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..distance.space import Space
+from ..distance.sphere import Sphere
+from ..distance.walls import Obstacles
+from ..errors import GeokrigeError, counted, quoted
+from ..kriging.fitting import given_variogram
+from ..kriging.samples import Samples
+from ..options.distance import Distances
+from ..runtime.feedback import Log
+from ..spatial.crs import label, lonlat
+from ..spatial.layer import Polygons
+from ..spatial.mask import Rings, moved
+from .frame import Frame, SphereRule
+
+CUT_OFF = "a place that no path reaches"  # why a sample is dropped
+_MOST_LEAKING = 0.1
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """The opened inputs that paths must respect."""
+
+    barriers: Polygons | None = None
+    water: Polygons | None = None
+
+
+NO_SHAPES = Shapes()
+
+
+def sphere_rule(options: Distances) -> SphereRule:
+    """Say whether the sphere is wanted, and else what a warning about the plane should advise."""
+    if options.distance is not None:
+        return SphereRule(always=options.distance == "sphere")
+    saved = None if options.variogram is None else given_variogram(options)
+    if saved is not None and saved.distance == "sphere":
+        options.require_sphere("A `variogram` that was fitted on the sphere")
+        return SphereRule(always=True)
+    if conflicts := options.against_sphere:
+        return SphereRule(advice=f"`distance` sphere avoids that, but not with {conflicts[0][0]}.")
+    return SphereRule(if_distorted=options.is_kriging and options.is_automatic)
+
+
+def choose_space(samples: Samples, shapes: Shapes, frame: Frame, log: Log) -> Space | None:
+    """Return the space of these samples, or None for the plane."""
+    if frame.on_sphere:
+        return Sphere(frame.between(frame.working, lonlat()), samples.xy)
+    if shapes.barriers is None and shapes.water is None:
+        return None
+    from ..distance.barriers import Barriers  # SciPy's graphs are slow to import
+
+    log.stage("Finding paths around the barriers")
+    obstacles, names = Obstacles(), []
+    if (given := shapes.barriers) is not None:
+        parts = _in_metres(given, "barriers", frame, log)
+        lines = [part[0] for part in parts[len(given.parts) :]]
+        obstacles = Obstacles(lines, parts[: len(given.parts)])
+        names.append(f"around {quoted(given.name)}")
+    if shapes.water is not None:
+        obstacles = replace(obstacles, water=_in_metres(shapes.water, "mask", frame, log))
+        names.append(f"inside {quoted(shapes.water.name)}")
+    space = Barriers(obstacles, samples.xy)
+    ashore = samples.xy[~space.is_open(samples.xy)]
+    log.note(f"Paths run {' and '.join(names)}, found on a lattice of {_metres(space.spacing)}.")
+    if count := int(_reached(space, ashore).sum()):
+        log.note(
+            f"{counted(count, 'sample')} just on land, by up to {_metres(space.reach)}: each "
+            "counts for the nearest water."
+        )
+    if space.sampled_areas > 1:
+        log.note(
+            f"The samples lie in {space.sampled_areas:,} separate areas. They share the variogram, "
+            "and each is estimated from its own samples alone."
+        )
+    if space.empty_areas:
+        log.note(f"{counted(space.empty_areas, 'separate area')} with no sample: left blank.")
+    if space.dimensions == 2 and not space.empty_areas:
+        log.note("No path is longer than the straight line by much, so straight lines are used.")
+    if space.leaking > _MOST_LEAKING:
+        log.warn(
+            f"The barriers are too many or too intricate to hold everywhere: {space.leaking:.0%} "
+            "of the neighbouring samples that they part count as less than half as far apart as "
+            "they are. Keep the main barriers only, or map smaller regions."
+        )
+    return space
+
+
+def _metres(length: float) -> str:
+    return f"{length:,.0f} m" if length >= 100 else f"{length:.2g} m"
+
+
+def _in_metres(given: Polygons, option: str, frame: Frame, log: Log) -> Rings:
+    """Return the polygons in the working CRS, and then each line as if it were one."""
+    parts = given.parts + [[line] for line in given.lines]
+    if not parts:
+        raise GeokrigeError(f"The `{option}` {quoted(given.name)} is empty: it has no shape.")
+    if given.repaired and option == "barriers":  # the grid says so of the mask
+        log.warn(f"{counted(given.repaired, 'invalid polygon')} in `barriers` had to be repaired.")
+    crs = frame.crs_of(given.name, given.crs, log)
+    if crs != frame.working:
+        parts = moved(parts, frame.between(crs, frame.working))
+    if not all(np.isfinite(ring).all() for part in parts for ring in part):
+        raise GeokrigeError(
+            f"The `{option}` cannot be placed in {label(frame.working)}. Check both CRSs, and clip "
+            "anything worldwide to the study area."
+        )
+    return parts
+
+
+def _reached(space: Space, xy: Floats) -> Bools:
+    return np.asarray(np.isfinite(space.embed(xy, measured=True)[:, 0]))
+
+
+def in_space(samples: Samples, space: Space | None, log: Log) -> Samples:
+    """Give samples their space, and leave out those that no path reaches."""
+    if space is None:
+        return samples
+    reached = _reached(space, samples.xy)
+    if not reached.any():
+        raise GeokrigeError(
+            "No sample lies in the open: all are inside the `barriers` or outside the `mask`. "
+            "Check the CRSs. Polygons to stay inside are a `mask`, with `within_mask`."
+        )
+    if len(lost := np.flatnonzero(~reached)):
+        log.warn(
+            f"No path reaches {counted(len(lost), 'sample')}, well inside the `barriers` or "
+            f"outside the `mask`. Left out: {samples.name(lost)}."
+        )
+    return replace(samples.subset(reached), space=space)
