@@ -37,7 +37,7 @@ def panels(*titles: str) -> tuple[Figure, Any]:
     """Return a row of empty maps."""
     figure = Figure((min(4.2 * len(titles), 11), 4.2), layout="constrained")
     axes = figure.subplots(1, len(titles))
-    for panel, title in zip(axes, titles):
+    for panel, title in zip(axes, titles, strict=True):
         panel.set_title(title, fontsize=10)
         panel.set_axis_off()
     return figure, axes
@@ -56,12 +56,16 @@ def draw() -> dict[str, Figure]:
     means.plot("exceed_500", ax=axes[1], legend=True, cmap="OrRd", vmin=0, vmax=1, **edges)
 
     simulations, axes = panels("Kriged", *(f"Simulation {number}" for number in (1, 2, 3)))
-    images = [panel.imshow(cells, **ZINC) for panel, cells in zip(axes, [estimate, *bands])]
+    images = [
+        panel.imshow(cells, **ZINC) for panel, cells in zip(axes, [estimate, *bands], strict=True)
+    ]
     simulations.colorbar(images[0], ax=axes, label="Zinc, mg/kg", extend="max", shrink=0.7)
 
     sites, axes = panels("To lower the mean variance", "With --exceed 500")
     behind = {"Standard error, mg/kg": np.sqrt(variance), "Doubt": 4 * chance * (1 - chance)}
-    for panel, name, (label, cells) in zip(axes, ("sites", "doubtful"), behind.items()):
+    for panel, name, (label, cells) in zip(
+        axes, ("sites", "doubtful"), behind.items(), strict=True
+    ):
         sites.colorbar(panel.imshow(cells, extent=extent, cmap="YlOrBr", vmin=0), label=label)
         panel.plot(*geopandas.read_file(MEUSE).get_coordinates().T.to_numpy(), "k.", markersize=2)
         for order, (x, y) in enumerate(
