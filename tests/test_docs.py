@@ -29,6 +29,7 @@ WITH_EXAMPLES = [
     "python.md",
     "reference.md",
     "series.md",
+    "spikes-and-non-detects.md",
     "which-method.md",
 ]
 
