@@ -1,9 +1,12 @@
-"""Whether a variogram suits the distances that it is to be used with."""
+"""Whether a model suits the distances that it is to be used with."""
 
 from __future__ import annotations
 
 from ..distance.space import Space
 from ..errors import GeokrigeError
+from ..options.distance import needing_plane
+from ..options.limits import refuse
+from ..options.model import ModelOptions
 from ..variogram.families import FAMILIES
 from ..variogram.model import Variogram
 from .samples import Samples
@@ -17,8 +20,10 @@ def distance_of(samples: Samples) -> str | None:
     return None if samples.space is None else samples.space.name
 
 
-def check_distance(variogram: Variogram | None, space: Space | None) -> None:
-    """Refuse a given variogram that describes other distances, or is not valid with these."""
+def check_distance(options: ModelOptions, variogram: Variogram | None, space: Space | None) -> None:
+    """Refuse a method or a given variogram that is meant for other distances."""
+    for name, why in needing_plane(options):
+        refuse(space is not None, name, "these distances", why)
     if variogram is None:
         return
     own = variogram.distance

@@ -97,8 +97,9 @@ def _fit_two(
     factor = float(np.std(samples.values) / np.std(secondary.values))
     sizes = [len(samples), len(secondary)]
     variable = np.repeat([0, 1], sizes)
+    placed, other = samples.embedded(), secondary.embedded()
     both = Observations(
-        np.concatenate([samples.embedded().xy, secondary.embedded().xy]),
+        np.concatenate([placed.xy, other.xy]),
         np.concatenate(
             [
                 samples.values - samples.values.mean(),
@@ -109,7 +110,7 @@ def _fit_two(
         None if samples.noise is None else np.pad(samples.noise, (0, len(secondary))),
         variable,
     )
-    own = _observations(samples.embedded(), *residuals(samples, 0), _FITTED_SAMPLES // 3)
+    own = _observations(placed, *residuals(placed, 0), _FITTED_SAMPLES // 3)
     if given is not None:
         shape, request = given, VariogramRequest(psill=given.psill, nugget=given.nugget, range=1.0)
     elif len(secondary) > len(samples):  # the better sampled variable shows the shape better
@@ -118,9 +119,7 @@ def _fit_two(
         )
     else:
         shape = _fit_one(samples, 0, request, team, request.is_automatic)
-    likelihood = Likelihood(
-        both.subset(_joint_subset(samples.embedded(), secondary.embedded())), team
-    )
+    likelihood = Likelihood(both.subset(_joint_subset(placed, other)), team)
     return rescale_secondary(
         fit_coregionalisation(likelihood, shape, request, scales_of(own)), 1 / factor
     )

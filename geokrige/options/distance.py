@@ -16,6 +16,19 @@ _NO_DIRECTION = "a path that bends has no one compass direction"
 _NO_PLANE = "a polynomial in x and y needs a flat, open map"
 
 
+def needing_plane(options: ModelOptions) -> list[tuple[str, str]]:
+    """List a model's options that have a meaning on the open plane alone, with the reasons."""
+    rules = [
+        (options.angle is not None, "`angle`", _NO_DIRECTION),
+        (options.ratio not in (None, 1), "`ratio`", _NO_DIRECTION),
+        (options.sectors, "`sectors`", _NO_DIRECTION),
+        (options.method == "universal", options.method_named, _NO_PLANE),
+        (options.detrend, "`detrend`", _NO_PLANE),
+        (options.method == "rbf", options.method_named, "a thin plate is flat and unbroken"),
+    ]
+    return [(name, why) for applies, name, why in rules if applies]
+
+
 class Distances(ModelOptions):
     """Straight lines on the map, chords of the globe, or paths around barriers."""
 
@@ -61,18 +74,12 @@ class Distances(ModelOptions):
         return "`within_mask`" if self.within_mask else "`barriers`" * (self.barriers is not None)
 
     def _needing_plane(self) -> list[tuple[str, str]]:
-        """List what is in use that has a meaning on the open plane alone, with the reasons."""
-        rules = [
-            (self.WHY_FLAT, f"the {getattr(self, 'NAME', '')} job", self.WHY_FLAT),
-            (self.angle is not None, "`angle`", _NO_DIRECTION),
-            (self.ratio not in (None, 1), "`ratio`", _NO_DIRECTION),
-            (self.sectors, "`sectors`", _NO_DIRECTION),
-            (self.method == "universal", self.method_named, _NO_PLANE),
-            (self.detrend, "`detrend`", _NO_PLANE),
-            (self.method == "rbf", self.method_named, "a thin plate is flat and unbroken"),
-            (getattr(self, "block", None), "`block`", "a block is a flat, unbroken square"),
-        ]
-        return [(name, why) for applies, name, why in rules if applies]
+        """Add the job's own needs to the model's."""
+        found = needing_plane(self)
+        if getattr(self, "block", None):
+            found.append(("`block`", "a block is a flat, unbroken square"))
+        job = f"the {getattr(self, 'NAME', '')} job", self.WHY_FLAT
+        return [job, *found] if self.WHY_FLAT else found
 
     @property
     def against_sphere(self) -> list[tuple[str, str]]:

@@ -128,6 +128,32 @@ def test_a_small_region_keeps_its_map_crs(tmp_path):
         assert raster.crs.to_epsg() == 32633
 
 
+def test_cokriging_gains_from_a_dense_second_variable():
+    places = directions(500)
+    values = np.sin(6 * places[:, 0]) + np.cos(5 * places[:, 1])
+    samples, test = on_globe(places[:40], values[:40]), on_globe(places[400:], values[400:])
+    alone = geokrige.validate(samples, field="z", test=test)
+    second = on_globe(places[:400], 3 * values[:400])
+    both = geokrige.validate(samples, field="z", test=test, secondary=second, secondary_field="z")
+    assert both.distance == "sphere"
+    assert both.scores["rmse"] < 0.3 * alone.scores["rmse"]
+
+
+def test_a_comparison_leaves_out_the_methods_that_need_a_plane():
+    places = directions(60)
+    summary = geokrige.validate(on_globe(places, measured(places)), field="z", compare=True)
+    assert len(summary.comparison) == 4
+    assert sum("leaves out universal" in n or "leaves out rbf" in n for n in summary.notes) == 2
+
+
+def test_a_series_is_on_the_sphere_too(tmp_path):
+    places = directions(100)
+    samples = on_globe(places, measured(places)).assign(day=np.arange(100) % 2)
+    summary = geokrige.interpolate(samples, tmp_path / "{by}.tif", field="z", by="day", res=2e6)
+    assert summary.distance == "sphere"
+    assert not any("flat map" in text for text in summary.warnings)
+
+
 def test_zones_refuse_the_sphere(tmp_path):
     places = directions(60)
     inputs = on_globe(places, measured(places)), shapely.box(0, 0, 9, 9), tmp_path / "zones.csv"

@@ -74,6 +74,7 @@ def summarise_series(outcomes: list[Outcome], first: Summary, rows: int, by: str
         samples=sum(outcome.summary.samples for outcome in outcomes if outcome.summary),
         crs=first.crs,
         scale_error=first.scale_error,
+        distance=first.distance,
         method=first.method,
         search=first.search,
         grid=shared,
