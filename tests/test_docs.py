@@ -25,6 +25,7 @@ WITH_EXAMPLES = [
     "adaptive.md",
     "classes-and-directions.md",
     "distances.md",
+    "decisions.md",
     "getting-started.md",
     "python.md",
     "reference.md",

@@ -47,13 +47,25 @@ def lay_out(
 ) -> Ground:
     """Place the nodes and the candidates in the working CRS."""
     request = replace(options.area, max_cells=10**12)
-    rough = plan_grid(clean, request, log, mask).grid
+    try:
+        rough = plan_grid(clean, replace(request, res=None), log, mask).grid
+    except GeokrigeError:  # the default cells can miss a mask of small, scattered parts
+        if options.res is None:
+            raise
+        rough = plan_grid(clean, request, log, mask).grid
     size = max(rough.width, rough.height) * rough.cell_width / _FINE_CELLS
     fine = plan_grid(clean, replace(request, res=size), log, mask)
     if options.res is None:
         request = _even_request(fine, len(clean.samples) + options.count)
+    elif (count := _cell_count(fine) * (size / options.res) ** 2) > _MOST_NODES:
+        raise GeokrigeError(
+            f"A `res` of {options.res:g} m gives {count:,.0f} places, above the limit of "
+            f"{_MOST_NODES:,}. Use a larger one, or leave it out."
+        )
     nodes = _centres(plan_grid(clean, request, log, mask))
     nodes = nodes[_inside(replace(fine, mask=None), nodes)]
+    if len(nodes) == 0:
+        raise GeokrigeError("The area is smaller than `res`. Use a smaller one, or leave it out.")
     if candidates is None:
         return Ground(nodes)
     xy = locate_targets(candidates, clean.frame.layer_crs(candidates, log), clean, log)
@@ -88,11 +100,6 @@ def _even_request(fine: Plan, samples: int) -> GridRequest:
 
 
 def _centres(plan: Plan) -> Floats:
-    if _cell_count(plan) > _MOST_NODES:
-        raise GeokrigeError(
-            f"A `res` of {plan.grid.cell_width:g} gives {_cell_count(plan):,} places, above the "
-            f"limit of {_MOST_NODES:,}. Use a larger one, or leave it out."
-        )
     found = []
     for tile in plan.grid.tiles(512):
         inside = slice(None) if plan.mask is None else plan.mask.inside(tile)

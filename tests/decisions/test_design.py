@@ -183,7 +183,8 @@ def test_without_a_structure_the_sites_fill_the_gaps(suggest):
         ({"candidates": MEUSE_FILE}, GeokrigeError, "at only 0 places"),
         ({"candidates": OUTLINE_FILE}, GeokrigeError, "points are needed"),
         ({"res": 2000}, GeokrigeError, "use a smaller `res`"),
-        ({"res": 1}, GeokrigeError, "above the limit"),
+        ({"res": 1e-3}, GeokrigeError, "places, above the limit"),
+        ({"res": 1e5}, GeokrigeError, "smaller than `res`"),
         ({"radius": 0.01}, GeokrigeError, "No part of the area"),
     ],
 )
