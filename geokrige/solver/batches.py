@@ -23,14 +23,14 @@ _PADDING_ELEMENTS = 2**14
 _TRIALS = 7
 
 
-def _stacks(sets: Neighbourhoods) -> list[tuple[Ints, int]]:
+def _stacks(sets: Neighbourhoods, single: bool = False) -> list[tuple[Ints, int]]:
     """Group sets of one width that have similar numbers of targets, so that little is padded."""
     order = np.argsort(-sets.counts, kind="stable")
     widths, stacks = np.full(len(order), sets.members.shape[1]), []
     if sets.widths is not None:
         widths = sets.widths[order]
     for width in np.unique(widths).tolist():
-        alike, step = order[widths == width], max(1, _STACK_ELEMENTS // width**2)
+        alike, step = order[widths == width], max(1, (1 + single) * _STACK_ELEMENTS // width**2)
         stacks += [(alike[start : start + step], width) for start in range(0, len(alike), step)]
     return stacks
 
@@ -123,7 +123,7 @@ def _solve_pairs(
                 weights = systems.weights(piece.systems, targets, part)
                 by_pair[-1, pairs[piece.pairs]] = (weights * is_watched).sum(axis=2).ravel()
 
-    share_with_idle(solve_stack, _stacks(sets))
+    share_with_idle(solve_stack, _stacks(sets, single))
     return by_pair
 
 

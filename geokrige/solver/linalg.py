@@ -17,7 +17,7 @@ from ..arrays import Floats
 from ..arrays.stacks import squared_lengths
 from ..runtime.cancelling import checkpoint
 
-_CORNER = 16
+_CORNER, _BORDERED = 16, 8
 _SMALL = 320  # up to this side, narrow panels and groups of rows are fastest
 ROW_GROUP = 128  # BLAS multiplies this many rows at a time faster than all of them at once
 # Freeing one large block teaches glibc's allocator to keep smaller ones. Otherwise it returns
@@ -129,6 +129,17 @@ def _invert_corner(matrices: Floats) -> Floats:
         return inverse_rows(
             factorise(lambda rows: matrices[:, rows, rows.start :].copy(), count, size)
         )
+    if size > _BORDERED:  # in two halves, since LAPACK takes four times as long for twice the side
+        inverse = np.zeros(matrices.shape, matrices.dtype)
+        top, bottom = slice(_BORDERED), slice(_BORDERED, None)
+        first, second = inverse[:, top, top], inverse[:, bottom, bottom]
+        first[:] = _invert_corner(matrices[:, top, top])
+        above = first.transpose(0, 2, 1) @ matrices[:, top, bottom]
+        # With a copy, NumPy does not take its slow path for a matrix times its own transpose.
+        explained = above.transpose(0, 2, 1) @ above.copy()
+        second[:] = _invert_corner(matrices[:, bottom, bottom] - explained)
+        np.matmul(first @ above, -second, out=inverse[:, top, bottom])
+        return inverse
     # NumPy cannot invert triangles, but the factor of [[K, I], [I, huge]] holds the inverse.
     bordered = np.empty((count, 2 * size, 2 * size))
     bordered[:] = _border(size)
