@@ -23,11 +23,13 @@ from ..spatial.numbers import looks_numeric, parse_numbers, readings
 from ..workflow.points import PointTable
 from .files.names import plain_output
 from .reading import Opened
+from .tables.plain import extended_lines, plain_body
 from .tables.table import Table
 
 _DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON", ".fgb": "FlatGeobuf"}
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _SUFFIXES = (*_DRIVERS, *_DELIMITERS, ".xlsx")
+_ROWS_AT_ONCE = 2**14
 Columns = list[tuple[str, Cells]]
 
 
@@ -52,26 +54,33 @@ def _inert(value: Any) -> Any:
 def _rows(columns: Columns) -> Iterator[Iterable[Any]]:
     yield [name for name, _ in columns]
     listed = [cells.astype(str) if cells.dtype.kind in "Mm" else cells for _, cells in columns]
-    yield from zip(*(cells.tolist() for cells in listed), strict=True)
+    for start in range(0, len(listed[0]), _ROWS_AT_ONCE):
+        yield from zip(*(c[start : start + _ROWS_AT_ONCE].tolist() for c in listed), strict=True)
+
+
+def _write_text(path: Path, rows: Iterable[Iterable[Any]], lines: Iterable[str] = ()) -> None:
+    """Write rows entry by entry, and then any finished lines."""
+    delimiter = _DELIMITERS[path.suffix.lower()]
+    with (
+        replacing(path) as scratch,
+        scratch.open("w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
+        writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
+        writer.writerows(map(_inert, row) for row in rows)
+        file.writelines(lines)
 
 
 def write_table(path: Path, columns: Columns) -> None:
     """Write delimited text or a workbook."""
-    with replacing(path) as scratch:
-        if path.suffix.lower() == ".xlsx":
-            from .tables.workbook import MAX_ROWS, write_workbook
+    if path.suffix.lower() in _DELIMITERS:
+        _write_text(path, _rows(columns))
+        return
+    from .tables.workbook import MAX_ROWS, write_workbook
 
-            if len(columns[0][1]) > MAX_ROWS:
-                raise GeokrigeError(
-                    f"A workbook holds at most {MAX_ROWS:,} rows. Write CSV or GeoPackage."
-                )
-            write_workbook(scratch, _rows(columns))
-            return
-        with scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
-            writer = csv.writer(
-                file, delimiter=_DELIMITERS[path.suffix.lower()], lineterminator="\n"
-            )
-            writer.writerows(map(_inert, row) for row in _rows(columns))
+    if len(columns[0][1]) > MAX_ROWS:
+        raise GeokrigeError(f"A workbook holds at most {MAX_ROWS:,} rows. Write CSV or GeoPackage.")
+    with replacing(path) as scratch:
+        write_workbook(scratch, _rows(columns))
 
 
 def write_frame(path: Path, frame: Any) -> list[str]:
@@ -210,6 +219,11 @@ def write_targets(
     if isinstance(targets.original, Table):
         # Text goes out as it came in, unless its decimal commas would sit beside our points.
         typed = suffix not in _DELIMITERS or "," in (layer.notation.given, layer.notation.evident)
+        copyable = not typed and kept.all() and all(c.dtype.kind == "f" for c in added.values())
+        if copyable and (body := plain_body(targets.original, _DELIMITERS[suffix])):
+            lines = extended_lines(body, _DELIMITERS[suffix], list(added.values()))
+            _write_text(path, [[*names, *added]], lines)
+            return []
         columns = [*_table_columns(targets, names, typed), *added.items()]
     else:
         taken = {name.casefold() for name in names}

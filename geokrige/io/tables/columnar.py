@@ -92,6 +92,7 @@ def _read(content: bytes, name: str, reading: Reading) -> Table | None:
         return np.array(numeric[index], dtype=float) if index in numeric else cells(index)
 
     table = Table(name, layout.header, len(frame), column, cells, notation)
+    table.body, table.delimiter = lambda: _body(content, layout).read(), layout.delimiter
     note_guesses(table, layout, assumed)
     return table
 

@@ -42,6 +42,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     assumed_encoding: bool = False
+    body: Callable[[], bytes] | None = None  # a large, regular text table's rows, in UTF-8
+    delimiter: str | None = None
 
     def note_missing_header(self) -> None:
         """Say that the columns were named by their order."""
