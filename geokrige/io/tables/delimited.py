@@ -34,6 +34,7 @@ SPACES = " "
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 HEAD_BYTES = 2**18
 _NOTATION_ROWS = 2000
+_ALIKE = str.maketrans("23456789", "1" * 8)  # to a notation; so few entries need to be read
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,8 @@ def find_layout(name: str, text: str, named: Named) -> Layout:
 
 def notation_of(layout: Layout, rows: Iterable[Iterable[str]]) -> Notation:
     """Return what the first rows show of the decimal mark."""
-    evident = evident_mark(readings(cell) for row in islice(rows, _NOTATION_ROWS) for cell in row)
+    shapes = {cell.translate(_ALIKE) for row in islice(rows, _NOTATION_ROWS) for cell in row}
+    evident = evident_mark(map(readings, shapes))
     return Notation(None, evident, "," if layout.delimiter == ";" else ".")
 
 
