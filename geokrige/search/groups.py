@@ -23,6 +23,7 @@ from .hierarchy import Hierarchy, Level
 # In patch sizes: the groups in the trial, those that are added once the samples under the patch
 # stand singly, and the fewest in the end.
 _TRIAL, _ADDED, _FEWEST = 0.8, 0.4, 1.4
+_NEARLY_ALL = 2 / 3  # a patch with this share of the samples takes all, and is then exact
 _SIZE_STEP = 0.2  # systems of one size are solved together, so there are few sizes
 _TRIAL_TARGETS = 0.7 * np.array([[0, 0], [-1, -1], [-1, 1], [1, -1], [1, 1]])
 _TRIAL_NUGGET = 1e-7  # keeps rounding out of the weights of very smooth models
@@ -128,7 +129,9 @@ class Groups:
         """Split the groups whose weight and variation are largest."""
         step = max(1, round(_SIZE_STEP * size))
         wanted = np.maximum(cuts.counts + round(_ADDED * size), round(_FEWEST * size))
-        cuts.split_best(view.variation, (wanted + step // 2) // step * step)
+        wanted = (wanted + step // 2) // step * step
+        wanted[_NEARLY_ALL * self.tree.count <= wanted] = self.tree.count
+        cuts.split_best(view.variation, wanted)
         nodes = cuts.nodes
         if self._stand_ins is not None:
             nodes = np.where(nodes < 0, -1, self._stand_ins[nodes])

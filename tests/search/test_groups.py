@@ -146,3 +146,13 @@ def test_cokriging_on_lines_is_close_to_global(count):
         for search in ("smooth", "global")
     )
     assert np.mean((smooth.estimate - exact.estimate) ** 2) < 0.02 * exact.variance.mean()
+
+
+def test_far_from_a_few_hundred_samples_the_map_is_the_global_one():
+    xy = np.vstack([scatter(400, 0) / 5, 3000 + scatter(5, 1) / 50])
+    values, far = simulate(xy, 0), 1000 + CELLS[::7]
+    smooth, exact = (
+        Kriging(**EXPONENTIAL, search=search).fit(xy, values).predict(far).estimate
+        for search in ("smooth", "global")
+    )
+    assert_allclose(smooth, exact, rtol=0, atol=1e-9)
