@@ -89,6 +89,8 @@ class Options:
     def __post_init__(self) -> None:
         declared = self.declared().values()
         for item in declared:
+            if getattr(getattr(self, item.name), "shape", None) == ():  # a NumPy number
+                self._set(item.name, getattr(self, item.name).item())
             if item.repeated:
                 self._set(item.name, several(getattr(self, item.name)) or None)
             elif isinstance(item.kind, Field) and isinstance(
