@@ -11,7 +11,7 @@ from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import bounding_box
 from ..errors import GeokrigeError
 from .network import Network
-from .unfolding import unfold
+from .unfolding import share_leaking, unfold
 from .walls import Obstacles, Walls, clipped
 
 _OPEN_NODES, _MOST_NODES, _MOST_BANK_NODES = 20_000, 1_000_000, 15_000
@@ -21,7 +21,6 @@ _APART = 1000.0  # diagonals of the lattice, which no range reaches
 _DEEPEST_NOOK = 2.0  # lattice units
 _POINTS_AT_ONCE = 2**15
 _PROBES = 5000
-_CHECKED_SAMPLES, _CHECKED_NEIGHBOURS = 2000, 6
 
 
 def _box(obstacles: Obstacles, samples: Floats) -> tuple[Floats, Floats]:
@@ -82,15 +81,16 @@ class Barriers:
                 "keep it inside polygons, give those as the `mask`, with `within_mask`."
             )
         self._tree = cKDTree(network.nodes)
-        found = self._locate(samples, True, np.zeros((len(network.nodes), 0)))[1]
+        self._heights: Floats = np.zeros((len(network.nodes), 0))
+        found = self._locate(samples, True)[1]
         sampled = np.unique(found[found >= 0])
         wanted = np.isin(network.areas, sampled)
         self.sampled_areas = len(sampled)
         self.empty_areas = len(np.unique(network.areas[~wanted]))
         self._rank = np.full(network.areas.max() + 2, np.nan)  # the last is for no area
         self._rank[sampled] = np.arange(len(sampled))
-        unfolded = unfold(network, wanted)
-        self._heights = unfolded.heights * self.spacing
+        heights = unfold(network, wanted)
+        self._heights = heights * self.spacing
         self.dimensions = 2 + self._heights.shape[1] + (len(sampled) > 1)
         self._stride = _APART * float(np.hypot(*shape)) * self.spacing
         self.apart = self._stride / 2 if len(sampled) > 1 else math.inf
@@ -100,7 +100,8 @@ class Barriers:
             self._heights[some],
             network.areas[some],
         )
-        self.leaking = self._share_leaking(samples[found >= 0], unfolded.paths)
+        gap = math.sqrt(np.sum(wanted & ~network.is_bank) / max(np.sum(found >= 0), 1))
+        self.leaking = share_leaking(network, wanted, heights, gap)
 
     def _in_units(self, xy: Floats) -> Floats:
         return np.asarray((xy - self._origin) / self.spacing)
@@ -109,9 +110,9 @@ class Barriers:
         """Say which places are not on land."""
         return self._network.walls.is_open(self._in_units(xy))
 
-    def _locate(self, xy: Floats, measured: bool, by_node: Floats) -> tuple[Floats, Ints]:
-        """Return the nodes' values at places, and the places' areas; -1 is none."""
-        points, walls = self._in_units(xy), self._network.walls
+    def _locate(self, xy: Floats, measured: bool) -> tuple[Floats, Ints]:
+        """Return the places' heights, and their areas; -1 is none."""
+        points, walls, by_node = self._in_units(xy), self._network.walls, self._heights
         known = ((points >= self._known[0]) & (points <= self._known[1])).all(axis=1)
         inside = np.clip(points, *self._limits)
         values, areas = self._network.interpolate(inside, by_node)
@@ -142,27 +143,8 @@ class Barriers:
         coordinates = np.empty((len(xy), self.dimensions))
         for start in range(0, len(xy), _POINTS_AT_ONCE):
             part = slice(start, start + _POINTS_AT_ONCE)
-            coordinates[part] = self._joined(
-                xy[part], *self._locate(xy[part], measured, self._heights)
-            )
+            coordinates[part] = self._joined(xy[part], *self._locate(xy[part], measured))
         return coordinates
 
     def chart(self, xy: Floats) -> Floats:
         return xy
-
-    def _share_leaking(self, samples: Floats, paths: Floats) -> float:
-        """Of the neighbours that a barrier parts, return the share at under half their distance.
-
-        Two places are at least as far apart as their distances from any landmark differ.
-        """
-        xy = samples[:: 1 + len(samples) // _CHECKED_SAMPLES]
-        if len(xy) <= _CHECKED_NEIGHBOURS or len(paths) == 0:
-            return 0.0
-        first = np.repeat(np.arange(len(xy)), _CHECKED_NEIGHBOURS)
-        second = cKDTree(xy).query(xy, _CHECKED_NEIGHBOURS + 1)[1][:, 1:].ravel()
-        reached = self._locate(xy, True, np.nan_to_num(paths.T, posinf=0.0))[0] * self.spacing
-        path = np.abs(reached[first] - reached[second]).max(axis=1) - self.spacing
-        coordinates = self.embed(xy, True)
-        used = np.linalg.norm(coordinates[first] - coordinates[second], axis=1)
-        parted = (path > 2 * np.hypot(*(xy[first] - xy[second]).T)) & (used < self.apart)
-        return float(np.mean(used[parted] < path[parted] / 2)) if parted.any() else 0.0

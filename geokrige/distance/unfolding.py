@@ -8,7 +8,6 @@ x and y held, and a smooth surface that cannot cross a barrier is laid through t
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -26,19 +25,12 @@ _CLOSEST = 2.0  # the spacing of landmarks on a bank, in lattice units, if there
 _GRADING = 0.3  # how much that spacing grows with each unit from the bank
 _LEAST_DETOUR = 1.02  # less is the lattice's own error
 _ROUNDS = 150
+_CHECKED_BANKS = 40
 _NEGLIGIBLE = 0.05  # lattice units
 
 
-@dataclass(frozen=True)
-class Unfolded:
-    """The result at each node, in lattice units."""
-
-    heights: Floats  # (nodes, 0 to 6)
-    paths: Floats  # (landmarks, nodes), along the lattice; infinite between areas
-
-
 def _landmarks(network: Network, wanted: Bools) -> tuple[Ints, Floats]:
-    """Spread landmarks by path length, most densely along the banks, and return their paths."""
+    """Spread landmarks by path length, most densely along the banks, with the paths between."""
     nodes, areas, steps = network.nodes, network.areas, network.steps
     banks = np.flatnonzero(network.is_bank)
     spacing = _CLOSEST + _GRADING * dijkstra(steps, indices=banks, min_only=True)
@@ -55,7 +47,7 @@ def _landmarks(network: Network, wanted: Bools) -> tuple[Ints, Floats]:
         paths[len(chosen)] = found = dijkstra(steps, indices=node)
         chosen.append(node)
         np.minimum(nearest, found, out=nearest)
-    return np.array(chosen, dtype=int), paths[: len(chosen)]
+    return np.array(chosen, dtype=int), paths[: len(chosen), chosen].astype(float)
 
 
 def _detours(xy: Floats, paths: Floats) -> Floats:
@@ -101,17 +93,34 @@ def _surface(network: Network, landmarks: Ints, heights: Floats) -> Floats:
     return np.ascontiguousarray(factors.solve(sides))
 
 
-def unfold(network: Network, wanted: Bools) -> Unfolded:
-    """Lift the areas whose nodes are wanted. Where no path is lengthened, there are no heights."""
+def unfold(network: Network, wanted: Bools) -> Floats:
+    """Return (nodes, heights) for the wanted nodes' areas; none if no path is lengthened."""
     level = np.zeros((len(network.nodes), 0))
     if not network.is_bank.any():
-        return Unfolded(level, level.T)
-    landmarks, paths = _landmarks(network, wanted)
-    xy, between = network.nodes[landmarks], paths[:, landmarks].astype(float)
-    joined = np.isfinite(between)
+        return level
+    landmarks, between = _landmarks(network, wanted)
+    xy, joined = network.nodes[landmarks], np.isfinite(between)
     detours = _detours(xy, np.where(joined, between, 0.0))
     if not (detours > 1).any():
-        return Unfolded(level, paths)
+        return level
     flat = cdist(xy, xy)
     heights = _fit_heights(flat, flat * detours, joined)
-    return Unfolded(_surface(network, landmarks, heights) if heights.size else level, paths)
+    return _surface(network, landmarks, heights) if heights.size else level
+
+
+def share_leaking(network: Network, wanted: Bools, heights: Floats, gap: float) -> float:
+    """Of the close places that a barrier parts, return the share at under half their distance.
+
+    Places are close within the `gap` between samples, and parted if their path is twice as long.
+    The paths are measured afresh, from banks that need not be near any landmark.
+    """
+    banks, gap = np.flatnonzero(network.is_bank & wanted), max(gap, _CLOSEST)
+    random, parted, leaking = np.random.default_rng(0), 0, 0
+    for bank in random.choice(banks, min(len(banks), _CHECKED_BANKS), replace=False):
+        checkpoint()
+        paths = dijkstra(network.steps, indices=bank)
+        flat = np.hypot(*(network.nodes - network.nodes[bank]).T)
+        across = np.flatnonzero((flat < gap) & (paths > 2 * gap) & np.isfinite(paths))
+        used = np.hypot(flat[across], np.linalg.norm(heights[across] - heights[bank], axis=1))
+        parted, leaking = parted + len(across), leaking + int(np.sum(used < paths[across] / 2))
+    return leaking / max(parted, 1)

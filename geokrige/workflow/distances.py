@@ -86,8 +86,8 @@ def choose_space(samples: Samples, shapes: Shapes, frame: Frame, log: Log) -> Sp
     if space.leaking > _MOST_LEAKING:
         log.warn(
             f"The barriers are too many or too intricate to hold everywhere: {space.leaking:.0%} "
-            "of the neighbouring samples that they part count as less than half as far apart as "
-            "they are. Keep the main barriers only, or map smaller regions."
+            "of the close places that they part count as less than half as far apart as they "
+            "are. Keep the main barriers only, or map smaller regions."
         )
     return space
 

@@ -81,6 +81,11 @@ def test_a_pond_smaller_than_the_lattice_is_an_area_of_its_own():
     assert np.linalg.norm(np.subtract(*space.embed(samples))) > space.apart
 
 
+def test_more_barriers_than_the_landmarks_can_hold_are_noticed(faulted):
+    hedges = [middle + np.array([[0, -25], [0, 25]]) for middle in scattered(200, 1)]
+    assert Barriers(Obstacles(hedges), scattered(5000)).leaking > 0.1 > faulted.leaking
+
+
 def test_far_places_are_blank_only_behind_a_barrier():
     space = Barriers(Obstacles([np.array([[5000.0, -9000], [5000, 9000]])]), scattered(50))
     found = space.embed(np.array([[4900.0, 0], [-9000, 0], [5100, 0]]))
