@@ -23,6 +23,8 @@ from .kinds import (
 from .limits import refuse
 from .reading import layer_option
 
+_NOT_APPLYING = ("median", "power", "distance", "barriers", "barriers_layer", "within_mask")
+
 
 class ZonesOptions(JobOptions, Bands):
     """Estimate the mean and the total in each of POLYGONS.
@@ -33,7 +35,7 @@ class ZonesOptions(JobOptions, Bands):
     """
 
     NAME = "zones"
-    UNOFFERED = ("median", "power")
+    UNOFFERED = _NOT_APPLYING
 
     polygons: Source = argument(
         PolygonsIn(), "Zones", "The polygons, in any CRS.", shown="POLYGONS", kw_only=False
@@ -57,7 +59,7 @@ class SimulateOptions(JobOptions, GridRequest, RasterFormat, Estimate):
 
     NAME = "simulate"
     GROUP = "Simulation"
-    UNOFFERED = ("median", "power", "indicator")
+    UNOFFERED = (*_NOT_APPLYING, "indicator")
 
     output: FilePath = argument(
         GEOTIFF, "Simulations", "One in each band.", shown="OUTPUT.tif", kw_only=False
@@ -88,7 +90,7 @@ class SuggestOptions(JobOptions, Estimate):
 
     NAME = "suggest"
     GROUP = "New sites"
-    UNOFFERED = ("median", "power")
+    UNOFFERED = _NOT_APPLYING
 
     output: FilePath = argument(
         PointsOut(), "Sites", "The next sample sites, in order.", shown="OUTPUT", kw_only=False
