@@ -145,9 +145,9 @@ class KrigingInterpolator:
     def solve(self, places: Places) -> Floats:
         """Predict at targets."""
         targets = self.targets(places)
-        # The textbook searches are the ones that get compared with other programs.
-        if places.approximate and self._options.search == "smooth":
-            targets = replace(targets, approximate=True)
+        if places.approximate:  # the textbook searches keep double precision, as other programs do
+            search = self._options.search
+            targets = replace(targets, single=search == "smooth", in_families=search == "nearest")
         sets = self.searcher.find(targets.xy)
         solution = solve(self.problem, sets, targets, self._ready)
         if self.samples.space is not None:  # an area may have no sample, as when folds are held out

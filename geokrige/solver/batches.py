@@ -8,7 +8,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..arrays.ordering import runs
+from ..arrays.stacks import diagonals
 from ..runtime.threads import share_with_idle
+from .families import Families, are_steady, find_families, taken_out
 from .linalg import ROW_GROUP
 from .neighbourhoods import Neighbourhoods
 from .precision import allows_single
@@ -72,34 +74,49 @@ def solve(
 
     `watched` names a site for each target. The site's weight is then added as a last row.
     """
-    if not (targets.approximate and _single_pays(problem, sets)):
+    by_pair = None if watched is not None else _solve_quickly(problem, sets, targets)
+    if by_pair is None:
         by_pair = _solve_pairs(problem, sets, targets, ready, watched)
-    else:
-        by_pair = _solve_pairs(problem, sets, targets, None, watched, single=True)
-        if len(unsure := np.flatnonzero(np.isnan(by_pair[VARIANCE]))):
-            by_pair[:, unsure] = _solve_pairs(problem, sets.only(unsure), targets, ready, watched)
+    elif len(unsure := np.flatnonzero(np.isnan(by_pair[VARIANCE]))):
+        by_pair[:, unsure] = _solve_pairs(problem, sets.only(unsure), targets, ready)
     return sets.blend(by_pair, len(targets.xy))
 
 
-def _single_pays(problem: Problem, sets: Neighbourhoods) -> bool:
-    """Try the sets of a few pairs, so that an ill-conditioned model is not solved twice."""
-    if not allows_single(problem) or len(sets.targets) == 0:
-        return False
+def _solve_quickly(problem: Problem, sets: Neighbourhoods, targets: Targets) -> Floats | None:
+    """Take any shortcut that the targets allow. Pairs that it cannot serve get a NaN variance."""
+    if targets.single and len(sets.targets) and allows_single(problem):
+        trial = _trial(problem, sets, single=True)
+        # A squared pivot is the variance of a sample given the earlier ones, much like a target's.
+        usual_variances = np.median(trial.factor.inverse_pivots(), axis=1) ** -2
+        if np.mean(2 * trial.least_variances < usual_variances) > 0.5:
+            return _solve_pairs(problem, sets, targets, single=True)
+    if targets.in_families and (families := find_families(problem, sets, targets.xy)):
+        trial = _trial(problem, families.sets)
+        if np.mean(are_steady(trial, diagonals(trial.precisions()[0]))) > 0.5:
+            by_pair = np.full((SOLUTION_ROWS, len(sets.targets)), np.nan)
+            found = _solve_pairs(problem, families.sets, targets, families=families)
+            by_pair[:, families.pairs] = found
+            return by_pair
+    return None
+
+
+def _trial(problem: Problem, sets: Neighbourhoods, single: bool = False) -> KrigingSystems:
+    """Factorise the sets of a few pairs, so that an ill-conditioned model is not solved twice."""
     pairs = np.linspace(0, len(sets.targets) - 1, _TRIALS).astype(int)
     members = sets.members[np.unique(np.searchsorted(sets.starts, pairs, "right") - 1)]
-    systems = KrigingSystems(problem, members[:, (members >= 0).any(axis=0)], single=True)
-    # A squared pivot is the variance of a sample given the earlier ones, which is like a target's.
-    usual_variances = np.median(systems.factor.inverse_pivots(), axis=1) ** -2
-    return bool(np.mean(2 * systems.least_variances < usual_variances) > 0.5)
+    widths = (members >= 0).sum(axis=1)
+    members = members[widths <= np.median(widths)]  # a few wide ones would take most of the time
+    return KrigingSystems(problem, members[:, (members >= 0).any(axis=0)], single)
 
 
 def _solve_pairs(
     problem: Problem,
     sets: Neighbourhoods,
     targets: Targets,
-    ready: KrigingSystems | None,
-    watched: Ints | None,
+    ready: KrigingSystems | None = None,
+    watched: Ints | None = None,
     single: bool = False,
+    families: Families | None = None,
 ) -> Floats:
     by_pair = np.empty((SOLUTION_ROWS + (watched is not None), len(sets.targets)))
     starts = sets.starts
@@ -114,6 +131,12 @@ def _solve_pairs(
         pairs = np.minimum(runs(starts[chosen], widths), (starts[chosen] + counts - 1).take(owners))
         served = sets.targets.take(pairs)
         solution = systems.predict(targets, served, owners, pieces)
+        if families is not None:
+            lacking = families.lacking[chosen]
+            windows = owners * lacking.shape[1] + families.windows.take(pairs)
+            parts = [systems.weights(p.systems, targets, p.by_system(served)) for p in pieces]
+            weights = np.concatenate([part.reshape(-1, width) for part in parts])
+            solution[:3] += taken_out(systems, lacking, windows, weights)
         for row, values in zip(by_pair[:SOLUTION_ROWS], solution):
             row[pairs] = values
         if watched is not None:

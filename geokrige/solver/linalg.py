@@ -75,7 +75,7 @@ def factorise(
         step = upper[:, : rows.stop, rows]
         if size <= _SMALL:
             step = np.empty(step.shape, dtype)
-        corner = step[:, rows] = _invert_corner(panel[:, :, :width]).astype(dtype, copy=False)
+        corner = step[:, rows] = invert_corner(panel[:, :, :width]).astype(dtype, copy=False)
         if rows.stop < size:
             np.matmul(corner.transpose(0, 2, 1), panel[:, :, width:], out=upper[:, rows, later])
         if rows.start:
@@ -122,7 +122,7 @@ def _border(size: int) -> Floats:
     return np.kron([[0, 1], [1, 1e150]], np.eye(size))
 
 
-def _invert_corner(matrices: Floats) -> Floats:
+def invert_corner(matrices: Floats) -> Floats:
     """Return inverse(U) of small matrices."""
     count, size, _ = matrices.shape
     if size > _CORNER:
@@ -133,11 +133,11 @@ def _invert_corner(matrices: Floats) -> Floats:
         inverse = np.zeros(matrices.shape, matrices.dtype)
         top, bottom = slice(_BORDERED), slice(_BORDERED, None)
         first, second = inverse[:, top, top], inverse[:, bottom, bottom]
-        first[:] = _invert_corner(matrices[:, top, top])
+        first[:] = invert_corner(matrices[:, top, top])
         above = first.transpose(0, 2, 1) @ matrices[:, top, bottom]
         # With a copy, NumPy does not take its slow path for a matrix times its own transpose.
         explained = above.transpose(0, 2, 1) @ above.copy()
-        second[:] = _invert_corner(matrices[:, bottom, bottom] - explained)
+        second[:] = invert_corner(matrices[:, bottom, bottom] - explained)
         np.matmul(first @ above, -second, out=inverse[:, top, bottom])
         return inverse
     # NumPy cannot invert triangles, but the factor of [[K, I], [I, huge]] holds the inverse.

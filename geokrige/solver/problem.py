@@ -48,4 +48,6 @@ class Targets:
     external: Floats | None = None
     edges: Floats | None = None  # (targets, 2, 2): the two edges of each block
     block_variance: Floats | None = None
-    approximate: bool = False  # whether errors within `precision.BOUND` may be traded for speed
+    # Shortcuts for many targets. With either, rounding depends on the other targets.
+    single: bool = False  # single precision, within `precision.BOUND`
+    in_families: bool = False  # one system for several moving windows

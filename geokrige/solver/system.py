@@ -86,7 +86,7 @@ class KrigingSystems:
         shortest = min((part.range for part in problem.covariance.structures), default=np.inf)
         self._underflows = single and self.sites.radius.max() > shortest
         self.steadied: Bools = np.zeros(len(members), dtype=bool)
-        self._variances = self._sample_variances()
+        self.variances = self._sample_variances()
         self.factor = self._factorise()
 
         self.drift, self.sample_terms = self._drift_terms(local)
@@ -102,7 +102,7 @@ class KrigingSystems:
         self.least_variances = np.zeros(len(members))
         if single:
             standardised = whitened[:, -1] / problem.covariance.unit**0.5
-            self.least_variances = least_variances(self.factor, self._variances, standardised)
+            self.least_variances = least_variances(self.factor, self.variances, standardised)
             self.least_variances[self.steadied] = np.inf
 
     def _drift_terms(self, local: Floats) -> tuple[Drift | None, Floats]:
@@ -155,12 +155,12 @@ class KrigingSystems:
         if not self._full:
             covariances *= self.present[systems, rows, None]
             covariances *= self.present[systems, None, columns]
-        variances = self._variances[systems, rows]
+        variances = self.variances[systems, rows]
         set_diagonals(covariances, variances * (1.0 + extra_nugget) if extra_nugget else variances)
         return covariances
 
     def _try_factorising(self, systems: slice, extra_nugget: float) -> Factor | None:
-        variances = self._variances[systems]
+        variances = self.variances[systems]
         try:
             rows_of = partial(self.covariance_rows, systems, extra_nugget=extra_nugget)
             factor = factorise(rows_of, len(variances), variances.shape[1], self._dtype)
@@ -341,6 +341,17 @@ class KrigingSystems:
         solution[VARIANCE] = 1.0 / precision
         solution[MULTIPLIER] = leverage / precision
         return solution
+
+    def precisions(self) -> tuple[Floats, Floats, Floats]:
+        """Return the whole of P, with P z and the leverages, where the mean is constant."""
+        rows = inverse_rows(self.factor)  # W', (systems, n, n)
+        projected = rows @ self._projector
+        drift_rows = projected[..., :-1]  # W' Q', (systems, n, p)
+        precision = rows @ rows.transpose(0, 2, 1).copy()
+        if self.drift is not None:
+            precision -= drift_rows * drift_rows.transpose(0, 2, 1)
+        dual_weights = projected[..., -1] - (drift_rows @ self.drift_coefficients)[..., 0]
+        return precision, dual_weights, (drift_rows @ self.to_orthonormal).sum(axis=2)
 
     def weights(self, systems: slice, targets: Targets, chosen: Ints) -> Floats:
         """Return (systems, targets, samples) weights for (systems, targets) indices."""

@@ -28,11 +28,11 @@ SHAPES = {
 }
 
 
-def both(xy, values, variogram, targets, block=None, secondary=None, **options):
+def both(xy, values, variogram, targets, block=None, mean=None, noise=None, **options):
     """Return the exact and the approximate solution."""
     order = z_order(xy)
-    samples = Samples(xy[order], values[order], order)
-    model = KrigingInterpolator(samples, secondary, variogram, ModelOptions(**options), None)
+    samples = Samples(xy[order], values[order], order, noise=noise)
+    model = KrigingInterpolator(samples, None, variogram, ModelOptions(**options), mean)
     edges = None if block is None else block * np.eye(2)[None]
     return [model.solve(Places(targets, edges=edges, approximate=flag)) for flag in (False, True)]
 
@@ -102,7 +102,8 @@ def test_only_the_patches_of_nearly_equal_samples_fall_back():
 @pytest.mark.parametrize("search", ["nearest", "global"])
 def test_the_textbook_searches_keep_double_precision(search):
     xy, variogram = scatter(400, 0), Variogram([Structure("exponential", 1, 300)], 0.1)
-    assert_array_equal(*both(xy, simulate(xy, 0), variogram, scatter(300, 1), search=search))
+    exact, found = both(xy, simulate(xy, 0), variogram, scatter(3000, 1) / 3, search=search)
+    assert_allclose(found, exact, rtol=0, atol=1e-12)
 
 
 def test_only_large_float32_maps_are_approximate_and_workers_change_nothing():

@@ -1,0 +1,134 @@
+"""Join moving windows that differ in a few samples, so that one system serves them all.
+
+Each target is kriged from the samples of its whole family. Its weights w on the samples R that its
+own window lacks are then taken out again. With the P of `KrigingSystems.leave_each_out`,
+
+    estimate -= w' inverse(P[R, R]) (P z)[R]
+    variance += w' inverse(P[R, R]) w
+
+The result is the window's own, to rounding.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..arrays.ordering import bounding_box, runs
+from ..arrays.stacks import diagonals, squared_lengths
+from .linalg import invert_corner
+from .neighbourhoods import Neighbourhoods
+from .problem import Problem
+from .system import ESTIMATE, MULTIPLIER, VARIANCE, KrigingSystems
+
+_SIZE = 12  # windows in a family
+_MOST_LACKING = 16  # beyond this, or half of its samples, a window is quicker by itself
+_MOST_PRECISION = 1e5
+
+
+@dataclass(frozen=True)
+class Families:
+    """The families as sets of samples, and what their windows lack."""
+
+    sets: Neighbourhoods
+    pairs: Ints  # for each of their pairs, the windows' pair that it is
+    windows: Ints  # and which of its family's windows it belongs to
+    lacking: Ints  # (families, windows, samples): places in the family's set, then -1s
+
+
+def _close_together(xy: Floats) -> Ints:
+    """Cut places into strips, and those into (families, _SIZE) indices. A few may be left over."""
+    count, (low, high) = len(xy) // _SIZE, bounding_box(xy)
+    width, height = np.maximum(high - low, 1e-9 * np.max(high - low) or 1.0)
+    in_strip = _SIZE * int(np.clip(np.sqrt(count * width / height), 1, count))
+    order = np.argsort(xy[:, 1], kind="stable")[: count * _SIZE]
+    along = np.arange(len(order)) // in_strip + (xy[order, 0] - low[0]) / (2 * width)
+    return order[np.argsort(along, kind="stable")].reshape(count, _SIZE)
+
+
+def find_families(problem: Problem, windows: Neighbourhoods, xy: Floats) -> Families | None:
+    """Join the windows of targets at `xy`, where that is quicker. Others are in no family."""
+    # Which drift terms the samples can support must be decided for each window.
+    plain = not problem.degree and problem.external is None and problem.variable is None
+    if not plain or windows.widths is None or len(windows.counts) < _SIZE:
+        return None
+    joined = _close_together(xy.take(windows.targets[windows.starts], axis=0))
+    members = windows.members.take(joined, axis=0)
+    listed = np.sort(members.reshape(len(joined), -1).astype(np.int32), axis=1)
+    new = listed >= 0
+    new[:, 1:] &= listed[:, 1:] != listed[:, :-1]
+    widths = new.sum(axis=1)
+    most_lacking = widths - windows.widths[joined].min(axis=1)
+    kept = np.flatnonzero(most_lacking <= np.minimum(widths // 2, _MOST_LACKING))
+    if len(kept) == 0:
+        return None
+    joined, members, widths = joined[kept], members[kept], widths[kept]
+    present = np.arange(widths.max()) < widths[:, None]
+    unions = np.full(present.shape, -1)
+    unions[present] = listed[kept][new[kept]]
+
+    counts = windows.counts[joined]
+    pairs = runs(windows.starts[joined].ravel(), counts.ravel())
+    return Families(
+        Neighbourhoods(unions, counts.sum(axis=1), windows.targets.take(pairs), widths=widths),
+        pairs,
+        np.repeat(np.tile(np.arange(_SIZE), len(joined)), counts.ravel()),
+        _lacking(unions, members),
+    )
+
+
+def _lacking(unions: Ints, members: Ints) -> Ints:
+    """List the places in rising (families, samples) that (families, windows, samples) leave out."""
+    (count, width), present = unions.shape, unions >= 0
+    # Each family's samples get keys of their own. An empty place comes last among those.
+    span = unions.max() + 2
+    offsets = span * np.arange(count)[:, None]
+    keys = np.pad(unions, ((0, 0), (0, 1)), constant_values=-1)
+    keys, wanted = (
+        np.where(a < 0, span - 1, a) + offsets for a in (keys, members.reshape(count, -1))
+    )
+    held = np.searchsorted(keys.ravel(), wanted).reshape(members.shape)
+    lacks = np.repeat(np.pad(present, ((0, 0), (0, 1))), _SIZE, axis=0)
+    held += (width + 1) * (np.arange(len(lacks)).reshape(count, -1) - np.arange(count)[:, None])[
+        ..., None
+    ]
+    lacks.ravel()[held] = False
+    sizes = lacks.sum(axis=1)
+    lacking = np.full((len(lacks), max(1, sizes.max())), -1)
+    lacking[np.arange(lacking.shape[1]) < sizes[:, None]] = np.flatnonzero(lacks) % (width + 1)
+    return lacking.reshape(count, _SIZE, -1)
+
+
+def are_steady(systems: KrigingSystems, precisions: Floats) -> Bools:
+    """Say which systems keep about ten digits, given (systems, samples) inverse variances."""
+    largest = precisions.max(axis=1) * systems.variances.max(axis=1)
+    return np.asarray((largest < _MOST_PRECISION) & ~systems.steadied)
+
+
+def taken_out(systems: KrigingSystems, lacking: Ints, windows: Ints, weights: Floats) -> Floats:
+    """Return what to add to the first three rows of a solution; NaN if a system is not steady.
+
+    `lacking` is that of these systems' families. Each pair has one of its windows, counted through
+    all of them, and a row of `weights` on its system's samples.
+    """
+    precision, dual_weights, leverages = systems.precisions()
+    (count, width), size = dual_weights.shape, max(1, (lacking >= 0).any(axis=(0, 1)).sum())
+    steady = are_steady(systems, diagonals(precision))
+    lacking = np.where(steady[:, None, None], lacking[..., :size], -1).reshape(-1, size)
+    rows, real = lacking + width * np.repeat(np.arange(count), _SIZE)[:, None], lacking >= 0
+    among = precision.take(rows[:, :, None] * width + lacking[:, None], mode="clip")
+    if not real.all():
+        among = np.where(real[:, :, None] & real[:, None], among, np.eye(size))
+    inverse = invert_corner(among)  # times its transpose, it is inverse(P[R, R])
+    sides = np.stack([-dual_weights.take(rows), leverages.take(rows)], axis=1) @ inverse
+
+    places = lacking.take(windows, axis=0)
+    weights = weights.take(places + width * np.arange(len(places))[:, None]) * (places >= 0)
+    whitened = np.einsum("ti,tij->tj", weights, inverse.take(windows, axis=0))
+    changes = np.empty((3, len(windows)))
+    changes[[ESTIMATE, MULTIPLIER]] = np.einsum("tj,tkj->kt", whitened, sides.take(windows, axis=0))
+    changes[VARIANCE] = squared_lengths(whitened)
+    changes[:, ~steady.take(windows // _SIZE)] = np.nan
+    return changes
