@@ -12,6 +12,7 @@ import click
 from ..errors import GeokrigeError, OptionError, respell
 from ..options import InterpolateOptions, JobOptions
 from ..runtime.feedback import Feedback
+from .startup import defer_unused_imports
 
 _BAR_WIDTH = 30
 
@@ -65,6 +66,7 @@ def run_job(job: type[JobOptions], as_json: bool, quiet: bool, verbose: bool, **
     try:
         options = job(**given)
         console.stage("Starting")
+        defer_unused_imports()
         from ..io.adapter import run_on_files
 
         variant: Any = None
