@@ -13,6 +13,10 @@ from .samples import Samples
 
 _FITTED = {"sphere": "on the sphere", "barriers": "to paths around barriers"}
 _OPTIONS = {"sphere": "`distance` sphere", "barriers": "the same `barriers` or `within_mask`"}
+_SPHERE_ON_PLANE = (
+    "The `variogram` was fitted on the sphere, and is used on a flat map, whose distances differ. "
+    "For a closer fit, make it with `distance` flat."
+)
 
 
 def distance_of(samples: Samples) -> str | None:
@@ -20,20 +24,25 @@ def distance_of(samples: Samples) -> str | None:
     return None if samples.space is None else samples.space.name
 
 
-def check_distance(options: ModelOptions, variogram: Variogram | None, space: Space | None) -> None:
-    """Refuse a method or a given variogram that is meant for other distances."""
+def check_distance(
+    options: ModelOptions, variogram: Variogram | None, space: Space | None
+) -> list[str]:
+    """Refuse a method or a given variogram that is meant for other distances, or warn of it."""
     for name, why in needing_plane(options):
         refuse(space is not None, name, "these distances", why)
     if variogram is None:
-        return
+        return []
     own = variogram.distance
+    # The sphere can be chosen unasked, and a script that then reuses the fit must go on working.
+    if own == "sphere" and space is None:
+        return [_SPHERE_ON_PLANE]
     if own is not None and (space is None or own != space.name):
         raise GeokrigeError(
             f"The `variogram` was fitted {_FITTED[own]}, and this run measures other distances. "
             f"Run with {_OPTIONS[own]}, or fit again."
         )
     if space is None:
-        return
+        return []
     fault = None
     if variogram.ratio < 1 and not (own and space.has_north):
         fault = "its `angle` and `ratio` describe a flat, open map"
@@ -48,3 +57,4 @@ def check_distance(options: ModelOptions, variogram: Variogram | None, space: Sp
             f"The `variogram` cannot be used with these distances: {fault}. Fit one "
             f"{_FITTED[space.name]}."
         )
+    return []

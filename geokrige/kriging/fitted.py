@@ -71,7 +71,7 @@ class FittedModel:
         scaled = replace(samples, drift=self._scaled(samples.drift))
         self.limits, given = limits, given_variogram(options)
         scaled = replace(scaled, limits=limits_to_model(samples, options, given is None))
-        check_distance(options, given, samples.space)
+        self.warnings += check_distance(options, given, samples.space)
         self.restrained = np.arange(0)  # the spikes that get a nugget of their own
         if is_robust(options, given) and are_decisive(self.spikes):
             self.restrained = self.spikes.index

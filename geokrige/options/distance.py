@@ -55,7 +55,7 @@ class Distances(ModelOptions):
         if self.barriers_layer and self.barriers is None:
             raise OptionError("`barriers_layer` names a layer of `barriers`. Give that file too.")
         if self.distance == "sphere":
-            self.require_sphere("`distance` sphere")
+            self._refuse("`distance` sphere", self.against_sphere)
         if not (wanted := self.barriers_named):
             return
         self._refuse(wanted, self._needing_plane())
@@ -86,10 +86,6 @@ class Distances(ModelOptions):
         """What is in use that cannot work on the sphere, with the reasons."""
         barriers = [(self.barriers_named, "paths around barriers are found on a flat map")]
         return barriers * bool(self.barriers_named) + self._needing_plane()
-
-    def require_sphere(self, wanted: str) -> None:
-        """Refuse what cannot work on the sphere, which `wanted` asks for."""
-        self._refuse(wanted, self.against_sphere)
 
     @staticmethod
     def _refuse(wanted: str, conflicts: list[tuple[str, str]]) -> None:

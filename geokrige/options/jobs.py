@@ -91,7 +91,7 @@ class JobOptions(Reading, Distances, Covariates):
         PointsOut(),
         "Dropped outliers",
         "Write the samples that `outliers` drop leaves out, as a layer or table.",
-        group="Output",
+        group="Input",
     )
     overwrite: bool = flag("Overwrite", "Replace outputs that exist.", group="Run", in_qgis=False)
 

@@ -39,12 +39,11 @@ def sphere_rule(options: Distances) -> SphereRule:
     """Say whether the sphere is wanted, and else what a warning about the plane should advise."""
     if options.distance is not None:
         return SphereRule(always=options.distance == "sphere")
-    saved = None if options.variogram is None else given_variogram(options)
-    if saved is not None and saved.distance == "sphere":
-        options.require_sphere("A `variogram` that was fitted on the sphere")
-        return SphereRule(always=True)
     if conflicts := options.against_sphere:
         return SphereRule(advice=f"`distance` sphere avoids that, but not with {conflicts[0][0]}.")
+    saved = None if options.variogram is None else given_variogram(options)
+    if saved is not None and saved.distance == "sphere":
+        return SphereRule(always=True)
     return SphereRule(if_distorted=options.is_kriging and options.is_automatic)
 
 

@@ -93,7 +93,7 @@ class Algorithm(QgsProcessingAlgorithm):
         arguments = [name for name, option in offered.items() if option.argument]
         outputs = [n for n, option in offered.items() if isinstance(option.kind, kinds.Output)]
         required = ["source", "field", *arguments, *cls.REQUIRED]
-        main = [*required, *cls.MAIN, *outputs]
+        main = [*required, *cls.MAIN, *(n for n in outputs if offered[n].group != "Input")]
         inputs = [name for name in dict.fromkeys([*main, *offered]) if name not in outputs]
         return [Parameter(offered[n], n not in main, n not in required) for n in inputs + outputs]
 

@@ -103,9 +103,10 @@ def test_the_choice_is_said_recorded_and_repeated(tmp_path):
     with rasterio.open(tmp_path / "a.tif") as first, rasterio.open(tmp_path / "b.tif") as second:
         assert (first.read() == second.read()).all()
         assert json.loads(second.tags()["GEOKRIGE_SUMMARY"])["distance"] == "sphere"
-    with pytest.raises(GeokrigeError, match="fitted on the sphere"):
-        geokrige.validate(samples, field="z", variogram=model, distance="flat")
-    with pytest.raises(GeokrigeError, match="fitted on the sphere"):
+    # A script that fits and then asks for what only a flat map has must keep working.
+    flat = geokrige.interpolate(samples, tmp_path / "c.tif", variogram=model, block=True, **options)
+    assert any("fitted on the sphere" in text for text in flat.warnings)
+    with pytest.warns(geokrige.GeokrigeWarning, match="fitted on the sphere"):
         geokrige.Kriging(variogram=model).fit(degrees(places), measured(places))
 
 
