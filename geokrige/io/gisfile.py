@@ -18,7 +18,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from ..arrays import Cells, Ints
 from ..errors import GeokrigeError, counted, quoted
-from ..spatial import stray_text
+from ..spatial.cells import stray_text
 from ..spatial.fields import choices, find_name
 from .files.archives import DataFile
 from .files.integrity import JSON_SUFFIXES, XML_SUFFIXES, check_gis_file, damaged

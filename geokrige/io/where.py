@@ -15,10 +15,10 @@ import numpy as np
 from ..arrays import Bools, Cells
 from ..errors import GeokrigeError, nearest_hint, quoted
 from ..runtime.text import ENCODING_ADVICE, is_western
-from ..spatial import moments
+from ..spatial.cells import moments
+from ..spatial.cells.numbers import is_missing, readings
 from ..spatial.fields import choices, find_name
 from ..spatial.layer import Layer
-from ..spatial.numbers import is_missing, readings
 
 _ALLOWED = (sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION)
 _TEXT = re.compile(r"'([^']*)'")

@@ -20,9 +20,9 @@ from ..options.spelling import command_line
 from ..options.values import ValueKind
 from ..report import write_report
 from ..runtime.feedback import Log
+from ..spatial.cells.nodata import Nodata
 from ..spatial.crs import label
 from ..spatial.layer import Polygons, Raster
-from ..spatial.nodata import Nodata
 from ..values.classes import dtype_for_codes
 from ..values.fitting import Fit, fit_values
 from ..variogram.model import Variogram

@@ -8,11 +8,11 @@ from pathlib import Path
 from ..options.decisions import SimulateOptions
 from ..options.estimates import Estimate
 from ..runtime.feedback import Log
+from ..workflow.deciding.simulating import simulation_job
 from ..workflow.geotiff import RasterOutput
 from ..workflow.gridding import Tiles, choose_dtype, write_map
 from ..workflow.modelling import fit_model, summarise
 from ..workflow.planning import plan_grid
-from ..workflow.simulating import simulation_job
 from ..workflow.summary import Summary
 from ..workflow.validating import quick_check
 from .adapter import Adapter

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from ..options.decisions import ZonesOptions
 from ..runtime.feedback import Log
+from ..workflow.deciding.zoning import estimate_zones, locate_zones
 from ..workflow.modelling import fit_model, summarise
 from ..workflow.points import renamed_fields
 from ..workflow.summary import Summary
 from ..workflow.validating import quick_check
-from ..workflow.zoning import estimate_zones, locate_zones
 from .adapter import Adapter
 from .steps import further_reading, read_samples
 

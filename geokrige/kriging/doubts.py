@@ -13,7 +13,7 @@ from ..runtime.threads import tapering_slices, threaded_map
 from ..search.patches import PATCH_SAMPLES
 from ..search.searcher import ONE_PATCH_SAMPLES
 from ..solver.system import ESTIMATE, VARIANCE
-from ..variogram.blocks import multiscale_subset
+from ..variogram.fits.blocks import multiscale_subset
 from ..variogram.model import Variogram
 from .censored.sites import Sites
 from .fitting import find_variogram

@@ -16,14 +16,14 @@ from ..options.variogram import VariogramRequest
 from ..runtime.threads import Team, single_threaded_blas
 from ..search.trees import build_tree
 from ..solver.drift import term_count
-from ..variogram.blocks import multiscale_subset
-from ..variogram.coregional import fit_coregionalisation, rescale_secondary
 from ..variogram.empirical import sill_ceiling
-from ..variogram.likelihood import Likelihood, Observations
+from ..variogram.fits.blocks import multiscale_subset
+from ..variogram.fits.coregional import fit_coregionalisation, rescale_secondary
+from ..variogram.fits.likelihood import Likelihood, Observations
+from ..variogram.fits.parameters import Scales
+from ..variogram.fits.reml import fit_reml
+from ..variogram.fits.wls import fit_wls
 from ..variogram.model import Structure, Variogram
-from ..variogram.parameters import Scales
-from ..variogram.reml import fit_reml
-from ..variogram.wls import fit_wls
 from .samples import Samples
 from .trend import Trend
 

@@ -10,10 +10,10 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..errors import GeokrigeError, quoted
 from ..options.choices import GEOMETRY_Z
+from .cells.nodata import Nodata, refuse_hidden_codes
+from .cells.numbers import looks_numeric, parse_numbers, split_non_detects
 from .fields import choose_field
 from .layer import Layer
-from .nodata import Nodata, refuse_hidden_codes
-from .numbers import looks_numeric, parse_numbers, split_non_detects
 
 
 @dataclass(frozen=True)

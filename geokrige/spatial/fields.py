@@ -10,8 +10,8 @@ from ..errors import GeokrigeError, listed, nearest_hint, quoted
 from ..options.choices import GEOMETRY_Z
 from ..runtime.text import other_readings
 from .axes import coordinate_names
+from .cells.numbers import looks_numeric
 from .layer import Layer
-from .numbers import looks_numeric
 
 _IDENTIFIER = re.compile(
     r"(f|o|g|object|ogc_f)?id|(point|sample|site|station|well|borehole)[_ ]?(id|no\.?|nr\.?)?"

@@ -7,9 +7,9 @@ from pyproj import CRS
 
 from ..arrays import Floats
 from ..runtime.cancelling import checkpoint
+from .cells.nodata import Nodata
 from .crs import Reprojection, full_turn, near_longitude
 from .layer import Raster
-from .nodata import Nodata
 from .voids import Voids
 
 _WINDOW = 512

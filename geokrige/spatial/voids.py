@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import GeokrigeError, quoted
+from .cells.nodata import Nodata, hidden_code, is_code
 from .layer import Raster
-from .nodata import Nodata, hidden_code, is_code
 
 # Cells change gradually, so a smaller gap gives a long code away than it would among samples.
 _LONG_CODE, _TELLING_GAP = 9999, 0.25

@@ -17,10 +17,10 @@ from ..kriging.samples import Samples
 from ..options import JobOptions
 from ..options.kinds import several
 from ..runtime.feedback import Log
+from ..spatial.cells.nodata import Nodata
 from ..spatial.cleaning import covariate
 from ..spatial.fields import choose_field
 from ..spatial.layer import Layer, Raster
-from ..spatial.nodata import Nodata
 from ..spatial.sampling import RasterSampler
 from .frame import Frame
 

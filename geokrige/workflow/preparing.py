@@ -26,6 +26,7 @@ from ..options import JobOptions
 from ..options.values import kind_of
 from ..runtime.feedback import Log
 from ..search.searcher import check_size
+from ..spatial.cells.nodata import Nodata
 from ..spatial.cleaning import Measurements, located, measurements
 from ..spatial.crs import label
 from ..spatial.datums import Operation
@@ -33,7 +34,6 @@ from ..spatial.labels.classes import Classes
 from ..spatial.labels.groups import series_column
 from ..spatial.layer import Layer, Raster
 from ..spatial.locations import check_locations, missing_crs
-from ..spatial.nodata import Nodata
 from .covariates import DriftFields, DriftRasters
 from .distances import CUT_OFF, NO_SHAPES, Shapes, choose_space, in_space
 from .frame import NEVER, Frame, SphereRule, choose_frame, samples_crs

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from geokrige import Kriging, Structure, Variogram
 from geokrige.runtime.threads import Team
-from geokrige.variogram.likelihood import Likelihood, Observations
+from geokrige.variogram.fits.likelihood import Likelihood, Observations
 
 from ..fields import LOG_ZINC, MEUSE, MEUSE_XY, covariance, layout, scatter, simulate
 

@@ -6,8 +6,8 @@ from scipy import optimize
 
 from geokrige import Kriging, Structure, Variogram
 from geokrige.runtime.threads import Team
-from geokrige.variogram.descent import minimise, squares, with_nudges
-from geokrige.variogram.likelihood import Likelihood, Observations
+from geokrige.variogram.fits.descent import minimise, squares, with_nudges
+from geokrige.variogram.fits.likelihood import Likelihood, Observations
 
 from ..fields import covariance, scatter, simulate
 

@@ -16,9 +16,9 @@ from geokrige import (
     empirical_variogram,
 )
 from geokrige.options.variogram import VariogramRequest
+from geokrige.variogram.fits.parameters import Scales
+from geokrige.variogram.fits.wls import fit_curves
 from geokrige.variogram.matern import matern_correlation
-from geokrige.variogram.parameters import Scales
-from geokrige.variogram.wls import fit_curves
 
 from ..fields import DATA, LOG_ZINC, MEUSE_XY, read, scatter, simulate
 

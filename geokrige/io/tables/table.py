@@ -12,8 +12,8 @@ import numpy as np
 from ...arrays import Cells
 from ...errors import GeokrigeError, quoted
 from ...spatial.axes import coordinate_pairs
+from ...spatial.cells.numbers import Notation, readings
 from ...spatial.fields import matching_names
-from ...spatial.numbers import Notation, readings
 from .angles import is_angle
 
 Row = Sequence[Any]

@@ -15,7 +15,7 @@ from ...options.jobs import PLACEHOLDER, MapFileOptions
 from ...runtime.cancelling import CancelledError, checkpoint
 from ...runtime.feedback import Feedback, Log
 from ...runtime.files import quoted_path, write_failure
-from ...spatial.nodata import Nodata
+from ...spatial.cells.nodata import Nodata
 from ...values.fitting import Fit, fit_values
 from ...workflow.covariates import DriftRasters
 from ...workflow.frame import Frame

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...arrays import Bools, Floats
 from ...runtime.threads import Team, single_threaded_blas
-from ...variogram.blocks import multiscale_subset
-from ...variogram.likelihood import Likelihood, Observations
+from ...variogram.fits.blocks import multiscale_subset
+from ...variogram.fits.likelihood import Likelihood, Observations
+from ...variogram.fits.parameters import Scales
 from ...variogram.model import Structure, Variogram
-from ...variogram.parameters import Scales
 from ...variogram.warp import Warp
 from ..fitting import scales_of
 from ..samples import Samples

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import GeokrigeError, quoted
+from ..cells.nodata import Nodata
 from ..fields import choices, choose_field
 from ..layer import Layer
-from ..nodata import Nodata
 from .entries import labels_of, number_of
 
 MOST_CLASSES = 100

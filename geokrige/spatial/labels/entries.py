@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Cells, Ints
-from ..nodata import Nodata
-from ..numbers import is_missing, readings
+from ..cells.nodata import Nodata
+from ..cells.numbers import is_missing, readings
 
 MISSING = -1
 _USUAL_LABELS = ("none", "nil")  # as in erosion: none, slight, severe

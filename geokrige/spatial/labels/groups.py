@@ -10,9 +10,9 @@ import numpy as np
 
 from ...arrays import Ints
 from ...errors import quoted
-from .. import moments
+from ..cells import moments
+from ..cells.nodata import Nodata
 from ..layer import Layer
-from ..nodata import Nodata
 from .entries import MISSING, labels_of, number_of
 
 _NAME_OF_TIME = re.compile(r"(.*[_ ])?(date|time|timestamp|year|month|week|day|hour|season)")

@@ -9,10 +9,10 @@ from typing import Optional
 
 import numpy as np
 
-from ..arrays import Floats
-from ..options.variogram import VariogramRequest
-from .families import FAMILIES
-from .model import Structure, Variogram, is_smooth, kernel
+from ...arrays import Floats
+from ...options.variogram import VariogramRequest
+from ..families import FAMILIES
+from ..model import Structure, Variogram, is_smooth, kernel
 
 _LEAST_RATIO = 0.05
 _LONGEST_RANGE = 5  # extents; over the data, a longer one is the same line or parabola

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..arrays.stacks import diagonals
+from ...arrays import Floats, Ints
+from ...arrays.stacks import diagonals
+from ..model import Variogram, isotropic_frame, kernel, pseudo_sill, sill_matrices
 from .blocks import Blocks
 from .descent import NUDGE
-from .model import Variogram, isotropic_frame, kernel, pseudo_sill, sill_matrices
 
 # The share of each variance that is added so that very smooth models can be factorised.
 _FLOOR = 1e-10

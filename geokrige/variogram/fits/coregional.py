@@ -11,11 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
-from ..options.variogram import VariogramRequest
+from ...arrays import Floats
+from ...options.variogram import VariogramRequest
+from ..model import Coregionalisation, Variogram
 from .descent import minimise, with_nudges
 from .likelihood import Likelihood, Score
-from .model import Coregionalisation, Variogram
 from .parameters import Scales
 
 _LOG_SILL = (-14.0, 6.0)

@@ -7,22 +7,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..decisions.design import Designer, Stakes
-from ..decisions.joint import ErrorModel
-from ..errors import GeokrigeError, counted, quoted
-from ..kriging.fitted import FittedModel
-from ..kriging.places import Places
-from ..kriging.prediction import Prediction, reordered
-from ..options.decisions import SuggestOptions
-from ..options.grid import GridRequest
-from ..runtime.feedback import Log
-from ..spatial.cleaning import located
-from ..spatial.grid import Tile
-from ..spatial.layer import Layer, Polygons
-from .planning import Plan, plan_grid
-from .points import PointTable, locate_targets
-from .preparing import CleanSamples
+from ...arrays import Bools, Floats, Ints
+from ...decisions.design import Designer, Stakes
+from ...decisions.joint import ErrorModel
+from ...errors import GeokrigeError, counted, quoted
+from ...kriging.fitted import FittedModel
+from ...kriging.places import Places
+from ...kriging.prediction import Prediction, reordered
+from ...options.decisions import SuggestOptions
+from ...options.grid import GridRequest
+from ...runtime.feedback import Log
+from ...spatial.cleaning import located
+from ...spatial.grid import Tile
+from ...spatial.layer import Layer, Polygons
+from ..planning import Plan, plan_grid
+from ..points import PointTable, locate_targets
+from ..preparing import CleanSamples
 
 _NODES_PER_SAMPLE, _FEWEST_NODES, _USUAL_MOST_NODES, _MOST_NODES = 8, 4000, 250_000, 2_000_000
 _FINE_CELLS = 2**16  # across the area, to tell what lies in it

@@ -10,13 +10,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Floats
-from ..arrays.ordering import extent_of
-from ..runtime.cancelling import checkpoint
-from ..runtime.threads import Team
+from ...arrays import Floats
+from ...arrays.ordering import extent_of
+from ...runtime.cancelling import checkpoint
+from ...runtime.threads import Team
+from ..model import Variogram
 from .blocks import conditioning_blocks
 from .descent import Quadratic
-from .model import Variogram
 from .whitening import Changes, Observations, Stack, Whitened
 
 __all__ = ["Likelihood", "Observations", "Score"]

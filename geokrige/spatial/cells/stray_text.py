@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Cells, Ints
-from ..errors import GeokrigeError, quoted
+from ...arrays import Cells, Ints
+from ...errors import GeokrigeError, quoted
 
 _RECORDS_AT_ONCE = 2**16
 # A field that overflowed is filled with asterisks, which GDAL rightly reads as NULL.

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..errors import GeokrigeError, counted
-from ..options.kinds import several
+from ...arrays import Bools, Floats
+from ...errors import GeokrigeError, counted
+from ...options.kinds import several
 from .numbers import readings
 
 _NINES = [10.0**digits - 1 + tail for digits in range(3, 10) for tail in (0, 0.9, 0.99, 0.999)]

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Floats
+from ...arrays import Floats
 
 # Slopes are differences over this step. They are taken of covariances and residuals, which are
 # cheap and smooth, never of a likelihood, whose rounding is large for a smooth model.

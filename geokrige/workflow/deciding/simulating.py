@@ -7,21 +7,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..decisions.joint import ErrorModel
-from ..decisions.simulation import Lattice, Simulator, Window
-from ..kriging.fitted import FittedModel
-from ..kriging.places import Places
-from ..kriging.prediction import normal_of
-from ..options.decisions import SimulateOptions
-from ..options.estimates import Bands
-from ..runtime.feedback import Log
-from ..spatial.cleaning import located
-from ..spatial.grid import Tile
-from .bands import BandMaker
-from .frame import Frame
-from .planning import Plan
-from .tiles import TileJob
+from ...arrays import Floats, Ints
+from ...decisions.joint import ErrorModel
+from ...decisions.simulation import Lattice, Simulator, Window
+from ...kriging.fitted import FittedModel
+from ...kriging.places import Places
+from ...kriging.prediction import normal_of
+from ...options.decisions import SimulateOptions
+from ...options.estimates import Bands
+from ...runtime.feedback import Log
+from ...spatial.cleaning import located
+from ...spatial.grid import Tile
+from ..bands import BandMaker
+from ..frame import Frame
+from ..planning import Plan
+from ..tiles import TileJob
 
 _BANDS_AT_ONCE = 50
 _PROBES = 9  # along each side of the grid

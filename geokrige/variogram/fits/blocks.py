@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats, Ints
-from ..runtime.cancelling import checkpoint
+from ...arrays import Floats, Ints
+from ...runtime.cancelling import checkpoint
 
 SEED = 1988
 _EXACT_SAMPLES = 220

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats
-from ..options.variogram import VariogramRequest
+from ...arrays import Floats
+from ...options.variogram import VariogramRequest
+from ..families import FAMILIES
+from ..model import Variogram, scaled
 from .descent import NUDGE, minimise, with_nudges
-from .families import FAMILIES
 from .likelihood import Likelihood, Score
-from .model import Variogram, scaled
 from .parameters import Parameters, Scales, Term, candidates
 
 # The prior's scale for ln(ratio): axes of 1 : 2 are common, 1 : 5 are rare.

@@ -8,20 +8,20 @@ from collections import Counter
 import numpy as np
 from pyproj import CRS
 
-from ..arrays import Floats
-from ..decisions.quadrature import Outlines
-from ..decisions.zones import LEAST_COVER, ZoneEstimator
-from ..errors import GeokrigeError, counted, quoted
-from ..kriging.fitted import FittedModel
-from ..kriging.suspect_estimates import SuspectEstimates
-from ..options.estimates import Bands
-from ..runtime.feedback import Log
-from ..spatial.cleaning import located
-from ..spatial.crs import label
-from ..spatial.layer import Zones
-from ..spatial.mask import Rings, moved
-from .frame import Frame
-from .preparing import CleanSamples, check_overlap
+from ...arrays import Floats
+from ...decisions.quadrature import Outlines
+from ...decisions.zones import LEAST_COVER, ZoneEstimator
+from ...errors import GeokrigeError, counted, quoted
+from ...kriging.fitted import FittedModel
+from ...kriging.suspect_estimates import SuspectEstimates
+from ...options.estimates import Bands
+from ...runtime.feedback import Log
+from ...spatial.cleaning import located
+from ...spatial.crs import label
+from ...spatial.layer import Zones
+from ...spatial.mask import Rings, moved
+from ..frame import Frame
+from ..preparing import CleanSamples, check_overlap
 
 _NOTICEABLE_SCALE_ERROR = 0.002
 

@@ -8,12 +8,12 @@ from typing import Optional
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import GeokrigeError
-from ..options.variogram import VariogramRequest
+from ...arrays import Floats
+from ...errors import GeokrigeError
+from ...options.variogram import VariogramRequest
+from ..empirical import EmpiricalVariogram, Pairs, default_edges
+from ..model import Variogram, isotropic_frame, scaled
 from .descent import Quadratic, minimise, squares, with_nudges
-from .empirical import EmpiricalVariogram, Pairs, default_edges
-from .model import Variogram, isotropic_frame, scaled
 from .parameters import Parameters, Scales, Term, candidates
 
 DIRECTIONS = (0.0, 45.0, 90.0, 135.0)

@@ -12,8 +12,8 @@ from numbers import Real
 
 import numpy as np
 
-from ..arrays import Bools, Cells, Floats
-from ..errors import GeokrigeError, counted, listed, quoted
+from ...arrays import Bools, Cells, Floats
+from ...errors import GeokrigeError, counted, listed, quoted
 
 _MISSING = frozenset(
     {

@@ -1,0 +1,1 @@
+"""Fit a variogram, by likelihood or by least squares."""

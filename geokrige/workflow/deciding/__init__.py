@@ -1,0 +1,1 @@
+"""The steps of the jobs that answer decisions: zones, simulations and new sites."""
