@@ -18,6 +18,7 @@ from geokrige.arrays import Floats
 from .inputs import NUGGET, RANGE, SIDE, Points
 
 _PEERS = Path(__file__).parent / "peers"
+_MODEL = ["--model", "exponential", "--psill", 1, "--range", RANGE, "--nugget", NUGGET]
 _PYKRIGE_POINTS = 20_000  # it holds several samples x samples arrays
 # A forked child starts with its parent's peak memory, so a small process does the launching.
 _LAUNCHER = """
@@ -70,10 +71,17 @@ def geokrige(
     """Return geokrige's command for a job."""
     output = points.folder / "geokrige.tif"
     source = [points.saved_as(suffix), *["--src-crs", "EPSG:3310"] * (suffix == ".csv")]
-    model = ["--model", "exponential", "--psill", 1, "--range", RANGE, "--nugget", NUGGET]
     grid = ["--field", "value", "--bounds", 0, 0, SIDE, SIDE, "--res", SIDE / cells, "--overwrite"]
     command = [sys.executable, "-m", "geokrige", "grid", *source, output, *grid]
-    return Program(name, [*command, *([] if fit else model), *extra], output, cells)
+    return Program(name, [*command, *([] if fit else _MODEL), *extra], output, cells)
+
+
+def at_targets(points: Points, targets: Points) -> Program:
+    """Return geokrige's command for estimates at the rows of a table."""
+    output = points.folder / "estimates.csv"
+    command = [sys.executable, "-m", "geokrige", "predict", points.csv, targets.csv, output]
+    options = ["--field", "value", "--src-crs", "EPSG:3310", "--overwrite", *_MODEL]
+    return Program(f"predict, {targets.count:,} CSV targets", [*command, *options], output, 0)
 
 
 def peers(points: Points, cells: int = 1000) -> dict[str, Program | str]:

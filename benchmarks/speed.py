@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import compileall
+import os
 import statistics
 import tempfile
 import time
@@ -27,14 +28,16 @@ from geokrige.workflow.geotiff import RasterOutput
 from geokrige.workflow.tiles import TileResult
 
 from .inputs import NUGGET, RANGE, SIDE, Points, small_mask
-from .programs import Program, geokrige, peers
+from .programs import Program, at_targets, geokrige, peers
 
 _ROWS = (137, 402, 650, 891)  # of 1000, along which the gap to global kriging is measured
 _PEER_SECONDS = 75
 _COSTLY_OPTIONS = (
     "",
     "--transform normal-score",
+    "--dtype float64",
     "--block",
+    "--search nearest",
     "--search nearest --radius 300",
     "--search nearest --sectors 4",
     "--model matern --smoothness 1",
@@ -52,6 +55,9 @@ def compare(
 ) -> None:
     """Run programs in turn, `runs` times over, and print a table of medians."""
     rivals = peers(points) if with_peers else {}
+    if os.environ.get("FASTEST_PEER_ONLY"):
+        fastest_known = "PyKrige" if points.count <= MAX_GLOBAL_SAMPLES else "SAGA"
+        rivals = {name: rival for name, rival in rivals.items() if name == fastest_known}
     programs = ours + [rival for rival in rivals.values() if isinstance(rival, Program)]
     exact = None
     if points.count <= MAX_GLOBAL_SAMPLES and with_peers:
@@ -85,28 +91,26 @@ def compare(
             print(f"| {name} ({reason}) | | | | | |")
 
 
+def _usual_runs(points: Points, *suffixes: str) -> list[Program]:
+    return [
+        geokrige("geokrige, no options", points, fit=True),
+        *(geokrige(f"The same, from {end}", points, fit=True, suffix=end) for end in suffixes),
+        geokrige("geokrige, given model", points),
+    ]
+
+
 def main_job(folder: Path, runs: int) -> None:
     """10,000 points, with each search and input format."""
     points = Points(folder, "uniform", 10_000)
-    ours = [
-        geokrige("geokrige", points),
-        geokrige("geokrige, from a shapefile", points, suffix=".shp"),
-        geokrige("geokrige, from a GeoPackage", points, suffix=".gpkg"),
-        geokrige("geokrige, 32 nearest", points, "--search", "nearest", "--neighbors", 32),
-        geokrige("geokrige, automatic fit", points, fit=True),
-    ]
+    nearest = geokrige("geokrige, given model, 32 nearest", points, "--search", "nearest")
+    ours = [*_usual_runs(points, ".shp", ".gpkg"), nearest]
     compare("10,000 points to 1000 x 1000 cells", points, ours, runs)
 
 
 def million(folder: Path, runs: int) -> None:
     """1,000,000 points."""
     points = Points(folder, "uniform", 1_000_000)
-    ours = [
-        geokrige("geokrige", points),
-        geokrige("geokrige, from a shapefile", points, suffix=".shp"),
-        geokrige("geokrige, from a GeoPackage", points, suffix=".gpkg"),
-        geokrige("geokrige, automatic fit", points, fit=True),
-    ]
+    ours = _usual_runs(points, ".shp", ".gpkg")
     compare("1,000,000 points to 1000 x 1000 cells", points, ours, runs)
 
 
@@ -114,13 +118,14 @@ def layouts(folder: Path, runs: int) -> None:
     """Clustered and survey-line samples."""
     for layout, count in product(("clustered", "lines"), (10_000, 1_000_000)):
         points = Points(folder, layout, count)
-        compare(f"{count:,} points, {layout}", points, [geokrige("geokrige", points)], runs)
+        compare(f"{count:,} points, {layout}", points, _usual_runs(points), runs)
 
 
 def options(folder: Path, runs: int) -> None:
     """The options that cost the most time."""
     points = Points(folder, "uniform", 10_000)
     ours = [geokrige(text or "None", points, *text.split()) for text in _COSTLY_OPTIONS]
+    ours.append(at_targets(points, Points(folder, "uniform", 1_000_000)))
     compare("10,000 points to 1000 x 1000 cells, with options", points, ours, runs, False)
 
 
