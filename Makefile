@@ -6,7 +6,7 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
 demo: $(VENV)/.has-base
 	mkdir -p demo
-	$(BIN)/geokrige grid sample_shapefiles/meuse.shp demo/zinc.tif --field zinc --transform log \
+	$(BIN)/geokrige grid sample_shapefiles/meuse.shp demo/zinc.tif --field zinc \
 		--mask sample_shapefiles/meuse_outline.shp --report demo/zinc.html --overwrite
 	@echo "The map is $(CURDIR)/demo/zinc.tif. Open demo/zinc.html in a browser to see it."
 

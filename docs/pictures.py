@@ -1,4 +1,4 @@
-"""Run the example in decisions.md and draw its pictures: python docs/pictures.py."""
+"""Draw the pictures of the README and of decisions.md: python docs/pictures.py."""
 
 from __future__ import annotations
 
@@ -50,6 +50,13 @@ def draw() -> dict[str, Figure]:
         (estimate, variance, chance), bands = kriged.read(), simulated.read([1, 2, 3])
         extent = np.array(kriged.bounds)[[0, 2, 1, 3]]
 
+    meuse, axes = panels("Estimate of zinc, mg/kg", "Standard error, mg/kg")
+    for panel, cells, colours in zip(
+        axes, (estimate, np.sqrt(variance)), ("viridis", "magma_r"), strict=True
+    ):
+        meuse.colorbar(panel.imshow(cells, extent=extent, cmap=colours), shrink=0.8)
+        panel.plot(*geopandas.read_file(MEUSE).get_coordinates().T.to_numpy(), "w.", markersize=3)
+
     zones, axes = panels("Mean zinc, mg/kg", "Probability that the mean is above 500")
     means, edges = geopandas.read_file("means.gpkg"), {"edgecolor": "grey", "linewidth": 0.4}
     means.plot("mean", ax=axes[0], legend=True, **edges)
@@ -73,7 +80,7 @@ def draw() -> dict[str, Figure]:
         ):
             disc = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.6}
             panel.text(x, y, order + 1, ha="center", va="center", fontsize=7, bbox=disc)
-    return {"zones": zones, "simulations": simulations, "sites": sites}
+    return {"meuse": meuse, "zones": zones, "simulations": simulations, "sites": sites}
 
 
 if __name__ == "__main__":
