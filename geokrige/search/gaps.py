@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats
 from ..arrays.ordering import bounding_box
-from ..arrays.stacks import squared_lengths
+from ..arrays.stacks import row_products, squared_lengths
 
 _NEIGHBOUR = 4  # the spacing of samples is the distance to this neighbour
 _SPACINGS_MEASURED = 8
@@ -57,14 +57,15 @@ def is_thin(samples: Floats) -> Bools:
     """Say whether each patch's samples lie nearly on one line."""
     points = samples.view(complex)[..., 0]
     points = points - points.mean(axis=1, keepdims=True)
-    difference, total = np.abs((points * points).sum(axis=1)), (np.abs(points) ** 2).sum(axis=1)
+    difference, total = np.abs(row_products(points, points)), squared_lengths(points.view(float))
     return np.asarray(total - difference < _THIN * (total + difference))
 
 
 def is_lopsided(samples: Floats) -> Bools:
     """Say whether each patch's samples lie mostly on one side of its centre."""
-    squared_offset = squared_lengths(samples.mean(axis=1))
-    return np.asarray(squared_offset > _LOPSIDED**2 * squared_lengths(samples).mean(axis=1))
+    squared_offset = np.abs(samples.view(complex)[..., 0].mean(axis=1)) ** 2
+    mean_square = squared_lengths(samples.reshape(len(samples), -1)) / samples.shape[1]
+    return np.asarray(squared_offset > _LOPSIDED**2 * mean_square)
 
 
 def lie_on_lines(tree: cKDTree, probes: Floats) -> bool:
