@@ -18,7 +18,7 @@ class Places:
     edges: Floats | None = None  # (targets or 1, 2, 2): the two edge vectors of a block
     measured: bool = False  # whether they are samples, which may lie just on land
     embedded: Floats | None = None  # in the samples' space, once known; NaN where no path leads
-    approximate: bool = False  # whether errors far below the standard error may buy speed
+    approximate: bool = False  # whether the solver may take its shortcuts; see `Targets`
 
     @property
     def coordinates(self) -> Floats:

@@ -25,6 +25,8 @@ from .system import ESTIMATE, MULTIPLIER, VARIANCE, KrigingSystems
 
 _SIZE = 12  # windows in a family
 _MOST_LACKING = 16  # beyond this, or half of its samples, a window is quicker by itself
+_MOST_TARGETS = 10  # for each window; with more, factorising is not what takes the time
+_WIDEST = 128  # window, which bounds the memory for weights
 _MOST_PRECISION = 1e5
 
 
@@ -53,6 +55,8 @@ def find_families(problem: Problem, windows: Neighbourhoods, xy: Floats) -> Fami
     # Which drift terms the samples can support must be decided for each window.
     plain = not problem.degree and problem.external is None and problem.variable is None
     if not plain or windows.widths is None or len(windows.counts) < _SIZE:
+        return None
+    if windows.counts.mean() > _MOST_TARGETS or windows.members.shape[1] > _WIDEST:
         return None
     joined = _close_together(xy.take(windows.targets[windows.starts], axis=0))
     members = windows.members.take(joined, axis=0)
@@ -89,12 +93,9 @@ def _lacking(unions: Ints, members: Ints) -> Ints:
     keys, wanted = (
         np.where(a < 0, span - 1, a) + offsets for a in (keys, members.reshape(count, -1))
     )
-    held = np.searchsorted(keys.ravel(), wanted).reshape(members.shape)
+    held = np.searchsorted(keys.ravel(), wanted) - (width + 1) * np.arange(count)[:, None]
     lacks = np.repeat(np.pad(present, ((0, 0), (0, 1))), _SIZE, axis=0)
-    held += (width + 1) * (np.arange(len(lacks)).reshape(count, -1) - np.arange(count)[:, None])[
-        ..., None
-    ]
-    lacks.ravel()[held] = False
+    lacks.ravel()[held.reshape(len(lacks), -1) + np.arange(0, lacks.size, width + 1)[:, None]] = 0
     sizes = lacks.sum(axis=1)
     lacking = np.full((len(lacks), max(1, sizes.max())), -1)
     lacking[np.arange(lacking.shape[1]) < sizes[:, None]] = np.flatnonzero(lacks) % (width + 1)
