@@ -19,8 +19,9 @@ from ..arrays import Floats, Ints
 from ..arrays.ordering import bounding_box, extent_of
 from ..arrays.stacks import diagonals, squared_lengths
 from ..kriging.prediction import Prediction, normal_of
+from ..runtime.blas_threads import single_threaded_blas
 from ..runtime.cancelling import checkpoint
-from ..runtime.threads import single_threaded_blas, threaded_map
+from ..runtime.threads import threaded_map
 from ..search.trees import build_tree
 from ..solver.problem import Targets
 from .joint import ErrorModel, JointSystems, distances
@@ -160,11 +161,7 @@ class Designer:
         if len(free) == 0:
             return _Best(-np.inf, -1, nodes, np.zeros(len(nodes)))
         sites = sites[squared_lengths(xy[sites] - cluster.centre) <= cluster.radius**2]
-        if cluster.members is None:
-            assert self._system is not None
-            system = self._system
-        else:
-            system = JointSystems(errors.problem, cluster.members[None])
+        system = self._system or JointSystems(errors.problem, np.asarray(cluster.members)[None])
         rows, taken = np.append(sites, free), len(sites)
         each = system.whitened(*system.sides(self._candidates, rows))
         among = system.prior(distances(xy[rows], xy[rows])) - each.jointly_explained

@@ -48,11 +48,10 @@ def locate_zones(zones: Zones, crs: CRS | None, clean: CleanSamples, log: Log) -
 
 def _areas(parts: Rings, frame: Frame) -> Floats:
     """Return square metres: in the working CRS, or on the ellipsoid where that CRS distorts."""
-    if frame.working is None or abs(frame.scale_error) < _NOTICEABLE_SCALE_ERROR:
+    crs = frame.working
+    angles, ellipsoid = (None, None) if crs is None else (crs.geodetic_crs, crs.get_geod())
+    if angles is None or ellipsoid is None or abs(frame.scale_error) < _NOTICEABLE_SCALE_ERROR:
         return Outlines.of(parts, np.eye(2)).areas
-    angles, ellipsoid = frame.working.geodetic_crs, frame.working.get_geod()
-    assert angles is not None
-    assert ellipsoid is not None
     degrees = math.degrees(angles.axis_info[0].unit_conversion_factor)
     areas = [
         [abs(ellipsoid.polygon_area_perimeter(*(degrees * ring.T))[0]) for ring in part]
