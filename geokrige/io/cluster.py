@@ -9,8 +9,8 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from ..errors import GeokrigeError, quoted
+from ..runtime.blas_threads import single_threaded_blas
 from ..runtime.cancelling import checkpoint
-from ..runtime.threads import single_threaded_blas
 from ..workflow.tiles import TileJob, TileOrder, TileResult
 
 try:

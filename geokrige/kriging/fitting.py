@@ -13,7 +13,8 @@ from ..arrays.ordering import extent_of
 from ..errors import GeokrigeError, OptionError, counted
 from ..options.limits import refuse
 from ..options.variogram import VariogramRequest
-from ..runtime.threads import Team, single_threaded_blas
+from ..runtime.blas_threads import single_threaded_blas
+from ..runtime.threads import Team
 from ..search.trees import build_tree
 from ..solver.drift import term_count
 from ..variogram.empirical import sill_ceiling

@@ -9,7 +9,8 @@ from itertools import product
 import numpy as np
 
 from ...arrays import Bools, Floats
-from ...runtime.threads import Team, single_threaded_blas
+from ...runtime.blas_threads import single_threaded_blas
+from ...runtime.threads import Team
 from ...variogram.fits.blocks import multiscale_subset
 from ...variogram.fits.likelihood import Likelihood, Observations
 from ...variogram.fits.parameters import Scales
