@@ -13,7 +13,7 @@ from ..errors import listed, respell
 from ..options import JobOptions, kinds
 from ..options.declaring import Option
 from ..options.spelling import explanation, flag_of, placeholder
-from .console import UsageFailure, run_job
+from .console import run_job, warn
 
 _FILE = click.Path(path_type=Path, readable=False)
 _PRINTING = {
@@ -53,13 +53,13 @@ def _parsing(kind: kinds.Kind) -> dict[str, Any]:
 
 
 def _only_value(_context: click.Context, parameter: click.Parameter, values: Any) -> Any:
-    """Refuse a second value, which click would take in place of the first."""
-    if any(value != values[0] for value in values[1:]):
-        raise UsageFailure(
+    """Take the last value, as scripts that override a default rely on, but never in silence."""
+    if any(value != values[-1] for value in values):
+        warn(
             f"{parameter.opts[-1]} is given {len(values)} times ({listed(values)}), and takes one "
-            "value. Keep one."
+            "value. Only the last is used."
         )
-    return values[0] if values else None
+    return values[-1] if values else None
 
 
 def _parameter(option: Option) -> click.Parameter:

@@ -26,6 +26,11 @@ def _as_flags(text: str) -> str:
     return respell(text, flags.get)
 
 
+def warn(text: str) -> None:
+    """Print a warning."""
+    click.echo(f"{click.style('Warning:', fg='yellow')} {_as_flags(text)}", err=True)
+
+
 class _Console:
     def __init__(self, quiet: bool, verbose: bool) -> None:
         self.verbose = verbose
@@ -51,7 +56,7 @@ class _Console:
 
     def warn(self, text: str) -> None:
         self.show("")
-        click.echo(f"{click.style('Warning:', fg='yellow')} {_as_flags(text)}", err=True)
+        warn(text)
 
 
 class UsageFailure(click.ClickException):

@@ -58,7 +58,6 @@ def test_summary_json_quiet_and_verbose(out):
     [
         ("--field zink", 1, "Did you mean 'zinc'? Set --field"),
         ("--variogram absent.json", 1, "does not exist"),
-        ("--res 50 --res 100", 2, "--res is given 2 times (50.0, 100.0)"),
         ("--co ZLEVEL=1 --co zlevel=9", 2, "two values"),
         ("--res 0", 2, "--res is '0.0'"),
         ("--res nan", 2, "--res is 'nan'"),
@@ -207,6 +206,12 @@ def test_python_takes_the_commands_options(name, kind):
     parameters = inspect.signature(getattr(geokrige, kind)).parameters.values()
     keywords = {p.name for p in parameters if p.kind == p.KEYWORD_ONLY}
     assert flags - {"as_json", "quiet", "verbose", "version"} == keywords
+
+
+def test_a_repeated_option_still_overrides_but_with_a_warning(out):
+    result = run("grid", MEUSE_FILE, out, "--field elev --res 50 --res 100 --json")
+    assert "--res is given 2 times (50.0, 100.0)" in result.stderr
+    assert json.loads(result.stdout)["grid"]["res"] == [100, 100]
 
 
 def test_mean_warns_when_the_edges_decide_it():
