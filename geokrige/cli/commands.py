@@ -54,7 +54,7 @@ def _parsing(kind: kinds.Kind) -> dict[str, Any]:
 
 def _only_value(_context: click.Context, parameter: click.Parameter, values: Any) -> Any:
     """Take the last value, as scripts that override a default rely on, but never in silence."""
-    if any(value != values[-1] for value in values):
+    if any(value != values[-1] for value in values[:-1]):
         warn(
             f"{parameter.opts[-1]} is given {len(values)} times ({listed(values)}), and takes one "
             "value. Only the last is used."
