@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..arrays.headings import common_heading
 from ..arrays.ordering import extent_of
 from ..errors import GeokrigeError, OptionError, counted
 from ..options.limits import refuse
@@ -30,6 +31,8 @@ from .trend import Trend
 
 LEAST_SAMPLES = 5  # with a constant mean; each further term of the mean needs one more
 _FITTED_SAMPLES = 3000
+_AROUND = 4  # neighbours; so many cancel on a square lattice
+_ON_LINES = 0.5
 
 
 def residuals(samples: Samples, degree: int) -> tuple[Floats, Trend]:
@@ -60,9 +63,12 @@ def _observations(samples: Samples, rest: Floats, trend: Trend, size: int) -> Ob
 
 
 def scales_of(data: Observations) -> Scales:
-    """Measure the samples' spacing, extent and variance."""
-    spacing = float(np.median(build_tree(data.xy).query(data.xy, [2])[0]))
-    return Scales(spacing, extent_of(data.xy), float(np.var(data.values)), data.xy.shape[1])
+    """Measure the samples' spacing, extent and variance, and the heading of any lines."""
+    xy = data.xy
+    distances, nearest = build_tree(xy).query(xy, min(1 + _AROUND, len(xy)))
+    spacing = float(np.median(distances[:, 1]))
+    heading = common_heading(xy[nearest[:, 1:]] - xy[:, None], _ON_LINES)
+    return Scales(spacing, extent_of(xy), float(np.var(data.values)), xy.shape[1], heading)
 
 
 def _fit_one(

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from ..arrays import Floats
+from ..arrays.headings import common_heading
 from ..arrays.ordering import sorted_order
 from ..kriging.fitted import FittedModel
 from ..kriging.samples import Samples
@@ -12,7 +11,7 @@ from ..search.trees import build_tree
 
 _EXTREME_RATIO = 0.25
 _ALONG = 15.0  # degrees
-_STRAIGHT = 0.7  # the length of the mean of the doubled directions
+_STRAIGHT = 0.7
 _MOST_STEPS = 20_000
 
 
@@ -23,7 +22,8 @@ def check_passes(model: FittedModel) -> list[str]:
         return []
     if not model.fitted or model.options.ratio is not None:
         return []
-    headings = [_common_heading(steps) for steps in _steps(model.samples)]
+    found = (common_heading(steps, _STRAIGHT) for steps in _steps(model.samples))
+    headings = [heading for heading in found if heading is not None]
     if not any(abs((variogram.angle - heading + 90) % 180 - 90) < _ALONG for heading in headings):
         return []
     return [
@@ -41,9 +41,3 @@ def _steps(samples: Samples) -> tuple[Floats, Floats]:
     nearest = build_tree(xy).query(xy[::stride], [2])[1][:, 0]
     order = sorted_order(samples.rows - samples.rows.min())
     return xy[nearest] - xy[::stride], xy[order[1::stride]] - xy[order[:-1:stride]]
-
-
-def _common_heading(steps: Floats) -> float:
-    """Return the direction, either way, that most steps share; NaN if there is none."""
-    mean = np.exp(2j * np.arctan2(steps[:, 0], steps[:, 1])).mean()
-    return float(np.degrees(np.angle(mean)) / 2) if abs(mean) > _STRAIGHT else np.nan

@@ -126,3 +126,16 @@ def test_cokriging_with_no_shared_places_and_any_units(search, factor):
     assert errors[1] < 0.8 * errors[0]
     assert np.sign(sum(joint.variogram.secondary.cross_psills)) == np.sign(factor)
     assert joint.predict(xy[:60]).estimate == pytest.approx(shared[:60], abs=1e-8)
+
+
+@pytest.mark.parametrize("angle", [90, 70])
+def test_finds_a_pattern_that_runs_across_distant_transects(angle):
+    """Along a transect the field forgets itself within half the gap to the next."""
+    xy = np.mgrid[0:720:60, 0:120:4].reshape(2, -1).T * 1.0
+    for seed in range(3):
+        values = simulate(xy, seed, nugget=0.05, reach=500, angle=angle, ratio=0.05)
+        found = Kriging().fit(xy, values).variogram
+        assert found.ratio < 0.15
+        assert found.angle == pytest.approx(angle, abs=3)
+        plain = Kriging().fit(xy, simulate(xy, seed, nugget=0.05, reach=25)).variogram
+        assert plain.ratio > 0.4

@@ -43,6 +43,7 @@ class Scales:
     extent: float
     variance: float
     dimensions: int = 2
+    heading: float | None = None  # of the lines that the samples lie along, in degrees from north
 
 
 class Parameters:
@@ -141,12 +142,28 @@ class Parameters:
             grid += [tuple(self.vector(guess | {"nugget": n})) for n in self._first_nuggets(guess)]
         return np.array(list(dict.fromkeys(grid)))
 
+    def starts_across(self, isotropic: dict[str, float], heading: float) -> Floats:
+        """Return first guesses that are the same along lines, but reach far across them."""
+        grid, nugget = [], self.variogram(self.vector(isotropic)).nugget
+        for ratio, turn in product((0.2, _LEAST_RATIO), np.radians(np.arange(30, 151, 10))):
+            doubled, stretch = 2 * (math.radians(heading) + turn), -math.log(ratio)
+            longer = math.log(ratio * math.cos(turn) ** 2 + math.sin(turn) ** 2 / ratio) / 2
+            guess = {name: at + longer * name.startswith("range") for name, at in isotropic.items()}
+            guess["stretch_north"] = stretch * math.cos(doubled)
+            guess["stretch_diagonal"] = stretch * math.sin(doubled)
+            grid.append(self.vector(guess | {"nugget": self._free_nugget(guess, nugget)}))
+        return np.array(grid)
+
     def _first_nuggets(self, guess: dict[str, float]) -> list[float]:
         """Return a small and a large one, and a share of the variance if that is far larger.
 
         It is where samples come in close pairs, since the structures are tiny at their spacing.
         """
         small, large = 0.65, 3.4
-        unit = self.variogram(self.vector(guess | {"nugget": math.log(2)})).nugget
-        share = math.log1p(0.2 * self.scales.variance / unit) if unit else 0.0
+        share = self._free_nugget(guess, 0.2 * self.scales.variance)
         return [small, large, share] if share > large + 1.5 else [small, large]
+
+    def _free_nugget(self, guess: dict[str, float], nugget: float) -> float:
+        """Return the free value that gives a guess this nugget."""
+        unit = self.variogram(self.vector(guess | {"nugget": math.log(2)})).nugget
+        return math.log1p(nugget / unit) if unit else 0.0

@@ -55,13 +55,37 @@ class _Fitter:
         needed: float = math.inf,
     ) -> Fitted:
         """Fit from an earlier fit or a coarse grid. Give up if the needed cost is out of reach."""
-        # Known error variances do not scale with the sills, so the height has no closed form.
-        parameters = Parameters(terms, request, self.scales, not self.likelihood.has_noise)
+        parameters = self._parameters(terms, request)
         if start is None:
-            thin, grid = self.likelihood.thinned(), parameters.starts()
-            first = grid[np.argmin([self._score(thin, parameters, at[None]).cost for at in grid])]
-        else:
-            first = parameters.vector(start.free)
+            grid = parameters.starts()
+            return self._descend(parameters, grid[self._likeliest(parameters, grid)], needed)
+        return self._descend(parameters, parameters.vector(start.free), needed)
+
+    def fit_across_lines(
+        self, terms: tuple[Term, ...], request: VariogramRequest, isotropic: Fitted
+    ) -> Fitted | None:
+        """Look for a pattern that runs across the lines of a survey.
+
+        An isotropic fit takes its range from along the lines. If that is too short to reach the
+        next line, the likelihood has no slope that would lead to such a pattern.
+        """
+        if self.scales.heading is None:
+            return None
+        parameters = self._parameters(terms, request)
+        across = parameters.starts_across(isotropic.free, self.scales.heading)
+        grid = np.vstack([parameters.vector(isotropic.free), across])
+        chosen = self._likeliest(parameters, grid)
+        return self._descend(parameters, grid[chosen], math.inf) if chosen else None
+
+    def _parameters(self, terms: tuple[Term, ...], request: VariogramRequest) -> Parameters:
+        # Known error variances do not scale with the sills, so the height has no closed form.
+        return Parameters(terms, request, self.scales, not self.likelihood.has_noise)
+
+    def _likeliest(self, parameters: Parameters, grid: Floats) -> int:
+        thin = self.likelihood.thinned()
+        return int(np.argmin([self._score(thin, parameters, at[None]).cost for at in grid]))
+
+    def _descend(self, parameters: Parameters, first: Floats, needed: float) -> Fitted:
         best, score = minimise(
             lambda at: self._score(self.likelihood, parameters, with_nudges(at)),
             first,
@@ -136,15 +160,19 @@ def fit_reml(
         return fits[best].variogram
     fitter.dispersion = fits[best].dispersion
 
-    leader = fits[best]
+    leader, across = fits[best], None
     if open_question:
         stretched = fitter.fit(best, request, leader)
+        across = fitter.fit_across_lines(best, request, leader)
         leader = stretched if fitter.supports(stretched, leader) else leader
+        # The best of many directions gains a little by chance.
+        if across is not None and across.cost < leader.cost - _HOPELESS * fitter.dispersion:
+            leader = across
     shared = replace(request, angle=leader.variogram.angle, ratio=leader.variogram.ratio)
     if leader.variogram.ratio < 1 or not open_question:
         reach = _HOPELESS * fitter.dispersion + _DOUBT * abs(fits[best].cost - leader.cost)
         others = {
-            terms: fit
+            terms: leader if leader is across else fit
             for terms, fit in fits.items()
             if terms != best and fit.cost < fits[best].cost + reach
         }
