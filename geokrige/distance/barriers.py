@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import bounding_box
 from ..errors import GeokrigeError
 from .network import Network
+from .surface import Surface
 from .unfolding import share_leaking, unfold
 from .walls import Obstacles, Walls, clipped
 
@@ -18,7 +18,6 @@ _OPEN_NODES, _MOST_NODES, _MOST_BANK_NODES = 20_000, 1_000_000, 15_000
 _MARGINS = 0.1, 0.5  # of the samples' extent: the least, and the most that barriers can add
 _ASHORE = 0.02  # of the samples' extent: how far inland a sample is taken for a position error
 _APART = 1000.0  # diagonals of the lattice, which no range reaches
-_DEEPEST_NOOK = 2.0  # lattice units
 _POINTS_AT_ONCE = 2**15
 _PROBES = 5000
 
@@ -80,8 +79,7 @@ class Barriers:
                 "The `barriers` cover the whole area. They are what influence must go around; to "
                 "keep it inside polygons, give those as the `mask`, with `within_mask`."
             )
-        self._tree = cKDTree(network.nodes)
-        self._heights: Floats = np.zeros((len(network.nodes), 0))
+        self._surface = Surface(network, np.zeros((len(network.nodes), 0)))
         found = self._locate(samples, True)[1]
         sampled = np.unique(found[found >= 0])
         wanted = np.isin(network.areas, sampled)
@@ -90,16 +88,13 @@ class Barriers:
         self._rank = np.full(network.areas.max() + 2, np.nan)  # the last is for no area
         self._rank[sampled] = np.arange(len(sampled))
         heights = unfold(network, wanted)
-        self._heights = heights * self.spacing
-        self.dimensions = 2 + self._heights.shape[1] + (len(sampled) > 1)
+        self._surface = Surface(network, heights)
+        self.dimensions = 2 + heights.shape[1] + (len(sampled) > 1)
         self._stride = _APART * float(np.hypot(*shape)) * self.spacing
         self.apart = self._stride / 2 if len(sampled) > 1 else math.inf
         some = np.flatnonzero(wanted)[:: 1 + int(wanted.sum()) // _PROBES]
-        self.probes = self._joined(
-            self._origin + network.nodes[some] * self.spacing,
-            self._heights[some],
-            network.areas[some],
-        )
+        places = self._origin + network.nodes[some] * self.spacing
+        self.probes = self._joined(places, heights[some], network.areas[some])
         gap = math.sqrt(np.sum(wanted & ~network.is_bank) / max(np.sum(found >= 0), 1))
         self.leaking = share_leaking(network, wanted, heights, gap)
 
@@ -112,30 +107,20 @@ class Barriers:
 
     def _locate(self, xy: Floats, measured: bool) -> tuple[Floats, Ints]:
         """Return the places' heights, and their areas; -1 is none."""
-        points, walls, by_node = self._in_units(xy), self._network.walls, self._heights
-        known = ((points >= self._known[0]) & (points <= self._known[1])).all(axis=1)
+        points, walls = self._in_units(xy), self._network.walls
         inside = np.clip(points, *self._limits)
-        values, areas = self._network.interpolate(inside, by_node)
-        areas[~known] = -1
-        blind = np.flatnonzero(areas < 0)
-        is_open = known[blind] & walls.is_open(inside[blind])
-        nooks, ashore = blind[is_open], blind[~is_open]
-        if measured and len(ashore) and walls.near.any():
+        heights, areas = self._surface.at(inside, self._surface.is_open(inside))
+        if measured and len(ashore := np.flatnonzero(areas < 0)) and walls.near.any():
             moved = walls.just_across(points[ashore])
             close = np.hypot(*(moved - points[ashore]).T) <= self.reach / self.spacing
-            ashore = ashore[close]
-            inside[ashore] = np.clip(moved[close], *self._limits)
-            values[ashore], areas[ashore] = self._network.interpolate(inside[ashore], by_node)
-            nooks = np.append(nooks, ashore[areas[ashore] < 0])
-        if len(nooks):  # which see no node
-            distance, node = self._tree.query(inside[nooks])
-            nooks, node = nooks[distance < _DEEPEST_NOOK], node[distance < _DEEPEST_NOOK]
-            values[nooks], areas[nooks] = by_node[node], self._network.areas[node]
-        return values, areas
+            heights[ashore], areas[ashore] = self._surface.at(np.clip(moved, *self._limits), close)
+        areas[((points < self._known[0]) | (points > self._known[1])).any(axis=1)] = -1
+        return heights, areas
 
     def _joined(self, xy: Floats, heights: Floats, areas: Ints) -> Floats:
         rank = self._rank[areas]
-        coordinates = np.column_stack([xy, heights, self._stride * rank])[:, : self.dimensions]
+        columns = [xy, heights * self.spacing, self._stride * rank]
+        coordinates = np.column_stack(columns)[:, : self.dimensions]
         coordinates[np.isnan(rank)] = np.nan
         return coordinates
 

@@ -31,12 +31,12 @@ _NEGLIGIBLE = 0.05  # lattice units
 
 def _landmarks(network: Network, wanted: Bools) -> tuple[Ints, Floats]:
     """Spread landmarks by path length, most densely along the banks, with the paths between."""
-    nodes, areas, steps = network.nodes, network.areas, network.steps
-    banks = np.flatnonzero(network.is_bank)
-    spacing = _CLOSEST + _GRADING * dijkstra(steps, indices=banks, min_only=True)
+    kept, steps = network.coarse
+    nodes, areas = network.nodes[kept], network.areas[kept]
+    spacing = _CLOSEST + _GRADING * network.from_bank[kept]
     # An area without a landmark counts by its size, so that many puddles cannot use them all up.
     centres = np.column_stack([np.bincount(areas, axis)[areas] for axis in nodes.T])
-    nearest = 4 * np.hypot(*(nodes - centres / np.bincount(areas)[areas, None]).T) * wanted
+    nearest = 4 * np.hypot(*(nodes - centres / np.bincount(areas)[areas, None]).T) * wanted[kept]
     chosen: list[int] = []
     paths = np.empty((_MOST_LANDMARKS, len(nodes)), dtype=np.float32)
     while len(chosen) < _MOST_LANDMARKS:
@@ -47,7 +47,7 @@ def _landmarks(network: Network, wanted: Bools) -> tuple[Ints, Floats]:
         paths[len(chosen)] = found = dijkstra(steps, indices=node)
         chosen.append(node)
         np.minimum(nearest, found, out=nearest)
-    return np.array(chosen, dtype=int), paths[: len(chosen), chosen].astype(float)
+    return kept[chosen], paths[: len(chosen), chosen].astype(float)
 
 
 def _detours(xy: Floats, paths: Floats) -> Floats:
@@ -114,12 +114,14 @@ def share_leaking(network: Network, wanted: Bools, heights: Floats, gap: float) 
     Places are close within the `gap` between samples, and parted if their path is twice as long.
     The paths are measured afresh, from banks that need not be near any landmark.
     """
-    banks, gap = np.flatnonzero(network.is_bank & wanted), max(gap, _CLOSEST)
+    kept, steps = network.coarse
+    nodes, heights = network.nodes[kept], heights[kept]
+    banks, gap = np.flatnonzero((network.is_bank & wanted)[kept]), max(gap, _CLOSEST)
     random, parted, leaking = np.random.default_rng(0), 0, 0
     for bank in random.choice(banks, min(len(banks), _CHECKED_BANKS), replace=False):
         checkpoint()
-        paths = dijkstra(network.steps, indices=bank)
-        flat = np.hypot(*(network.nodes - network.nodes[bank]).T)
+        paths = dijkstra(steps, indices=bank)
+        flat = np.hypot(*(nodes - nodes[bank]).T)
         across = np.flatnonzero((flat < gap) & (paths > 2 * gap) & np.isfinite(paths))
         used = np.hypot(flat[across], np.linalg.norm(heights[across] - heights[bank], axis=1))
         parted, leaking = parted + len(across), leaking + int(np.sum(used < paths[across] / 2))

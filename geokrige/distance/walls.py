@@ -17,11 +17,13 @@ from ..arrays.stacks import row_products, squared_lengths
 from ..runtime.cancelling import checkpoint
 
 STEP = 1.5  # the longest step along either axis that can be tested
-_PAIRS_AT_ONCE = 2**18
+_PAIRS_AT_ONCE = 2**16
+_CHAIN = 0.4  # the length of wall whose pieces are first tested as one box
 _OFF_THE_WALL = 1e-3
 _STRIPS = 16  # in each row, so that a ray meets few edges that it does not cross
 _SHARP = 0.2  # radians
 _CANDIDATES = 12  # for the nearest piece of wall
+BETWEEN_BANKS = 100.0  # in chainage: the gap between one line or side and the next
 _LEAST_BANK_NODES = 4  # on each side of each line, however short
 
 Polygon = Sequence[Floats]  # closed rings, with the outer one first
@@ -126,16 +128,16 @@ class _Region:
         ]
         self._turns = np.repeat(turns, [len(ring) - 1 for ring, _ in rings])
         heights = np.sort([self._starts[:, 1], self._ends[:, 1]], axis=0) * _STRIPS
-        first, stop = np.clip(np.rint(heights) + np.array([[0], [1]]), 0, rows * _STRIPS).astype(
-            int
-        )
+        strips = np.rint(heights) + np.array([[0], [1]])
+        first, stop = np.clip(strips, 0, rows * _STRIPS).astype(int)
         edges = np.repeat(np.arange(len(first)), stop - first)
         self._by_row = Bins(runs(first, stop - first), edges)
 
     def holds(self, points: Floats) -> Bools:
         winding = np.zeros(len(points))
         for point, edge in self._by_row.pairs(np.rint(points[:, 1] * _STRIPS).astype(int)):
-            start, end = self._starts[edge] - points[point], self._ends[edge] - points[point]
+            place = points.take(point, axis=0)
+            start, end = (ends.take(edge, axis=0) - place for ends in (self._starts, self._ends))
             rising = (end[:, 1] > 0).astype(int) - (start[:, 1] > 0)
             passes = rising * (rising * _cross(start, end) > 0) * self._turns[edge]
             winding += np.bincount(point, passes, len(points))
@@ -156,28 +158,70 @@ class Walls:
         shares = (np.array([rank, rank + 1]) / counts[whole])[..., None]
         self._starts, self._ends = starts[whole] * (1 - shares) + ends[whole] * shares
         self._owners = owners[whole]
-        low, high = np.minimum(self._starts, self._ends), np.maximum(self._starts, self._ends)
+        self._lengths = np.hypot(*(self._ends - self._starts).T)
+        self._reached = np.cumsum(self._lengths)
+        self._chains = np.flatnonzero(np.diff(self._reached // _CHAIN + self._owners, prepend=-1))
+        self._chain_sizes = np.diff(self._chains, append=len(whole))
+        low = np.minimum.reduceat(np.minimum(self._starts, self._ends), self._chains)
+        high = np.maximum.reduceat(np.maximum(self._starts, self._ends), self._chains)
+        self._boxes = np.vstack([(low + high).T / 2, (high - low).T / 2 + 1e-9])
         self._by_middle = self.squares.under(low - STEP / 2, high + STEP / 2)
-        # The squares from which a step may meet a wall.
-        self.near: Bools = np.zeros(int(shape.prod()), dtype=bool)
-        self.near[self.squares.under(low - STEP - 0.01, high + STEP + 0.01).keys] = True
+        # The squares that a wall may run through, and those from which a step may meet one.
+        self.touched, self.near = np.zeros((2, int(shape.prod())), dtype=bool)
+        for marks, reach in (self.touched, 0.01), (self.near, STEP + 0.01):
+            marks[self.squares.under(low - reach, high + reach).keys] = True
 
     def is_open(self, points: Floats) -> Bools:
         """Say which points are not on land."""
         found = np.ones(len(points), bool) if self._water is None else self._water.holds(points)
         return found if self._land is None else found & ~self._land.holds(points)
 
-    def block(self, starts: Floats, ends: Floats) -> Bools:
-        """Say which steps cross a wall. A point on a wall counts as being on one side of it."""
-        blocked = np.zeros(len(starts), dtype=bool)
-        for step, wall in self._by_middle.pairs(self.squares.of((starts + ends) / 2)):
+    def _close_pairs(self, starts: Floats, ends: Floats) -> Iterator[tuple[Ints, Ints]]:
+        """Yield steps beside the pieces of every chain whose box they touch."""
+        middles = (starts + ends) / 2
+        steps = np.vstack([middles.T, (ends - starts).T / 2])
+        for step, chain in self._by_middle.pairs(self.squares.of(middles)):
+            x, y, east, north = steps.take(step, axis=1)
+            box_x, box_y, width, height = self._boxes.take(chain, axis=1)
+            x, y, run, rise = x - box_x, y - box_y, np.abs(east), np.abs(north)
+            touch = np.abs(east * y - north * x) <= run * height + rise * width
+            touch &= (np.abs(x) <= width + run) & (np.abs(y) <= height + rise)
+            step, chain = step[touch], chain[touch]
+            sizes = self._chain_sizes[chain]
+            yield np.repeat(step, sizes), runs(self._chains[chain], sizes)
+
+    def _crossings(self, starts: Floats, ends: Floats) -> Iterator[tuple[Ints, Ints]]:
+        """Yield steps beside the pieces they cross. A point on a wall is on one side of it."""
+        for step, wall in self._close_pairs(starts, ends):
             start, end = starts.take(step, axis=0), ends.take(step, axis=0)
             head, tail = self._starts.take(wall, axis=0), self._ends.take(wall, axis=0)
             along, way = tail - head, end - start
             crosses = (_cross(along, start - head) > 0) != (_cross(along, end - head) > 0)
             crosses &= (_cross(way, head - start) > 0) != (_cross(way, tail - start) > 0)
-            blocked[step[crosses]] = True
+            yield step[crosses], wall[crosses]
+
+    def block(self, starts: Floats, ends: Floats) -> Bools:
+        """Say which steps cross a wall."""
+        blocked = np.zeros(len(starts), dtype=bool)
+        for step, _ in self._crossings(starts, ends):
+            blocked[step] = True
         return blocked
+
+    def _chainage(self, wall: Ints, on_left: Bools | bool) -> Floats:
+        """Return a length along all banks, which is close only for the same side of one line."""
+        along = self._reached[wall] + BETWEEN_BANKS * (1 + self._owners[wall])
+        return np.asarray(np.where(on_left, -along, along))
+
+    def first_met(self, starts: Floats, ends: Floats) -> Floats:
+        """Return the chainage of the bank at which each step is stopped, or NaN."""
+        chainage = np.full(len(starts), np.nan)
+        for step, wall in self._crossings(starts, ends):
+            along, head = self._ends[wall] - self._starts[wall], self._starts[wall]
+            before, after = _cross(along, starts[step] - head), _cross(along, ends[step] - head)
+            order = np.argsort(before / (before - after), kind="stable")
+            first = order[np.unique(step[order], return_index=True)[1]]
+            chainage[step[first]] = self._chainage(wall[first], before[first] > 0)
+        return chainage
 
     def just_across(self, points: Floats) -> Floats:
         """Return the places just beyond the nearest points of the walls."""
@@ -200,16 +244,17 @@ class Walls:
         sharp = sharp[np.unique(np.rint(2 * self._ends[sharp]) @ [1, 1j], return_index=True)[1]]
         return self._ends[sharp], outward[sharp] / turns[sharp, None]
 
-    def banks(self) -> Floats:
-        """Return points just off both sides of the walls, at corners and at least at every unit."""
-        steps = self._ends - self._starts
-        lengths = np.hypot(*steps.T)
+    def banks(self) -> tuple[Floats, Floats]:
+        """Return points just off both sides of the walls, at corners and at least at every unit.
+
+        Also return their chainages, which are NaN at corners.
+        """
+        steps, lengths, reached = self._ends - self._starts, self._lengths, self._reached
         totals = np.bincount(self._owners, lengths)
         counts = np.maximum(np.ceil(totals), _LEAST_BANK_NODES * (totals > 0)).astype(int)
         line = np.repeat(np.arange(len(totals)), counts)
         rank = runs(np.zeros_like(counts), counts) + 0.4871  # not a half, which may be a corner
         travelled = (np.cumsum(totals) - totals)[line] + rank / counts[line] * totals[line]
-        reached = np.cumsum(lengths)
         wall = np.searchsorted(reached, travelled)
         ways = steps[wall] / lengths[wall, None]
         on_wall = self._ends[wall] - ways * (reached[wall] - travelled)[:, None]
@@ -217,4 +262,7 @@ class Walls:
         corners, outward = self._corners(steps / lengths[:, None])
         on_wall, aside = np.vstack([on_wall, corners]), np.vstack([aside, _OFF_THE_WALL * outward])
         points = np.concatenate([on_wall + aside, on_wall - aside])
-        return np.asarray(points[((points >= 0) & (points <= self.squares.shape - 1)).all(axis=1)])
+        unknown = np.full(len(corners), np.nan)
+        right, left = self._chainage(wall, False), self._chainage(wall, True)
+        inside = ((points >= 0) & (points <= self.squares.shape - 1)).all(axis=1)
+        return points[inside], np.concatenate([right, unknown, left, unknown])[inside]

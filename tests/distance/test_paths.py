@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 import shapely
+from scipy.sparse.csgraph import dijkstra
 
 from geokrige.distance.barriers import Barriers
+from geokrige.distance.network import Network
 from geokrige.distance.walls import Obstacles, Walls
 
 from .shapes import box, scattered
@@ -90,3 +92,32 @@ def test_far_places_are_blank_only_behind_a_barrier():
     space = Barriers(Obstacles([np.array([[5000.0, -9000], [5000, 9000]])]), scattered(50))
     found = space.embed(np.array([[4900.0, 0], [-9000, 0], [5100, 0]]))
     assert np.isfinite(found).all(axis=1).tolist() == [True, True, False]
+
+
+def test_samples_exactly_on_the_shore_are_in_the_water():
+    shore = np.array([[0.0, 0], [1000, 0], [1000, 1000], [500, 300], [0, 1000], [0, 0]])
+    samples = np.vstack([shore, (shore[1:] + shore[:-1]) / 2])
+    space = Barriers(Obstacles(water=[[shore]]), samples)
+    assert np.isfinite(space.embed(samples, measured=True)).all()
+
+
+def test_a_rough_thin_spit_parts_its_two_banks():
+    y = np.linspace(200, 1000, 4000)
+    middle = 500 + np.cumsum(np.random.default_rng(0).normal(0, 0.5, len(y)))
+    west, east = np.column_stack([middle - 0.05, y]), np.column_stack([middle + 0.05, y])
+    shore = np.vstack([[[0, 0], [1000, 0], [1000, 1000]], east[::-1], west, [[0, 1000], [0, 0]]])
+    space = Barriers(Obstacles(water=[[shore]]), scattered(300))
+    aside, far = np.array([0.01, 0]), (y > 300) & (y < 999)
+    apart = np.linalg.norm(space.embed(west - aside) - space.embed(east + aside), axis=1)
+    assert (apart[far] > 0.8 * 2 * (y[far] - 200)).all()
+    assert np.isnan(space.embed((west + east)[far] / 2)).all()
+
+
+def test_the_coarse_graph_keeps_the_lengths_of_paths():
+    network = Network(Walls(Obstacles([FAULT / 10 + 0.3]), np.array([100, 100])))
+    kept, steps = network.coarse
+    assert len(kept) < len(network.nodes) / 3
+    starts = np.arange(0, len(kept), 150)
+    added = dijkstra(steps, indices=starts) - dijkstra(network.steps, indices=kept[starts])[:, kept]
+    assert added.min() > -1e-9
+    assert added.max() < 2  # what a detour must exceed to count
