@@ -1,0 +1,66 @@
+"""The smooth search in more than two coordinates, against dense algebra."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from geokrige import Structure, Variogram
+from geokrige.kriging.interpolator import KrigingInterpolator
+from geokrige.kriging.places import Places
+from geokrige.kriging.samples import Samples
+from geokrige.options.model import ModelOptions
+
+from .shapes import ordinary_kriging, scattered
+
+NUGGET, APART = 0.3, 1e6
+
+
+def folded(xy, measured=False):
+    """Bend the map, and cut off a pond in the east."""
+    return np.column_stack([xy, 100 * np.sin(xy[:, 0] / 200), 2 * APART * (xy[:, 0] > 900)])
+
+
+def covariance(lag):
+    return np.exp(-3 * (lag / 400) ** 2) + NUGGET * (lag == 0)
+
+
+@pytest.fixture(scope="module")
+def on_lines():
+    xy = scattered(1500)
+    xy[:, 1] = np.arange(1500) % 6 * 180 + 50
+    noise = np.random.default_rng(1).normal(0, NUGGET**0.5, len(xy))
+    values = np.sin(xy[:, 0] / 150) + np.cos(xy[:, 1] / 200) + noise + 100 * (xy[:, 0] > 900)
+    space = SimpleNamespace(
+        dimensions=4, apart=APART, embed=folded, probes=folded(scattered(2000, 2))
+    )
+    samples = Samples(xy, values, np.arange(len(xy)), space=space)
+    model = Variogram([Structure("gaussian", 1.0, 400.0)], NUGGET)
+    return KrigingInterpolator(samples, None, model, ModelOptions(workers=1), None)
+
+
+def test_noisy_lines_give_nearly_the_global_map(on_lines):
+    samples, targets = on_lines.samples, scattered(1000, 3) * [0.9, 1]
+    own = samples.xy[:, 0] <= 900
+    places = folded(samples.xy[own])
+    estimate, variance = ordinary_kriging(
+        cdist(places, places), cdist(places, folded(targets)), samples.values[own], covariance
+    )
+    found = on_lines.solve(Places(targets))
+    of_signal = np.sqrt(variance - NUGGET)
+    assert np.sqrt(np.mean(((found[0] - estimate) / of_signal) ** 2)) < 0.1
+    assert found[1] == pytest.approx(variance, rel=0.03)
+
+
+def test_the_blend_is_exact_at_samples(on_lines):
+    found = on_lines.solve(Places(on_lines.samples.xy))
+    assert found[0] == pytest.approx(on_lines.samples.values, abs=1e-8)
+
+
+def test_weights_give_the_estimate_and_stay_in_their_area(on_lines):
+    place, samples = Places(np.array([[890.0, 140.0]])), on_lines.samples
+    weights = on_lines.weights(place)[0]
+    assert weights @ samples.values == pytest.approx(on_lines.solve(place)[0, 0])
+    assert weights.sum() == pytest.approx(1)
+    assert not weights[samples.xy[:, 0] > 900].any()
