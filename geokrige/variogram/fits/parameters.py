@@ -130,7 +130,7 @@ class Parameters:
         return Variogram(structures, nugget, angle, ratio)
 
     def starts(self) -> Floats:
-        """Return a coarse grid of first guesses, one in each row."""
+        """Return a coarse grid of first guesses, one in each row, the shortest range first."""
         shortest = math.log(4 * self.scales.spacing / self.scales.extent)
         angles = np.arange(4 if "angle" in self.names else 1) * math.pi / 4
         grid = []

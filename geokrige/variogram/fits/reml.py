@@ -72,8 +72,10 @@ class _Fitter:
         if self.scales.heading is None:
             return None
         parameters = self._parameters(terms, request)
-        across = parameters.starts_across(isotropic.free, self.scales.heading)
-        grid = np.vstack([parameters.vector(isotropic.free), across])
+        # The fit may also have taken all that happens along the lines for a nugget.
+        guesses = isotropic.free, parameters.named(parameters.starts()[0])
+        across = [parameters.starts_across(guess, self.scales.heading) for guess in guesses]
+        grid = np.vstack([parameters.vector(isotropic.free), *across])
         chosen = self._likeliest(parameters, grid)
         return self._descend(parameters, grid[chosen], math.inf) if chosen else None
 
