@@ -19,9 +19,10 @@ from .normal import below, between, fit_marginal, thinned
 # The mean and variance of some samples, each from all the others.
 Predictor = Callable[[Samples, Ints], tuple[Floats, Floats]]
 
-_SWEEPS = 25
-_STEP = 0.6  # neighbours all move at once, and would overshoot together
-_SETTLED = 0.01  # standard errors, as a root mean square
+_SWEEPS = 20
+_FIRST_STEP = 0.85
+_SLOWING = 0.6  # neighbours all move at once, and can overshoot together
+_SETTLED = 0.04  # standard errors, as a root mean square
 
 
 class Sites:
@@ -70,7 +71,8 @@ class Sites:
 
     def settle(self, predict: Predictor) -> Samples:
         """Sweep until the non-detects' expected values stay where they are."""
-        before = np.full(len(self.index), np.inf)
+        steps = np.full(len(self.index), _FIRST_STEP)
+        before = last_move = np.full(len(self.index), np.nan)
         for _ in range(_SWEEPS):
             mean, variance = predict(self.samples, self.index)
             own = 1 / (self._precision + self._prior)
@@ -83,11 +85,13 @@ class Sites:
             mean, variance = np.where(served, mean, 0.0), np.where(served, variance, own)
             precision, weighted = self._matching(mean, variance)
             expected = (mean / variance + weighted) / (1 / variance + precision)
-            settled = np.mean((expected - before) ** 2 / variance) < _SETTLED**2
-            step = served * (1.0 if settled else _STEP)
+            move = (expected - before) / np.sqrt(variance)
+            steps[move * last_move < 0] *= _SLOWING
+            settled = np.mean(move**2) < _SETTLED**2
+            step = served * (steps / _FIRST_STEP if settled else steps)
             self._precision += step * (precision - self._precision)
             self._weighted += step * (weighted - self._weighted)
             if settled:
                 break
-            before = expected
+            before, last_move = expected, move
         return self.samples
