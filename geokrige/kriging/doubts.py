@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +25,8 @@ from .spikes.restraining import OwnNuggets
 _FITTED_SAMPLES = 2000
 _MANY = 1000  # samples, so that a few do not each get a large share
 _PILOT_FITS = 2
+# A rougher one would carry no slope under the limit, and the final sill would be too low.
+_PILOT = VariogramRequest(model="matern", smoothness=1.5)
 _AT_ONCE = 2**16
 
 
@@ -48,7 +51,8 @@ class Doubts:
         """Return samples that a variogram can be fitted to as if they were ordinary ones.
 
         With settled sites in place of the non-detects, the likelihood has the same slope as that
-        of the censored values. Quick fits and sweeps therefore take turns.
+        of the censored values. Quick fits and sweeps therefore take turns. The limits are kept
+        to show which values are only sites.
         """
         trusted = self._kriged.without(self._spikes)
         if trusted.limits is None:
@@ -59,7 +63,7 @@ class Doubts:
         sites = Sites(trusted.subset(used), trusted.limits[used], together, self._floored)
         request = self._options.only(VariogramRequest)
         if request.is_automatic:
-            request = VariogramRequest(model="exponential")
+            request = _PILOT
         for _ in range(_PILOT_FITS):
             pilot = find_variogram(sites.samples, None, degree, request, given, options.threads)[0]
             sites.settle(
@@ -67,7 +71,7 @@ class Doubts:
                     KrigingInterpolator(samples, None, pilot, options, None), chosen, options
                 )
             )
-        return sites.samples
+        return replace(sites.samples, limits=trusted.limits[used])
 
     @property
     def samples(self) -> Samples:

@@ -85,7 +85,8 @@ def _fit_one(
     if request.fit == "wls":
         noise = 0.0 if samples.noise is None else float(samples.noise.mean())
         return fit_wls(samples.xy, rest, request, scales_of(data), noise)
-    ceiling = sill_ceiling(samples.xy, rest) if automatic else None
+    # What stands in for non-detects varies less than they do.
+    ceiling = sill_ceiling(samples.xy, rest) if automatic and samples.limits is None else None
     return fit_reml(Likelihood(data, team), request, scales_of(data), ceiling)
 
 
