@@ -134,7 +134,7 @@ class Kriging:
         model = self._model
         solution = model.solve_anywhere(_places(targets, drift, block))
         prediction, suspects = model.prediction(solution), SuspectEstimates(model)
-        counts = suspects.count(solution, prediction.estimate)
+        counts = suspects.count(solution, prediction.estimate, prediction.variance)
         del counts["negative"]  # its remedy is an option of the functions on files
         _warn(suspects.describe(counts, "target"))
         return prediction

@@ -10,7 +10,9 @@ from ..arrays import Floats
 from ..errors import counted
 from ..solver.system import REDUCED, STEADIED
 from .fitted import FittedModel
-from .transforms import Indicator
+from .transforms import BoxCox, Indicator, Log
+
+_VAGUE = 30.0  # times the range of the samples, as a standard error
 
 
 class SuspectEstimates:
@@ -21,8 +23,11 @@ class SuspectEstimates:
             np.array([0.0, 1.0]) if isinstance(model.transform, Indicator) else model.samples.values
         )
         self.low, self.high = float(values.min()), float(values.max())
+        self._unbounded = isinstance(model.transform, (Log, BoxCox)) and self.high > self.low
 
-    def count(self, solution: Floats, estimate: Floats) -> Counter[str]:
+    def count(
+        self, solution: Floats, estimate: Floats, variance: Floats | None = None
+    ) -> Counter[str]:
         """Count by kind."""
         span = self.high - self.low
         slack = 1e-9 * max(abs(self.low), abs(self.high))
@@ -32,6 +37,8 @@ class SuspectEstimates:
             "negative": (estimate < -slack) & (self.low >= 0),
             "wild": np.abs(estimate - (self.low + span / 2)) > 1.5 * span + slack,
         }
+        if variance is not None and self._unbounded:
+            flags["vague"] = (variance > (_VAGUE * span) ** 2) & ~flags["wild"]
         return Counter({kind: int(np.count_nonzero(flag)) for kind, flag in flags.items()})
 
     def describe(self, counts: Counter[str], noun: str) -> list[str]:
@@ -53,6 +60,12 @@ class SuspectEstimates:
                 f"At {{}} the estimate is far outside the samples' range of {self.low:.6g} to "
                 f"{self.high:.6g}. Do not trust it there: limit the map with `mask` or `radius`, "
                 "or use a simpler trend or a rougher `model`."
+            ),
+            "vague": (
+                f"At {{}} the standard error is over {_VAGUE:g} times the samples' range. The "
+                "`transform` magnifies a wide spread, such as a trend has beyond the samples or "
+                "among non-detects, so the variance and high quantiles mean little there. Leave "
+                "out `transform`, or use a simpler trend."
             ),
         }
         return [

@@ -102,7 +102,7 @@ class BandMaker:
             bands.append(prediction.standard_error)
         bands += [_clipped(prediction.quantile(chance), wanted) for chance in wanted.probabilities]
         bands += [_exceedance(prediction, threshold, wanted) for threshold in wanted.thresholds]
-        counts = self.suspects.count(solution, estimate)
+        counts = self.suspects.count(solution, estimate, prediction.variance)
         counts["clipped"] = clipped
         counts.update(count_outcomes(estimate, places))
         return np.array(bands), counts

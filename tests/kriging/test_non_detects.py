@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from geokrige import GeokrigeError, Kriging, OptionError
+from geokrige import GeokrigeError, GeokrigeWarning, Kriging, OptionError
 from geokrige.kriging.censored.normal import fit_marginal
 
 from ..fields import EXPONENTIAL, SEARCHES, covariance, scatter, simulate
@@ -102,6 +102,17 @@ def test_half_censored_fields_are_mapped_better_with_honest_intervals(transform)
                 inside.append((low <= np.maximum(logs[250:], np.log(1e-3))) & (logs[250:] < high))
     assert np.sqrt(np.mean(squares["model"]) / np.mean(squares["half"])) < 0.8
     assert 0.91 < np.mean(inside) < 0.98
+
+
+def test_a_variance_that_the_logarithm_blows_up_is_warned_of():
+    xy, targets = scatter(200, 1), scatter(300, 9)
+    hot_spot = np.exp(6 * np.exp(-((xy - 300) ** 2).sum(axis=1) / 300**2) + simulate(xy, 0) / 2)
+    values, censored = censor(hot_spot, np.quantile(hot_spot, 0.87))
+    model = Kriging(degree=2, transform="log").fit(xy, values, censored=censored)
+    with pytest.warns(GeokrigeWarning, match="standard error is over 30 times.*out `transform`"):
+        assert model.predict(targets).standard_error.max() > 30 * values.max()
+    advised = Kriging(degree=2).fit(xy, values, censored=censored).predict(targets)
+    assert advised.standard_error.max() < values.max()
 
 
 XY, TARGETS = scatter(400, 5), scatter(50, 6)
