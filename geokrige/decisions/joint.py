@@ -27,7 +27,7 @@ from ..runtime.threads import threaded_map
 from ..search.trees import build_tree
 from ..solver.covariance import lift
 from ..solver.linalg import Factor, whiten
-from ..solver.problem import Targets
+from ..solver.problem import Problem, Targets
 from ..solver.system import VARIANCE, KrigingSystems
 
 _MOST_MEMBERS = 2000
@@ -109,7 +109,54 @@ class JointSystems(KrigingSystems):
         return np.asarray(_unwhiten(rows[None], self.factor)[0])
 
 
-class ErrorModel:
+class SampleSet:
+    """A problem's samples, with their nuggets and measurement errors."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.covariance = problem, problem.covariance
+        secondary = 0 if problem.variable is None else int(problem.variable.sum())
+        self.count = len(problem.xy) - secondary  # the secondary samples follow these
+        self.tree: cKDTree = build_tree(problem.xy[: self.count])
+
+    @cached_property
+    def twins(self) -> Ints:
+        """For each sample, the primary sample at its place; or itself if there is none."""
+        xy, twins = self.problem.xy, np.arange(len(self.problem.xy))
+        if len(xy) > self.count:
+            distance, found = self.tree.query(xy[self.count :])
+            shared = np.flatnonzero(distance <= self.problem.tolerance)
+            twins[self.count + shared] = found[shared]
+        return twins
+
+    def variable_of(self, members: Ints) -> Ints:
+        """Return 1 for secondary samples and 0 for the others."""
+        variable = self.problem.variable
+        return np.zeros_like(members) if variable is None else variable[members]
+
+    def own_noise(self, members: Ints) -> Floats:
+        """Return the samples' nuggets plus their measurement errors."""
+        variable, noise = self.variable_of(members), self.problem.noise
+        own: Floats = self.covariance.nuggets[variable, variable]
+        return own if noise is None else own + noise[members]
+
+    def noise_times(self, weights: Floats) -> Floats:
+        """Multiply (samples, columns) weights by the covariances of that noise."""
+        every, twins = np.arange(len(weights)), self.twins
+        found, paired = self.own_noise(every)[:, None] * weights, np.flatnonzero(twins != every)
+        found[paired] += self.covariance.nuggets[0, -1] * weights[twins[paired]]
+        found[twins[paired]] += self.covariance.nuggets[0, -1] * weights[paired]
+        return found
+
+    def noise_of_sum(self, members: Ints, weights: Floats) -> float:
+        """Return the variance that it gives a sum of sorted samples."""
+        twins = self.twins[members]
+        at = np.searchsorted(members, twins)
+        paired = (twins != members) & (members[at] == twins)
+        shared = 2 * self.covariance.nuggets[0, -1] * weights[paired] @ weights[at[paired]]
+        return float(self.own_noise(members) @ weights**2 + shared)
+
+
+class ErrorModel(SampleSet):
     """The stationary Gaussian errors under a fitted model. Threads can share it."""
 
     def __init__(self, model: FittedModel) -> None:
@@ -118,12 +165,9 @@ class ErrorModel:
         # The search's means of samples overlap between patches, so they cannot share a system.
         self.model, self._interpolator = model, model.interpolator.without_means()
         self.variogram, self.searcher = self._interpolator.variogram, self._interpolator.searcher
-        self.problem = self._interpolator.problem
-        self.covariance = self.problem.covariance
+        super().__init__(self._interpolator.problem)
         self.nugget = float(self.covariance.nuggets[0, 0])
         self.target_nugget = 0.0 if self.problem.filter_nugget else self.nugget
-        self.count = len(model.interpolator.samples)  # the secondary samples follow these
-        self.tree: cKDTree = build_tree(self.problem.xy[: self.count])
         # What was taken off the values before they were kriged.
         self.level = float(model.interpolator.samples.values[0] - self.problem.values[0])
 
@@ -166,29 +210,3 @@ class ErrorModel:
             uses = np.bincount(place, np.repeat(sets.counts, present.sum(axis=1)))
             members = members[np.sort(np.argsort(-uses, kind="stable")[:_MOST_MEMBERS])]
         return np.asarray(members)
-
-    @cached_property
-    def twins(self) -> Ints:
-        """For each sample, the primary sample at its place; or itself if there is none."""
-        xy, twins = self.problem.xy, np.arange(len(self.problem.xy))
-        if len(xy) > self.count:
-            distance, found = self.tree.query(xy[self.count :])
-            shared = np.flatnonzero(distance <= self.problem.tolerance)
-            twins[self.count + shared] = found[shared]
-        return twins
-
-    def variable_of(self, members: Ints) -> Ints:
-        """Return 1 for secondary samples and 0 for the others."""
-        variable = self.problem.variable
-        return np.zeros_like(members) if variable is None else variable[members]
-
-    def noise_of_sum(self, members: Ints, weights: Floats) -> float:
-        """Return the variance that nuggets and measurement errors give a sum of sorted samples."""
-        nuggets, variable = self.covariance.nuggets, self.variable_of(members)
-        own = nuggets[variable, variable]
-        if self.problem.noise is not None:
-            own = own + self.problem.noise[members]
-        twins = self.twins[members]
-        at = np.searchsorted(members, twins)
-        paired = (twins != members) & (members[at] == twins)
-        return float(own @ weights**2 + 2 * nuggets[0, -1] * weights[paired] @ weights[at[paired]])

@@ -18,6 +18,16 @@ def posterior(xy, values, targets, nugget=0.1, terms=None, **shape):
     return values @ weights[: len(xy)], covariance(targets, targets, **shape) - sides.T @ weights
 
 
+def dense_blocks(xy, values, boxes, side, **shape):
+    """Return the ordinary kriging means of rectangles and their variances, with one solve."""
+    blocks, ones = [lattice(*box, side) for box in boxes], np.ones((len(xy), 1))
+    among = covariance(xy, xy, **shape) + 0.1 * np.eye(len(xy))
+    sides = np.array([[*covariance(xy, at, **shape).mean(axis=1), 1] for at in blocks]).T
+    weights = np.linalg.solve(np.block([[among, ones], [ones.T, 0]]), sides)
+    within = [covariance(at, at, **shape).mean() for at in blocks]
+    return values @ weights[:-1], within - (sides * weights).sum(axis=0)
+
+
 def linear_terms(xy):
     return np.column_stack([np.ones(len(xy)), xy / 1000])
 

@@ -9,8 +9,8 @@ import numpy as np
 from pyproj import CRS
 
 from ...arrays import Floats
-from ...decisions.quadrature import Outlines
-from ...decisions.zones import LEAST_COVER, ZoneEstimator
+from ...decisions.zones.estimator import LEAST_COVER, ZoneEstimator
+from ...decisions.zones.quadrature import Outlines
 from ...errors import GeokrigeError, counted, quoted
 from ...kriging.fitted import FittedModel
 from ...kriging.suspect_estimates import SuspectEstimates
@@ -24,6 +24,7 @@ from ..frame import Frame
 from ..preparing import CleanSamples, check_overlap
 
 _NOTICEABLE_SCALE_ERROR = 0.002
+_FAR_FROM_MAP = 3.0  # standard errors
 
 
 def locate_zones(zones: Zones, crs: CRS | None, clean: CleanSamples, log: Log) -> Rings:
@@ -92,6 +93,16 @@ def estimate_zones(
         log.warn(
             f"No mean is given for {counted(blank, 'zone')}, where less than {LEAST_COVER:.0%} of "
             "the area has enough samples within `radius` and a value in any `drift`."
+        )
+    log.warn(*found.warnings)
+    unsure = found.variance > 0
+    apart = np.max(np.abs(found.off_map[unsure]) / np.sqrt(found.variance[unsure]), initial=0.0)
+    if apart > _FAR_FROM_MAP:
+        log.warn(
+            f"A zone's mean is {apart:.1f} standard errors from the map's average over it. Zones "
+            "take one mean or drift for the whole area, and the map takes local ones, so the model "
+            "probably lacks a trend or a long range. Let the variogram be fitted, or set "
+            "`neighbors` to make the zones local too."
         )
     log.warn(*SuspectEstimates(model).describe(found.suspects, "zone"))
     columns = {"area": area, "mean": found.mean, "variance": found.variance}

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..arrays.ordering import runs
+from ...arrays import Floats, Ints
+from ...arrays.ordering import runs
 
 _LEAST_SHARE = 1e-9  # of the largest cell of a part; less than this is rounding
 

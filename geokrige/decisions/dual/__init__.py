@@ -1,0 +1,1 @@
+"""Global kriging of any number of samples, by iteration instead of a factorisation."""
