@@ -35,6 +35,7 @@ _WITH_GROUPS = 1.6  # the size of a patch that has them, in usual ones
 # Around a sample, a tenth of a patch reaches 0.32 of its radius if samples are spread evenly, 0.22
 # beside a straight shore, and 0.1 on a line.
 _CLUMPED = 0.17
+_NOISY = 0.25  # of the error variance: the field's roughness between neighbouring samples
 _BALLS_AT_ONCE = 2048
 
 
@@ -132,13 +133,14 @@ def _nearest(tree: cKDTree, centres: Floats, size: int) -> tuple[Floats, Ints]:
 def _need_groups(samples: Problem, tree: cKDTree, radii: Floats, nearest: Ints) -> Bools:
     """Say where the nearest samples do not screen the others.
 
-    They may be clumped, on a line or on the shore of a gap. Or noise may outweigh the signal.
+    They may be clumped, on a line or on the shore of a gap. Or noise may hide the field's detail.
     """
     if nearest.shape[1] == tree.n:
         return np.zeros(len(radii), dtype=bool)
     spacing = tree.query(tree.data, [1 + math.ceil(nearest.shape[1] / 10)])[0][:, 0]
     clumped = np.quantile(spacing[nearest], 0.25, axis=1) < _CLUMPED * radii
-    return np.asarray(clumped | (samples.covariance.variation(radii) < np.median(samples.errors())))
+    roughness = samples.covariance.misfit(radii * math.sqrt(math.pi / nearest.shape[1]))
+    return np.asarray(clumped | (roughness < _NOISY * np.median(samples.errors())))
 
 
 def _widened(members: Ints, width: int) -> Ints:
