@@ -55,7 +55,7 @@ def _measure(arguments: list[str], folder: Path) -> tuple[float, float]:
 
 
 def main() -> None:
-    """Print the table of docs/distances.md."""
+    """Print the times and the peak memory."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=2000)
     parser.add_argument("--repeats", type=int, default=3, help="the best run counts")

@@ -51,6 +51,22 @@ def test_a_fault_does_not_leak_and_the_intervals_hold():
     assert 0.88 < around["coverage_95"] < 0.995
 
 
+def test_a_drift_raster_is_followed_on_both_sides(tmp_path):
+    def ripples(xy):
+        return np.sin(xy[:, 0] / 30) * np.cos(xy[:, 1] / 40)
+
+    cells = np.mgrid[995:0:-10, 5:1000:10].reshape(2, -1).T[:, ::-1]
+    grid = {"width": 100, "height": 100, "transform": rasterio.Affine(10, 0, 0, 0, -10, 1000)}
+    with rasterio.open(tmp_path / "d.tif", "w", count=1, dtype="float64", **grid) as raster:
+        raster.write(ripples(cells).reshape(100, 100), 1)
+    random = np.random.default_rng(0)
+    truth, chosen = 3 * ripples(cells) + faulted(cells), random.choice(10_000, 600, replace=False)
+    samples = table(cells[chosen], truth[chosen] + random.normal(0, 0.1, 600))
+    beside = np.abs(cells[:, 0] - 500) < 30
+    found, _ = predicted(tmp_path, samples, cells[beside], barriers=FAULT, drift=tmp_path / "d.tif")
+    assert np.sqrt(np.mean((found["estimate"] - truth[beside]) ** 2)) < 0.1  # the noise
+
+
 def test_a_barrier_in_no_way_changes_nothing(tmp_path):
     xy, targets = scattered(350), scattered(200, 1)
     plain, _ = predicted(tmp_path, table(xy, waves(xy)), targets)

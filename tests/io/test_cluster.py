@@ -113,3 +113,12 @@ def test_a_series_of_classes(client, meuse, tmp_path):
     assert len(there.outputs) == 2
     for expected, found in zip(here.outputs, there.outputs, strict=True):
         assert_array_equal(bands(found), bands(expected))
+
+
+@pytest.mark.parametrize("space", [{"distance": "sphere"}, {"within_mask": True}])
+def test_other_distances_with_a_drift(client, tmp_path, out, space):
+    options = {"field": "zinc", "mask": OUTLINE_FILE, "res": 40, "neighbors": 30, **space}
+    options["drift"] = SAMPLES / "meuse_distance.tif"
+    geokrige.interpolate(MEUSE_FILE, out, **options)
+    geokrige.interpolate(MEUSE_FILE, tmp_path / "cluster.tif", scheduler=client, **options)
+    assert_array_equal(bands(tmp_path / "cluster.tif"), bands(out))
