@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...decisions.joint import ErrorModel
+from ...decisions.matching import with_moments_of
 from ...decisions.simulation import Lattice, Simulator, Window
 from ...kriging.fitted import FittedModel
 from ...kriging.places import Places
@@ -51,11 +52,14 @@ class SimulationJob(TileJob):
         model, numbers = self.bands.model, tile.bands or range(self.count)
         solution = model.solve(places)
         (estimate, _), counts = self.bands(solution, places)
-        normal, served = normal_of(model.prediction(solution)), np.flatnonzero(~np.isnan(estimate))
+        served = np.flatnonzero(~np.isnan(estimate))
+        prediction = model.prediction(solution[:, served])
+        normal = normal_of(prediction)
         values = np.full((len(numbers), len(cells)), np.nan)
         if normal is not None and len(served):
             window = Window((tile.row, tile.column), (tile.height, tile.width), cells[served])
-            targets, normal = self.errors.targets(places.subset(served)), normal.subset(served)
+            targets = self.errors.targets(places.subset(served))
+            normal = with_moments_of(prediction, normal)
             for row, scores in zip(values, self.simulator.scores(targets, window, numbers)):
                 row[served] = np.clip(normal.value(scores), *self.limits)
         return values, counts
