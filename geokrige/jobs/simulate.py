@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..options.decisions import SimulateOptions
 from ..options.estimates import Estimate
+from ..options.grid import RasterFormat
 from ..runtime.feedback import Log
 from ..workflow.deciding.simulating import simulation_job
 from ..workflow.geotiff import RasterOutput
@@ -19,10 +20,25 @@ from .adapter import Adapter
 from .grid import Area, stored_options
 from .steps import read_samples
 
+_MANY_BANDS = 100
+
+
+def _format(options: SimulateOptions, log: Log) -> RasterFormat:
+    """Spare GDAL the 4 MB a band that it takes for the blocks and overviews of a COG."""
+    if not options.cog or options.count <= _MANY_BANDS:
+        return options
+    chosen = {"BLOCKSIZE": "128", "OVERVIEWS": "NONE"} | options.creation_options()
+    if "OVERVIEWS" not in options.creation_options():
+        log.note(
+            f"A COG of over {_MANY_BANDS} bands gets no overviews, which take much memory. To have "
+            "them, give OVERVIEWS=AUTO in `co`."
+        )
+    return replace(options.only(RasterFormat), co=chosen)
+
 
 def run(options: SimulateOptions, adapter: Adapter, log: Log) -> Summary:
     """Go the way of a map, with another job for the tiles."""
-    output = RasterOutput(Path(options.output), adapter.raster_library(), options)
+    output = RasterOutput(Path(options.output), adapter.raster_library(), _format(options, log))
     area, clean = Area.open(options, adapter), read_samples(options, adapter, log)
     plan = plan_grid(clean, options, log, area.mask, area.like)
     dtype = choose_dtype(clean.samples.values, options.dtype, log)

@@ -124,6 +124,25 @@ def test_bands_follow_the_distribution_of_the_map(options, draw, out):
     assert scores.var() == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.parametrize("transform", ["log", "boxcox", "normal-score"])
+def test_transformed_bands_have_the_moments_of_the_map(transform, draw, out):
+    # With so few neighbours the estimate's correction for the unknown mean is large.
+    points = layer(scatter(2500, 0), z=np.random.default_rng(0).lognormal(0, 0.4**0.5, 2500))
+    options = {
+        "transform": transform,
+        "model": "spherical",
+        "range": 5,
+        "psill": 0.2,
+        "nugget": 0.2,
+    }
+    options |= {"search": "nearest", "neighbors": 3, "bounds": (0, 0, 1000, 1000), "res": 20}
+    found = draw(points, 100, **options)
+    geokrige.interpolate(points, out, overwrite=True, **options)
+    mean, variance = bands(out)
+    assert np.mean(found / mean) == pytest.approx(1, abs=0.005)
+    assert np.mean((found - mean) ** 2 / variance) == pytest.approx(1, abs=0.03)
+
+
 def test_cells_of_unequal_size_are_simulated_where_they_are(draw, out):
     options = {"field": "rainfall", "dst_crs": 4326, "res": 3, "bounds": (-120, 30, -80, 54)}
     options |= {"model": "exponential", "psill": 1e6, "range": 2e6, "nugget": 1e4}
@@ -175,6 +194,13 @@ def test_command_keeps_within_limits_and_says_little(out):
     assert f"{len(centres(out)):,} estimated" in said.output
     assert "seed 3" in said.output
     assert "simulation_30" not in said.output
+
+
+@pytest.mark.parametrize(("co", "side"), [([], 128), (["blocksize=256"], 256)])
+def test_a_cog_of_many_bands_has_small_blocks_unless_they_are_given(co, side, draw, out):
+    draw(MEUSE_FILE, 101, field="zinc", res=400, cog=True, co=co, **ZINC_MODEL)
+    with rasterio.open(out) as raster:
+        assert raster.block_shapes[0] == (side, side)
 
 
 def test_negative_concentrations_are_pointed_out(draw):
