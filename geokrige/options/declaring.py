@@ -84,9 +84,26 @@ class Options:
     GROUP: ClassVar[str] = ""
 
     def __init_subclass__(cls) -> None:
-        dataclasses.dataclass(frozen=True)(cls)
+        # The methods below serve all. Compiling them for each class took a tenth of the start-up.
+        dataclasses.dataclass(init=False, repr=False, eq=False)(cls)
 
-    def __post_init__(self) -> None:
+    def __init__(self, **given: Any) -> None:
+        if unknown := given.keys() - self.declared().keys():
+            raise TypeError(f"{type(self).__name__} has no option {min(unknown)}.")
+        vars(self).update(dict.fromkeys(self.declared()), **given)
+        self._complete()
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise dataclasses.FrozenInstanceError(f"cannot assign to field {name!r}")
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(**{self.given()})"
+
+    def _complete(self) -> None:
+        """Check the values, and fill in the defaults."""
         declared = self.declared().values()
         for item in declared:
             if getattr(getattr(self, item.name), "shape", None) == ():  # a NumPy number
