@@ -13,7 +13,7 @@ from ..runtime.threads import share_with_idle
 from .families import Families, are_steady, find_families, taken_out
 from .linalg import ROW_GROUP
 from .neighbourhoods import Neighbourhoods
-from .precision import allows_single
+from .precision import allows_single, has_ample_nugget
 from .problem import Problem, Targets
 from .system import SOLUTION_ROWS, VARIANCE, KrigingSystems, Piece
 
@@ -84,12 +84,8 @@ def solve(
 
 def _solve_quickly(problem: Problem, sets: Neighbourhoods, targets: Targets) -> Floats | None:
     """Take any shortcut that the targets allow. Pairs that it cannot serve get a NaN variance."""
-    if targets.single and len(sets.targets) and allows_single(problem):
-        trial = _trial(problem, sets, single=True)
-        # A squared pivot is the variance of a sample given the earlier ones, much like a target's.
-        usual_variances = np.median(trial.factor.inverse_pivots(), axis=1) ** -2
-        if np.mean(2 * trial.least_variances < usual_variances) > 0.5:
-            return _solve_pairs(problem, sets, targets, single=True)
+    if targets.single and len(sets.targets) and _suits_single(problem, sets):
+        return _solve_pairs(problem, sets, targets, single=True)
     if targets.in_families and (families := find_families(problem, sets, targets.xy)):
         trial = _trial(problem, families.sets)
         if np.mean(are_steady(trial, diagonals(trial.precisions()[0]))) > 0.5:
@@ -98,6 +94,17 @@ def _solve_quickly(problem: Problem, sets: Neighbourhoods, targets: Targets) -> 
             by_pair[:, families.pairs] = found
             return by_pair
     return None
+
+
+def _suits_single(problem: Problem, sets: Neighbourhoods) -> bool:
+    if not allows_single(problem):
+        return False
+    if has_ample_nugget(problem):
+        return True
+    trial = _trial(problem, sets, single=True)
+    # A squared pivot is the variance of a sample given the earlier ones, much like a target's.
+    usual_variances = np.median(trial.factor.inverse_pivots, axis=1) ** -2
+    return bool(np.mean(2 * trial.least_variances < usual_variances) > 0.5)
 
 
 def _trial(problem: Problem, sets: Neighbourhoods, single: bool = False) -> KrigingSystems:
@@ -134,9 +141,7 @@ def _solve_pairs(
         if families is not None:
             lacking = families.lacking[chosen]
             windows = owners * lacking.shape[1] + families.windows.take(pairs)
-            parts = [systems.weights(p.systems, targets, p.by_system(served)) for p in pieces]
-            weights = np.concatenate([part.reshape(-1, width) for part in parts])
-            solution[:3] += taken_out(systems, lacking, windows, weights)
+            solution[:3] += taken_out(systems, lacking, windows, targets, served, pieces)
         for row, values in zip(by_pair[:SOLUTION_ROWS], solution):
             row[pairs] = values
         if watched is not None:

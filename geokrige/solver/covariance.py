@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import diagonals, set_diagonals, squared_lengths
 from ..variogram.model import Variogram, kernel, pseudo_sill, sill_matrices
-from .linalg import multiply
+from .linalg import in_row_groups, multiply
 
 Coincident = tuple[Ints, Ints, Ints]  # the system, point and sample of each pair at one place
 # Where in a cell its mean is evaluated, as fractions of its two edges from the centre.
@@ -18,6 +18,9 @@ BLOCK_POINTS = (np.mgrid[:4, :4].reshape(2, -1).T - 1.5) / 4
 # and the share of its misfit that this leaves. The spherical model would not stay a covariance, so
 # it gets only enough height to tell a mean from a sample.
 _HEIGHT, _UNEXPLAINED, _NO_HEIGHT = 0.5, 0.3, 1e-24
+# A product in single precision misses a squared distance by up to the first share of the squared
+# radius. Pairs below the second share are measured again.
+ERROR_IF_ROUGH, CLOSE_IF_ROUGH = 3e-7, 1e-5
 
 
 def lift(xy: Floats) -> Floats:
@@ -51,18 +54,28 @@ class Sites:
         self._terms = self._lifted.transpose(0, 2, 1).take([*range(xy.shape[-1]), -1, -2], axis=1)
         self._terms[:, :-2] *= -2.0
         self.radius: Floats = np.sqrt(self._terms[:, -1].max(axis=1))
-        close = 1e-7 if dtype == np.float64 else 1e-10
-        self._doubtful = close * self.radius**2 + 4 * tolerance**2
+        self._set_closeness(1e-7 if dtype == np.float64 else 1e-10)
+
+    def _set_closeness(self, share: float) -> None:
+        self._doubtful = (share * self.radius**2 + 4 * self._tolerance**2).astype(self._dtype)
+
+    def measure_roughly(self) -> None:
+        """Take the products in single precision too, which `precision` says when to do."""
+        self._lifted, self._terms = self._lifted.astype(np.float32), self._terms.astype(np.float32)
+        self._set_closeness(CLOSE_IF_ROUGH)
+
+    def _products(self, lifted: Floats, terms: Floats) -> Floats:
+        return multiply(lifted.astype(terms.dtype, copy=False), terms)
 
     def to(self, systems: slice, lifted: Floats) -> tuple[Floats, Coincident | None]:
         """Return (systems, points, samples) distances to lifted points, and where they are zero."""
-        squared = multiply(lifted, self._terms[systems]).astype(self._dtype, copy=False)
-        coincident = self._refine(squared, lifted, systems, None)
+        squared = self._products(lifted, self._terms[systems]).astype(self._dtype, copy=False)
+        coincident = self._refine(squared, lifted[..., :-2], systems, None)
         return np.sqrt(squared, out=squared), coincident
 
     def within(self, systems: slice, lifted: Floats, radius: float) -> Bools:
         """Say which of those distances are below a radius."""
-        return np.asarray(multiply(lifted, self._terms[systems]) < radius**2)
+        return np.asarray(self._products(lifted, self._terms[systems]) < radius**2)
 
     def offsets(
         self, systems: slice, lifted: Floats, pairs: tuple[Ints, ...]
@@ -77,21 +90,22 @@ class Sites:
         squared = (lifted @ self._terms[systems, :, rows.start :]).astype(self._dtype, copy=False)
         doubtful = self._doubtful[systems]
         set_diagonals(squared, 2.0 * doubtful[:, None])  # so that no sample is close to itself
-        coincident = self._refine(squared, lifted, systems, rows.start)
+        coincident = self._refine(squared, self._xy[systems, rows], systems, rows.start)
         return np.sqrt(squared, out=squared), coincident
 
     def _refine(
-        self, squared: Floats, lifted: Floats, systems: slice, first_row: int | None
+        self, squared: Floats, points: Floats, systems: slice, first_row: int | None
     ) -> Coincident | None:
         """Measure close pairs again: the product is one fast pass, but cancels for those."""
         samples, doubtful = self._xy[systems, first_row:], self._doubtful[systems]
-        suspects = np.flatnonzero(squared.reshape(len(squared), -1).min(axis=1) <= doubtful)
-        if len(suspects) == 0:
+        groups = in_row_groups(squared)
+        suspects = np.nonzero(groups.min(axis=(2, 3)) <= doubtful[:, None])
+        if len(suspects[0]) == 0:
             return None
-        close = np.flatnonzero(squared[suspects] <= doubtful[suspects, None, None])
-        system, point, sample = np.unravel_index(close, squared.shape)
-        system = suspects[system]
-        exact = squared_lengths(lifted[system, point, :-2] - samples[system, sample])
+        close = np.flatnonzero(groups[suspects] <= doubtful[suspects[0], None, None])
+        suspect, row, sample = np.unravel_index(close, (len(suspects[0]), *groups.shape[2:]))
+        system, point = suspects[0][suspect], suspects[1][suspect] * groups.shape[2] + row
+        exact = squared_lengths(points[system, point] - samples[system, sample])
         same = exact <= self._tolerance**2
         if self._heights is not None:
             heights = self._heights[systems, first_row:]

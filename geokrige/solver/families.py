@@ -20,10 +20,10 @@ from ..arrays.ordering import bounding_box, runs
 from ..arrays.stacks import diagonals, squared_lengths
 from .linalg import invert_corner
 from .neighbourhoods import Neighbourhoods
-from .problem import Problem
-from .system import ESTIMATE, MULTIPLIER, VARIANCE, KrigingSystems
+from .problem import Problem, Targets
+from .system import ESTIMATE, MULTIPLIER, VARIANCE, KrigingSystems, Piece
 
-_SIZE = 12  # windows in a family
+_SIZE, _WINDOW_BITS = 12, 4  # windows in a family, and the bits that number them
 _MOST_LACKING = 16  # beyond this, or half of its samples, a window is quicker by itself
 _MOST_TARGETS = 10  # for each window; with more, factorising is not what takes the time
 _WIDEST = 128  # window, which bounds the memory for weights
@@ -59,46 +59,57 @@ def find_families(problem: Problem, windows: Neighbourhoods, xy: Floats) -> Fami
     if windows.counts.mean() > _MOST_TARGETS or windows.members.shape[1] > _WIDEST:
         return None
     joined = _close_together(xy.take(windows.targets[windows.starts], axis=0))
-    members = windows.members.take(joined, axis=0)
-    listed = np.sort(members.reshape(len(joined), -1).astype(np.int32), axis=1)
-    new = listed >= 0
-    new[:, 1:] &= listed[:, 1:] != listed[:, :-1]
-    widths = new.sum(axis=1)
+    unions, holders = _unions(windows.members.take(joined, axis=0))
+    widths = (unions >= 0).sum(axis=1)
     most_lacking = widths - windows.widths[joined].min(axis=1)
     kept = np.flatnonzero(most_lacking <= np.minimum(widths // 2, _MOST_LACKING))
     if len(kept) == 0:
         return None
-    joined, members, widths = joined[kept], members[kept], widths[kept]
-    present = np.arange(widths.max()) < widths[:, None]
-    unions = np.full(present.shape, -1)
-    unions[present] = listed[kept][new[kept]]
-
+    joined, widths = joined[kept], widths[kept]
+    unions, holders = unions[kept, : widths.max()], holders[kept, : widths.max()]
     counts = windows.counts[joined]
     pairs = runs(windows.starts[joined].ravel(), counts.ravel())
     return Families(
         Neighbourhoods(unions, counts.sum(axis=1), windows.targets.take(pairs), widths=widths),
         pairs,
         np.repeat(np.tile(np.arange(_SIZE), len(joined)), counts.ravel()),
-        _lacking(unions, members),
+        _lacking(holders),
     )
 
 
-def _lacking(unions: Ints, members: Ints) -> Ints:
-    """List the places in rising (families, samples) that (families, windows, samples) leave out."""
-    (count, width), present = unions.shape, unions >= 0
-    # Each family's samples get keys of their own. An empty place comes last among those.
-    span = unions.max() + 2
-    offsets = span * np.arange(count)[:, None]
-    keys = np.pad(unions, ((0, 0), (0, 1)), constant_values=-1)
-    keys, wanted = (
-        np.where(a < 0, span - 1, a) + offsets for a in (keys, members.reshape(count, -1))
-    )
-    held = np.searchsorted(keys.ravel(), wanted) - (width + 1) * np.arange(count)[:, None]
-    lacks = np.repeat(np.pad(present, ((0, 0), (0, 1))), _SIZE, axis=0)
-    lacks.ravel()[held.reshape(len(lacks), -1) + np.arange(0, lacks.size, width + 1)[:, None]] = 0
-    sizes = lacks.sum(axis=1)
-    lacking = np.full((len(lacks), max(1, sizes.max())), -1)
-    lacking[np.arange(lacking.shape[1]) < sizes[:, None]] = np.flatnonzero(lacks) % (width + 1)
+def _unions(members: Ints) -> tuple[Ints, Ints]:
+    """Join (families, windows, samples). Return the samples, and bits for the windows with each.
+
+    An empty place has a sample of -1, and all bits.
+    """
+    narrow = members.max() < 2 ** (31 - _WINDOW_BITS)
+    keys: Ints = members.astype(np.int32 if narrow else np.int64)
+    keys <<= _WINDOW_BITS
+    keys |= np.arange(_SIZE, dtype=keys.dtype)[:, None]
+    keys = keys.reshape(len(keys), -1)
+    keys.sort(axis=1)
+    samples = keys >> _WINDOW_BITS
+    new = np.ones(keys.shape, dtype=bool)
+    np.not_equal(samples[:, 1:], samples[:, :-1], out=new[:, 1:])
+    starts = np.flatnonzero(new)
+    bits = np.bitwise_or.reduceat(1 << (keys.ravel() & 2**_WINDOW_BITS - 1), starts)
+    found = samples.take(starts)
+    real = found >= 0
+    widths = np.bincount(starts[real] // keys.shape[1], minlength=len(keys))
+    present = np.arange(widths.max()) < widths[:, None]
+    unions, holders = np.full(present.shape, -1), np.full(present.shape, -1, dtype=np.int16)
+    unions[present], holders[present] = found[real], bits[real]
+    return unions, holders
+
+
+def _lacking(holders: Ints) -> Ints:
+    """List the places that each window of each family leaves out."""
+    count, width = holders.shape
+    lacks = (holders[:, None] & (1 << np.arange(_SIZE, dtype=holders.dtype))[:, None]) == 0
+    windows, places = np.divmod(np.flatnonzero(lacks), width)
+    sizes = np.bincount(windows, minlength=count * _SIZE)
+    lacking = np.full((len(sizes), max(1, sizes.max())), -1)
+    lacking[np.arange(lacking.shape[1]) < sizes[:, None]] = places
     return lacking.reshape(count, _SIZE, -1)
 
 
@@ -108,11 +119,18 @@ def are_steady(systems: KrigingSystems, precisions: Floats) -> Bools:
     return np.asarray((largest < _MOST_PRECISION) & ~systems.steadied)
 
 
-def taken_out(systems: KrigingSystems, lacking: Ints, windows: Ints, weights: Floats) -> Floats:
+def taken_out(
+    systems: KrigingSystems,
+    lacking: Ints,
+    windows: Ints,
+    targets: Targets,
+    chosen: Ints,
+    pieces: list[Piece],
+) -> Floats:
     """Return what to add to the first three rows of a solution; NaN if a system is not steady.
 
-    `lacking` is that of these systems' families. Each pair has one of its windows, counted through
-    all of them, and a row of `weights` on its system's samples.
+    `lacking` is that of these systems' families. Each pair has a chosen target and one of its
+    family's windows, counted through all of them.
     """
     precision, dual_weights, leverages = systems.precisions()
     (count, width), size = dual_weights.shape, max(1, (lacking >= 0).any(axis=(0, 1)).sum())
@@ -125,6 +143,11 @@ def taken_out(systems: KrigingSystems, lacking: Ints, windows: Ints, weights: Fl
     inverse = invert_corner(among)  # times its transpose, it is inverse(P[R, R])
     sides = np.stack([-dual_weights.take(rows), leverages.take(rows)], axis=1) @ inverse
 
+    weights = np.empty((len(chosen), width))  # P c + leverages, as the mean is constant
+    for piece in pieces:
+        covariances = systems.right_sides(piece.systems, targets, piece.by_system(chosen))[0]
+        own = np.matmul(covariances, precision[piece.systems], out=piece.by_system(weights))
+        own += leverages[piece.systems, None]
     places = lacking.take(windows, axis=0)
     weights = weights.take(places + width * np.arange(len(places))[:, None]) * (places >= 0)
     whitened = np.einsum("ti,tij->tj", weights, inverse.take(windows, axis=0))

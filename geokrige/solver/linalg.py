@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,9 @@ from ..arrays import Floats
 from ..arrays.stacks import squared_lengths
 from ..runtime.cancelling import checkpoint
 
-_CORNER, _BORDERED = 16, 8
+PANEL = 16  # sides that are a multiple of this are factorised fastest
+_BORDERED = 8
+_MANY_CORNERS = 56  # from here on, a row of all of them at once is faster than LAPACK on each
 _SMALL = 320  # up to this side, narrow panels and groups of rows are fastest
 ROW_GROUP = 128  # BLAS multiplies this many rows at a time faster than all of them at once
 # Freeing one large block teaches glibc's allocator to keep smaller ones. Otherwise it returns
@@ -28,7 +30,7 @@ np.empty(30 * 2**20, dtype=np.uint8)
 @cache
 def _panels(size: int) -> list[slice]:
     """Cut a matrix's side into the widths that were measured to run fastest."""
-    width = 8 if size <= 48 else _CORNER if size <= _SMALL else 64 if size <= 1024 else 256
+    width = 8 if size <= 48 else PANEL if size <= _SMALL else 64 if size <= 1024 else 256
     return [slice(start, min(start + width, size)) for start in range(0, size, width)]
 
 
@@ -46,10 +48,34 @@ class Factor:
         """Make one stack of several."""
         return Factor([np.concatenate(s) for s in zip(*(f.steps for f in factors))])
 
+    def inverted(self) -> Inverse:
+        """Return inverse(U) itself."""
+        return Inverse(inverse_rows(self))
+
+    @cached_property
     def inverse_pivots(self) -> Floats:
-        """Return 1 / diag(U)."""
+        """1 / diag(U)."""
         corners = [step[:, -step.shape[2] :].diagonal(0, 1, 2) for step in self.steps]
         return np.concatenate(corners, axis=1)
+
+
+@dataclass(frozen=True)
+class Inverse:
+    """A stack of inverse(U). It whitens many rows faster than U does, with some more rounding."""
+
+    matrices: Floats
+
+    def __getitem__(self, matrices: slice) -> Inverse:
+        return Inverse(self.matrices[matrices])
+
+    def whiten(self, rows: Floats) -> Floats:
+        """Return c @ inverse(U) for each row c, in a new array."""
+        size, whitened = rows.shape[-1], np.empty_like(rows)
+        given, found = in_row_groups(rows), in_row_groups(whitened)
+        for start in range(0, size, PANEL):
+            above, panel = slice(start + PANEL), slice(start, start + PANEL)
+            np.matmul(given[..., above], self.matrices[:, None, above, panel], found[..., panel])
+        return whitened
 
 
 def factorise(
@@ -84,7 +110,7 @@ def factorise(
     return Factor(steps)
 
 
-def _grouped(rows: Floats) -> Floats:
+def in_row_groups(rows: Floats) -> Floats:
     """View a stack of matrices as a stack of groups of rows."""
     count, height, size = rows.shape
     group = height if height % ROW_GROUP else ROW_GROUP
@@ -95,16 +121,25 @@ def multiply(rows: Floats, matrices: Floats, out: Floats | None = None) -> Float
     """Return rows @ matrices, for stacks of many rows and of small matrices."""
     if out is None:
         out = np.empty((*rows.shape[:2], matrices.shape[-1]), rows.dtype)
-    np.matmul(_grouped(rows), matrices[:, None], out=_grouped(out))
+    np.matmul(in_row_groups(rows), matrices[:, None], out=in_row_groups(out))
     return out
 
 
 def whiten(rows: Floats, factor: Factor) -> Floats:
     """Replace each row c by c @ inverse(U), in place."""
     size = rows.shape[-1]
-    grouped = _grouped(rows) if size <= _SMALL else rows[:, None]
+    grouped = in_row_groups(rows) if size <= _SMALL else rows[:, None]
     for columns, step in zip(_panels(size), factor.steps):
         grouped[..., columns] = grouped[..., : columns.stop] @ step[:, None]
+    return rows
+
+
+def unwhiten(rows: Floats, factor: Factor) -> Floats:
+    """Replace each row r by r @ inverse(U)', in place: the steps of `whiten`, backwards."""
+    for columns, step in reversed(list(zip(_panels(rows.shape[-1]), factor.steps))):
+        change = rows[..., columns] @ step.transpose(0, 2, 1)
+        rows[..., columns] = 0.0
+        rows[..., : columns.stop] += change
     return rows
 
 
@@ -112,7 +147,7 @@ def inverse_rows(factor: Factor, chosen: slice = slice(None)) -> Floats:
     """Return rows of inverse(U)."""
     count, size, _ = factor.steps[-1].shape
     columns = np.arange(size)[chosen]
-    identity = np.zeros((count, len(columns), size))
+    identity = np.zeros((count, len(columns), size), factor.steps[-1].dtype)
     identity[:, np.arange(len(columns)), columns] = 1.0
     return whiten(identity, factor)
 
@@ -125,10 +160,12 @@ def _border(size: int) -> Floats:
 def invert_corner(matrices: Floats) -> Floats:
     """Return inverse(U) of small matrices."""
     count, size, _ = matrices.shape
-    if size > _CORNER:
+    if size > PANEL:
         return inverse_rows(
             factorise(lambda rows: matrices[:, rows, rows.start :].copy(), count, size)
         )
+    if count >= _MANY_CORNERS:
+        return _invert_side_by_side(matrices)
     if size > _BORDERED:  # in two halves, since LAPACK takes four times as long for twice the side
         inverse = np.zeros(matrices.shape, matrices.dtype)
         top, bottom = slice(_BORDERED), slice(_BORDERED, None)
@@ -146,6 +183,23 @@ def invert_corner(matrices: Floats) -> Floats:
     bordered[:, :size, :size] = matrices
     # The matrix is symmetric, and its transpose is in the order that LAPACK wants.
     return np.linalg.cholesky(bordered.transpose(0, 2, 1))[:, size:, :size]
+
+
+def _invert_side_by_side(matrices: Floats) -> Floats:
+    """Eliminate [K, I] to [U, inverse(U)'] row by row, with the stack along the last axis."""
+    count, size, _ = matrices.shape
+    rows = np.zeros((size, 2 * size, count), matrices.dtype)
+    rows[:, :size] = matrices.transpose(1, 2, 0)
+    rows.reshape(-1, count)[size :: 2 * size + 1] = 1.0
+    with np.errstate(all="ignore"):
+        for k in range(size):
+            row = rows[k, k : size + k + 1]  # the rest is zero, or never read
+            if k:
+                row[:-1] -= np.einsum("jm,jcm->cm", rows[:k, k], rows[:k, k : size + k])
+            row /= np.sqrt(row[0])
+    if not np.isfinite(rows[-1, -1]).all():  # a pivot that is not positive spoils all later ones
+        raise np.linalg.LinAlgError("A matrix is not positive definite.")
+    return np.ascontiguousarray(rows[:, size:].transpose(2, 1, 0))
 
 
 def orthonormalise(rows: Floats) -> tuple[Floats, Floats]:

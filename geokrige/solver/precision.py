@@ -19,13 +19,15 @@ import numpy as np
 
 from ..arrays import Floats
 from ..arrays.stacks import squared_lengths
-from .linalg import Factor, whiten
+from .covariance import CLOSE_IF_ROUGH, ERROR_IF_ROUGH, Covariance
 from .problem import Problem
 
 BOUND = 3e-3  # on the error of an estimate in standard errors, and on a variance's relative error
 # The limits on the two terms. The first, times the rounding error, is just within the bound.
 _MOST_CONDITION, _MOST_CANCELLATION = 2e4, 150.0
 _PROBES = 4
+_AMPLE_NUGGET = 0.05
+_ROUGHNESS = 5e-4  # the most that a rough distance may change a covariance by, in nuggets
 
 
 def allows_single(problem: Problem) -> bool:
@@ -34,17 +36,35 @@ def allows_single(problem: Problem) -> bool:
     return plain_drift and 1e-20 < problem.covariance.unit < 1e20
 
 
+def has_ample_nugget(problem: Problem) -> bool:
+    """Say whether the nugget alone keeps nearly all systems of single samples within the limits."""
+    nugget, sill = problem.covariance.nuggets[0, 0], problem.covariance.at_zero
+    return problem.covariance.bounded and bool(nugget > _AMPLE_NUGGET * sill)
+
+
+def allows_rough_distances(covariance: Covariance, radius: float, least_error: float) -> bool:
+    """Say whether the samples' own errors hide those of distances in single precision.
+
+    The closest pairs that are not measured again have the largest errors.
+    """
+    closest = radius * np.sqrt([CLOSE_IF_ROUGH, CLOSE_IF_ROUGH + ERROR_IF_ROUGH])
+    change = np.diff(covariance.variation(closest))[0]
+    return bool(change < _ROUGHNESS * least_error and 1e-10 < radius < 1e10)
+
+
 @cache
-def _probes(size: int) -> Floats:
+def probes(size: int) -> Floats:
+    """Return random rows, whose whitened lengths estimate the trace (Hutchinson)."""
     return np.random.default_rng(0).standard_normal((_PROBES, size), dtype=np.float32)
 
 
-def least_variances(factor: Factor, variances: Floats, whitened_values: Floats) -> Floats:
+def least_variances(
+    inverse_pivots: Floats, variances: Floats, whitened_probes: Floats, whitened_values: Floats
+) -> Floats:
     """Return the smallest variance that each system can be trusted with; infinity for none."""
-    count, size = variances.shape
-    # Hutchinson's estimate can miss a single small eigenvalue, which the pivots then show.
-    probed = squared_lengths(whiten(np.tile(_probes(size), (count, 1, 1)), factor)).mean(axis=1)
-    trace = np.maximum(probed, squared_lengths(factor.inverse_pivots()))
-    misfit = np.maximum(np.sqrt(squared_lengths(whitened_values) / size), 1.0)
+    # The probes can miss a single small eigenvalue, which the pivots then show.
+    probed = squared_lengths(whitened_probes).mean(axis=1)
+    trace = np.maximum(probed, squared_lengths(inverse_pivots))
+    misfit = np.maximum(np.sqrt(squared_lengths(whitened_values) / variances.shape[1]), 1.0)
     scale = variances.max(axis=1)
     return np.where(scale * trace * misfit < _MOST_CONDITION, scale / _MOST_CANCELLATION, np.inf)

@@ -32,8 +32,8 @@ from ..runtime.cancelling import checkpoint
 from .blocks import FEW_POINTS, MOST_NEAR, block_mean, missed_by_few, near_radius
 from .covariance import Sites, lift
 from .drift import Drift
-from .linalg import Factor, factorise, inverse_rows, multiply, orthonormalise, whiten
-from .precision import least_variances
+from .linalg import Factor, factorise, inverse_rows, multiply, orthonormalise, unwhiten, whiten
+from .precision import allows_rough_distances, least_variances, probes
 from .problem import Problem, Targets
 
 # The rows of a solution. MULTIPLIER is the Lagrange multipliers times the target's drift terms.
@@ -43,6 +43,7 @@ SOLUTION_ROWS = 5
 # A sample that the others predict to within this share of its variance leaves no usable digits.
 _LEAST_PIVOT = 1e-10
 _INVERSE_ROWS = 256
+_TARGETS_TO_INVERT = 4  # for each sample: with more, inverting the factors pays
 _FLOOR = 1e-10  # keeps single precision from subnormal numbers, which are slow
 
 
@@ -87,22 +88,35 @@ class KrigingSystems:
         self._underflows = single and self.sites.radius.max() > shortest
         self.steadied: Bools = np.zeros(len(members), dtype=bool)
         self.variances = self._sample_variances()
+        if single and problem.variable is None:
+            errors = problem.covariance.nuggets[0, 0]
+            errors += 0.0 if problem.noise is None else problem.noise[members[self.present]].min()
+            if allows_rough_distances(problem.covariance, self.sites.radius.max(), errors):
+                self.sites.measure_roughly()
         self.factor = self._factorise()
-
         self.drift, self.sample_terms = self._drift_terms(local)
-        values = problem.values[members] * self.present
-        # F' and z' together, (systems, p + 1, n), so that one pass whitens both.
-        rows = np.concatenate([self.sample_terms, values[..., None]], axis=-1).transpose(0, 2, 1)
-        whitened = whiten(rows.astype(self._dtype, "C"), self.factor).astype(float, copy=False)
+        self._whiten_samples()
+
+    def _whiten_samples(self) -> None:
+        """Whiten F', z' and any probes of the precision, in one pass."""
+        count, size, terms = self.sample_terms.shape
+        further = probes(size) if self._single else np.empty((0, size))
+        rows = np.empty((count, terms + 1 + len(further), size), self._dtype)
+        rows[:, :terms] = self.sample_terms.transpose(0, 2, 1)
+        rows[:, terms] = self.problem.values[self.members] * self.present
+        rows[:, terms + 1 :] = further
+        whitened = whiten(rows, self.factor)[:, : terms + 1].astype(float, copy=False)
         self.drift_basis, self.to_orthonormal = orthonormalise(whitened[:, :-1])
         self.drift_coefficients = self.drift_basis @ whitened[:, -1, :, None]
         whitened[:, :-1] = self.drift_basis
         # (systems, n, p + 1): W c times these columns gives Q W c and z' W' W c.
         self._projector = whitened.transpose(0, 2, 1).astype(self._dtype, "C")
-        self.least_variances = np.zeros(len(members))
-        if single:
-            standardised = whitened[:, -1] / problem.covariance.unit**0.5
-            self.least_variances = least_variances(self.factor, self.variances, standardised)
+        self.least_variances = np.zeros(count)
+        if self._single:
+            standardised = whitened[:, -1] / self.problem.covariance.unit**0.5
+            self.least_variances = least_variances(
+                self.factor.inverse_pivots, self.variances, rows[:, terms + 1 :], standardised
+            )
             self.least_variances[self.steadied] = np.inf
 
     def _drift_terms(self, local: Floats) -> tuple[Drift | None, Floats]:
@@ -166,7 +180,7 @@ class KrigingSystems:
             factor = factorise(rows_of, len(variances), variances.shape[1], self._dtype)
         except np.linalg.LinAlgError:
             return None
-        worst = np.max(factor.inverse_pivots() ** 2 * variances) * (1.0 + extra_nugget)
+        worst = np.max(factor.inverse_pivots**2 * variances) * (1.0 + extra_nugget)
         return factor if worst < 1 / _LEAST_PIVOT else None
 
     def _factorise(self) -> Factor:
@@ -268,17 +282,22 @@ class KrigingSystems:
         count, term_count = len(chosen), self.sample_terms.shape[-1]
         explained_variance = np.empty(count, self._dtype)  # |W c|²
         projected = np.empty((count, term_count + 1), self._dtype)  # Q W c, then z' W' W c
+        many = self._single and count > _TARGETS_TO_INVERT * self.members.size
+        inverse = self.factor.inverted() if many else None
         for piece in pieces:
             checkpoint()
             systems, by_system = piece.systems, piece.by_system
             target_covariances = self._target_covariances(
                 systems, by_system(lifted), targets, by_system(chosen)
             )
-            squared_lengths(
-                whiten(target_covariances, self.factor[systems]), out=by_system(explained_variance)
-            )
-            multiply(target_covariances, self._projector[systems], out=by_system(projected))
-            del target_covariances  # so that the next piece gets this memory, which is in the cache
+            if inverse is None:
+                whitened = whiten(target_covariances, self.factor[systems])
+            else:
+                whitened = inverse[systems].whiten(target_covariances)
+            squared_lengths(whitened, out=by_system(explained_variance))
+            multiply(whitened, self._projector[systems], out=by_system(projected))
+            # So that the next piece gets this memory, which is in the cache.
+            del target_covariances, whitened
         target_drift = self._orthonormal_terms(lifted, targets, chosen, owners, pieces)
         reproduced_drift, simple_estimate = projected[:, :-1], projected[:, -1]
         drift_shortfall = target_drift - reproduced_drift  # (pairs, p)
@@ -310,11 +329,11 @@ class KrigingSystems:
             )
         return target_drift
 
-    def _inverse_in_pieces(self, systems: slice = slice(None)) -> Iterator[Floats]:
+    def _inverse_in_pieces(self) -> Iterator[Floats]:
         """Yield the rows of W', a few at a time so that a large system needs no second copy."""
         for start in range(0, self.members.shape[1], _INVERSE_ROWS):
             checkpoint()
-            yield inverse_rows(self.factor[systems], slice(start, start + _INVERSE_ROWS))
+            yield inverse_rows(self.factor, slice(start, start + _INVERSE_ROWS))
 
     def leave_each_out(self) -> Floats:
         """Return a (rows, systems, samples) solution for each sample from the others.
@@ -360,8 +379,7 @@ class KrigingSystems:
         drift_shortfall = terms @ self.to_orthonormal[systems].transpose(0, 2, 1)
         drift_shortfall -= whitened @ basis.transpose(0, 2, 1)
         whitened += drift_shortfall @ basis
-        pieces = [whitened @ rows.transpose(0, 2, 1) for rows in self._inverse_in_pieces(systems)]
-        return np.concatenate(pieces, axis=2)
+        return unwhiten(whitened, self.factor[systems])
 
     def _blank_solution(self, owners: Ints) -> Floats:
         solution = np.zeros((SOLUTION_ROWS, *owners.shape))

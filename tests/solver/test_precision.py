@@ -124,3 +124,17 @@ def test_only_large_float32_maps_are_approximate_and_workers_change_nothing():
     assert_array_equal(found[:, rows, columns], [table.v.astype("float32"), 0 * table.v])
     assert_array_equal(bands(workers=3), found)
     assert_allclose(bands(top=100), exact[:, :40], rtol=1e-7, atol=1e-10)
+
+
+@pytest.mark.parametrize("nugget", [0.003, 0.03, 0.3])
+@pytest.mark.parametrize("model", ["exponential", "spherical", "gaussian"])
+@pytest.mark.parametrize(("samples", "side"), [(4000, 1000), (400, 150)])
+def test_the_bound_holds_with_many_patches_or_many_targets_in_each(samples, side, model, nugget):
+    xy = scatter(samples, 0)
+    xy[1::10] = xy[::10] + np.logspace(-3, 0, samples // 10)[:, None]
+    values = np.sin(xy[:, 0] / 99) + np.random.default_rng(0).normal(0, nugget**0.5, samples)
+    close = xy[xy.max(axis=1) < side][:9, None] + np.logspace(-4, 0, 9)[:, None]
+    targets = np.concatenate([scatter(4000, 1) * side / 1000, *close])
+    exact, found = both(xy, values, Variogram([Structure(model, 1, 300)], nugget), targets)
+    assert_within_bound(exact, found)
+    assert nugget < 0.01 or share_changed(exact[:, :4000], found[:, :4000]) > 0.5
