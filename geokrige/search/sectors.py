@@ -12,10 +12,13 @@ from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import runs, sorted_order
 from ..options.search import Search
 from ..runtime.cancelling import checkpoint
-from .queries import PIECE_ELEMENTS, group_in_squares, query_nearest
+from .queries import PIECE_ELEMENTS, Squares, group_in_squares, query_nearest
+from .trees import count_within
 
 SECTOR_CANDIDATES = 2048  # an empty sector would otherwise cost a scan of every sample
-_TIE = 1e-9
+_TIE, _ROUNDING = 1e-9, 1e-5
+_BLOCK = 3  # squares along a side
+_HALF_DIAGONAL = 0.71  # of a square, in sides, and a little more
 _SECTOR_BITS, _COLUMN_BITS = 4, 16
 _TIED_KEYS = 16 << _COLUMN_BITS  # a relative difference of 2e-9 to 4e-9 in squared distance
 
@@ -59,13 +62,19 @@ class Sectors:
         return np.asarray(np.arctan2(x, y) * (self._count / (2 * math.pi)))
 
     def _sectors(self, x: Floats, y: Floats) -> Ints:
-        sectors: Ints = np.floor(self._bearings(x, y)).astype(np.int64)
-        sectors &= self._count - 1  # the count is a power of two
+        """Count clockwise from north. A sector holds its first edge."""
+        # By comparisons, which are several times as fast as bearings.
+        western = (x < 0) | (x == 0) & (y < 0)
+        second = western & (y >= 0) | (x > 0) & (y <= 0)
+        sectors: Ints = 2 * western.view(np.int8) + second
+        if self._count == 8:
+            across, along = np.abs(x), np.abs(y)
+            sectors += sectors + ((across > along) ^ second | (across == along) & (along > 0))
         return sectors
 
     def _choose(self, found: Ints, xy: Floats) -> Ints:
         """Keep the first of each sector, from samples in order of distance."""
-        sector = self._sectors(*self._offsets(found, xy)).astype(np.int8)
+        sector = self._sectors(*self._offsets(found, xy))
         sector[found < 0] = self._count
         order = np.argsort(sector, axis=1, kind="stable")
         sizes = np.stack([(sector == index).sum(axis=1) for index in range(self._count)], axis=1)
@@ -88,8 +97,7 @@ class Sectors:
             return filled
         by_square, counts = sorted_order(squares.of_target), np.bincount(squares.of_target)
         starts = np.cumsum(counts) - counts
-        slack = 0.71 * squares.side  # just over half a square's diagonal
-        for done, lists, trusted in self._shortlists(squares.centres, slack):
+        for done, lists, trusted in self._shortlists_of(squares):
             targets = by_square[runs(starts[done], counts[done])]
             owners = np.repeat(np.arange(len(done)), counts[done])
             step, lengths = max(1, PIECE_ELEMENTS // lists.shape[1]), (lists >= 0).sum(axis=1)
@@ -100,12 +108,24 @@ class Sectors:
                 width = max(1, lengths[own[-1]])
                 x, y = (places[k][own, :width] - xy[part, k, None] for k in range(2))
                 chosen, clear = self._choose_unsorted(lists, own, x, y)
-                members[part] = chosen
                 if np.isfinite(trusted).any():
-                    reach = np.hypot(*self._offsets(chosen, xy[part]))
-                    clear &= ((reach < trusted[own, None]) | (chosen < 0)).all(axis=1)
-                filled[part] = clear
+                    clear &= self._keep_candidates(chosen, xy[part], trusted[own])
+                members[part], filled[part] = chosen, clear
         return filled
+
+    def _keep_candidates(self, chosen: Ints, xy: Floats, trusted: Floats) -> Bools:
+        """Drop the chosen samples that too many others precede. Say where no tie could matter."""
+        x, y = self._offsets(chosen, xy)
+        squared, clear = x * x + y * y, np.ones(len(xy), dtype=bool)
+        doubtful = squared >= np.maximum(trusted, 0)[:, None] ** 2
+        rows, columns = np.nonzero(doubtful & (chosen >= 0))
+        reach = np.sqrt(squared[rows, columns])
+        late = count_within(self._tree, xy[rows], reach * (1 + _TIE), 1) > self._candidates
+        rows, columns, reach = rows[late], columns[late], reach[late]
+        chosen[rows, columns] = -1
+        nearer = count_within(self._tree, xy[rows], reach * (1 - _TIE), 1)
+        clear[rows[nearer < self._candidates]] = False
+        return clear
 
     def _choose_unsorted(self, lists: Ints, own: Ints, x: Floats, y: Floats) -> tuple[Ints, Bools]:
         """Choose from each target's own list, whose samples have these offsets from it.
@@ -119,6 +139,7 @@ class Sectors:
         if self._radius is not None:
             clear = ~(np.abs(squared - limit) < _TIE * limit).any(axis=1)
         np.copyto(sector, self._count, where=squared > limit)
+        sector = sector.astype(np.int64)
         # One sort orders by sector and distance: a positive float's bits sort as its value does.
         keys = squared.view(np.int64)
         keys >>= _SECTOR_BITS + _COLUMN_BITS
@@ -138,6 +159,30 @@ class Sectors:
         if sizes.min() < self._quota:
             chosen[(rank >= sizes[..., None]).reshape(count, -1)] = -1
         return chosen, clear
+
+    def _shortlists_of(self, squares: Squares) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Yield the squares' shortlists, cut down from those of blocks of squares."""
+        slack, side = _HALF_DIAGONAL * squares.side, _BLOCK * squares.side
+        corner = squares.centres.min(axis=0) - squares.side / 2
+        cells = ((squares.centres - corner) / side).astype(np.int64)
+        _, first, block_of = np.unique(cells @ [2**31, 1], return_index=True, return_inverse=True)
+        by_block, counts = sorted_order(block_of), np.bincount(block_of)
+        starts, blocks = np.cumsum(counts) - counts, corner + (cells[first] + 0.5) * side
+        for done, lists, trusted in self._shortlists(blocks, _HALF_DIAGONAL * side):
+            inside = by_block[runs(starts[done], counts[done])]
+            owners = np.repeat(np.arange(len(done)), counts[done])
+            step = max(1, 4 * PIECE_ELEMENTS // lists.shape[1])
+            for start in range(0, len(inside), step):
+                checkpoint()
+                part, own = inside[start : start + step], owners[start : start + step]
+                found = lists[own, : max(1, (lists[own[-1]] >= 0).sum())]
+                x, y = self._offsets(found, squares.centres[part])
+                distance = np.where(found < 0, np.inf, np.sqrt(x * x + y * y))
+                limit = np.full(len(part), (self._radius or np.inf) + slack)
+                needed = self._needed(distance, self._bearings(x, y), slack, limit)[0]
+                needed &= found >= 0
+                rows = np.argsort(needed.sum(axis=1))
+                yield part[rows], _packed(found[rows], needed[rows]), trusted[own[rows]]
 
     def _shortlists(self, centres: Floats, slack: float) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Yield some centres with every sample that a target within `slack` of each could choose.
@@ -173,18 +218,24 @@ class Sectors:
         self, distance: Floats, bearings: Floats, slack: float, limit: Floats
     ) -> tuple[Bools, Floats]:
         """Mark the samples that could be chosen, and return how far from the centre any can lie."""
+        # Single precision is enough, with a margin for its rounding.
+        apart, bearings = (distance / slack).astype(np.float32), bearings.astype(np.float32)
+        limit = (limit / slack * (1 + _ROUNDING)).astype(np.float32)
         # How far a bearing can turn. A sample within `slack` is never sure, and always needed.
-        wobble = np.arcsin(slack / np.maximum(distance, slack)) * (self._count / (2 * math.pi))
-        needed, furthest = np.zeros(distance.shape, dtype=bool), np.zeros(len(distance))
+        wobble = np.arcsin(np.minimum((1 + _ROUNDING) / np.maximum(apart, 1), 1))
+        wobble = wobble * (self._count / (2 * math.pi)) + _ROUNDING
+        needed, furthest = np.zeros(apart.shape, dtype=bool), np.zeros(len(apart))
         for index in range(-self._count // 2, self._count // 2):
             off_middle = np.abs(bearings - (index + 0.5))
             np.minimum(off_middle, self._count - off_middle, out=off_middle)
-            sure = np.where(off_middle + wobble < 0.5, distance, np.inf)
-            enough = np.partition(sure, self._quota - 1, axis=1)[:, self._quota - 1]
-            reach = np.minimum(enough + 2 * slack, limit)
-            needed |= (off_middle - wobble <= 0.5) & (distance <= reach[:, None])
+            reach = limit
+            if apart.shape[1] >= self._quota:
+                sure = np.where(off_middle + wobble < 0.5, apart, np.inf)
+                sure.partition(self._quota - 1, axis=1)
+                reach = np.minimum((sure[:, self._quota - 1] + 2) * (1 + _ROUNDING), limit)
+            needed |= (off_middle - wobble <= 0.5) & (apart <= reach[:, None])
             furthest = np.maximum(furthest, reach)
-        return needed, furthest
+        return needed, furthest * slack
 
 
 def _packed(found: Ints, needed: Bools) -> Ints:

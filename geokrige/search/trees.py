@@ -16,7 +16,7 @@ def build_tree(xy: Floats) -> cKDTree:
     return cKDTree(xy, leafsize=24, balanced_tree=False)
 
 
-def count_within(tree: cKDTree, xy: Floats, radius: float, threads: int) -> Ints:
+def count_within(tree: cKDTree, xy: Floats, radius: Floats | float, threads: int) -> Ints:
     """Count the tree's points within a radius of each point."""
     if len(xy) == 0:
         return np.zeros(0, dtype=int)
