@@ -11,6 +11,7 @@ from ..arrays.stacks import row_products, squared_lengths
 
 _NEIGHBOUR = 4  # the spacing of samples is the distance to this neighbour
 _SPACINGS_MEASURED = 8
+_USUAL_HOLE = 5.0  # the samples that it would hold if the patch's were spread evenly
 _THIN = 0.05  # variance across a line over that along it; half a disc has 0.28
 _LOPSIDED = 0.3  # the mean offset over the root mean square one; random samples give 0.1
 _LINE_GROWTH = 3.0  # of a disc with four times the samples: 2 in a plane, and 4 along a line
@@ -42,7 +43,24 @@ def hole_sizes(samples: Floats, probes: Floats) -> Floats:
     """Return how far any probe is from all of a patch's samples, in spacings of those.
 
     Both are (patches, points, 2), from the patch's centre, and the nearest samples come first.
+    Holes that even samples would have too count as zero.
     """
+    half = samples.shape[1] // 2
+    disc = squared_lengths(samples[:, half])
+    unit = np.sqrt(np.where(disc > 0, disc, 1.0))[:, None, None]
+    # The patches come last and the precision is single, since this is done for every one of them.
+    (x, y), (probe_x, probe_y) = (
+        (points / unit).astype(np.float32).T.copy() for points in (samples[:, :half], probes)
+    )
+    squared = np.square(x[:, None] - probe_x)
+    squared += np.square(y[:, None] - probe_y)
+    suspects = np.flatnonzero(squared.min(axis=0).max(axis=0) * half > _USUAL_HOLE)
+    sizes = np.zeros(len(samples))
+    sizes[suspects] = _holes_in_spacings(samples[suspects], probes[suspects])
+    return sizes
+
+
+def _holes_in_spacings(samples: Floats, probes: Floats) -> Floats:
     half = samples.shape[1] // 2
     points = np.concatenate([probes, samples[:, : half : max(1, half // _SPACINGS_MEASURED)]], 1)
     squared = points @ (-2 * samples.transpose(0, 2, 1))

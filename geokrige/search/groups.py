@@ -15,6 +15,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import squared_lengths
+from ..solver.linalg import PANEL
 from ..solver.problem import Problem, Targets
 from ..solver.system import KrigingSystems
 from .cuts import Cuts
@@ -44,7 +45,7 @@ class Groups:
                 pick(*pair, out=corner[level.nodes])
         self._shares = np.full(len(self.low), 0.5)  # of each node's second child
         self.problem = tree.means(problem, partial(self._second_shares, problem))
-        self._stand_ins = None if averaging else self._central_samples()
+        self._averaging = averaging
 
     def _second_shares(self, problem: Problem, level: Level, errors: Floats) -> Floats:
         """Count both halves of a cell alike, so that a cluster does not drown a lone sample.
@@ -58,14 +59,19 @@ class Groups:
             self._shares[level.nodes] = first / (first + second)
         return self._shares[level.nodes]
 
-    def _central_samples(self) -> Ints:
-        xy, central = self.problem.xy, np.arange(len(self.low))
-        for level in self.tree.levels:
-            first, second = central.take(level.first), central.take(level.second)
-            apart = [squared_lengths(xy[child] - xy[level.nodes]) for child in (first, second)]
+    def _central_samples(self, nodes: Ints) -> Ints:
+        """Replace groups by a sample near their centre."""
+        xy, count, found = self.problem.xy, self.tree.count, nodes.flatten()
+        groups = np.flatnonzero(found >= count)
+        centres = xy.take(found[groups], axis=0)
+        while len(groups):
+            children = self.tree.children.take(found[groups] - count, axis=1)
+            apart = squared_lengths(xy.take(children, axis=0) - centres)
             # Two samples are equally far from their mean, and rounding must not choose.
-            central[level.nodes] = np.where(apart[1] < 0.999 * apart[0], second, first)
-        return central
+            found[groups] = np.where(apart[1] < 0.999 * apart[0], children[1], children[0])
+            left = found[groups] >= count
+            groups, centres = groups[left], centres[left]
+        return found.reshape(nodes.shape)
 
     def on_samples(self, weights: Floats) -> Floats:
         """Hand the weights of groups down to their samples."""
@@ -75,15 +81,15 @@ class Groups:
             weights[level.second] += weights[level.nodes] * self._shares[level.nodes]
         return weights[: self.tree.count]
 
-    def covering(self, centres: Floats, reach: Floats, size: int) -> Ints:
+    def covering(self, centres: Floats, reach: Floats, size: int, means: bool = True) -> Ints:
         """Return (windows, members) sites, then -1s, for rectangles with these half sides.
 
-        Every sample in a rectangle stands singly.
+        Every sample in a rectangle stands singly. Without `means`, one stands for each group.
         """
         view, cuts = _View(self, centres, reach), Cuts(self.tree, len(centres))
         self._try_out(cuts, view, size)
         cuts.split_all(view.touches)
-        return self._finished(cuts, view, size)
+        return self._finished(cuts, view, size, means)
 
     def beyond(self, centres: Floats, radii: Floats, own: Ints, size: int) -> Ints:
         """Do the same for points, without the samples within a radius and the `own` sample."""
@@ -125,16 +131,15 @@ class Groups:
             weights[rows] = np.sqrt((found * found).sum(axis=1))
         cuts.weigh(weights, view.claim)
 
-    def _finished(self, cuts: Cuts, view: _View, size: int) -> Ints:
+    def _finished(self, cuts: Cuts, view: _View, size: int, means: bool = True) -> Ints:
         """Split the groups whose weight and variation are largest."""
         step = max(1, round(_SIZE_STEP * size))
+        step = round(step / PANEL) * PANEL or step
         wanted = np.maximum(cuts.counts + round(_ADDED * size), round(_FEWEST * size))
         wanted = (wanted + step // 2) // step * step
         wanted[_NEARLY_ALL * self.tree.count <= wanted] = self.tree.count
         cuts.split_best(view.variation, wanted)
-        nodes = cuts.nodes
-        if self._stand_ins is not None:
-            nodes = np.where(nodes < 0, -1, self._stand_ins[nodes])
+        nodes = cuts.nodes if means and self._averaging else self._central_samples(cuts.nodes)
         return np.asarray(np.sort(nodes, axis=1)[:, ::-1])
 
 

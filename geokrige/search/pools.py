@@ -28,6 +28,7 @@ _VARIATION, _CURVATURE = 0.1, 0.008
 _FEWEST_POOLS = 64  # enough to show a trend
 _LEAST_SAVING = 0.5  # of the samples; with less, patches see hardly any farther
 _PROBES = 2048
+_TRIAL_RUNS, _RUN = 32, 512
 
 
 class Pools:
@@ -84,7 +85,8 @@ class Pools:
         solution[VARIANCE] /= 1 - leverage
         solution[[ESTIMATE, VARIANCE, MULTIPLIER]] /= 1 - leverage
         if alone.any():  # these may have all of the weight
-            solution[:, alone] = solve_left_out(sites, sets, own)[:, alone]
+            theirs = sets.only(np.flatnonzero(alone[sets.targets]))
+            solution[:, alone] = solve_left_out(sites, theirs, own)[:, alone]
         return solution
 
 
@@ -105,9 +107,21 @@ def _is_promising(problem: Problem, errors: Floats) -> bool:
 
 def find_pools(problem: Problem) -> Pools | None:
     """Pool samples that are in their fixed order. Return None if that would gain little."""
-    count, errors = len(problem.xy), problem.errors()
-    if not _is_promising(problem, errors):
+    count = len(problem.xy)
+    if not _is_promising(problem, problem.errors()):
         return None
+    largest = count / _FEWEST_POOLS
+    if count > 4 * _TRIAL_RUNS * _RUN:  # try a few areas first
+        starts = np.linspace(0, count - _RUN, _TRIAL_RUNS).astype(int)
+        if _pool(problem.subset((starts[:, None] + np.arange(_RUN)).ravel()), largest) is None:
+            return None
+    found = _pool(problem, largest)
+    return None if found is None else Pools(problem, *found)
+
+
+def _pool(problem: Problem, largest: float) -> tuple[Problem, Ints] | None:
+    """Return the pools and each sample's pool, unless they save too little."""
+    count, errors = len(problem.xy), problem.errors()
     tree = Hierarchy(problem.xy)
     means = tree.means(problem, _by_precision)
     spread, mean_errors = np.asarray(means.spread), means.errors()
@@ -115,7 +129,7 @@ def find_pools(problem: Problem) -> Pools | None:
     for level in tree.levels:
         sizes[level.nodes] = sizes.take(level.first) + sizes.take(level.second)
         possible = pooled.take(level.first) & pooled.take(level.second)
-        possible &= sizes[level.nodes] <= count / _FEWEST_POOLS
+        possible &= sizes[level.nodes] <= largest
         nodes = level.nodes.start + np.flatnonzero(possible)
         pooled[nodes] = _loses_nothing(
             problem.covariance, spread.take(nodes), mean_errors.take(nodes)
@@ -124,10 +138,11 @@ def find_pools(problem: Problem) -> Pools | None:
     for level in reversed(tree.levels):
         for child in (level.first, level.second):
             top[child] = np.where(pooled[level.nodes], top[level.nodes], child)
-    kept = np.flatnonzero(np.bincount(top[:count]))
+    is_kept = np.bincount(top[:count]) > 0
+    kept = np.flatnonzero(is_kept)
     if len(kept) > (1 - _LEAST_SAVING) * count:
         return None
-    return Pools(problem, means.subset(kept), np.searchsorted(kept, top[:count]))
+    return means.subset(kept), (np.cumsum(is_kept) - 1).take(top[:count])
 
 
 def _by_precision(level: Level, errors: Floats) -> Floats:

@@ -128,3 +128,17 @@ def test_memory_is_far_below_samples_squared(search):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < len(xy) ** 2 * 8 / 30
+
+
+def test_the_edge_is_as_close_to_global_as_the_middle():
+    # With a short range the mean matters, and the nearest samples at an edge show it badly.
+    model, gaps = EXPONENTIAL | {"range": 100}, []
+    targets = np.mgrid[2:1000:20, 2:1000:20].reshape(2, -1).T
+    for seed in range(3):
+        samples = scatter(900, seed), simulate(scatter(900, seed), seed, reach=100)
+        found, exact = (
+            Kriging(**model, search=s).fit(*samples).predict(targets) for s in ("smooth", "global")
+        )
+        gaps.append((found.estimate - exact.estimate) ** 2)
+    at_edge, squares = np.minimum(targets, 1000 - targets).min(axis=1) < 60, np.mean(gaps, axis=0)
+    assert squares[at_edge].mean() < 1.2 * squares[~at_edge].mean()
