@@ -20,6 +20,8 @@ from .normal import below, between, fit_marginal, thinned
 Predictor = Callable[[Samples, Ints], tuple[Floats, Floats]]
 
 _SWEEPS = 20
+# A search groups many samples by their error variances, so they never quite come to rest.
+_MANY, _SWEEPS_OF_MANY = 2000, 8
 _FIRST_STEP = 0.85
 _SLOWING = 0.6  # neighbours all move at once, and can overshoot together
 _SETTLED = 0.04  # standard errors, as a root mean square
@@ -73,7 +75,7 @@ class Sites:
         """Sweep until the non-detects' expected values stay where they are."""
         steps = np.full(len(self.index), _FIRST_STEP)
         before = last_move = np.full(len(self.index), np.nan)
-        for _ in range(_SWEEPS):
+        for _ in range(_SWEEPS if len(self.index) <= _MANY else _SWEEPS_OF_MANY):
             mean, variance = predict(self.samples, self.index)
             own = 1 / (self._precision + self._prior)
             variance = np.maximum(variance - own, 1e-13 * own)
