@@ -142,9 +142,10 @@ class Parameters:
             grid += [tuple(self.vector(guess | {"nugget": n})) for n in self._first_nuggets(guess)]
         return np.array(list(dict.fromkeys(grid)))
 
-    def starts_across(self, isotropic: dict[str, float], heading: float) -> Floats:
-        """Return first guesses that are the same along lines, but reach far across them."""
-        grid, nugget = [], self.variogram(self.vector(isotropic)).nugget
+    def starts_across(self, heading: float) -> Floats:
+        """Return first guesses that have a short range along lines, but reach far across them."""
+        shortest, grid = self.starts()[0], []
+        isotropic, nugget = self.named(shortest), self.variogram(shortest).nugget
         for ratio, turn in product((0.2, _LEAST_RATIO), np.radians(np.arange(30, 151, 10))):
             doubled, stretch = 2 * (math.radians(heading) + turn), -math.log(ratio)
             longer = math.log(ratio * math.cos(turn) ** 2 + math.sin(turn) ** 2 / ratio) / 2

@@ -62,7 +62,7 @@ class _Fitter:
         return self._descend(parameters, parameters.vector(start.free), needed)
 
     def fit_across_lines(
-        self, terms: tuple[Term, ...], request: VariogramRequest, isotropic: Fitted
+        self, terms: tuple[Term, ...], request: VariogramRequest, needed: float
     ) -> Fitted | None:
         """Look for a pattern that runs across the lines of a survey.
 
@@ -72,12 +72,9 @@ class _Fitter:
         if self.scales.heading is None:
             return None
         parameters = self._parameters(terms, request)
-        # The fit may also have taken all that happens along the lines for a nugget.
-        guesses = isotropic.free, parameters.named(parameters.starts()[0])
-        across = [parameters.starts_across(guess, self.scales.heading) for guess in guesses]
-        grid = np.vstack([parameters.vector(isotropic.free), *across])
-        chosen = self._likeliest(parameters, grid)
-        return self._descend(parameters, grid[chosen], math.inf) if chosen else None
+        grid = parameters.starts_across(self.scales.heading)
+        found = self._descend(parameters, grid[self._likeliest(parameters, grid)], needed)
+        return found if found.cost < needed else None
 
     def _parameters(self, terms: tuple[Term, ...], request: VariogramRequest) -> Parameters:
         # Known error variances do not scale with the sills, so the height has no closed form.
@@ -165,11 +162,10 @@ def fit_reml(
     leader, across = fits[best], None
     if open_question:
         stretched = fitter.fit(best, request, leader)
-        across = fitter.fit_across_lines(best, request, leader)
         leader = stretched if fitter.supports(stretched, leader) else leader
         # The best of many directions gains a little by chance.
-        if across is not None and across.cost < leader.cost - _HOPELESS * fitter.dispersion:
-            leader = across
+        across = fitter.fit_across_lines(best, request, leader.cost - _HOPELESS * fitter.dispersion)
+        leader = across or leader
     shared = replace(request, angle=leader.variogram.angle, ratio=leader.variogram.ratio)
     if leader.variogram.ratio < 1 or not open_question:
         reach = _HOPELESS * fitter.dispersion + _DOUBT * abs(fits[best].cost - leader.cost)
