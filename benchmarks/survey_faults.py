@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import special
+from scipy.spatial.distance import cdist
 
 from geokrige import GeokrigeWarning, Kriging
 from geokrige.arrays import Floats
@@ -44,6 +46,38 @@ def share_dropped(seed: int, make: Recipe, count: int = 2000) -> float:
     return len(model.dropped) / len(xy)
 
 
+def loses_hot_spot(seed: int, width: float, spike_share: float, count: int = 900) -> bool:
+    """Say whether the top sample is dropped. The width is at half the height, in spacings."""
+    xy, values, random = field(count, seed, smooth=True)
+    xy, values = xy[:count], values[:count] + random.normal(0, 0.2, count)
+    apart = np.hypot(*(xy - random.uniform(200, 800, 2)).T) * count**0.5 / 1000
+    values += (3, 10, 50)[seed % 3] * 0.5 ** ((2 * apart / width) ** 2)
+    bad = random.choice(np.flatnonzero(apart > width), int(spike_share * count), replace=False)
+    values[bad] += random.choice([-1, 1], len(bad)) * random.uniform(3, 30, len(bad))
+    return apart.argmin() in Kriging(method="idw", outliers="drop").fit(xy, values).dropped
+
+
+def least_error(seed: int, smooth: bool, count: int = 200, chains: int = 40) -> float:
+    """Return the error of the posterior mean under the true model, by Gibbs sampling."""
+    xy, logs, random = field(count, seed, smooth)
+    logs = logs + random.normal(0, 0.1, len(logs))
+    limit, sweeps = np.median(logs), 1500 if smooth else 250
+    covariance = np.exp(-3 * (cdist(xy, xy[:count]) / 400) ** (2 if smooth else 1))
+    precision = np.linalg.inv(covariance[:count] + 0.01 * np.eye(count))
+    hidden = np.flatnonzero(logs[:count] < limit)
+    draws, means = np.tile(logs[:count, None], chains), []
+    draws[hidden] = limit - 1
+    for _ in range(sweeps):
+        for i in hidden:
+            spread = precision[i, i] ** -0.5
+            centre = draws[i] - precision[i] @ draws * spread**2
+            share = random.random(chains) * special.ndtr((limit - centre) / spread)
+            draws[i] = centre + spread * special.ndtri(np.maximum(share, 1e-300))
+        means.append(draws.mean(axis=1))
+    expected = np.mean(means[sweeps // 2 :], axis=0)
+    return rms(covariance[count:] @ precision @ expected - logs[count:])
+
+
 def censored_maps(seed: int, smooth: bool, deviation: float, count: int = 200) -> list[float]:
     xy, logs, random = field(count, seed, smooth)
     logs = deviation * (logs + random.normal(0, 0.1, len(logs)))
@@ -70,11 +104,18 @@ def main() -> None:
     }
     for name, make in clean.items():
         print(f"Dropped of {name}: {np.mean([share_dropped(s, make) for s in range(4)]):.2%}")
-    print("RMSE of the logarithm, and 95% coverage: model | half | uncensored")
+    for share in (0, 0.02):
+        lost = [sum(loses_hot_spot(s, width, share) for s in range(60)) for width in (1, 2, 3)]
+        print(f"Of 60 hot spots 1, 2 and 3 spacings wide, among {share:.0%} spikes, lost: {lost}")
+    least = {
+        smooth: np.mean([least_error(s, smooth) for s in range(8)]) for smooth in (True, False)
+    }
+    print("RMSE of the logarithm, and 95% coverage: model | half | uncensored | least possible")
     for smooth, deviation in ((True, 1), (True, 2), (False, 1), (False, 2)):
         scores = np.mean([censored_maps(seed, smooth, deviation) for seed in range(8)], axis=0)
         cells = " | ".join(f"{error:.2f}, {share:.0%}" for error, share in scores.reshape(3, 2))
-        print(f"{'smooth' if smooth else 'rough'}, deviation {deviation}: {cells}")
+        bound = deviation * least[smooth]
+        print(f"{'smooth' if smooth else 'rough'}, deviation {deviation}: {cells} | {bound:.2f}")
 
 
 if __name__ == "__main__":

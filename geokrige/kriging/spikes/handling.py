@@ -34,8 +34,12 @@ def drop_spikes(merged: Merged, options: ModelOptions) -> tuple[Merged, Dropped]
             "all were kept."
         )
     elif options.outliers == "drop":
-        found = f"Dropped as spikes, {_worst(samples, spikes)}." if spikes else None
-        notes.append(found or "No spikes were found.")
+        notes.append(
+            f"Dropped as spikes, {_worst(samples, spikes)}. A real hot spot that only one or two "
+            "samples saw looks the same; `dropped` writes them out."
+            if spikes
+            else "No spikes were found."
+        )
     if len(spikes) > _MANY * len(samples):
         warnings.append(
             f"{len(spikes) / len(samples):.0%} of the samples were dropped as spikes. So many can "
