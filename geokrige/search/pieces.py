@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import BITS, bounding_box, morton_keys, runs, sorted_order
 from ..runtime.cancelling import checkpoint
-from .trees import count_within
+from .tally import Tally
 
 # How far a weight reaches outside its piece, in sides.
 NARROW, MIDDLE, WIDE = 1 / 6, 1 / 3, 1 / 2
@@ -57,11 +57,12 @@ class Pieces:
         self._divide(workers)
 
     def _divide(self, workers: int) -> None:
+        tallies = [Tally(tree) for tree in self.trees]
         cells, levels, level = [], [], 0
         open_cells = np.zeros((1, 2), dtype=np.int64)
         while len(open_cells):
             checkpoint()
-            split = self._crowded(open_cells, level, workers) & (level < _DEEPEST)
+            split = self._crowded(open_cells, level, tallies, workers) & (level < _DEEPEST)
             cells.append(open_cells[~split])
             levels.append(np.full(len(cells[-1]), level))
             open_cells = np.repeat(open_cells[split], 2, axis=0)
@@ -85,7 +86,7 @@ class Pieces:
         # Off centre by odd amounts, so that samples on a lattice do not tie in distance.
         return size, (low + high) / 2 - size * [0.4871394, 0.5093417]
 
-    def _crowded(self, cells: Ints, level: int, workers: int) -> Bools:
+    def _crowded(self, cells: Ints, level: int, tallies: list[Tally], workers: int) -> Bools:
         sides = self.root_size * 0.5 ** _divisions(np.array(level))
         centres = self.root_corner + (cells + 0.5) * sides
         radius = float(_DISC * np.hypot(*sides) / 2)
@@ -98,10 +99,9 @@ class Pieces:
         # spread samples stay below this limit.
         wider = (1 + 2 * self._widest) / _DISC
         limits.append((radius * wider, round(1.15 * wider**2 * self.near)))
-        for (reach, most), tree in product(limits, self.trees):
+        for (reach, most), tally in product(limits, tallies):
             unknown = np.flatnonzero(~crowded)
-            threads = workers if len(unknown) > 32 else 1
-            crowded[unknown] = count_within(tree, centres[unknown], reach, threads) > most
+            crowded[unknown] = tally.exceeded(centres[unknown], reach, most, workers)
         return crowded
 
     def rectangles(self, pieces: Ints) -> tuple[Floats, Floats]:
