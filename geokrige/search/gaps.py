@@ -38,6 +38,15 @@ class Outline:
             ((plain < self._corners[0]) | (plain > self._corners[1])).any(axis=(1, 2))
         )
 
+    def meets(self, centres: Floats, reach: Floats) -> Bools:
+        """Say which rectangles of the isotropic frame, with these half sides, touch the extent."""
+        low, high = self._corners
+        middle, half, inverse = (low + high) / 2, (high - low) / 2, np.linalg.inv(self._frame)
+        # Two parallelograms are apart only if that shows along the axes of one of them.
+        here = np.abs(centres - middle @ self._frame) <= reach + half @ np.abs(self._frame)
+        there = np.abs(centres @ inverse - middle) <= half + reach @ np.abs(inverse)
+        return np.asarray((here & there).all(axis=1))
+
 
 def hole_sizes(samples: Floats, probes: Floats) -> Floats:
     """Return how far any probe is from all of a patch's samples, in spacings of those.

@@ -12,9 +12,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..runtime.cancelling import checkpoint
 from ..runtime.threads import threaded_map
 from ..solver.neighbourhoods import Neighbourhoods
@@ -23,7 +22,7 @@ from ..variogram.model import is_smooth
 from .gaps import Outline, hole_sizes, is_lopsided, is_thin, lie_on_lines
 from .groups import Groups
 from .pieces import MIDDLE, NARROW, WIDE, Pieces
-from .trees import stack_members
+from .trees import build_tree, stack_members
 
 PATCH_SAMPLES = 80
 _NEAR_SHARE = 0.8  # the most of a patch's samples that may lie under it
@@ -31,7 +30,7 @@ _NEAR_SHARE = 0.8  # the most of a patch's samples that may lie under it
 _GAP, _OPEN_GAP = 1.8, 6.0
 _PROBES = 0.45 * np.mgrid[-1:2, -1:2].reshape(2, -1).T  # where to look for holes, in sides
 _CORNERS = [0, 2, 6, 8]
-_PATCHES_AT_ONCE = 1024
+_PATCHES_AT_ONCE, _PATCHES_IN_TASK, _FEW_PATCHES = 1024, 256, 2048
 
 
 class _Kind(NamedTuple):
@@ -56,54 +55,81 @@ def _kinds(size: int, rough: bool) -> list[_Kind]:
     ]
 
 
-def _widened(members: Ints, width: int) -> Ints:
-    more = width - members.shape[1]
-    return np.pad(members, ((0, 0), (0, more)), constant_values=-1) if more else members
+class _Survey(NamedTuple):
+    members: Ints
+    kinds: Ints
+    filled: Bools  # whether groups have replaced the nearest samples, where they must
+
+
+def _with_rows(members: Ints, rows: Ints, found: Ints) -> Ints:
+    """Replace some rows, in place unless they need more room."""
+    if (more := found.shape[1] - members.shape[1]) > 0:
+        members = np.pad(members, ((0, 0), (0, more)), constant_values=-1)
+    members[rows] = -1
+    members[rows, : found.shape[1]] = found
+    return members
 
 
 class Patches:
-    """Cover the plane with patches, given the samples of each variable and a tree of them."""
+    """Cover the plane with patches, given the samples of each variable."""
 
     def __init__(
-        self,
-        problems: list[Problem],
-        trees: list[cKDTree],
-        outline: Outline,
-        size: int,
-        workers: int,
-        averaging: bool,
+        self, problems: list[Problem], outline: Outline, size: int, workers: int, averaging: bool
     ) -> None:
-        self.trees, self._outline, self._size = trees, outline, size
+        self._outline, self._size = outline, size
         self._kinds = _kinds(size, not any(map(is_smooth, problems[0].covariance.structures)))
-        near = max(2, round(size * _NEAR_SHARE))
-        densest = max(trees, key=lambda tree: int(tree.n))
+        self._overlaps = np.array([kind.overlap for kind in self._kinds])
+        steps: list[Callable[[], Any]] = [partial(self._cut_up, problems, workers)]
+        steps += [partial(Groups, problem, averaging) for problem in problems]
+        self.groups: list[Groups] = list(threaded_map(lambda step: step(), steps, workers))[1:]
+        self._prepared = None
+        if len(self.pieces.levels) <= _FEW_PATCHES:
+            self._prepared = self._prepare(workers)
+
+    def _cut_up(self, problems: list[Problem], workers: int) -> None:
+        self.trees = [build_tree(problem.xy) for problem in problems]
+        near = max(2, round(self._size * _NEAR_SHARE))
+        densest = max(self.trees, key=lambda tree: int(tree.n))
         probes = densest.data[:: max(1, densest.n // 256)]
         disc = float(np.median(densest.query(probes, [min(near, densest.n)])[0]))
         self._on_lines = lie_on_lines(densest, probes)
-        widest = MIDDLE if self._on_lines else WIDE
-        steps: list[Callable[[], Any]] = [partial(Pieces, trees, near, disc, widest, workers)]
-        steps += [partial(Groups, problem, averaging) for problem in problems]
-        made = list(threaded_map(lambda step: step(), steps, workers))
-        self.pieces: Pieces = made[0]
-        self.groups: list[Groups] = made[1:]
+        self.pieces = Pieces(self.trees, near, disc, MIDDLE if self._on_lines else WIDE, workers)
+
+    def _prepare(self, workers: int) -> _Survey:
+        """Fill all patches within the samples' extent. A few for each tile would take longer."""
+        patches = np.arange(len(self.pieces.levels))
+        members, kinds, _ = self._survey(patches)
+        centres, sides = self.pieces.rectangles(patches)
+        # A little more, since a map's bounds are rounded outwards.
+        within = self._outline.meets(centres, sides * (0.55 + self._overlaps.take(kinds))[:, None])
+        rows = np.flatnonzero(within & (kinds != _AMONG_SAMPLES))
+        parts = np.array_split(rows[np.argsort(kinds[rows])], 1 + len(rows) // _PATCHES_IN_TASK)
+        filled = threaded_map(lambda p: self._filled(p, members[p], kinds[p]), parts, workers)
+        for part, found in zip(parts, list(filled)):
+            members = _with_rows(members, part, found)
+        return _Survey(members, kinds, within)
 
     def find(self, xy: Floats) -> Neighbourhoods:
         """Return the patches over some targets, with weights that sum to one at each."""
         unit = self.pieces.in_root(xy)
         patches = self.pieces.around(unit)
-        parts = np.array_split(patches, -(-len(patches) // _PATCHES_AT_ONCE))
-        nearest, kinds = map(np.concatenate, zip(*map(self._survey, parts)))
-        overlaps = np.take([kind.overlap for kind in self._kinds], kinds)
-        counts, targets, shares = self.pieces.share_out(patches, overlaps, unit)
+        if self._prepared is None:
+            parts = np.array_split(patches, -(-len(patches) // _PATCHES_AT_ONCE))
+            members, kinds, filled = map(np.concatenate, zip(*map(self._survey, parts)))
+        else:
+            members, kinds, filled = (array[patches] for array in self._prepared)
+        counts, targets, shares = self.pieces.share_out(patches, self._overlaps.take(kinds), unit)
         used = counts > 0
-        members = self._members(patches[used], nearest[used], kinds[used])
-        return Neighbourhoods(members, counts[used], targets, shares, (members >= 0).sum(axis=1))
+        kinds = np.where(filled, _AMONG_SAMPLES, kinds)
+        members = self._filled(patches[used], members[used], kinds[used])
+        widths = (members >= 0).sum(axis=1)
+        return Neighbourhoods(members[:, : widths.max()], counts[used], targets, shares, widths)
 
-    def _survey(self, patches: Ints) -> tuple[Ints, Ints]:
-        """Return the patches' nearest samples, and their kinds."""
-        count = len(patches)
+    def _survey(self, patches: Ints) -> _Survey:
+        """Find the patches' nearest samples, and their kinds."""
+        count, filled = len(patches), np.zeros(len(patches), dtype=bool)
         if self._on_lines:
-            return np.full((count, 1), -1), np.full(count, _ON_LINES)
+            return _Survey(np.full((count, 1), -1), np.full(count, _ON_LINES), filled)
         centres, sides = self.pieces.rectangles(patches)
         probes = sides[:, None] * _PROBES
         near_edge = self._outline.is_left_by(centres[:, None] + 2 * probes[:, _CORNERS])
@@ -129,9 +155,9 @@ class Patches:
         beside_gap |= (holes > _GAP) | lopsided & ~near_edge
         tests = [holes > _OPEN_GAP, beside_gap, lopsided]
         kinds = np.select(tests, [_IN_OPEN_GAP, _BESIDE_GAP, _AT_EDGE], _AMONG_SAMPLES)
-        return stack_members(nearest, self.trees), kinds
+        return _Survey(stack_members(nearest, self.trees), kinds, filled)
 
-    def _members(self, patches: Ints, nearest: Ints, kinds: Ints) -> Ints:
+    def _filled(self, patches: Ints, nearest: Ints, kinds: Ints) -> Ints:
         """Replace the nearest samples by groups in the patches that need them."""
         members = nearest
         for index, (overlap, size, means) in enumerate(self._kinds):
@@ -141,7 +167,5 @@ class Patches:
                 centres, sides = self.pieces.rectangles(patches[part])
                 window = centres, sides * (0.5 + overlap), size, means
                 found = stack_members([each.covering(*window) for each in self.groups], self.trees)
-                width = max(found.shape[1], members.shape[1])
-                members = _widened(members, width)
-                members[part] = np.sort(_widened(found, width), axis=1)[:, ::-1]
+                members = _with_rows(members, part, np.sort(found, axis=1)[:, ::-1])
         return members

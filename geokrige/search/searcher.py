@@ -58,10 +58,12 @@ class Searcher:
         self.uses_all = search.search == "global" or (smooth and one_patch)
         self.problem = replace(problem, local=not self.uses_all)
         layers = _by_variable(self.problem)
-        self.trees = [] if self.uses_all else [build_tree(layer.xy) for layer in layers]
         self._patches = None
-        if smooth and not self.uses_all:
-            self._patches = Patches(layers, self.trees, outline, self._size, workers, averaging)
+        if not smooth or self.uses_all:
+            self.trees = [] if self.uses_all else [build_tree(layer.xy) for layer in layers]
+        else:
+            self._patches = Patches(layers, outline, self._size, workers, averaging)
+            self.trees = self._patches.trees
             if averaging:
                 self.problem = self._patches.groups[0].problem
 
