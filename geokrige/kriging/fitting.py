@@ -31,6 +31,7 @@ from .trend import Trend
 
 LEAST_SAMPLES = 5  # with a constant mean; each further term of the mean needs one more
 _FITTED_SAMPLES = 3000
+_SMALL_GRID = 1000  # more samples can show a second scale and anisotropy one at a time
 _AROUND = 4  # neighbours; so many cancel on a square lattice
 _ON_LINES = 0.5
 
@@ -71,6 +72,14 @@ def scales_of(data: Observations) -> Scales:
     return Scales(spacing, extent_of(xy), float(np.var(data.values)), xy.shape[1], heading)
 
 
+def _is_small_grid(xy: Floats) -> bool:
+    """Say whether the samples are few, and hardly any are closer together than most."""
+    if len(xy) > _SMALL_GRID:
+        return False
+    closest, usual = np.quantile(build_tree(xy).query(xy, [2])[0], [0.1, 0.5])
+    return bool(closest > 0.8 * usual)
+
+
 def _fit_one(
     samples: Samples, degree: int, request: VariogramRequest, team: Team, automatic: bool
 ) -> Variogram:
@@ -87,7 +96,9 @@ def _fit_one(
         return fit_wls(samples.xy, rest, request, scales_of(data), noise)
     # What stands in for non-detects varies less than they do.
     ceiling = sill_ceiling(samples.xy, rest) if automatic and samples.limits is None else None
-    return fit_reml(Likelihood(data, team), request, scales_of(data), ceiling)
+    return fit_reml(
+        Likelihood(data, team), request, scales_of(data), ceiling, _is_small_grid(samples.xy)
+    )
 
 
 def _fit_two(

@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Floats
 from ...options.variogram import VariogramRequest
 from ..families import FAMILIES
-from ..model import Variogram, scaled
+from ..model import Variogram, is_smooth, scaled
 from .descent import NUDGE, minimise, with_nudges
 from .likelihood import Likelihood, Score
 from .parameters import Parameters, Scales, Term, candidates
@@ -34,6 +34,11 @@ class Fitted:
     cost: float  # the priors steady the parameters, but candidates are compared on the data alone
     free: dict[str, float]
     dispersion: float
+
+    @property
+    def size(self) -> int:
+        """The number of parameters. A nugget that has gone to zero is none."""
+        return len(self.free) - (self.free.get("nugget") == 0)
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,26 @@ class _Fitter:
         grid = parameters.starts_across(self.scales.heading)
         found = self._descend(parameters, grid[self._likeliest(parameters, grid)], needed)
         return found if found.cost < needed else None
+
+    def fit_footprint(
+        self, terms: tuple[Term, ...], request: VariogramRequest, isotropic: Fitted
+    ) -> Fitted | None:
+        """Add a short, smooth structure, together with anisotropy.
+
+        Gridded values often share a footprint with their neighbours. A grid has no close pairs to
+        tell that from noise, and if the footprint is oblong, neither change gains much alone.
+        """
+        scales, variogram = self.scales, isotropic.variogram
+        if "nugget" not in isotropic.free or any(map(is_smooth, variogram.structures)):
+            return None
+        rise = float(variogram.semivariance(scales.extent)) - variogram.nugget
+        free = isotropic.free | {
+            "range1": math.log(2 * scales.spacing / scales.extent),
+            "height1": math.log(variogram.nugget / rise + 0.01),
+            "nugget": 0.5,
+        }
+        start, needed = replace(isotropic, free=free), isotropic.cost - self.dispersion
+        return self.fit((*terms, ("gaussian", None)), request, start, needed)
 
     def _parameters(self, terms: tuple[Term, ...], request: VariogramRequest) -> Parameters:
         # Known error variances do not scale with the sills, so the height has no closed form.
@@ -139,15 +164,20 @@ class _Fitter:
     def supports(self, richer: Fitted, simpler: Fitted) -> bool:
         """Apply Akaike's rule: each extra parameter must gain one unit of log likelihood."""
         gain = simpler.cost - richer.cost
-        return gain / self.dispersion > len(richer.free) - len(simpler.free)
+        return gain / self.dispersion > richer.size - simpler.size
 
 
 def fit_reml(
-    likelihood: Likelihood, request: VariogramRequest, scales: Scales, ceiling: float | None = None
+    likelihood: Likelihood,
+    request: VariogramRequest,
+    scales: Scales,
+    ceiling: float | None = None,
+    small_grid: bool = False,
 ) -> Variogram:
     """Fit what the request leaves free, with a sill no higher than the ceiling.
 
     An infinite ceiling says that the empirical variogram keeps rising, and None says nothing.
+    The samples of a `small_grid` are also searched for a footprint.
     """
     fitter = _Fitter(likelihood, scales, ceiling)
     # A held angle says that there is anisotropy, so there is nothing to test.
@@ -183,6 +213,10 @@ def fit_reml(
     two_scales = fitter.fit((*best, ("exponential", None)), shared, None, fits[best].cost)
     if fitter.supports(two_scales, fits[best]):
         pool.append(two_scales)
+    if small_grid and open_question and shared.ratio == 1:
+        footprint = fitter.fit_footprint(best, request, fits[best])
+        if footprint is not None and all(fitter.supports(footprint, fit) for fit in pool):
+            pool = [footprint]  # the others do not share its anisotropy
     average = _average(pool, fitter.dispersion)
     return average if request.nugget is None else replace(average, nugget=request.nugget)
 
