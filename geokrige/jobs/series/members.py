@@ -117,7 +117,7 @@ class Series:
             fields=[name],
             column=lambda _: marks,
         )
-        plain = JobOptions(self._options.source, field=name, src_crs=self._options.src_crs)
+        plain = JobOptions(source=self._options.source, field=name, src_crs=self._options.src_crs)
         bare = replace(self._sources, layer=points, secondary=None, drift=[], shapes=NO_SHAPES)
         return prepare(bare, plain, log)
 
