@@ -41,7 +41,7 @@ class Simulate(_Decision):
 
         Use them for questions that one map cannot answer, such as how large the area above a
         limit may be: do the calculation on every band, and see how much the results differ. A
-        hundred bands are usually enough for that.
+        hundred bands are usually enough for that. Unless you set a number, you get ten.
 
         The same <i>Random seed</i> gives the same maps.
     """
@@ -58,6 +58,7 @@ class Suggest(_Decision):
     TITLE = "Suggest where to sample next"
     HELP = """
         Chooses the next sample sites, each where it most lowers the mean variance over the area.
+        Unless you set a number, you get ten.
 
         The sites come in <i>order</i>, each with the <i>mean_variance</i> that is left after it,
         so you can see where more samples stop paying. Give the study area as the <i>Mask</i>, and

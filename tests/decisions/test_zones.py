@@ -154,8 +154,18 @@ def test_iteration_agrees_with_one_system(name, options, zones, monkeypatch, tmp
     assert not found.equals(exact)
 
 
+@pytest.mark.filterwarnings("ignore::geokrige.GeokrigeWarning")
+def test_one_system_steps_in_where_iteration_fails(zones, monkeypatch):
+    points = layer(xy := scatter(700, 0), z=np.sin(xy[:, 0] / 99))
+    model = {"model": "gaussian", "psill": 1, "range": 300, "nugget": 0}
+    exact = zones(points, BOXES[3:], **model)
+    monkeypatch.setattr("geokrige.decisions.zones.systems._ONE_SYSTEM_SAMPLES", 0)
+    assert_agrees(zones(points, BOXES[3:], **model), exact["mean"], exact["variance"])
+
+
 def test_samples_that_cannot_be_kriged_together_are_reported(zones, monkeypatch):
     monkeypatch.setattr("geokrige.decisions.zones.systems._ONE_SYSTEM_SAMPLES", 0)
+    monkeypatch.setattr("geokrige.decisions.zones.systems._LAST_RESORT_SAMPLES", 0)
     monkeypatch.setattr("geokrige.decisions.dual.surface._MOST_PAIRS", 1000)
     values = simulate(xy := np.vstack([scatter(500, 1), [[1e6, 1e6]]]), 1)
     with pytest.warns(GeokrigeWarning) as caught:

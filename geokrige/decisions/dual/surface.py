@@ -24,7 +24,9 @@ from .mesh import MOST_CELLS, Mesh, box_around, neighbour_counts, step_for
 _CELLS_PER_SAMPLE, _FEWEST_CELLS = 8, 2**14
 _PAIRS_PER_CELL, _MOST_PAIRS = 16, 2**25  # a cell costs about so many pairs
 _MARGIN = 0.05  # of the samples' extent, that the mesh covers around them
-_MOST_ROUNDS, _CHECKS = 400, 48
+_REFINEMENTS, _CHECKS = (1, 4, 16), 48
+_PATIENCE = 12  # rounds in which the residual must halve
+_TOO_SMOOTH = "the variogram is too smooth for samples so dense"
 # In standard errors at a sample's place: the length of the whole residual, and how far the mesh
 # may be from a direct sum.
 _RESIDUAL, _MESH_ERROR = 0.005, 0.01
@@ -87,26 +89,27 @@ class GlobalSurface:
         """Choose the mesh, and return inverse(K) times the sides."""
         count = len(sides)
         cells = min(max(_CELLS_PER_SAMPLE * count, _FEWEST_CELLS), MOST_CELLS)
-        while True:
-            step, finest = step_for(self._box, cells), cells == MOST_CELLS
-            pairs = neighbour_counts(self._tree, self._tree.data, step).mean() * count / 2
-            if pairs <= (_MOST_PAIRS if finest else min(_PAIRS_PER_CELL * cells, _MOST_PAIRS)):
-                self._mesh = self._mesh_over(self._box, step)
-                solved = self._solve_on_mesh(sides, error)
-                if solved is not None:
-                    return solved
-                if finest:
-                    raise OutOfReachError("the variogram is too smooth for samples so dense")
-                cells *= 2
-            elif finest:
-                raise OutOfReachError("they are crowded into too small a part of their extent")
+        while cells < MOST_CELLS and self._pairs(cells) > min(_PAIRS_PER_CELL * cells, _MOST_PAIRS):
             cells = min(2 * cells, MOST_CELLS)
+        if self._pairs(cells) > _MOST_PAIRS:
+            raise OutOfReachError("they are crowded into too small a part of their extent")
+        for finer in sorted({min(factor * cells, MOST_CELLS) for factor in _REFINEMENTS}):
+            self._mesh = self._mesh_over(self._box, step_for(self._box, finer))
+            solved = self._solve_on_mesh(sides, error)
+            if solved is not None:
+                return solved
+        raise OutOfReachError(_TOO_SMOOTH)
+
+    def _pairs(self, cells: int) -> float:
+        """Estimate how many pairs of samples such a mesh adds one by one."""
+        counts = neighbour_counts(self._tree, self._tree.data, step_for(self._box, cells))
+        return float(counts.mean() * self._tree.n / 2)
 
     def _mesh_over(self, box: tuple[Floats, Floats], step: float) -> Mesh:
         return Mesh(self._samples.covariance, self._tree, self._variable, box, step)
 
     def _solve_on_mesh(self, sides: Floats, error: float) -> Floats | None:
-        """Return None if the iteration fails, or if the mesh is too coarse for its result."""
+        """Return None if the mesh is too coarse."""
         samples, mesh, whitener = self._samples, self._mesh, self._whitener
         close_pairs = mesh.close_pairs()
 
@@ -166,14 +169,19 @@ def _conjugate_gradients(
     sides: Floats,
     tolerance: float,
 ) -> Floats | None:
-    """Solve for each column until its residual is this short. Return None if one never is."""
+    """Solve for each column until its residual is this short. Return None if K is indefinite."""
     solved, residual, direction = np.zeros_like(sides), sides.copy(), np.zeros_like(sides)
-    before = np.ones(sides.shape[1])
-    for _ in range(_MOST_ROUNDS):
+    before, to_beat, idle = np.ones(sides.shape[1]), np.inf, 0
+    while idle < _PATIENCE:
         checkpoint()
-        unsolved = np.flatnonzero(~(np.linalg.norm(residual, axis=0) <= tolerance))
+        lengths = np.linalg.norm(residual, axis=0)
+        unsolved = np.flatnonzero(~(lengths <= tolerance))
         if len(unsolved) == 0:
             return solved
+        # The first step may lengthen the residual, so progress counts from there.
+        worst, idle = lengths.max(), idle + 1
+        if worst < to_beat and solved.any():
+            to_beat, idle = worst / 2, 0
         guess = nearly_inverse(residual[:, unsolved])
         now = (guess * residual[:, unsolved]).sum(axis=0)
         guess += direction[:, unsolved] * (now / before[unsolved])
@@ -184,4 +192,4 @@ def _conjugate_gradients(
         solved[:, unsolved] += guess * (now / curvature)
         residual[:, unsolved] -= image * (now / curvature)
         direction[:, unsolved], before[unsolved] = guess, now
-    return None
+    raise OutOfReachError(_TOO_SMOOTH)

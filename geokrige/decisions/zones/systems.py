@@ -16,6 +16,7 @@ from ..surroundings import Surroundings, surroundings_for
 from .quadrature import run_starts
 
 _ONE_SYSTEM_SAMPLES, _ONE_SYSTEM_PAIRS = 4000, 2**29  # the most; pairs of a node and a sample
+_LAST_RESORT_SAMPLES = 8000  # for one system, if iteration fails
 _GROUP_SAMPLES, _CURVED_GROUP_SAMPLES = 128, 32
 _PIECE_SIDE = 24  # in nodes
 _TASK_NODES, _PROBES = 2**14, 2048
@@ -64,6 +65,9 @@ class ZoneSystems:
         try:
             self.surface = GlobalSurface(errors, errors.model.options.threads)
         except OutOfReachError as reason:
+            if len(errors.problem.xy) <= _LAST_RESORT_SAMPLES:
+                self._one = errors.one_system()
+                return
             self.is_global = False
             self.warnings.append(
                 f"The samples could not be kriged all together, because {reason}. Each zone uses "
