@@ -57,7 +57,8 @@ def target_places(
 ) -> Places:
     """Return the targets that have a location, with the drift of their fields and of rasters."""
     known = located(xy)
-    places = Places(xy[known], edges=None if block is None else block * np.eye(2)[None])
+    edges = None if block is None else block * np.eye(2)[None]
+    places = Places(xy if known.all() else xy[known], edges=edges)
     parts = [
         part for part in (drift.fields.read(layer, known), drift.at(places)) if part is not None
     ]
@@ -74,8 +75,10 @@ def predict_rows(
     found, counts = bands.anywhere(places, log.progress)
     counts["unplaced"] = int((~known).sum())
     log.warn(*bands.warnings(counts, "target"))
-    columns = np.full((len(names), len(xy)), np.nan)
-    columns[:, known] = found
+    columns = found
+    if not known.all():
+        columns = np.full((len(names), len(xy)), np.nan)
+        columns[:, known] = found
     added = dict(zip(names, columns))
     if classes := bands.legend.classes:
         added["class"] = np.array([*map(classes.get, columns[0].tolist())], dtype=object)

@@ -91,8 +91,13 @@ def _read(content: bytes, name: str, reading: Reading) -> Table | None:
     def column(index: int) -> Cells:
         return np.array(numeric[index], dtype=float) if index in numeric else cells(index)
 
+    def body() -> bytes:
+        tail = content[-HEAD_BYTES:]
+        end = len(content) - len(tail) + len(tail.rstrip(b"\n"))
+        return content[_body(content, layout).tell() : end]
+
     table = Table(name, layout.header, len(frame), column, cells, notation)
-    table.body, table.delimiter = lambda: _body(content, layout).read(), layout.delimiter
+    table.body, table.delimiter = body, layout.delimiter
     note_guesses(table, layout, assumed)
     return table
 

@@ -29,7 +29,7 @@ def plain_body(table: Table, delimiter: str) -> bytes | None:
     """Return the table's rows as text, if writing them entry by entry would change nothing."""
     if table.body is None or table.delimiter != delimiter:
         return None
-    body, mark = table.body().rstrip(b"\n"), delimiter.encode()
+    body, mark = table.body(), delimiter.encode()
     if b'"' in body or body.count(b"\n") + 1 != table.count:
         return None
     # Leading spaces are dropped, and what a spreadsheet would run as a formula is defused.
