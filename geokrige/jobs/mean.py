@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..arrays.ordering import extent_of
-from ..kriging.fitted import FittedModel
+from ..kriging.building import build_model, kriged_mean
 from ..options import MeanOptions, ModelOptions
 from ..runtime.feedback import Log
 from ..workflow.modelling import fit_model, summarise
@@ -19,10 +19,10 @@ def run(options: MeanOptions, adapter: Adapter, log: Log) -> Summary:
     """Krige the mean, and write the samples' weights if they are wanted."""
     clean = read_samples(options, adapter, log)
     if clean.samples.limits is not None:  # their expected values depend on the skew
-        completed = FittedModel(clean.samples, options.only(ModelOptions)).completed()
+        completed = build_model(clean.samples, options.only(ModelOptions)).completed()
         clean = replace(clean, samples=completed)
     model = fit_model(clean, replace(options, stationary=True), log)
-    found, values = model.kriged_mean(), model.kriged.values
+    found, values = kriged_mean(model), model.kriged.values
     log.note(f"The plain mean is {values.mean():.8g}.")
     variogram, extent = model.variogram, extent_of(clean.samples.xy)
     if variogram is not None and variogram.range > extent / 3:

@@ -16,6 +16,7 @@ from ..options.declaring import method_takes
 from ..options.limits import check_number
 from ..options.model import ModelOptions
 from ..variogram.model import Variogram
+from .building import build_model, kriged_mean
 from .censored.rules import rule_for, treated, with_limits
 from .fitted import FittedModel
 from .interpolator import KrigingInterpolator
@@ -91,7 +92,7 @@ class Kriging:
         if secondary is not None:
             merged.append(merge_coincident(_samples(*secondary), options.duplicates))
         other = merged[1].samples if secondary is not None else None
-        self._fitted = FittedModel(merged[0].samples, self._options, other)
+        self._fitted = build_model(merged[0].samples, self._options, other)
         self._places = np.full(len(given), -1)
         self._places[usable.rows] = own.place_of_input
         self._left_out = given.subset(self._places < 0)
@@ -167,7 +168,7 @@ class Kriging:
 
     def kriged_mean(self) -> KrigedMean:
         """Return the declustered mean, its variance and the samples' weights."""
-        found = self._model.kriged_mean()
+        found = kriged_mean(self._model)
         return KrigedMean(found.mean, found.variance, _shared(found.weights, self._places))
 
 

@@ -13,6 +13,7 @@ from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import bounding_box
 from ..errors import GeokrigeError
 from ..kriging.adaptive.warped import Warped
+from ..kriging.building import build_model
 from ..kriging.censored.rules import is_non_detect
 from ..kriging.fitted import WITHIN, FittedModel
 from ..kriging.places import Places
@@ -106,7 +107,7 @@ def by_folds(model: FittedModel, fold: Ints) -> HeldOut:
         held = fold == number
         rest = merge_coincident(samples.subset(~held), "mean").samples  # for its order
         try:
-            partial = FittedModel(rest, model.options, model.secondary, transform, model.limits)
+            partial = build_model(rest, model.options, model.secondary, transform, model.limits)
         except GeokrigeError as error:
             raise type(error)(f"With fold {number + 1} held out: {error}") from error
         parts.append(partial.prediction(_solve_observations(partial, samples.subset(held))))

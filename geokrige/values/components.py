@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..arrays import Floats
+from ..kriging.building import build_model
 from ..kriging.fitted import FittedModel, Progress
 from ..kriging.places import Places
 from ..kriging.samples import Samples, merge_coincident
@@ -81,7 +82,7 @@ class Components:
         parts = coding.split(samples.values)
         for part in parts:
             merged = merge_coincident(replace(samples, values=part), options.duplicates)
-            self.models.append(FittedModel(merged.samples, options))
+            self.models.append(build_model(merged.samples, options))
             log.warn(*self.models[-1].warnings)
             log.progress(len(self.models) / len(parts))
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..kriging.adaptive.choosing import describe_distribution
 from ..kriging.adaptive.warped import Warped
+from ..kriging.building import build_model
 from ..kriging.distances import distance_of
 from ..kriging.fitted import FittedModel
 from ..kriging.spikes.handling import warn_of_spikes
@@ -29,7 +30,7 @@ def fit_model(clean: CleanSamples, options: ModelOptions, log: Log) -> FittedMod
     if options.indicator is None:
         log.warn(*check_kind(clean.samples))
     # A model may be sent to other machines, so it must not hold the job's inputs.
-    model = FittedModel(clean.samples, options.only(ModelOptions), clean.secondary, limits=limits)
+    model = build_model(clean.samples, options.only(ModelOptions), clean.secondary, limits=limits)
     log.warn(*model.warnings, *warning_signs.check_values(model))
     if len(model.restrained) == 0:
         log.warn(*warn_of_spikes(model.samples, model.spikes, restrained=False))

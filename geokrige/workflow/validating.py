@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import GeokrigeError, counted
+from ..kriging.building import build_model
 from ..kriging.fitted import FittedModel
 from ..kriging.samples import Samples, count_shared_places
 from ..options import ModelOptions, ValidateOptions
@@ -135,7 +136,7 @@ def _rival(model: FittedModel, /, **options: Any) -> FittedModel:
     """Fit another method to the values alone, with no drift, secondary or error variances."""
     own = model.options
     plain = replace(model.samples, drift=None, noise=None)
-    return FittedModel(plain, ModelOptions(indicator=own.indicator, workers=own.workers, **options))
+    return build_model(plain, ModelOptions(indicator=own.indicator, workers=own.workers, **options))
 
 
 def with_full_scores(checked: Checked, model: FittedModel) -> Checked:
