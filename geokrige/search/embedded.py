@@ -23,6 +23,7 @@ from .balls import Balls
 from .embedded_groups import EmbeddedGroups
 from .nearest import nearest_sets
 from .patches import PATCH_SAMPLES
+from .pools import Pools, find_pools
 from .searcher import ONE_PATCH_SAMPLES
 from .trees import build_tree
 
@@ -147,14 +148,26 @@ def _widened(members: Ints, width: int) -> Ints:
     return np.pad(members, ((0, 0), (0, max(width - members.shape[1], 0))), constant_values=-1)
 
 
+def _pools(problem: Problem, apart: float, search: Search) -> Pools | None:
+    """Pool close, noisy samples where the plane's search would, but never across areas."""
+    one_patch = len(problem.xy) <= (search.neighbors or ONE_PATCH_SAMPLES)
+    has_others = problem.variable is not None or problem.external is not None
+    if search.search != "smooth" or one_patch or has_others or not (pools := find_pools(problem)):
+        return None
+    areas = _areas_of(pools.problem.xy, apart)[pools.pool_of]
+    return pools if (areas == _areas_of(problem.xy, apart)).all() else None
+
+
 class EmbeddedSearcher:
     """Finds neighbourhoods among the samples of one or two variables, as `Searcher` does."""
 
-    pools, trees = None, ()
+    trees = ()
 
     def __init__(self, problem: Problem, probes: Floats, apart: float, search: Search) -> None:
         """Take a space's `probes`, so that gaps get patches of their own, and its `apart`."""
         self.search, self._apart, probed = search, apart, _areas_of(probes, apart)
+        self.pools = _pools(problem, apart, search)
+        problem = problem if self.pools is None else self.pools.problem
         count = 1 if problem.variable is None else 2
         variables = [_Variable(problem, number, apart) for number in range(count)]
         self._areas = {
@@ -173,10 +186,12 @@ class EmbeddedSearcher:
 
     def on_samples(self, weights: Floats) -> Floats:
         """Turn the weights of sites into those of samples."""
-        return weights if self._means is None else self._means.on_samples(weights)
+        weights = weights if self._means is None else self._means.on_samples(weights)
+        return weights if self.pools is None else weights[self.pools.pool_of] * self.pools.shares
 
     def find_apart(self, xy: Floats, own: Ints, radii: Floats) -> tuple[Problem, Neighbourhoods]:
         """Return the nearest neighbours of samples beyond these radii."""
+        own = own if self.pools is None else self.pools.pool_of[own]
         return replace(self.problem, local=True), self.find(xy, own, radii)
 
     def find(

@@ -16,13 +16,13 @@ class SamePlaces:
     """Samples in their order along one direction."""
 
     def __init__(self, xy: Floats, tolerance: float) -> None:
-        self._xy, self._tolerance, along = xy, tolerance, xy @ _DIRECTION
+        self._xy, self._tolerance, along = xy, tolerance, xy[:, :2] @ _DIRECTION
         self._order = np.argsort(along)
         self._along = np.append(along.take(self._order), np.inf)
 
     def find(self, xy: Floats) -> Ints:
         """Return the nearest sample within the tolerance of each target, or -1."""
-        along, slack = xy @ _DIRECTION, 1.01 * self._tolerance
+        along, slack = xy[:, :2] @ _DIRECTION, 1.01 * self._tolerance
         first = np.searchsorted(self._along, along - slack)
         targets = np.flatnonzero(self._along.take(first) <= along + slack)
         counts = np.searchsorted(self._along, along[targets] + slack, "right") - first[targets]

@@ -26,10 +26,12 @@ def covariance(lag):
     return np.exp(-3 * (lag / 400) ** 2) + NUGGET * (lag == 0)
 
 
-@pytest.fixture(scope="module")
-def on_lines():
+@pytest.fixture(scope="module", params=["as they come", "in order, and so pooled"])
+def on_lines(request):
     xy = scattered(1500)
     xy[:, 1] = np.arange(1500) % 6 * 180 + 50
+    pooled = request.param != "as they come"
+    xy = xy[np.lexsort(xy.T)] if pooled else xy
     noise = np.random.default_rng(1).normal(0, NUGGET**0.5, len(xy))
     values = np.sin(xy[:, 0] / 150) + np.cos(xy[:, 1] / 200) + noise + 100 * (xy[:, 0] > 900)
     space = SimpleNamespace(
@@ -37,7 +39,14 @@ def on_lines():
     )
     samples = Samples(xy, values, np.arange(len(xy)), space=space)
     model = Variogram([Structure("gaussian", 1.0, 400.0)], NUGGET)
-    return KrigingInterpolator(samples, None, model, ModelOptions(workers=1), None)
+    interpolator = KrigingInterpolator(samples, None, model, ModelOptions(workers=1), None)
+    assert (interpolator.searcher.pools is not None) == pooled
+    return interpolator
+
+
+def allowed(interpolator):
+    """In standard errors. Pools alone are a tenth of one from the global map, on the plane too."""
+    return 0.1 if interpolator.searcher.pools is None else 0.2
 
 
 def test_noisy_lines_give_nearly_the_global_map(on_lines):
@@ -49,7 +58,7 @@ def test_noisy_lines_give_nearly_the_global_map(on_lines):
     )
     found = on_lines.solve(Places(targets))
     of_signal = np.sqrt(variance - NUGGET)
-    assert np.sqrt(np.mean(((found[0] - estimate) / of_signal) ** 2)) < 0.1
+    assert np.sqrt(np.mean(((found[0] - estimate) / of_signal) ** 2)) < allowed(on_lines)
     assert found[1] == pytest.approx(variance, rel=0.03)
 
 
@@ -64,3 +73,13 @@ def test_weights_give_the_estimate_and_stay_in_their_area(on_lines):
     assert weights @ samples.values == pytest.approx(on_lines.solve(place)[0, 0])
     assert weights.sum() == pytest.approx(1)
     assert not weights[samples.xy[:, 0] > 900].any()
+
+
+def test_leaving_out_agrees_with_dense_algebra(on_lines):
+    own = np.flatnonzero(on_lines.samples.xy[:, 0] <= 900)
+    places, values = folded(on_lines.samples.xy[own]), on_lines.samples.values[own]
+    precision = np.linalg.inv(covariance(cdist(places, places)))
+    precision -= np.outer(precision.sum(axis=0), precision.sum(axis=0)) / precision.sum()
+    expected = values - precision @ values / np.diag(precision)
+    found = on_lines.solve_left_out(own)[0]
+    assert found == pytest.approx(expected, abs=allowed(on_lines) * NUGGET**0.5)
