@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
 from ...arrays import Floats
 from ...options.variogram import VariogramRequest
 from ..families import FAMILIES
-from ..model import Variogram, is_smooth, scaled
+from ..model import Structure, Variogram, is_smooth, scaled
 from .descent import NUDGE, minimise, with_nudges
 from .likelihood import Likelihood, Score
 from .parameters import Parameters, Scales, Term, candidates
@@ -22,6 +23,7 @@ _STRETCH_SPREAD = 0.5
 _RANGE_SPREAD = 0.5
 _RISING_RANGE = 2.0  # extents: where that prior starts if the empirical variogram keeps rising
 _LEAST_WEIGHT = 0.1  # lighter candidates would lengthen the model without changing the map
+_ALIKE = 2.2  # a ratio of ranges; joining within it moves γ by under 5% of the sill
 _HOPELESS = 5.0  # in log likelihood behind the leader; that least weight is 2.2 behind
 _DOUBT = 3.0  # a fit is not expected to gain more than so many times its latest gain
 
@@ -236,4 +238,16 @@ def _average(fits: list[Fitted], dispersion: float) -> Variogram:
         for structure in variogram.structures
     ]
     nugget = sum(weight * variogram.nugget for weight, variogram in kept)
-    return replace(kept[0][1], structures=structures, nugget=nugget)
+    return replace(kept[0][1], structures=_joined(structures), nugget=nugget)
+
+
+def _joined(structures: list[Structure]) -> list[Structure]:
+    """Join exponentials of similar range, keeping their sill and their slope at the origin."""
+    for first, second in combinations(structures, 2):
+        alike = max(first.range, second.range) <= _ALIKE * min(first.range, second.range)
+        if alike and first.model == second.model == "exponential":
+            psill = first.psill + second.psill
+            slope = first.psill / first.range + second.psill / second.range
+            both = replace(first, psill=psill, range=psill / slope if slope else first.range)
+            return _joined([both if s is first else s for s in structures if s is not second])
+    return structures
