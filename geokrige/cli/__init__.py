@@ -13,6 +13,7 @@ import click
 from .._version import __version__
 from ..options import JOBS
 from .commands import command_for
+from .startup import keep_freed_memory
 
 
 @click.group(
@@ -39,6 +40,7 @@ def run() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collecting garbage among the libraries' many long-lived objects only delays start and exit.
     gc.set_threshold(100_000)
+    keep_freed_memory()
     try:
         # On Windows, click would take map[1].tif for a pattern, and so for map1.tif.
         main(prog_name="geokrige", windows_expand_args=False)
