@@ -11,9 +11,9 @@ from ..arrays.stacks import row_products, squared_lengths
 
 _NEIGHBOUR = 4  # the spacing of samples is the distance to this neighbour
 _SPACINGS_MEASURED = 8
-_USUAL_HOLE = 5.0  # the samples that it would hold if the patch's were spread evenly
+_USUAL_HOLE = 5.0  # random samples often leave a hole with room for so many of them
 _THIN = 0.05  # variance across a line over that along it; half a disc has 0.28
-_LOPSIDED = 0.3  # the mean offset over the root mean square one; random samples give 0.1
+_LOPSIDED = 0.37  # the mean offset over the root mean square one; random samples give 0.1
 _LINE_GROWTH = 3.0  # of a disc with four times the samples: 2 in a plane, and 4 along a line
 
 
@@ -63,8 +63,8 @@ def hole_sizes(samples: Floats, probes: Floats) -> Floats:
     )
     squared = np.square(x[:, None] - probe_x)
     squared += np.square(y[:, None] - probe_y)
-    suspects = np.flatnonzero(squared.min(axis=0).max(axis=0) * half > _USUAL_HOLE)
-    sizes = np.zeros(len(samples))
+    room = squared.min(axis=0).max(axis=0) * half  # for samples, if they were spread evenly
+    suspects, sizes = np.flatnonzero(room > _USUAL_HOLE), np.zeros(len(samples))
     sizes[suspects] = _holes_in_spacings(samples[suspects], probes[suspects])
     return sizes
 

@@ -28,7 +28,7 @@ _NEARLY_ALL = 2 / 3  # a patch with this share of the samples takes all, and is 
 _SIZE_STEP = 0.2  # systems of one size are solved together, so there are few sizes
 _TRIAL_TARGETS = 0.7 * np.array([[0, 0], [-1, -1], [-1, 1], [1, -1], [1, 1]])
 _TRIAL_NUGGET = 1e-7  # keeps rounding out of the weights of very smooth models
-_TRIAL_ELEMENTS = 2**19
+_TRIAL_ELEMENTS = 2**20
 _RAGGED_EDGE = 0.125  # of a hidden disc's radius: smaller groups are kept or hidden whole
 
 

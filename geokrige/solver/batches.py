@@ -19,9 +19,9 @@ from .system import SOLUTION_ROWS, VARIANCE, KrigingSystems, Piece
 
 # Smaller pieces suit the cache better, but threads then spend their time handing over the
 # interpreter's lock.
-_STACK_ELEMENTS = 2**20
-_PIECE_ELEMENTS = 2**19
-_PADDING_ELEMENTS = 2**14
+_STACK_ELEMENTS = 3 * 2**19
+_PIECE_ELEMENTS = 3 * 2**18
+_PADDING_ELEMENTS = 2**16
 _TRIALS = 7
 
 

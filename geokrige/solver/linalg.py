@@ -19,7 +19,8 @@ from ..runtime.cancelling import checkpoint
 
 PANEL = 16  # sides that are a multiple of this are factorised fastest
 _BORDERED = 8
-_MANY_CORNERS = 56  # from here on, a row of all of them at once is faster than LAPACK on each
+# From here on, a row of all corners at once beats LAPACK on each, even where threads take turns.
+_MANY_CORNERS = 160
 _SMALL = 320  # up to this side, narrow panels and groups of rows are fastest
 ROW_GROUP = 128  # BLAS multiplies this many rows at a time faster than all of them at once
 # Freeing one large block teaches glibc's allocator to keep smaller ones. Otherwise it returns

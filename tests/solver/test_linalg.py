@@ -16,7 +16,7 @@ def factor_of(stack):
     return factorise(lambda rows: stack[:, rows, rows.start :].copy(), *stack.shape[:2])
 
 
-@pytest.mark.parametrize("count", [1, 70])
+@pytest.mark.parametrize("count", [1, 170])
 @pytest.mark.parametrize("size", [1, 7, 33, 83])
 def test_whitening_solves_with_the_cholesky_factor(count, size):
     stack, rows = matrices(count, size), np.random.default_rng(0).normal(size=(count, 5, size))
@@ -28,7 +28,7 @@ def test_whitening_solves_with_the_cholesky_factor(count, size):
     assert_allclose(unwhiten(expected.copy(), factor), solved, atol=1e-11)
 
 
-@pytest.mark.parametrize("count", [1, 70])
+@pytest.mark.parametrize("count", [1, 170])
 @pytest.mark.parametrize("pivot", [0, 5, 15, 59])
 @pytest.mark.parametrize("entry", [0.0, -1.0])
 def test_one_matrix_that_is_not_positive_definite_is_noticed(count, pivot, entry):
