@@ -12,6 +12,7 @@ from .._version import __version__
 from ..errors import listed, respell
 from ..options import JobOptions, kinds
 from ..options.declaring import Option
+from ..options.distance import Distances
 from ..options.spelling import explanation, flag_of, placeholder
 from .console import run_job, warn
 
@@ -62,7 +63,7 @@ def _only_value(_context: click.Context, parameter: click.Parameter, values: Any
     return values[-1] if values else None
 
 
-def _parameter(option: Option) -> click.Parameter:
+def _parameter(option: Option, hidden: bool = False) -> click.Parameter:
     if option.argument:
         return click.Argument([option.name], metavar=option.argument, type=_FILE)
     takes_value = not isinstance(option.kind, kinds.Flag)
@@ -71,6 +72,7 @@ def _parameter(option: Option) -> click.Parameter:
         help=respell(explanation(option), flag_of),
         metavar=placeholder(option),
         multiple=takes_value,
+        hidden=hidden,
         callback=_only_value if takes_value and not option.repeated else None,
         **_parsing(option.kind),
     )
@@ -79,11 +81,14 @@ def _parameter(option: Option) -> click.Parameter:
 def command_for(job: type[JobOptions]) -> click.Command:
     """Return the command, which parses, calls and prints."""
     offered = [option for name, option in job.declared().items() if name not in job.UNOFFERED]
+    # These are parsed all the same, so that the job can say why it refuses them.
+    refused = [job.declared()[name] for name in job.UNOFFERED]
+    hidden = [_parameter(option, True) for option in refused if option.group == Distances.GROUP]
     printing = [click.Option(n.split(), is_flag=True, help=text) for n, text in _PRINTING.items()]
     command = _Command(
         job.NAME,
         callback=partial(run_job, job),
-        params=[*map(_parameter, offered), *printing],
+        params=[*map(_parameter, offered), *hidden, *printing],
         help=job.__doc__,
     )
     command.headings = {option.name: option.group for option in offered}

@@ -26,7 +26,7 @@ from ..kriging.places import Places
 from ..runtime.threads import threaded_map
 from ..search.trees import build_tree
 from ..solver.covariance import lift
-from ..solver.linalg import Factor, whiten
+from ..solver.linalg import unwhiten, whiten
 from ..solver.problem import Problem, Targets
 from ..solver.system import VARIANCE, KrigingSystems
 
@@ -40,16 +40,6 @@ def distances(first: Floats, second: Floats) -> Floats:
     east *= east
     east += np.square(north, out=north)
     return np.asarray(np.sqrt(east, out=east))
-
-
-def _unwhiten(rows: Floats, factor: Factor) -> Floats:
-    """Replace each row r by r W, in place: the steps of `whiten`, transposed and in reverse."""
-    for step in reversed(factor.steps):
-        stop, width = step.shape[1:]
-        spread = rows[..., stop - width : stop] @ step.transpose(0, 2, 1)
-        rows[..., stop - width : stop] = 0.0
-        rows[..., :stop] += spread
-    return rows
 
 
 @dataclass(frozen=True)
@@ -106,7 +96,7 @@ class JointSystems(KrigingSystems):
     def weights_of(self, targets: Whitened) -> Floats:
         """Return the only system's (targets, n) kriging weights."""
         rows = targets.covariances + targets.shortfall @ self.drift_basis[0]
-        return np.asarray(_unwhiten(rows[None], self.factor)[0])
+        return np.asarray(unwhiten(rows[None], self.factor)[0])
 
 
 class SampleSet:

@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import geokrige
 from geokrige.cli import main
 
-from ..commands import MEUSE_FILE, bands, run, words
+from ..commands import MEUSE_FILE, OUTLINE_FILE, bands, run, words
 from ..fields import GSTAT, GSTAT_XY, LOG_ZINC, MEUSE_XY, SAMPLES
 
 SPHERICAL = "--model spherical --psill 0.59 --range 900 --nugget 0.05"
@@ -253,3 +253,9 @@ def test_progress_bar_on_a_terminal(out):
     ]
     subprocess.run(command, stderr=theirs, stdout=subprocess.DEVNULL, check=True)
     assert f"[{'#' * 30}] 100%" in os.read(ours, 10_000).decode()
+
+
+def test_a_job_says_why_it_refuses_barriers(tmp_path):
+    job = ["simulate", MEUSE_FILE, tmp_path / "map.tif", "--field zinc --count 2 --barriers"]
+    assert "flat, open map" in run(*job, OUTLINE_FILE, status=2).output
+    assert "--barriers" not in run("simulate --help").output
