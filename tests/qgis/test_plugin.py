@@ -58,6 +58,23 @@ def test_zip_imports_only_what_qgis_has(archive):
     assert "subprocess" not in imported
 
 
+def activated(environment):
+    """Adds what conda would set, if QGIS_PYTHON is in one of its environments."""
+    prefix = Path(QGIS_PYTHON).parent.parent
+    if not (prefix / "conda-meta").is_dir():
+        return environment
+    start = environment | {"CONDA_PREFIX": str(prefix), "PATH": f"{prefix}/bin:/usr/bin:/bin"}
+    script = 'for step in "$CONDA_PREFIX"/etc/conda/activate.d/*.sh; do . "$step"; done >&2; env -0'
+    listed = subprocess.run(["bash", "-c", script], env=start, capture_output=True, text=True)
+    variables = dict(line.split("=", 1) for line in listed.stdout.split("\0") if line)
+    return variables | {"PROJ_NETWORK": "OFF"}
+
+
+def with_libraries(environment, *folders):
+    paths = [*map(str, folders), *filter(None, [environment.get("PYTHONPATH")])]
+    return environment | {"PYTHONPATH": os.pathsep.join(paths)}
+
+
 @pytest.fixture(scope="module")
 def qgis(archive, lacking, tmp_path_factory):
     """The environment of a QGIS whose empty profile has the plugin."""
@@ -70,6 +87,7 @@ def qgis(archive, lacking, tmp_path_factory):
         "QT_QPA_PLATFORM": "offscreen",
         "QGIS_CUSTOM_CONFIG_PATH": str(home),
     }
+    environment = activated(environment)
     probe = [QGIS_PYTHON, "-c", "import qgis.core, scipy, pyproj, matplotlib"]
     if (
         not shutil.which(QGIS_PYTHON)
@@ -112,11 +130,8 @@ def outcome(qgis, expected):
     @cache
     def run_inside(module, *libraries):
         path = expected / "outcome.json"
-        folders = [*libraries, HERE, HERE.parent / "released"]
-        environment = qgis | {
-            "GEOKRIGE_EXPECTED": str(expected),
-            "PYTHONPATH": os.pathsep.join(map(str, folders)),
-        }
+        environment = with_libraries(qgis, *libraries, HERE, HERE.parent / "released")
+        environment["GEOKRIGE_EXPECTED"] = str(expected)
         script = "import sys, harness; harness.main(*sys.argv[1:])"
         command = [QGIS_PYTHON, "-c", script, module, path]
         status = subprocess.run(command, env=environment, cwd=expected, timeout=1800).returncode
@@ -142,7 +157,9 @@ def test_tasks_with_pyproj_3_7(outcome, builds, name):
 
 
 def qgis_process(environment, *arguments):
-    program = shutil.which("qgis_process.bin") or "qgis_process"
+    # Debian's qgis_process is a script around the program.
+    unwrapped = Path(QGIS_PYTHON).with_name("qgis_process.bin")
+    program = unwrapped if unwrapped.exists() else "qgis_process"
     return subprocess.run(
         [program, *arguments], env=environment, capture_output=True, text=True, timeout=300
     )
@@ -165,6 +182,6 @@ def test_qgis_process(qgis, expected, tmp_path):
     np.testing.assert_allclose(bands(output), bands(expected / "meuse.tif"), rtol=1e-3)
 
     (tmp_path / "scipy.py").write_text("raise ImportError('not installed')")
-    without_scipy = qgis | {"PYTHONPATH": str(tmp_path)}
+    without_scipy = with_libraries(qgis, tmp_path)
     assert "geokrige:krige" in qgis_process(without_scipy, "list").stdout
     assert "Install python3-scipy" in qgis_process(without_scipy, *arguments).stderr
