@@ -21,6 +21,7 @@ from ..solver.drift import monomials
 from ..solver.problem import Problem, Targets
 from ..solver.system import ESTIMATE, MULTIPLIER, VARIANCE, KrigingSystems
 from ..variogram.model import Variogram, isotropic_frame
+from .infill.filling import Infill, plan_infill
 from .places import Places
 from .samples import Samples, same_place_tolerance
 
@@ -148,13 +149,28 @@ class KrigingInterpolator:
         if places.approximate:  # the textbook searches keep double precision, as other programs do
             search = self._options.search
             targets = replace(targets, single=search == "smooth", in_families=search == "nearest")
+        if (infill := self._plan_infill(places.cells, targets)) is None:
+            solution = self._krige(targets)
+        else:
+            unit = self.problem.covariance.unit
+            solution = infill.solve(lambda chosen: self._krige(targets.subset(chosen)), unit)
+        if self.searcher.pools is not None:
+            self.searcher.pools.make_exact(solution, targets)
+        return self._in_value_units(solution)
+
+    def _krige(self, targets: Targets) -> Floats:
         sets = self.searcher.find(targets.xy)
         solution = solve(self.problem, sets, targets, self._ready)
         if self.samples.space is not None:  # an area may have no sample, as when folds are held out
             solution[:, np.bincount(sets.targets, minlength=len(targets.xy)) == 0] = np.nan
-        if self.searcher.pools is not None:
-            self.searcher.pools.make_exact(solution, targets)
-        return self._in_value_units(solution)
+        return solution
+
+    def _plan_infill(self, cells: Ints | None, targets: Targets) -> Infill | None:
+        # A covariate or a barrier can change a map from one cell to the next.
+        rough = targets.external is not None or self.samples.space is not None
+        if cells is None or rough or self._options.search != "smooth":
+            return None
+        return plan_infill(cells, targets.xy, self.searcher.trees or [build_tree(self.problem.xy)])
 
     def solve_left_out(self, chosen: Ints, radii: Floats | None = None) -> Floats:
         """Predict samples from the others, with the variance of observed minus predicted.

@@ -19,6 +19,7 @@ class Places:
     measured: bool = False  # whether they are samples, which may lie just on land
     embedded: Floats | None = None  # in the samples' space, once known; NaN where no path leads
     approximate: bool = False  # whether the solver may take its shortcuts; see `Targets`
+    cells: Ints | None = None  # (targets, 2): rows and columns, if they are cells of a map
 
     @property
     def coordinates(self) -> Floats:
@@ -36,8 +37,9 @@ class Places:
         drift = None if self.drift is None else self.drift[chosen]
         edges = self.edges if self.edges is None or len(self.edges) == 1 else self.edges[chosen]
         embedded = None if self.embedded is None else self.embedded.take(chosen, axis=0)
+        cells = None if self.cells is None else self.cells.take(chosen, axis=0)
         xy = self.xy.take(chosen, axis=0)
-        return replace(self, xy=xy, drift=drift, edges=edges, embedded=embedded)
+        return replace(self, xy=xy, drift=drift, edges=edges, embedded=embedded, cells=cells)
 
     def points(self) -> list[Floats]:
         """Return the targets, or for blocks each of the points that stand for them."""

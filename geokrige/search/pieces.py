@@ -144,12 +144,13 @@ class Pieces:
     def _near_any(self, pieces: Ints, unit: Floats) -> Bools:
         """Rule out most pieces that have no target, with a coarse summed-area table."""
         low, high = bounding_box(unit)
-        scale = (_COARSE_CELLS - 1) / np.maximum(high - low, 1e-12)
+        side = min(_COARSE_CELLS, 4 * math.isqrt(len(pieces)) + 4)
+        scale = (side - 1) / np.maximum(high - low, 1e-12)
 
         def cells(places: Floats) -> Ints:
-            return np.asarray(np.clip((places - low) * scale, 0, _COARSE_CELLS - 1).astype(int).T)
+            return np.asarray(np.clip((places - low) * scale, 0, side - 1).astype(int).T)
 
-        table = np.zeros((_COARSE_CELLS + 1,) * 2, dtype=np.int32)
+        table = np.zeros((side + 1, side + 1), dtype=np.int32)
         table[tuple(cells(unit) + 1)] = 1
         table = table.cumsum(axis=0).cumsum(axis=1)
         centres, reach = self.centres[:, pieces].T, self.sides[:, pieces].T * (0.5 + WIDE)

@@ -51,3 +51,9 @@ class Targets:
     # Shortcuts for many targets. With either, rounding depends on the other targets.
     single: bool = False  # single precision, within `precision.BOUND`
     in_families: bool = False  # one system for several moving windows
+
+    def subset(self, chosen: Ints) -> Targets:
+        """Keep some targets."""
+        arrays = {name: getattr(self, name) for name in ("external", "edges", "block_variance")}
+        kept = {name: array[chosen] for name, array in arrays.items() if array is not None}
+        return replace(self, xy=self.xy.take(chosen, axis=0), **kept)

@@ -80,8 +80,11 @@ class TileJob:
 
     def __call__(self, order: TileOrder) -> TileResult:
         tile, (cells, places) = order.tile, self.places(order)
-        large = self.grid.width * self.grid.height > EXACT_CELLS
-        places = replace(places, drift=order.drift, approximate=large and self.dtype == "float32")
+        places = replace(places, drift=order.drift)
+        if self.grid.width * self.grid.height > EXACT_CELLS and self.dtype == "float32":
+            rows = cells // tile.width
+            positions = np.array([rows, cells - rows * tile.width]).T
+            places = replace(places, approximate=True, cells=positions)
         found, counts = self.values_at(tile, cells, places)
         size = tile.width * tile.height
         counts["visited"] = size if order.inside is None else int(order.inside.sum())
