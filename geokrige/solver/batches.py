@@ -10,6 +10,7 @@ from ..arrays import Floats, Ints
 from ..arrays.ordering import runs
 from ..arrays.stacks import diagonals
 from ..runtime.threads import share_with_idle
+from .bordered import BorderedSystems, suits_bordering
 from .families import Families, are_steady, find_families, taken_out
 from .linalg import ROW_GROUP
 from .neighbourhoods import Neighbourhoods
@@ -130,9 +131,14 @@ def _solve_pairs(
 
     def solve_stack(stack: tuple[Ints, int]) -> None:
         chosen, width = stack
-        systems = ready or KrigingSystems(problem, sets.members[chosen, :width], single)
-        counts = sets.counts[chosen]
-        pieces, widths = _pieces(counts, width)
+        members, counts = sets.members[chosen, :width], sets.counts[chosen]
+        if single and suits_bordering(problem, targets, counts):
+            systems: KrigingSystems = BorderedSystems(problem, members, single)
+            widths = np.full(len(counts), counts[0])
+            pieces = [Piece(slice(0, len(counts)), slice(0, int(widths.sum())))]
+        else:
+            systems = ready or KrigingSystems(problem, members, single)
+            pieces, widths = _pieces(counts, width)
         owners = np.repeat(np.arange(len(chosen)), widths)
         # A set with too few targets repeats its last one.
         pairs = np.minimum(runs(starts[chosen], widths), (starts[chosen] + counts - 1).take(owners))

@@ -35,6 +35,13 @@ def lift(xy: Floats) -> Floats:
     return lifted
 
 
+def _terms_of(lifted: Floats) -> Floats:
+    """Return that other factor, as (systems, terms, points)."""
+    terms = lifted.transpose(0, 2, 1).take([*range(lifted.shape[-1] - 2), -1, -2], axis=1)
+    terms[:, :-2] *= -2.0
+    return terms
+
+
 class Sites:
     """Stacks of sample positions, (systems, samples, axes), prepared for measuring distances.
 
@@ -51,8 +58,7 @@ class Sites:
         self._heights = heights
         if heights is not None:
             self._lifted[..., -2] += heights
-        self._terms = self._lifted.transpose(0, 2, 1).take([*range(xy.shape[-1]), -1, -2], axis=1)
-        self._terms[:, :-2] *= -2.0
+        self._terms = _terms_of(self._lifted)
         self.radius: Floats = np.sqrt(self._terms[:, -1].max(axis=1))
         self._set_closeness(1e-7 if dtype == np.float64 else 1e-10)
 
@@ -63,6 +69,14 @@ class Sites:
         """Take the products in single precision too, which `precision` says when to do."""
         self._lifted, self._terms = self._lifted.astype(np.float32), self._terms.astype(np.float32)
         self._set_closeness(CLOSE_IF_ROUGH)
+
+    def append(self, lifted: Floats) -> None:
+        """Add (systems, points) lifted points, to which `among` measures after the samples."""
+        terms = _terms_of(lifted).astype(self._terms.dtype)
+        self._terms = np.concatenate([self._terms, terms], axis=2)
+        self._xy = np.concatenate([self._xy, lifted[..., :-2]], axis=1)
+        if self._heights is not None:
+            self._heights = np.pad(self._heights, ((0, 0), (0, lifted.shape[1])))
 
     def _products(self, lifted: Floats, terms: Floats) -> Floats:
         return multiply(lifted.astype(terms.dtype, copy=False), terms)

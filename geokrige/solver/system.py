@@ -21,19 +21,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..arrays.stacks import row_products, set_diagonals, squared_lengths
+from ..arrays.stacks import row_products, squared_lengths
 from ..errors import GeokrigeError
 from ..runtime.cancelling import checkpoint
-from .blocks import FEW_POINTS, MOST_NEAR, block_mean, missed_by_few, near_radius
-from .covariance import Sites, lift
-from .drift import Drift
+from .covariance import lift
+from .equations import Equations
 from .linalg import Factor, factorise, inverse_rows, multiply, orthonormalise, unwhiten, whiten
-from .precision import allows_rough_distances, least_variances, probes
+from .precision import known_trace, least_variances, probed_trace, probes
 from .problem import Problem, Targets
 
 # The rows of a solution. MULTIPLIER is the Lagrange multipliers times the target's drift terms.
@@ -44,7 +43,6 @@ SOLUTION_ROWS = 5
 _LEAST_PIVOT = 1e-10
 _INVERSE_ROWS = 256
 _TARGETS_TO_INVERT = 4  # for each sample: with more, inverting the factors pays
-_FLOOR = 1e-10  # keeps single precision from subnormal numbers, which are slow
 
 
 @dataclass(frozen=True)
@@ -60,52 +58,40 @@ class Piece:
         return rows.reshape(count, len(rows) // count, *rows.shape[1:])
 
 
-class KrigingSystems:
-    """Factorised systems for (systems, samples) indices, in which -1 is an empty place.
+class KrigingSystems(Equations):
+    """Factorised systems.
 
     In `single` precision, a prediction that cannot be trusted has a variance of NaN.
     """
 
     def __init__(self, problem: Problem, members: Ints, single: bool = False) -> None:
-        self.problem, self._single = problem, single
-        self._dtype = np.float32 if single else np.float64
-        self.members = members
-        self.present: Bools = members >= 0
-        self._variable = None if problem.variable is None else problem.variable[members]
-        xy = problem.xy.take(members, axis=0)  # (systems, n, axes)
-        share = self.present / self.present.sum(axis=1, keepdims=True)
-        self.centre = share[:, None, :] @ xy
-        local = xy - self.centre
-        self._full = bool(self.present.all())
-        if not self._full:
-            local *= self.present[..., None]
-        spread = None if problem.spread is None else problem.spread[members] * self.present
-        self._spread = spread if spread is not None and spread.any() else None
-        heights = None if self._spread is None else problem.covariance.heights(self._spread)
-        self.sites = Sites(local, problem.tolerance, heights, self._dtype)
-        self._radius = np.where(self.sites.radius > 0, self.sites.radius, 1.0)[:, None, None]
-        shortest = min((part.range for part in problem.covariance.structures), default=np.inf)
-        self._underflows = single and self.sites.radius.max() > shortest
+        super().__init__(problem, members, single)
         self.steadied: Bools = np.zeros(len(members), dtype=bool)
-        self.variances = self._sample_variances()
-        if single and problem.variable is None:
-            errors = problem.covariance.nuggets[0, 0]
-            errors += 0.0 if problem.noise is None else problem.noise[members[self.present]].min()
-            if allows_rough_distances(problem.covariance, self.sites.radius.max(), errors):
-                self.sites.measure_roughly()
-        self.factor = self._factorise()
-        self.drift, self.sample_terms = self._drift_terms(local)
         self._whiten_samples()
 
     def _whiten_samples(self) -> None:
-        """Whiten F', z' and any probes of the precision, in one pass."""
+        self.factor = self._factorise()
+        self._keep_whitened(whiten(self._sample_rows(), self.factor), self.factor.inverse_pivots)
+
+    @cached_property
+    def _known_trace(self) -> float | None:
+        return known_trace(self.variances, self._least_error) if self._variable is None else None
+
+    def _sample_rows(self) -> Floats:
+        """Return F', z' and any probes of the precision, which are whitened in one pass."""
         count, size, terms = self.sample_terms.shape
-        further = probes(size) if self._single else np.empty((0, size))
+        further = (
+            probes(size) if self._single and self._known_trace is None else np.empty((0, size))
+        )
         rows = np.empty((count, terms + 1 + len(further), size), self._dtype)
         rows[:, :terms] = self.sample_terms.transpose(0, 2, 1)
-        rows[:, terms] = self.problem.values[self.members] * self.present
+        rows[:, terms] = self.problem.values.take(self.members) * self.present
         rows[:, terms + 1 :] = further
-        whitened = whiten(rows, self.factor)[:, : terms + 1].astype(float, copy=False)
+        return rows
+
+    def _keep_whitened(self, rows: Floats, inverse_pivots: Floats) -> None:
+        count, _, terms = self.sample_terms.shape
+        whitened = rows[:, : terms + 1].astype(float, copy=False)
         self.drift_basis, self.to_orthonormal = orthonormalise(whitened[:, :-1])
         self.drift_coefficients = self.drift_basis @ whitened[:, -1, :, None]
         whitened[:, :-1] = self.drift_basis
@@ -114,64 +100,9 @@ class KrigingSystems:
         self.least_variances = np.zeros(count)
         if self._single:
             standardised = whitened[:, -1] / self.problem.covariance.unit**0.5
-            self.least_variances = least_variances(
-                self.factor.inverse_pivots, self.variances, rows[:, terms + 1 :], standardised
-            )
+            trace = self._known_trace or probed_trace(inverse_pivots, rows[:, terms + 1 :])
+            self.least_variances = least_variances(trace, self.variances, standardised)
             self.least_variances[self.steadied] = np.inf
-
-    def _drift_terms(self, local: Floats) -> tuple[Drift | None, Floats]:
-        problem = self.problem
-        if problem.degree is None:
-            return None, np.empty((*self.members.shape, 0))
-        primary = self.present if self._variable is None else self.present & (self._variable == 0)
-        external = None if problem.external is None else problem.external[self.members]
-        drift = Drift(local, primary, problem.degree, external, problem.local)
-        if self._variable is None:
-            return drift, drift.at_samples
-        own_mean = (self.present & ~primary)[..., None]
-        return drift, np.concatenate([drift.at_samples, own_mean], axis=-1)
-
-    def _sample_variances(self) -> Floats:
-        """Return the diagonal of K."""
-        problem, covariance = self.problem, self.problem.covariance
-        variables = (0, 0) if self._variable is None else (self._variable, self._variable)
-        variances = covariance.structured(np.zeros(self.members.shape), *variables)
-        if self._spread is not None:
-            variances = covariance.of_means(self._spread)
-        if not covariance.bounded:
-            variances += covariance.offset(self._radius[:, 0], *variables)
-        variances += covariance.nuggets[variables]
-        if problem.noise is not None:
-            variances += problem.noise[self.members]
-        return variances if self._full else np.where(self.present, variances, 1.0)
-
-    def _covariances(self, systems: slice, distance: Floats, *variables: Ints | int) -> Floats:
-        covariance = self.problem.covariance
-        covariances = covariance.structured(distance, *variables)
-        if not covariance.bounded:
-            covariances += covariance.offset(self._radius[systems], *variables).astype(self._dtype)
-        elif self._underflows:
-            covariances += _FLOOR
-        return covariances
-
-    def covariance_rows(self, systems: slice, rows: slice, extra_nugget: float = 0.0) -> Floats:
-        """Return some rows of K from the diagonal rightwards, with the identity in empty places."""
-        covariance, columns = self.problem.covariance, slice(rows.start, None)
-        distance, coincident = self.sites.among(systems, rows)
-        variable = None if self._variable is None else self._variable[systems, columns]
-        height = distance.shape[1]
-        variables = () if variable is None else (variable[:, :height, None], variable[:, None, :])
-        covariances = self._covariances(systems, distance, *variables)
-        if coincident is not None and variable is not None:  # both variables at one place
-            covariances[coincident] += covariance.nuggets[
-                variable[coincident[:2]], variable[coincident[::2]]
-            ]
-        if not self._full:
-            covariances *= self.present[systems, rows, None]
-            covariances *= self.present[systems, None, columns]
-        variances = self.variances[systems, rows]
-        set_diagonals(covariances, variances * (1.0 + extra_nugget) if extra_nugget else variances)
-        return covariances
 
     def _try_factorising(self, systems: slice, extra_nugget: float) -> Factor | None:
         variances = self.variances[systems]
@@ -203,85 +134,17 @@ class KrigingSystems:
             factors.append(factor)
         return Factor.joined(factors)
 
-    def _at_points(self, systems: slice, lifted: Floats, nugget: bool) -> Floats:
-        covariance = self.problem.covariance
-        distance, coincident = self.sites.to(systems, lifted)
-        variable = None if self._variable is None else self._variable[systems]
-        variables = () if variable is None else (0, variable[:, None, :])
-        covariances = self._covariances(systems, distance, *variables)
-        if nugget and coincident is not None:
-            covariances[coincident] += covariance.nuggets[
-                0, 0 if variable is None else variable[coincident[::2]]
-            ]
-        if not self._full:
-            covariances *= self.present[systems, None, :]
-        return covariances
+    def _through_samples(
+        self, lifted: Floats, targets: Targets, chosen: Ints, pieces: list[Piece]
+    ) -> tuple[Floats, Floats]:
+        """Return |W c|², and Q W c with z' W' W c after it.
 
-    def _terms_at(self, systems: slice, xy: Floats, external: Floats | None) -> Floats:
-        if self.drift is None:
-            return np.empty((*xy.shape[:2], 0))
-        terms = self.drift.at(systems, xy, external)
-        if self._variable is None:
-            return terms
-        return np.concatenate([terms, np.zeros((*xy.shape[:2], 1))], axis=-1)
-
-    def _target_covariances(
-        self, systems: slice, lifted: Floats, targets: Targets, chosen: Ints
-    ) -> Floats:
-        """Return c, (systems, targets, n), for targets that lie at `lifted` from the centres."""
-        if targets.edges is None:
-            return self._at_points(systems, lifted, not self.problem.filter_nugget)
-        covariance, edges = self.problem.covariance, targets.edges[chosen]
-        mean = partial(
-            block_mean, lambda xy: self._at_points(systems, lift(xy), False), lifted[..., :2], edges
-        )
-        if not self._single or self._variable is not None:
-            return mean()
-        near = self.sites.within(systems, lifted, near_radius(covariance, edges))
-        if near.mean() > MOST_NEAR:
-            return mean()
-        near &= self.present[systems, None]
-        covariances, pairs = mean(FEW_POINTS), np.unravel_index(np.flatnonzero(near), near.shape)
-        offsets, heights = self.sites.offsets(systems, lifted, pairs)
-        covariances[pairs] += missed_by_few(covariance, offsets, heights, edges[pairs[:2]])
-        return covariances
-
-    def _target_terms(
-        self, systems: slice, lifted: Floats, targets: Targets, chosen: Ints
-    ) -> Floats:
-        """Return f, (systems, targets, p), for the same."""
-        external = None if targets.external is None else targets.external[chosen]
-        at = partial(self._terms_at, systems, external=external)
-        if targets.edges is None:
-            return at(lifted[..., :2])
-        return block_mean(at, lifted[..., :2], targets.edges[chosen])
-
-    def right_sides(self, systems: slice, targets: Targets, chosen: Ints) -> tuple[Floats, Floats]:
-        """Return c and f for (systems, targets) indices."""
-        where = systems, lift(targets.xy[chosen] - self.centre[systems]), targets, chosen
-        return self._target_covariances(*where), self._target_terms(*where)
-
-    def _prior(self, targets: Targets, chosen: Ints, owners: Ints) -> Floats:
-        """Return c(0) for (target, system) pairs."""
-        covariance = self.problem.covariance
-        offset = (
-            0.0 if covariance.bounded else covariance.offset(self._radius[:, 0, 0]).take(owners)
-        )
-        if targets.block_variance is not None:
-            return np.asarray(offset + targets.block_variance[chosen])
-        nugget = 0.0 if self.problem.filter_nugget else covariance.nuggets[0, 0]
-        return np.asarray(offset + covariance.at_zero + nugget)
-
-    def predict(self, targets: Targets, chosen: Ints, owners: Ints, pieces: list[Piece]) -> Floats:
-        """Return a (rows, pairs) solution for pairs of a chosen target and its owning system.
-
-        Only what grows with the number of samples is done piece by piece. Every NumPy call hands
-        over the interpreter's lock, so short calls in that loop would make threads wait.
+        Only this grows with the number of samples, so only this is done piece by piece. Every NumPy
+        call hands over the interpreter's lock, and short calls in the loop would make threads wait.
         """
-        lifted = lift(targets.xy.take(chosen, axis=0) - self.centre[:, 0].take(owners, axis=0))
         count, term_count = len(chosen), self.sample_terms.shape[-1]
-        explained_variance = np.empty(count, self._dtype)  # |W c|²
-        projected = np.empty((count, term_count + 1), self._dtype)  # Q W c, then z' W' W c
+        explained_variance = np.empty(count, self._dtype)
+        projected = np.empty((count, term_count + 1), self._dtype)
         many = self._single and count > _TARGETS_TO_INVERT * self.members.size
         inverse = self.factor.inverted() if many else None
         for piece in pieces:
@@ -298,6 +161,12 @@ class KrigingSystems:
             multiply(whitened, self._projector[systems], out=by_system(projected))
             # So that the next piece gets this memory, which is in the cache.
             del target_covariances, whitened
+        return explained_variance, projected
+
+    def predict(self, targets: Targets, chosen: Ints, owners: Ints, pieces: list[Piece]) -> Floats:
+        """Return a (rows, pairs) solution for pairs of a chosen target and its owning system."""
+        lifted = lift(targets.xy.take(chosen, axis=0) - self.centre[:, 0].take(owners, axis=0))
+        explained_variance, projected = self._through_samples(lifted, targets, chosen, pieces)
         target_drift = self._orthonormal_terms(lifted, targets, chosen, owners, pieces)
         reproduced_drift, simple_estimate = projected[:, :-1], projected[:, -1]
         drift_shortfall = target_drift - reproduced_drift  # (pairs, p)

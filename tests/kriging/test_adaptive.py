@@ -58,7 +58,7 @@ def write_table(path, values):
 def test_moments_equal_numerical_integration(warp, bounds):
     transform = Warped(warp, *bounds, span=9)
     scores = np.linspace(-9, 9, 200_001)
-    for centre, spread in [(-2, 1), (1, 0.3), (4, 1e-3), (4, 2), (8, 9), (30, 2)]:
+    for centre, spread in [(-2, 1), (1, 0.3), (4, 1e-3), (4, 0.15), (4, 2), (8, 9), (30, 2)]:
         values, density = transform.inverse(centre + spread * scores), stats.norm.pdf(scores)
         mean = integrate.trapezoid(values * density, scores)
         variance = integrate.trapezoid((values - mean) ** 2 * density, scores)

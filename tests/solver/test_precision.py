@@ -13,7 +13,11 @@ from geokrige.kriging.interpolator import KrigingInterpolator
 from geokrige.kriging.places import Places
 from geokrige.kriging.samples import Samples
 from geokrige.options import ModelOptions
-from geokrige.solver.precision import BOUND
+from geokrige.search import searcher
+from geokrige.solver import bordered
+from geokrige.solver.covariance import Covariance
+from geokrige.solver.linalg import eliminate
+from geokrige.solver.precision import BOUND, polynomial_at, polynomial_for
 from geokrige.solver.system import ESTIMATE, VARIANCE
 
 from ..fields import EXPONENTIAL, layout, scatter, simulate
@@ -139,3 +143,32 @@ def test_the_bound_holds_with_many_patches_or_many_targets_in_each(samples, side
     exact, found = both(xy, values, Variogram([Structure(model, 1, 300)], nugget), targets)
     assert_within_bound(exact, found)
     assert nugget < 0.01 or share_changed(exact[:, :4000], found[:, :4000]) > 0.5
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("model", SHAPES)
+def test_the_bound_holds_where_samples_are_as_dense_as_targets(model, seed, monkeypatch):
+    random, taken = np.random.default_rng([seed, len(model)]), []
+    monkeypatch.setattr(bordered, "eliminate", lambda *a: taken.append(1) or eliminate(*a))
+    xy = layout("clustered" if seed == 1 else "uniform", 2400, seed)
+    xy[1:200:2] = xy[:200:2] + np.logspace(-3, 0, 100)[:, None]
+    structures = [Structure(model, 1.0, 10 ** random.uniform(3, 4.5), **SHAPES[model])]
+    if seed == 2 and model not in ("linear", "power"):
+        structures.append(Structure("exponential", 0.3, 2000))
+    variogram = Variogram(structures, [0.02, 0.1, 0.3, 0.05][seed])
+    values = np.sin(xy[:, 0] / 300) + random.normal(0, variogram.nugget**0.5, len(xy))
+    options = {"method": "universal"} if seed == 3 else {"filter_nugget": seed == 2}
+    targets = np.concatenate([xy + random.normal(0, 3, xy.shape), xy[:50]])
+    monkeypatch.setattr(searcher, "find_pools", lambda problem: None)
+    assert_within_bound(*both(xy, values, variogram, targets, **options))
+    assert taken
+
+
+@pytest.mark.parametrize("reach", [1e-3, 50, 150])
+def test_a_polynomial_stands_in_only_where_it_fits(reach):
+    covariance = Covariance(Variogram([Structure("exponential", 1, 3000)], 0.1))
+    distance = np.linspace(0, reach, 1001)
+    found = polynomial_at(polynomial_for(covariance, reach, 0.1), distance.astype("float32"))
+    assert_allclose(found, np.exp(-distance / 1000), rtol=0, atol=1.1e-5)
+    assert polynomial_for(covariance, 3000, 0.1) is None
+    assert polynomial_for(covariance, reach, 0.0) is None

@@ -51,6 +51,14 @@ class Warped(Transform):
         if self.warp is None:
             lowest, highest = self.kriged_bounds
             changed &= np.minimum(centre - lowest, highest - centre) < _NEAR * spread
+        else:  # far from its ends, the curve gives a plain lognormal distribution
+            start, end = np.clip(self.warp.ends, *self.kriged_bounds)
+            log_spread = spread / abs(self.warp.factor)
+            far = np.minimum(centre - start, end - centre) > (_NEAR + 2 * log_spread) * spread
+            squared = np.where(far, log_spread**2, 0.0)
+            mean += (mean - self.warp.pole) * np.expm1(squared / 2)
+            variance = np.where(far, (mean - self.warp.pole) ** 2 * np.expm1(squared), variance)
+            changed &= ~far
         chosen = np.flatnonzero(changed)
         for start in range(0, len(chosen), _AT_ONCE):
             part = chosen[start : start + _AT_ONCE]

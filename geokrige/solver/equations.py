@@ -1,0 +1,190 @@
+"""The two sides of a stack of kriging systems. `system` names them, and solves."""
+
+from __future__ import annotations
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..arrays.stacks import set_diagonals
+from .blocks import FEW_POINTS, MOST_NEAR, block_mean, missed_by_few, near_radius
+from .covariance import Sites, lift
+from .drift import Drift
+from .precision import allows_rough_distances, polynomial_at
+from .problem import Problem, Targets
+
+_FLOOR = 1e-10  # keeps single precision from subnormal numbers, which are slow
+
+
+class Equations:
+    """K, F, c, f and c(0) for (systems, samples) indices, in which -1 is an empty place."""
+
+    def __init__(self, problem: Problem, members: Ints, single: bool = False) -> None:
+        self.problem, self._single = problem, single
+        self._dtype = np.float32 if single else np.float64
+        self.members = members
+        self.present: Bools = members >= 0
+        self._variable = None if problem.variable is None else problem.variable[members]
+        xy = problem.xy.take(members, axis=0)  # (systems, n, axes)
+        share = self.present / self.present.sum(axis=1, keepdims=True)
+        self.centre = share[:, None, :] @ xy
+        local = xy
+        for axis in range(xy.shape[-1]):  # three times as fast as all at once
+            local[..., axis] -= self.centre[..., axis]
+        self._full = bool(self.present.all())
+        if not self._full:
+            local *= self.present[..., None]
+        spread = None if problem.spread is None else problem.spread.take(members) * self.present
+        self._spread = spread if spread is not None and spread.any() else None
+        heights = None if self._spread is None else problem.covariance.heights(self._spread)
+        self.sites = Sites(local, problem.tolerance, heights, self._dtype)
+        self._radius = np.where(self.sites.radius > 0, self.sites.radius, 1.0)[:, None, None]
+        shortest = min((part.range for part in problem.covariance.structures), default=np.inf)
+        self._underflows = single and self.sites.radius.max() > shortest
+        self._polynomial: Floats | None = None  # that stands in for the model
+        self.variances = self._sample_variances()
+        if single and problem.variable is None:
+            radius = self.sites.radius.max()
+            if allows_rough_distances(problem.covariance, radius, self._least_error):
+                self.sites.measure_roughly()
+        self.drift, self.sample_terms = self._drift_terms(local)
+
+    @cached_property
+    def _least_error(self) -> float:
+        """The smallest nugget plus error variance of any sample, for one variable."""
+        noise = self.problem.noise
+        own = (
+            0.0
+            if noise is None
+            else noise.take(self.members).min(initial=np.inf, where=self.present)
+        )
+        return float(self.problem.covariance.nuggets[0, 0] + own)
+
+    def _drift_terms(self, local: Floats) -> tuple[Drift | None, Floats]:
+        problem = self.problem
+        if problem.degree is None:
+            return None, np.empty((*self.members.shape, 0))
+        primary = self.present if self._variable is None else self.present & (self._variable == 0)
+        external = None if problem.external is None else problem.external[self.members]
+        drift = Drift(local, primary, problem.degree, external, problem.local)
+        if self._variable is None:
+            return drift, drift.at_samples
+        own_mean = (self.present & ~primary)[..., None]
+        return drift, np.concatenate([drift.at_samples, own_mean], axis=-1)
+
+    def _sample_variances(self) -> Floats:
+        """Return the diagonal of K."""
+        problem, covariance = self.problem, self.problem.covariance
+        variables = (0, 0) if self._variable is None else (self._variable, self._variable)
+        if self._spread is not None:
+            variances = covariance.of_means(self._spread)
+        elif self._variable is not None:
+            variances = covariance.structured(np.zeros(self.members.shape), *variables)
+        else:
+            variances = np.full(self.members.shape, covariance.at_zero)
+        if not covariance.bounded:
+            variances += covariance.offset(self._radius[:, 0], *variables)
+        variances += covariance.nuggets[variables]
+        if problem.noise is not None:
+            variances += problem.noise.take(self.members)
+        return variances if self._full else np.where(self.present, variances, 1.0)
+
+    def _covariances(self, systems: slice, distance: Floats, *variables: Ints | int) -> Floats:
+        if self._polynomial is not None:
+            return polynomial_at(self._polynomial, distance)
+        covariance = self.problem.covariance
+        covariances = covariance.structured(distance, *variables)
+        if not covariance.bounded:
+            covariances += covariance.offset(self._radius[systems], *variables).astype(self._dtype)
+        elif self._underflows:
+            covariances += _FLOOR
+        return covariances
+
+    def covariance_rows(self, systems: slice, rows: slice, extra_nugget: float = 0.0) -> Floats:
+        """Return some rows of K from the diagonal rightwards, with the identity in empty places."""
+        covariance, columns = self.problem.covariance, slice(rows.start, None)
+        distance, coincident = self.sites.among(systems, rows)
+        variable = None if self._variable is None else self._variable[systems, columns]
+        height = distance.shape[1]
+        variables = () if variable is None else (variable[:, :height, None], variable[:, None, :])
+        covariances = self._covariances(systems, distance, *variables)
+        if coincident is not None and variable is not None:  # both variables at one place
+            covariances[coincident] += covariance.nuggets[
+                variable[coincident[:2]], variable[coincident[::2]]
+            ]
+        if not self._full:
+            covariances *= self.present[systems, rows, None]
+            covariances *= self.present[systems, None, columns]
+        variances = self.variances[systems, rows]
+        set_diagonals(covariances, variances * (1.0 + extra_nugget) if extra_nugget else variances)
+        return covariances
+
+    def _at_points(self, systems: slice, lifted: Floats, nugget: bool) -> Floats:
+        covariance = self.problem.covariance
+        distance, coincident = self.sites.to(systems, lifted)
+        variable = None if self._variable is None else self._variable[systems]
+        variables = () if variable is None else (0, variable[:, None, :])
+        covariances = self._covariances(systems, distance, *variables)
+        if nugget and coincident is not None:
+            covariances[coincident] += covariance.nuggets[
+                0, 0 if variable is None else variable[coincident[::2]]
+            ]
+        if not self._full:
+            covariances *= self.present[systems, None, :]
+        return covariances
+
+    def _terms_at(self, systems: slice, xy: Floats, external: Floats | None) -> Floats:
+        if self.drift is None:
+            return np.empty((*xy.shape[:2], 0))
+        terms = self.drift.at(systems, xy, external)
+        if self._variable is None:
+            return terms
+        return np.concatenate([terms, np.zeros((*xy.shape[:2], 1))], axis=-1)
+
+    def _target_covariances(
+        self, systems: slice, lifted: Floats, targets: Targets, chosen: Ints
+    ) -> Floats:
+        """Return c, (systems, targets, n), for targets that lie at `lifted` from the centres."""
+        if targets.edges is None:
+            return self._at_points(systems, lifted, not self.problem.filter_nugget)
+        covariance, edges = self.problem.covariance, targets.edges[chosen]
+        mean = partial(
+            block_mean, lambda xy: self._at_points(systems, lift(xy), False), lifted[..., :2], edges
+        )
+        if not self._single or self._variable is not None:
+            return mean()
+        near = self.sites.within(systems, lifted, near_radius(covariance, edges))
+        if near.mean() > MOST_NEAR:
+            return mean()
+        near &= self.present[systems, None]
+        covariances, pairs = mean(FEW_POINTS), np.unravel_index(np.flatnonzero(near), near.shape)
+        offsets, heights = self.sites.offsets(systems, lifted, pairs)
+        covariances[pairs] += missed_by_few(covariance, offsets, heights, edges[pairs[:2]])
+        return covariances
+
+    def _target_terms(
+        self, systems: slice, lifted: Floats, targets: Targets, chosen: Ints
+    ) -> Floats:
+        """Return f, (systems, targets, p), for the same."""
+        external = None if targets.external is None else targets.external[chosen]
+        at = partial(self._terms_at, systems, external=external)
+        if targets.edges is None:
+            return at(lifted[..., :2])
+        return block_mean(at, lifted[..., :2], targets.edges[chosen])
+
+    def right_sides(self, systems: slice, targets: Targets, chosen: Ints) -> tuple[Floats, Floats]:
+        """Return c and f for (systems, targets) indices."""
+        where = systems, lift(targets.xy[chosen] - self.centre[systems]), targets, chosen
+        return self._target_covariances(*where), self._target_terms(*where)
+
+    def _prior(self, targets: Targets, chosen: Ints, owners: Ints) -> Floats:
+        """Return c(0) for (target, system) pairs."""
+        covariance = self.problem.covariance
+        offset = (
+            0.0 if covariance.bounded else covariance.offset(self._radius[:, 0, 0]).take(owners)
+        )
+        if targets.block_variance is not None:
+            return np.asarray(offset + targets.block_variance[chosen])
+        nugget = 0.0 if self.problem.filter_nugget else covariance.nuggets[0, 0]
+        return np.asarray(offset + covariance.at_zero + nugget)
