@@ -44,8 +44,8 @@ class Cuts:
             best = np.where(room > 0, merits.max(axis=1), np.inf)
             chosen: Bools = merits > _SPLIT_TOGETHER * best[:, None]
             over = np.flatnonzero(chosen.sum(axis=1) > room)
-            ranks = np.argsort(np.argsort(-merits[over], axis=1, kind="stable"), axis=1)
-            chosen[over] = ranks < room[over, None]
+            order = np.argsort(-merits[over], axis=1, kind="stable")
+            chosen[over[:, None], order] = np.arange(order.shape[1]) < room[over, None]
             return chosen
 
         self._split(merit, choose)
@@ -58,7 +58,8 @@ class Cuts:
         while True:
             checkpoint()
             merits[rows, columns] = merit(found, rows) * shares * (found >= samples)
-            rows, columns = np.nonzero(choose(merits[:, : max(1, used.max())]))
+            chosen = choose(merits[:, : max(1, used.max())])
+            rows, columns = np.divmod(np.flatnonzero(chosen), chosen.shape[1])  # beats nonzero
             if len(rows) == 0:
                 break
             found, shares = self._children(nodes[rows, columns], rows, weights[rows, columns])

@@ -23,7 +23,8 @@ class SamePlaces:
     def find(self, xy: Floats) -> Ints:
         """Return the nearest sample within the tolerance of each target, or -1."""
         along, slack = xy[:, :2] @ _DIRECTION, 1.01 * self._tolerance
-        first = np.searchsorted(self._along, along - slack)
+        order, first = np.argsort(along), np.empty(len(xy), dtype=np.intp)
+        first[order] = np.searchsorted(self._along, along.take(order) - slack)  # in the cache
         targets = np.flatnonzero(self._along.take(first) <= along + slack)
         counts = np.searchsorted(self._along, along[targets] + slack, "right") - first[targets]
         samples, targets = self._order[runs(first[targets], counts)], np.repeat(targets, counts)
