@@ -10,7 +10,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from contextvars import ContextVar, copy_context
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .blas_threads import single_threaded_blas
 from .cancelling import cancel_when, checkpoint
@@ -82,6 +82,11 @@ def threaded_map(
                 yield pending.popleft().result()
         finally:
             abandoned.set()
+
+
+def side_by_side(*steps: Callable[[], Any], workers: int) -> list[Any]:
+    """Return the results of steps that do not depend on one another."""
+    return list(threaded_map(lambda step: step(), steps, workers))
 
 
 def share_with_idle(function: Callable[[Item], None], items: Iterable[Item]) -> None:

@@ -69,7 +69,7 @@ class Hierarchy:
         for level in self.levels:
             checkpoint()
             share = share_of(level, errors)
-            apart = squared_lengths(_blend(xy, level, share[:, None]))
+            apart = squared_lengths(_blend(xy, level, np.column_stack([share] * xy.shape[1])))
             _blend(values, level, share)
             _blend(spread, level, share)
             spread[level.nodes] += share * (1 - share) * apart
@@ -87,7 +87,7 @@ def _blend(array: Floats, level: Level, share: Floats) -> Floats:
     """Fill in a level's weighted means, and return the differences between the children."""
     first = array.take(level.first, axis=0)
     difference: Floats = array.take(level.second, axis=0) - first
-    array[level.nodes] = first + share * difference
+    np.add(first, share * difference, out=array[level.nodes])
     return difference
 
 

@@ -88,7 +88,7 @@ def _members_beyond(tree: cKDTree, xy: Floats, count: int, search: Search, radii
     candidates, rows = SECTOR_CANDIDATES if search.sectors else count, []
     for point, radius in zip(xy, radii):
         checkpoint()
-        hidden = max(1, int(count_within(tree, point[None], radius, 1)[0]))
+        hidden = max(1, int(count_within(tree, point[None], radius)[0]))
         found = np.atleast_1d(tree.query(point, min(hidden + candidates, tree.n))[1])[hidden:]
         if len(found):
             chosen = nearest_members(build_tree(tree.data[found]), point[None], count, search)[0]

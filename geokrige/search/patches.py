@@ -7,21 +7,21 @@ and beside a gap or at the edge with groups of all the others.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..runtime.cancelling import checkpoint
-from ..runtime.threads import threaded_map
+from ..runtime.threads import side_by_side, threaded_map
 from ..solver.neighbourhoods import Neighbourhoods
 from ..solver.problem import Problem
 from ..variogram.model import is_smooth
 from .gaps import Outline, hole_sizes, is_lopsided, is_thin, lie_on_lines
 from .groups import Groups
 from .pieces import MIDDLE, NARROW, WIDE, Pieces
+from .tally import Tally
 from .trees import build_tree, stack_members
 
 PATCH_SAMPLES = 80
@@ -30,6 +30,7 @@ _NEAR_SHARE = 0.8  # the most of a patch's samples that may lie under it
 _GAP, _OPEN_GAP = 1.8, 6.0
 _PROBES = 0.45 * np.mgrid[-1:2, -1:2].reshape(2, -1).T  # where to look for holes, in sides
 _CORNERS = [0, 2, 6, 8]
+_MANY_SAMPLES = 50_000
 _PATCHES_AT_ONCE, _PATCHES_IN_TASK, _FEW_PATCHES = 4096, 256, 2048
 
 
@@ -79,21 +80,24 @@ class Patches:
         self._outline, self._size = outline, size
         self._kinds = _kinds(size, not any(map(is_smooth, problems[0].covariance.structures)))
         self._overlaps = np.array([kind.overlap for kind in self._kinds])
-        steps: list[Callable[[], Any]] = [partial(self._cut_up, problems, workers)]
-        steps += [partial(Groups, problem, averaging) for problem in problems]
-        self.groups: list[Groups] = list(threaded_map(lambda step: step(), steps, workers))[1:]
+        groupings = (partial(Groups, problem, averaging) for problem in problems)
+        cutting = partial(self._cut_up, problems)
+        self.groups: list[Groups] = side_by_side(cutting, *groupings, workers=workers)[1:]
         self._prepared = None
         if len(self.pieces.levels) <= _FEW_PATCHES:
             self._prepared = self._prepare(workers)
 
-    def _cut_up(self, problems: list[Problem], workers: int) -> None:
-        self.trees = [build_tree(problem.xy) for problem in problems]
+    def _cut_up(self, problems: list[Problem]) -> None:
+        self.trees = [
+            build_tree(problem.xy, len(problem.xy) < _MANY_SAMPLES) for problem in problems
+        ]
         near = max(2, round(self._size * _NEAR_SHARE))
         densest = max(self.trees, key=lambda tree: int(tree.n))
         probes = densest.data[:: max(1, densest.n // 256)]
         disc = float(np.median(densest.query(probes, [min(near, densest.n)])[0]))
         self._on_lines = lie_on_lines(densest, probes)
-        self.pieces = Pieces(self.trees, near, disc, MIDDLE if self._on_lines else WIDE, workers)
+        self._tallies, self._typical_radius = list(map(Tally, self.trees)), disc / _NEAR_SHARE**0.5
+        self.pieces = Pieces(self._tallies, near, disc, MIDDLE if self._on_lines else WIDE)
 
     def _prepare(self, workers: int) -> _Survey:
         """Fill all patches within the samples' extent. A few for each tile would take longer."""
@@ -141,9 +145,9 @@ class Patches:
         beside_gap, lopsided = np.zeros((2, count), dtype=bool)
         beside_gap[outer] = (beyond[..., 0] | beyond[..., 1]).all(axis=1)
         holes, nearest = np.zeros(count), []
-        for tree in self.trees:
+        for tree, tally in zip(self.trees, self._tallies):
             checkpoint()
-            found = tree.query(centres, list(range(1, min(self._size, tree.n) + 1)))[1]
+            found = tally.nearest(centres, min(self._size, tree.n), self._typical_radius)
             nearest.append(found)
             if tree.n <= self._size:
                 continue

@@ -10,7 +10,6 @@ import math
 from itertools import product
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import BITS, bounding_box, morton_keys, runs, sorted_order
@@ -47,22 +46,19 @@ def _divisions(levels: Ints) -> Ints:
 class Pieces:
     """The pieces, whose discs hold at most `near` samples from any tree."""
 
-    def __init__(
-        self, trees: list[cKDTree], near: int, typical_disc: float, widest: float, workers: int
-    ) -> None:
+    def __init__(self, tallies: list[Tally], near: int, typical_disc: float, widest: float) -> None:
         """Take the radius that usually holds `near` samples, and the widest overlap."""
-        self.trees, self.near = trees, near
+        self.trees, self.near = [tally.tree for tally in tallies], near
         self._typical_disc, self._widest = typical_disc, widest
         self.root_size, self.root_corner = self._root()
-        self._divide(workers)
+        self._divide(tallies)
 
-    def _divide(self, workers: int) -> None:
-        tallies = [Tally(tree) for tree in self.trees]
+    def _divide(self, tallies: list[Tally]) -> None:
         cells, levels, level = [], [], 0
         open_cells = np.zeros((1, 2), dtype=np.int64)
         while len(open_cells):
             checkpoint()
-            split = self._crowded(open_cells, level, tallies, workers) & (level < _DEEPEST)
+            split = self._crowded(open_cells, level, tallies) & (level < _DEEPEST)
             cells.append(open_cells[~split])
             levels.append(np.full(len(cells[-1]), level))
             open_cells = np.repeat(open_cells[split], 2, axis=0)
@@ -86,7 +82,7 @@ class Pieces:
         # Off centre by odd amounts, so that samples on a lattice do not tie in distance.
         return size, (low + high) / 2 - size * [0.4871394, 0.5093417]
 
-    def _crowded(self, cells: Ints, level: int, tallies: list[Tally], workers: int) -> Bools:
+    def _crowded(self, cells: Ints, level: int, tallies: list[Tally]) -> Bools:
         sides = self.root_size * 0.5 ** _divisions(np.array(level))
         centres = self.root_corner + (cells + 0.5) * sides
         radius = float(_DISC * np.hypot(*sides) / 2)
@@ -101,7 +97,7 @@ class Pieces:
         limits.append((radius * wider, round(1.15 * wider**2 * self.near)))
         for (reach, most), tally in product(limits, tallies):
             unknown = np.flatnonzero(~crowded)
-            crowded[unknown] = tally.exceeded(centres[unknown], reach, most, workers)
+            crowded[unknown] = tally.exceeded(centres[unknown], reach, most)
         return crowded
 
     def rectangles(self, pieces: Ints) -> tuple[Floats, Floats]:

@@ -6,13 +6,14 @@ A patch of 80 such means averages the noise of thousands of samples, and sees fa
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import squared_lengths
+from ..runtime.threads import side_by_side
 from ..solver.batches import solve, solve_left_out
 from ..solver.covariance import Covariance
 from ..solver.neighbourhoods import Neighbourhoods
@@ -34,20 +35,17 @@ _TRIAL_RUNS, _RUN = 32, 512
 class Pools:
     """The pools as a problem of their own, and what a system of pools misses about samples."""
 
-    def __init__(self, samples: Problem, problem: Problem, pool_of: Ints) -> None:
+    def __init__(
+        self, samples: Problem, problem: Problem, pool_of: Ints, places: SamePlaces, tree: cKDTree
+    ) -> None:
         self._samples, self.problem, self.pool_of = samples, problem, pool_of
+        self._places, self.sample_tree = places, tree
         errors = samples.errors()
         # Each sample's weight in its pool's mean.
         self.shares: Floats = np.divide(
             problem.errors()[pool_of], errors, out=np.ones(len(errors)), where=errors > 0
         )
         self._alone = np.bincount(pool_of) == 1
-        self._places = SamePlaces(samples.xy, samples.tolerance)
-
-    @cached_property
-    def sample_tree(self) -> cKDTree:
-        """A tree of the samples, which most runs never need."""
-        return build_tree(self._samples.xy)
 
     def shared_nuggets(self, targets: Targets) -> tuple[Ints, Ints, Floats]:
         """Find the targets at pooled samples, which have the same nugget effect as those.
@@ -105,7 +103,7 @@ def _is_promising(problem: Problem, errors: Floats) -> bool:
     return bool(_loses_nothing(problem.covariance, spread, least / 2).mean() >= _LEAST_SAVING)
 
 
-def find_pools(problem: Problem) -> Pools | None:
+def find_pools(problem: Problem, workers: int = 1) -> Pools | None:
     """Pool samples that are in their fixed order. Return None if that would gain little."""
     count = len(problem.xy)
     if not _is_promising(problem, problem.errors()):
@@ -115,8 +113,13 @@ def find_pools(problem: Problem) -> Pools | None:
         starts = np.linspace(0, count - _RUN, _TRIAL_RUNS).astype(int)
         if _pool(problem.subset((starts[:, None] + np.arange(_RUN)).ravel()), largest) is None:
             return None
-    found = _pool(problem, largest)
-    return None if found is None else Pools(problem, *found)
+    found, places, tree = side_by_side(
+        partial(_pool, problem, largest),
+        partial(SamePlaces, problem.xy, problem.tolerance),
+        partial(build_tree, problem.xy, compact=False),
+        workers=workers,
+    )
+    return None if found is None else Pools(problem, found[0], found[1], places, tree)
 
 
 def _pool(problem: Problem, largest: float) -> tuple[Problem, Ints] | None:

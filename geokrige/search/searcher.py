@@ -51,7 +51,7 @@ class Searcher:
         self.pools = None
         # The differences between close samples tell most about a covariate.
         if smooth and averaging and not one_patch and problem.external is None:
-            self.pools = find_pools(problem)
+            self.pools = find_pools(problem, workers)
         if self.pools is not None:
             problem = self.pools.problem
             one_patch = len(problem.xy) <= _ONE_PATCH_POOLS * size

@@ -120,10 +120,10 @@ class Sectors:
         doubtful = squared >= np.maximum(trusted, 0)[:, None] ** 2
         rows, columns = np.nonzero(doubtful & (chosen >= 0))
         reach = np.sqrt(squared[rows, columns])
-        late = count_within(self._tree, xy[rows], reach * (1 + _TIE), 1) > self._candidates
+        late = count_within(self._tree, xy[rows], reach * (1 + _TIE)) > self._candidates
         rows, columns, reach = rows[late], columns[late], reach[late]
         chosen[rows, columns] = -1
-        nearer = count_within(self._tree, xy[rows], reach * (1 - _TIE), 1)
+        nearer = count_within(self._tree, xy[rows], reach * (1 - _TIE))
         clear[rows[nearer < self._candidates]] = False
         return clear
 

@@ -1,4 +1,4 @@
-"""Say whether discs hold too many samples, mostly from counts in small cells.
+"""Count and find the samples in discs, mostly from counts in small cells.
 
 A tree takes time for each sample that it counts. The cells inside a disc and those that touch it
 bound the count from both sides, so the tree is asked only about the close calls.
@@ -10,59 +10,109 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
+from ..arrays.ordering import runs
+from ..runtime.threads import share_with_idle
 from .trees import count_within
 
 _FEW_SAMPLES = 50_000  # the tree is quick enough
 _CELLS_PER_SAMPLE = 3
 _MOST_ROWS = 64
-_DISCS_AT_ONCE = 4096
+_DISCS_AT_ONCE, _LISTS_AT_ONCE = 2048, 1024
 _MARGIN = 1e-6  # of a cell, for rounding
+_INSIDE, _TOUCHING = -0.5 - _MARGIN, 0.5 + _MARGIN
+# Nearly all discs of this many typical radii hold the wanted samples, and touch under twice those.
+_WIDER, _LONGER = 1.14, 2
 
 
 class Tally:
     """One tree's samples, counted in square cells."""
 
     def __init__(self, tree: cKDTree) -> None:
-        self._tree, self._side = tree, 0.0
+        self.tree, self._side = tree, 0.0
         if tree.n <= _FEW_SAMPLES:
             return
         spans, cells = tree.maxes - tree.mins, _CELLS_PER_SAMPLE * tree.n
         self._side = float(max(np.sqrt(spans.prod() / cells), spans.max() / cells))
         self._width, self._height = (spans / self._side).astype(int) + 1
-        column, row = (
-            ((tree.data[:, k] - tree.mins[k]) / self._side).astype(np.intp) for k in range(2)
+        column, keys = (
+            ((tree.data[:, k] - tree.mins[k]) / self._side).astype(np.int64) for k in range(2)
         )
+        keys *= self._width
+        keys += column
         # The samples in all cells before each one, row by row.
-        keys = row * self._width + column + 1
-        counts = np.bincount(keys, minlength=self._width * self._height + 1)
-        self._before = np.cumsum(counts, dtype=np.int32)
+        self._before = np.zeros(self._width * self._height + 1, dtype=np.int32)
+        np.cumsum(np.bincount(keys, minlength=len(self._before) - 1), out=self._before[1:])
+        keys <<= 31
+        keys |= np.arange(tree.n)
+        keys.sort()
+        self._in_order = (keys & 2**31 - 1).astype(np.int32)
 
-    def exceeded(self, centres: Floats, radius: float, most: int, workers: int) -> Bools:
+    def _suits(self, radius: float) -> bool:
+        return bool(self._side < radius < _MOST_ROWS / 2 * self._side)
+
+    def exceeded(self, centres: Floats, radius: float, most: int) -> Bools:
         """Say which discs hold more than so many samples."""
-        crowded, open_cases = np.zeros(len(centres), dtype=bool), np.arange(len(centres))
-        if self._side < radius < _MOST_ROWS / 2 * self._side and len(centres):
-            parts = np.array_split(centres, -(-len(centres) // _DISCS_AT_ONCE))
-            lower, upper = np.concatenate([self._bounds(part, radius) for part in parts], axis=1)
-            crowded = lower > most
-            open_cases = np.flatnonzero(~crowded & (upper > most))
-        threads = workers if len(open_cases) > 32 else 1
-        crowded[open_cases] = count_within(self._tree, centres[open_cases], radius, threads) > most
+        crowded = np.zeros(len(centres), dtype=bool)
+
+        def decide(start: int) -> None:
+            unknown = np.arange(start, min(start + _DISCS_AT_ONCE, len(centres)))
+            if self._suits(radius):
+                fewest = self._rows(centres[unknown], radius, _INSIDE)[1].sum(axis=0)
+                crowded[unknown], unknown = fewest > most, unknown[fewest <= most]
+                utmost = self._rows(centres[unknown], radius, _TOUCHING)[1].sum(axis=0)
+                unknown = unknown[utmost > most]
+            crowded[unknown] = count_within(self.tree, centres[unknown], radius) > most
+
+        share_with_idle(decide, range(0, len(centres), _DISCS_AT_ONCE))
         return crowded
 
-    def _bounds(self, centres: Floats, radius: float) -> Ints:
-        """Return the counts in the cells inside each disc, and in those that touch it."""
-        x, y = ((centres - self._tree.mins) / self._side).T
+    def nearest(self, centres: Floats, count: int, typical_radius: float) -> Ints:
+        """Return the nearest samples in order of distance. Most are within the typical radius."""
+        found, radius = np.full((len(centres), count), -1), _WIDER * typical_radius
+        for start in range(0, len(centres) if self._suits(radius) else 0, _LISTS_AT_ONCE):
+            part = slice(start, start + _LISTS_AT_ONCE)
+            self._find_within(centres[part], radius, found[part])
+        rest = np.flatnonzero(found[:, 0] < 0)
+        found[rest] = self.tree.query(centres[rest], list(range(1, count + 1)))[1]
+        return found
+
+    def _find_within(self, centres: Floats, radius: float, found: Ints) -> None:
+        """Fill in the rows of discs that hold enough samples, and not too many to list."""
+        count, width = found.shape[1], _LONGER * found.shape[1]
+        starts, lengths = self._rows(centres, radius, _TOUCHING)
+        sizes = lengths.sum(axis=0)
+        rows = np.flatnonzero((sizes >= count) & (sizes <= width))
+        # A last run fills each list up, with samples that count as far away.
+        starts = np.vstack([starts, np.zeros_like(sizes)]).T[rows]
+        lengths = np.vstack([lengths, width - sizes]).T[rows]
+        listed = self._in_order.take(runs(starts.ravel(), lengths.ravel()), mode="clip")
+        offsets = self.tree.data.view(complex).take(listed).reshape(-1, width)
+        offsets -= centres[rows].view(complex)
+        offsets = np.square(offsets.view(float), out=offsets.view(float))
+        squared, places = offsets[:, ::2] + offsets[:, 1::2], np.arange(width)
+        np.copyto(squared, 2 * radius**2, where=places >= sizes[rows, None])
+        # A positive float's bits sort as its value does, and the last ones can hold its place.
+        keys, last_bits = squared.view(np.int64), 2 ** width.bit_length() - 1
+        keys &= ~last_bits
+        keys |= places
+        keys.sort(axis=1)
+        enough = np.flatnonzero(squared[:, count - 1] < radius**2)
+        found[rows[enough]] = listed.take(
+            (keys[enough, :count] & last_bits) + width * enough[:, None]
+        )
+
+    def _rows(self, centres: Floats, radius: float, outward: float) -> tuple[Ints, Ints]:
+        """Return (rows, discs) starts and lengths of the runs of samples inside or touching."""
+        x, y = ((centres - self.tree.mins) / self._side).T
         reach = radius / self._side
         rows = np.floor(y - reach - _MARGIN) + np.arange(int(2 * (reach + _MARGIN)) + 2)[:, None]
-        apart = np.abs(rows + 0.5 - y)
-        real = (rows >= 0) & (rows < self._height)
+        apart = np.maximum(np.abs(rows + 0.5 - y) - outward, 0)
+        half = np.sqrt(np.maximum(reach**2 - apart**2, 0))
+        real = (rows >= 0) & (rows < self._height) & (half > 0)
         first_cells = (rows * real).astype(np.intp) * self._width
-        counts = []
-        for outward in (-0.5 - _MARGIN, 0.5 + _MARGIN):
-            half = np.sqrt(np.maximum(reach**2 - np.maximum(apart - outward, 0) ** 2, 0))
-            start, stop = (
-                self._before.take(first_cells + np.clip(end, 0, self._width).astype(np.intp))
-                for end in (x - half - outward + 0.5, x + half + outward + 0.5)
-            )
-            counts.append((np.maximum(stop - start, 0) * (real & (half > 0))).sum(axis=0))
-        return np.array(counts)
+        half += outward
+        start, stop = (
+            self._before.take(first_cells + np.clip(end, 0, self._width).astype(np.intp))
+            for end in (x + 0.5 - half, x + 0.5 + half)
+        )
+        return start, np.maximum(stop - start, 0) * real

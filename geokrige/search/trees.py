@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
 
-_THREADS = "n_jobs" if scipy.__version__.startswith("1.5.") else "workers"
+
+def build_tree(xy: Floats, compact: bool = True) -> cKDTree:
+    """Index points. Splitting at midpoints builds in half the time of medians.
+
+    A tree that is not compact builds faster still, but chooses other samples among tied ones.
+    """
+    return cKDTree(xy, leafsize=24, balanced_tree=False, compact_nodes=compact)
 
 
-def build_tree(xy: Floats) -> cKDTree:
-    """Index points. Splitting at midpoints builds in half the time of medians."""
-    return cKDTree(xy, leafsize=24, balanced_tree=False)
-
-
-def count_within(tree: cKDTree, xy: Floats, radius: Floats | float, threads: int) -> Ints:
+def count_within(tree: cKDTree, xy: Floats, radius: Floats | float) -> Ints:
     """Count the tree's points within a radius of each point."""
     if len(xy) == 0:
         return np.zeros(0, dtype=int)
-    counts: Ints = tree.query_ball_point(xy, radius, return_length=True, **{_THREADS: threads})
+    counts: Ints = tree.query_ball_point(xy, radius, return_length=True)
     return counts
 
 

@@ -159,7 +159,7 @@ def test_the_bound_holds_where_samples_are_as_dense_as_targets(model, seed, monk
     values = np.sin(xy[:, 0] / 300) + random.normal(0, variogram.nugget**0.5, len(xy))
     options = {"method": "universal"} if seed == 3 else {"filter_nugget": seed == 2}
     targets = np.concatenate([xy + random.normal(0, 3, xy.shape), xy[:50]])
-    monkeypatch.setattr(searcher, "find_pools", lambda problem: None)
+    monkeypatch.setattr(searcher, "find_pools", lambda *_: None)
     assert_within_bound(*both(xy, values, variogram, targets, **options))
     assert taken
 

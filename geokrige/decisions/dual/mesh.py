@@ -35,7 +35,7 @@ def step_for(box: tuple[Floats, Floats], cells: float) -> float:
 
 def neighbour_counts(tree: cKDTree, xy: Floats, step: float) -> Ints:
     """Return for some of the points how many samples a mesh adds pair by pair."""
-    return count_within(tree, xy[:: 1 + len(xy) // _PROBES], _REACH * step, 1)
+    return count_within(tree, xy[:: 1 + len(xy) // _PROBES], _REACH * step)
 
 
 class Mesh:
