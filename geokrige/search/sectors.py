@@ -100,7 +100,7 @@ class Sectors:
         for done, lists, trusted in self._shortlists_of(squares):
             targets = by_square[runs(starts[done], counts[done])]
             owners = np.repeat(np.arange(len(done)), counts[done])
-            step, lengths = max(1, PIECE_ELEMENTS // lists.shape[1]), (lists >= 0).sum(axis=1)
+            step, lengths = max(1, 2 * PIECE_ELEMENTS // lists.shape[1]), (lists >= 0).sum(axis=1)
             places = [np.where(lists < 0, np.inf, self._tree.data[lists, k]) for k in range(2)]
             for start in range(0, len(targets), step):
                 checkpoint()

@@ -23,15 +23,29 @@ from .system import SOLUTION_ROWS, VARIANCE, KrigingSystems, Piece
 _STACK_ELEMENTS = 3 * 2**19
 _PIECE_ELEMENTS = 3 * 2**18
 _PADDING_ELEMENTS = 2**16
+_STACK_COST, _MASKING = 2**15, 0.1  # in elements of a matrix, and for each of them
 _TRIALS = 7
 
 
+def _padded(widths: Ints) -> Ints:
+    """Raise rare widths to larger ones, where that costs less than a stack of their own."""
+    counts = np.bincount(widths)
+    raised, widest = np.arange(len(counts)), 0
+    for width in np.flatnonzero(counts)[::-1].tolist():
+        # A stack with any padding is masked as a whole.
+        masking = _MASKING * widest**2 * (counts[widest] + counts[width])
+        if not widest or counts[width] * (widest**2 - width**2) + masking > _STACK_COST:
+            widest = width
+        raised[width] = widest
+    return raised.take(widths)
+
+
 def _stacks(sets: Neighbourhoods, single: bool = False) -> list[tuple[Ints, int]]:
-    """Group sets of one width that have similar numbers of targets, so that little is padded."""
+    """Group sets of about one width that have similar numbers of targets, so that little is padded."""
     order = np.argsort(-sets.counts, kind="stable")
     widths, stacks = np.full(len(order), sets.members.shape[1]), []
     if sets.widths is not None:
-        widths = sets.widths[order]
+        widths = _padded(sets.widths[order])
     for width in np.unique(widths).tolist():
         alike, step = order[widths == width], max(1, (1 + single) * _STACK_ELEMENTS // width**2)
         stacks += [(alike[start : start + step], width) for start in range(0, len(alike), step)]

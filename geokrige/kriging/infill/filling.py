@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 
 from ...arrays import Bools, Floats, Ints
 from ...arrays.ordering import bounding_box
+from ...search.trees import count_within
 from ...solver.system import ESTIMATE, REDUCED, SOLUTION_ROWS, VARIANCE
 from .lattices import LATTICES, MARGIN, Lattice
 
@@ -70,6 +71,10 @@ def _sites_around(cells: Ints, xy: Floats, box: Ints, trees: list[cKDTree]) -> _
     if bend > _MOST_BEND or np.mean(apart > _CLEARANCE * longest) < _LEAST_CLEAR:
         return None
     centre = (box.mean(axis=0) - mean_cell) @ edges + mean_xy
+    surely_inside = shortest * float(np.min(box[1] - box[0])) / 2 - 2 * bend * longest
+    counts = [count_within(tree, centre[None], max(surely_inside, 0.0))[0] for tree in trees]
+    if _CELLS_PER_SAMPLE * sum(counts) > np.prod(box[1] - box[0] + 1):  # listing them is slow
+        return None
     half_diagonal = np.linalg.norm(box[1] - box[0]) / 2
     radius = (half_diagonal + _CLEARANCE * LATTICES[0].step + 2 * bend) * longest
     found = np.concatenate([tree.data[tree.query_ball_point(centre, radius)] for tree in trees])
