@@ -41,7 +41,7 @@ def _padded(widths: Ints) -> Ints:
 
 
 def _stacks(sets: Neighbourhoods, single: bool = False) -> list[tuple[Ints, int]]:
-    """Group sets of about one width that have similar numbers of targets, so that little is padded."""
+    """Group sets with similar widths and numbers of targets, so that little is padded."""
     order = np.argsort(-sets.counts, kind="stable")
     widths, stacks = np.full(len(order), sets.members.shape[1]), []
     if sets.widths is not None:
