@@ -9,12 +9,12 @@ from scipy.spatial.distance import cdist
 import geokrige
 from geokrige import Structure, Variogram
 from geokrige.arrays.ordering import z_order
-from geokrige.kriging.infill.filling import BOUND
 from geokrige.kriging.infill.lattices import LATTICES
 from geokrige.kriging.interpolator import KrigingInterpolator
 from geokrige.kriging.places import Places
 from geokrige.kriging.samples import Samples
 from geokrige.options import ModelOptions
+from geokrige.solver.precision import BOUND
 from geokrige.solver.system import ESTIMATE, MULTIPLIER, REDUCED, VARIANCE
 
 from ..fields import EXPONENTIAL, layout, scatter, simulate
@@ -38,7 +38,7 @@ def both(xy, values, variogram, targets, cells=CELLS, edges=None, **options):
 def assert_within_bound(exact, found):
     error = np.sqrt(exact[VARIANCE])
     assert (np.abs(found[ESTIMATE] - exact[ESTIMATE]) <= BOUND * error + 1e-7).all()
-    assert_allclose(np.sqrt(found[VARIANCE]), error, rtol=BOUND, atol=1e-7)
+    assert_allclose(found[VARIANCE], exact[VARIANCE], rtol=BOUND, atol=1e-14)
 
 
 @pytest.mark.parametrize("lattice", LATTICES[-2:])
@@ -71,7 +71,7 @@ def test_errors_stay_within_the_bound(model, seed):
     variogram = Variogram([structure], [0, 1e-3, 0.03, 0.1, 1][seed], 30, random.choice([1, 0.4]))
     values = simulate(xy, seed, variogram.nugget) * random.choice([1, 5])
     values[::50] += random.choice([0, 20])
-    size = random.uniform(1, 5)
+    size = random.uniform(0.4, 2.5)
     edges = size * np.eye(2)[None] if seed == 3 else None
     method = str(random.choice(["ordinary", "universal"]))
     exact, found, _ = both(xy, values, variogram, 200 + CELLS * size, edges=edges, method=method)
@@ -82,7 +82,7 @@ def test_errors_stay_within_the_bound(model, seed):
 @pytest.mark.parametrize("name", ["uniform", "clustered", "lines"])
 def test_a_usual_fine_map_is_mostly_interpolated(name, count):
     xy = layout(name, count)
-    exact, found, share = both(xy, simulate(xy, 0), USUAL, 300 + CELLS * 1.5)
+    exact, found, share = both(xy, simulate(xy, 0), USUAL, 300 + CELLS * 0.75)
     assert share < 0.35
     assert_within_bound(exact, found)
     assert np.sqrt(np.mean((found - exact)[ESTIMATE] ** 2 / exact[VARIANCE])) < 1e-3
@@ -147,7 +147,7 @@ def test_the_textbook_searches_krige_every_cell(search):
     ],
     ids=str,
 )
-def test_a_large_float32_map_stays_within_the_bound_whatever_the_workers(options):
+def test_a_large_float32_map_stays_within_the_bound_whatever_the_workers(monkeypatch, options):
     xy = scatter(400, 0)
     values = simulate(xy, 0)
     other = values + simulate(xy, 1)
@@ -161,6 +161,7 @@ def test_a_large_float32_map_stays_within_the_bound_whatever_the_workers(options
     exact, found = bands(dtype="float64"), bands(workers=1)
     assert_array_equal(bands(workers=3), found)
     assert_array_equal(np.isnan(found), np.isnan(exact))
-    exact, found = (each[:, ~np.isnan(exact[0])] for each in (exact, found))
-    assert np.mean(np.abs(found - exact)[ESTIMATE] > 3e-5) > 0.1  # more than rounding
+    monkeypatch.setattr(KrigingInterpolator, "_plan_infill", lambda *_: None)
+    exact, found, kriged = (each[:, ~np.isnan(exact[0])] for each in (exact, found, bands()))
+    assert np.mean(np.abs(found - kriged)[ESTIMATE] > 3e-6) > 0.1  # more than rounding
     assert_within_bound(exact, found)

@@ -110,8 +110,7 @@ def test_the_textbook_searches_keep_double_precision(search):
     assert_allclose(found, exact, rtol=0, atol=1e-12)
 
 
-def test_only_large_float32_maps_are_approximate_and_workers_change_nothing(monkeypatch):
-    monkeypatch.setattr(KrigingInterpolator, "_plan_infill", lambda *_: None)  # has its own tests
+def test_only_large_float32_maps_are_approximate_and_workers_change_nothing():
     xy = scatter(400, 0).round(-1) + 1.25  # at the centres of cells
     xy = np.unique(xy[xy.max(axis=1) < 1000], axis=0)
     table = pandas.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "v": simulate(xy, 0)})

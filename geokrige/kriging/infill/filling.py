@@ -16,16 +16,16 @@ from scipy.spatial import cKDTree
 from ...arrays import Bools, Floats, Ints
 from ...arrays.ordering import bounding_box
 from ...search.trees import count_within
+from ...solver.precision import BOUND
 from ...solver.system import ESTIMATE, REDUCED, SOLUTION_ROWS, VARIANCE
 from .lattices import LATTICES, MARGIN, Lattice
 
-BOUND = 0.02  # in standard errors, on the error of an estimate and on that of its standard error
 # The check sees only the cells beside an interpolated one, and errors can cancel in it by chance.
 _TOLERANCE, _DOUBTED_STEPS = BOUND / 5, 3
-_CLEARANCE = 3.0  # in steps of a lattice
+_CLEARANCE = 6.0  # in steps of a lattice
 _WITNESSES = 2  # of the four nearest cells, those that must be clear too
 _PROBES = 97
-_LEAST_CLEAR = 0.3  # of the cells; with fewer, interpolating saves nothing
+_LEAST_CLEAR = 0.6  # of the cells; with fewer, interpolating saves nothing
 _FEW_CELLS = 2048
 _CELLS_PER_SAMPLE = 32  # with fewer, the time goes into the patches, and a second pass doubles it
 _MOST_BEND = 1.0  # in cells: how far a reprojected tile may be from a parallelogram
@@ -161,7 +161,7 @@ class _Step:
         checked, variance = values[: VARIANCE + 1], values[VARIANCE]
         misfit = np.abs(lattice.interpolated(checked) - checked)
         fits = misfit[ESTIMATE] <= _TOLERANCE * np.sqrt(np.abs(variance))
-        fits &= misfit[VARIANCE] <= 2 * _TOLERANCE * variance
+        fits &= misfit[VARIANCE] <= _TOLERANCE * variance
         doubted: Bools = self.clear & ~fits & lattice.nearest(self.new, np.logical_or)
         for _ in range(_DOUBTED_STEPS):
             doubted |= lattice.nearest(doubted, np.logical_or)
