@@ -9,8 +9,11 @@ from . import Floats
 
 def row_products(first: Floats, second: Floats, out: Floats | None = None) -> Floats:
     """Sum the products along the last axis."""
-    products: Floats = np.einsum("...i,...i->...", first, second, out=out)
-    return products
+    if first.shape[-1] == 2 and first.ndim > 1:  # einsum takes five times as long for pairs
+        with np.errstate(over="ignore", invalid="ignore"):  # as einsum is
+            terms = first * second
+            return np.asarray(np.add(terms[..., 0], terms[..., 1], out=out))
+    return np.asarray(np.einsum("...i,...i->...", first, second, out=out))
 
 
 def squared_lengths(vectors: Floats, out: Floats | None = None) -> Floats:

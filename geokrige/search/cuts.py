@@ -39,11 +39,14 @@ class Cuts:
     def split_best(self, merit: Rating, wanted: Ints | int) -> None:
         """Split the nodes with most merit, until each row has as many as wanted."""
 
+        everyone = np.arange(len(self.counts))  # argmax is quicker than max on short rows
+
         def choose(merits: Floats) -> Bools:
             room = np.maximum(wanted - self.counts, 0)
-            best = np.where(room > 0, merits.max(axis=1), np.inf)
+            best = np.where(room > 0, merits[everyone, merits.argmax(axis=1)], np.inf)
             chosen: Bools = merits > _SPLIT_TOGETHER * best[:, None]
-            over = np.flatnonzero(chosen.sum(axis=1) > room)
+            rows = np.flatnonzero(chosen) // chosen.shape[1]  # few, so this beats a sum of each row
+            over = np.flatnonzero(np.bincount(rows, minlength=len(room)) > room)
             order = np.argsort(-merits[over], axis=1, kind="stable")
             chosen[over[:, None], order] = np.arange(order.shape[1]) < room[over, None]
             return chosen
