@@ -19,7 +19,6 @@ from ..solver.linalg import PANEL
 from ..solver.problem import Problem, Targets
 from ..solver.system import KrigingSystems
 from .cuts import Cuts
-from .gaps import is_thin
 from .hierarchy import Hierarchy, Level
 
 # In patch sizes: the groups in the trial, those that are added once the samples under the patch
@@ -30,7 +29,6 @@ _SIZE_STEP = 0.2  # systems of one size are solved together, so there are few si
 _TRIAL_TARGETS = 0.7 * np.array([[0, 0], [-1, -1], [-1, 1], [1, -1], [1, 1]])
 _TRIAL_NUGGET = 1e-7  # keeps rounding out of the weights of very smooth models
 _TRIAL_ELEMENTS = 2**20
-_NEXT_GROUPS = 12
 _RAGGED_EDGE = 0.125  # of a hidden disc's radius: smaller groups are kept or hidden whole
 
 
@@ -83,15 +81,13 @@ class Groups:
             weights[level.second] += weights[level.nodes] * self._shares[level.nodes]
         return weights[: self.tree.count]
 
-    def covering(
-        self, centres: Floats, reach: Floats, size: int, means: bool = True, on_lines: bool = False
-    ) -> Ints:
+    def covering(self, centres: Floats, reach: Floats, size: int, means: bool = True) -> Ints:
         """Return (windows, members) sites, then -1s, for rectangles with these half sides.
 
         Every sample in a rectangle stands singly. Without `means`, one stands for each group.
         """
         view, cuts = _View(self, centres, reach), Cuts(self.tree, len(centres))
-        self._try_out(cuts, view, size, on_lines)
+        self._try_out(cuts, view, size)
         cuts.split_all(view.touches)
         return self._finished(cuts, view, size, means)
 
@@ -116,7 +112,7 @@ class Groups:
         self._try_out(cuts, view, size)
         return self._finished(cuts, view, size)
 
-    def _try_out(self, cuts: Cuts, view: _View, size: int, on_lines: bool = False) -> None:
+    def _try_out(self, cuts: Cuts, view: _View, size: int) -> None:
         """Split the groups that look largest, and weigh them by ordinary kriging."""
         cuts.split_best(view.apparent_size, round(_TRIAL * size))
         nodes, places = cuts.nodes, view.centres[:, None] + view.reach[:, None] * _TRIAL_TARGETS
@@ -124,9 +120,6 @@ class Groups:
         chosen = np.arange(len(targets.xy)).reshape(places.shape[:2])
         weights, step = np.zeros(nodes.shape), max(1, _TRIAL_ELEMENTS // nodes.shape[1] ** 2)
         served = np.flatnonzero(cuts.counts)
-        if on_lines and nodes.shape[1] >= _NEXT_GROUPS:
-            weights, by_one_line = view.by_one_line(nodes)
-            served = np.flatnonzero(~by_one_line)
         for start in range(0, len(served), step):
             rows = served[start : start + step]
             sites = self.problem.subset(nodes[rows].ravel())
@@ -187,19 +180,6 @@ class _View:
         """Favour the nearer half of a group, which screens the farther one."""
         squared = (self._widths.take(rows) / self._distance(nodes, rows, 0.1)) ** 2
         return np.asarray(squared * squared * squared)
-
-    def by_one_line(self, nodes: Ints) -> tuple[Floats, Bools]:
-        """Guess weights for (rectangles, groups), and say where the nearest lie along a line.
-
-        No group hides another there, so the guess does as well as a trial.
-        """
-        flat, rows = nodes.ravel(), np.repeat(np.arange(len(nodes)), nodes.shape[1])
-        widths = self._widths[:, None]
-        apart = np.where(nodes < 0, np.inf, self._distance(flat, rows, 0.7).reshape(nodes.shape))
-        weights = (self.radii(flat).reshape(nodes.shape) + 0.01 * widths) * (widths / apart) ** 4
-        closest = np.argpartition(apart, _NEXT_GROUPS - 1, axis=1)[:, :_NEXT_GROUPS]
-        places = self._groups.problem.xy.take(np.take_along_axis(nodes, closest, axis=1), axis=0)
-        return weights / weights.sum(axis=1, keepdims=True), is_thin(places)
 
     def variation(self, nodes: Ints, _rows: Ints) -> Floats:
         """Return how much the field varies within groups."""

@@ -169,7 +169,7 @@ class Patches:
             for start in range(0, len(rows) if size else 0, _PATCHES_AT_ONCE):
                 part = rows[start : start + _PATCHES_AT_ONCE]
                 centres, sides = self.pieces.rectangles(patches[part])
-                window = centres, sides * (0.5 + overlap), size, means, index == _ON_LINES
+                window = centres, sides * (0.5 + overlap), size, means
                 found = stack_members([each.covering(*window) for each in self.groups], self.trees)
                 members = _with_rows(members, part, np.sort(found, axis=1)[:, ::-1])
         return members
