@@ -69,7 +69,8 @@ class Hierarchy:
         for level in self.levels:
             checkpoint()
             share = share_of(level, errors)
-            apart = squared_lengths(_blend(xy, level, np.column_stack([share] * xy.shape[1])))
+            by_axis = np.column_stack([share] * xy.shape[1])  # broadcasting short rows is slow
+            apart = squared_lengths(_blend(xy, level, by_axis))
             _blend(values, level, share)
             _blend(spread, level, share)
             spread[level.nodes] += share * (1 - share) * apart

@@ -30,7 +30,7 @@ _NEAR_SHARE = 0.8  # the most of a patch's samples that may lie under it
 _GAP, _OPEN_GAP = 1.8, 6.0
 _PROBES = 0.45 * np.mgrid[-1:2, -1:2].reshape(2, -1).T  # where to look for holes, in sides
 _CORNERS = [0, 2, 6, 8]
-_MANY_SAMPLES = 50_000
+_MANY_SAMPLES = 50_000  # from here on, a compact tree takes noticeably longer to build
 _PATCHES_AT_ONCE, _PATCHES_IN_TASK, _FEW_PATCHES = 4096, 256, 2048
 
 

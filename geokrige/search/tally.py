@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import runs
+from ..arrays.stacks import squared_lengths
 from ..runtime.threads import share_with_idle
 from .trees import count_within
 
@@ -88,8 +89,8 @@ class Tally:
         listed = self._in_order.take(runs(starts.ravel(), lengths.ravel()), mode="clip")
         offsets = self.tree.data.view(complex).take(listed).reshape(-1, width)
         offsets -= centres[rows].view(complex)
-        offsets = np.square(offsets.view(float), out=offsets.view(float))
-        squared, places = offsets[:, ::2] + offsets[:, 1::2], np.arange(width)
+        squared = squared_lengths(offsets.view(float).reshape(-1, width, 2))
+        places = np.arange(width)
         np.copyto(squared, 2 * radius**2, where=places >= sizes[rows, None])
         # A positive float's bits sort as its value does, and the last ones can hold its place.
         keys, last_bits = squared.view(np.int64), 2 ** width.bit_length() - 1
