@@ -20,8 +20,8 @@ import numpy as np
 
 from geokrige import Kriging
 from geokrige.arrays import Floats
+from geokrige.choices import MAX_GLOBAL_SAMPLES
 from geokrige.io.rasters import Rasterio, gdal_settings
-from geokrige.options.choices import MAX_GLOBAL_SAMPLES
 from geokrige.options.grid import RasterFormat
 from geokrige.spatial.grid import Grid
 from geokrige.workflow.geotiff import RasterOutput

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
+from .checks import check_number, refuse
 from .errors import GeokrigeError, OptionError, nearest_hint
 from .kriging.estimator import Kriging
 from .options import ModelOptions
-from .options.limits import check_number, refuse
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin, clone

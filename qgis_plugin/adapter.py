@@ -17,12 +17,12 @@ from geokrige.arrays import Cells, Floats
 from geokrige.errors import GeokrigeError, quoted
 from geokrige.options.kinds import Source
 from geokrige.options.reading import Reading
-from geokrige.spatial.axes import check_point_order, coordinate_pairs
-from geokrige.spatial.cells.numbers import Notation
 from geokrige.spatial.crs import stored_crs
 from geokrige.spatial.datums import Operation
 from geokrige.spatial.fields import matching_names
 from geokrige.spatial.layer import Layer, Polygons, Zones
+from geokrige.tables.axes import check_point_order, coordinate_pairs
+from geokrige.tables.numbers import Notation
 from geokrige.workflow.points import PointTable
 from geokrige.workflow.tiles import TileRunner, run_in_threads
 

@@ -17,10 +17,10 @@ from osgeo import gdal
 from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, quoted
 from geokrige.runtime.cancelling import checkpoint, is_cancelled
-from geokrige.spatial.cells.stray_text import check_surfer_text
 from geokrige.spatial.crs import stored_crs
 from geokrige.spatial.grid import Grid, Tile
 from geokrige.spatial.layer import GeoTransform
+from geokrige.tables.stray_text import check_surfer_text
 from geokrige.workflow.geotiff import rejected_option
 
 from .datasets import open_dataset

@@ -10,7 +10,7 @@ import numpy as np
 from osgeo import ogr
 
 from geokrige.arrays import Cells, Ints
-from geokrige.spatial.cells import stray_text
+from geokrige.tables import stray_text
 
 from .datasets import open_dataset
 from .storage import Storage

@@ -18,8 +18,8 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from ..arrays import Cells, Ints
 from ..errors import GeokrigeError, counted, quoted
-from ..spatial.cells import stray_text
 from ..spatial.fields import choices, find_name
+from ..tables import stray_text
 from .files.archives import DataFile
 from .files.integrity import JSON_SUFFIXES, XML_SUFFIXES, check_gis_file, damaged
 from .files.names import STAND_IN, absolute, plain_input

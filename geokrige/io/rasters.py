@@ -21,10 +21,10 @@ from rasterio.windows import Window
 from ..arrays import Floats
 from ..errors import GeokrigeError, quoted
 from ..runtime.files import require_file
-from ..spatial.cells.stray_text import check_surfer_text
 from ..spatial.crs import stored_crs
 from ..spatial.grid import Grid, Tile
 from ..spatial.layer import GeoTransform
+from ..tables.stray_text import check_surfer_text
 from ..workflow.geotiff import rejected_option
 from .files.names import in_unicode_folder, plain_input
 

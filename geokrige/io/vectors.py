@@ -17,11 +17,11 @@ from ..arrays import Cells
 from ..errors import GeokrigeError, quoted
 from ..options.reading import Reading
 from ..runtime.files import require_file
-from ..spatial.axes import check_point_order, coordinate_names
-from ..spatial.cells.numbers import Notation
 from ..spatial.crs import stored_crs
 from ..spatial.fields import matching_names
 from ..spatial.layer import Layer, Polygons, row_numbers
+from ..tables.axes import check_point_order, coordinate_names
+from ..tables.numbers import Notation
 from .extras import PARQUET_SUFFIXES, read_parquet
 from .files.archives import ARCHIVE_SUFFIXES, DataFile, unpacked
 from .files.integrity import VECTOR_SUFFIXES, read_errors

@@ -15,10 +15,10 @@ import numpy as np
 from ..arrays import Bools, Cells
 from ..errors import GeokrigeError, nearest_hint, quoted
 from ..runtime.text import ENCODING_ADVICE, is_western
-from ..spatial.cells import moments
-from ..spatial.cells.numbers import is_missing, readings
 from ..spatial.fields import choices, find_name
 from ..spatial.layer import Layer
+from ..tables import dates
+from ..tables.numbers import is_missing, readings
 
 _ALLOWED = (sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION)
 _TEXT = re.compile(r"'([^']*)'")
@@ -43,20 +43,20 @@ def _stored(cells: Cells, mark: str) -> list[Any]:
     return [*map(stored, cells.tolist())]
 
 
-def _as_moments(column: list[Any]) -> tuple[list[Any], list[moments.Order]] | None:
+def _as_moments(column: list[Any]) -> tuple[list[Any], list[dates.Order]] | None:
     """Return a column of dates or times, and each order of day and month that fits it."""
     first = [cell for cell in column[:1000] if cell is not None]
     first = first or [cell for cell in column if cell is not None][:1000]
-    if 2 * sum(isinstance(c, str) and moments.is_moment(c) for c in first) <= len(first):
+    if 2 * sum(isinstance(c, str) and dates.is_moment(c) for c in first) <= len(first):
         return None
-    texts = {cell for cell in column if isinstance(cell, str) and moments.is_moment(cell)}
-    timed = any(map(moments.has_time_of_day, texts))
+    texts = {cell for cell in column if isinstance(cell, str) and dates.is_moment(cell)}
+    timed = any(map(dates.has_time_of_day, texts))
     # Workbooks and data frames give a date a time of midnight, and text may leave midnight out.
     if timed:
         changed = {text: f"{text} 00:00:00" for text in texts if ":" not in text}
     else:
         changed = {t: t[:10] for t in texts if re.fullmatch(r"\d{4}-\d\d-\d\d[T ][0:.]+", t)}
-    orders = [moments.Order(day_first, timed) for day_first in (True, False)]
+    orders = [dates.Order(day_first, timed) for day_first in (True, False)]
     fitting = [order for order in orders if all(map(order.reads, texts))] or orders
     return [changed.get(cell, cell) for cell in column], fitting
 
@@ -66,7 +66,7 @@ def _compared_date(condition: str, name: str) -> str | None:
     field = rf"(?<!\w)[\"`\[]?{re.escape(name)}[\"`\]]?(?!\w)"
     after = rf"{field}\s*(?:[<>=!]+|(?:NOT\s+)?(?:BETWEEN|IN\s*\())\s*'([^']*)'"
     found = re.findall(rf"(?i){after}|'([^']*)'\s*[<>=!]+\s*{field}", condition)
-    return next(filter(moments.is_moment, map("".join, found)), None)
+    return next(filter(dates.is_moment, map("".join, found)), None)
 
 
 def _select(
@@ -118,8 +118,8 @@ def _matching_rows(layer: Layer, condition: str) -> Bools:
             )
     if orders and (bare := _BARE_DATE.search(re.sub(r'"[^"]*"', "", code))):
         raise GeokrigeError(f"{lead} would take {bare[0]} for arithmetic. Write '{bare[0]}'.")
-    doubtful = not all(map(moments.is_year_first, texts)) or any(
-        len(fitting) > 1 and not all(moments.is_year_first(str(c)) for c in set(columns[name]))
+    doubtful = not all(map(dates.is_year_first, texts)) or any(
+        len(fitting) > 1 and not all(dates.is_year_first(str(c)) for c in set(columns[name]))
         for name, fitting in orders.items()
     )
     outcomes = [

@@ -18,8 +18,8 @@ from ..arrays import Cells, Floats
 from ..errors import GeokrigeError, quoted
 from ..runtime.files import replacing, require_suffix, write_failure
 from ..runtime.text import ENCODING_ADVICE
-from ..spatial.cells.numbers import looks_numeric, parse_numbers, readings
 from ..spatial.cleaning import located
+from ..tables.numbers import looks_numeric, parse_numbers, readings
 from ..workflow.points import PointTable
 from .files.names import plain_output
 from .reading import Opened

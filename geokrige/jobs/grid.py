@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..choices import HULL
 from ..options import InterpolateOptions, JobOptions, ModelOptions
-from ..options.choices import HULL
 from ..options.declaring import Options
 from ..options.estimates import Bands
 from ..options.grid import GridRequest
@@ -20,9 +20,9 @@ from ..options.spelling import command_line
 from ..options.values import ValueKind
 from ..report import write_report
 from ..runtime.feedback import Log
-from ..spatial.cells.nodata import Nodata
 from ..spatial.crs import label
 from ..spatial.layer import Polygons, Raster
+from ..tables.nodata import Nodata
 from ..values.classes import dtype_for_codes
 from ..values.fitting import Fit, fit_values
 from ..variogram.model import Variogram
@@ -106,7 +106,7 @@ def draw(
             options = replace(options, bounds=plan.grid.bounds, res=plan.grid.cell_width)
         command = command_line(canvas.series or options, canvas.files_of)
         command += " map.tif" * (output.path is None)
-        write_report(path, summary, model, shown, preview, clean.frame, command)
+        write_report(path, summary, model, shown, preview, clean.georeference, command)
         log.wrote(path)
     return summary
 
@@ -122,7 +122,7 @@ def stored_options(
         stored["variogram"] = "given" if isinstance(saved, Variogram) else PurePath(saved).name
     stored |= {
         "workers": None,
-        "src_crs": None if options.src_crs is None else label(clean.frame.source),
+        "src_crs": None if options.src_crs is None else label(clean.georeference.source),
         "src_nodata": list(Nodata.parse(options.src_nodata).texts),
         "where": options.condition,
         "error_field": options.error_field,

@@ -32,7 +32,9 @@ def run(options: MeanOptions, adapter: Adapter, log: Log) -> Summary:
             "sampled area alone, use the zones job."
         )
     if options.weights is not None:
-        table = sample_table(clean.samples, clean.frame, {"value": values, "weight": found.weights})
+        table = sample_table(
+            clean.samples, clean.georeference, {"value": values, "weight": found.weights}
+        )
         write_table(options.weights, table, adapter, log)
     return replace(
         summarise(clean, model),

@@ -37,7 +37,7 @@ def estimate(options: TargetOptions, adapter: Adapter, log: Log, deliver: Delive
     clean = read_samples(options, adapter, log)
     reading = further_reading(options, options.targets_layer)
     targets = adapter.read_rows(options.targets, reading, "targets_layer")
-    crs = clean.frame.layer_crs(targets.layer, log)
+    crs = clean.georeference.layer_crs(targets.layer, log)
     xy = locate_targets(targets.layer, crs, clean, log)
     places = target_places(targets.layer, xy, options.block, clean.drift, log)
     fit = fit_values(clean, options, log)

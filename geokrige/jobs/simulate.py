@@ -9,11 +9,11 @@ from ..options.decisions import SimulateOptions
 from ..options.estimates import Estimate
 from ..options.grid import RasterFormat
 from ..runtime.feedback import Log
-from ..workflow.deciding.simulating import simulation_job
 from ..workflow.geotiff import RasterOutput
 from ..workflow.gridding import Tiles, choose_dtype, write_map
 from ..workflow.modelling import fit_model, summarise
 from ..workflow.planning import plan_grid
+from ..workflow.simulating import simulation_job
 from ..workflow.summary import Summary
 from ..workflow.validating import quick_check
 from .adapter import Adapter
@@ -44,7 +44,7 @@ def run(options: SimulateOptions, adapter: Adapter, log: Log) -> Summary:
     dtype = choose_dtype(clean.samples.values, options.dtype, log)
     model = fit_model(clean, options, log)
     checked = quick_check(model, log)
-    job = simulation_job(model, plan, clean.frame, options, dtype, log)
+    job = simulation_job(model, plan, clean.georeference, options, dtype, log)
 
     summary = replace(
         summarise(clean, model), validation=checked.description, scores=checked.scores

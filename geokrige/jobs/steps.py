@@ -55,7 +55,7 @@ def clean_samples(
             "expected": spikes.expected,
             "zscore": spikes.score,
         }
-        table = sample_table(spikes.samples, clean.frame, columns)
+        table = sample_table(spikes.samples, clean.georeference, columns)
         log.last_steps.append(partial(write_table, options.dropped, table, adapter, log))
     return clean
 

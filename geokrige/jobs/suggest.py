@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from ..options.decisions import SuggestOptions
 from ..runtime.feedback import Log
-from ..workflow.deciding.suggesting import choose_sites, lay_out
 from ..workflow.modelling import fit_model, summarise
+from ..workflow.suggesting import choose_sites, lay_out
 from ..workflow.summary import Summary
 from ..workflow.validating import quick_check
 from .adapter import Adapter

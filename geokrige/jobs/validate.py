@@ -38,7 +38,7 @@ def run(options: ValidateOptions, adapter: Adapter, log: Log) -> Summary:
         summary, samples, columns = validate_components(clean, options, test, log)
         if options.residuals is not None:
             write_table(
-                options.residuals, sample_table(samples, clean.frame, columns), adapter, log
+                options.residuals, sample_table(samples, clean.georeference, columns), adapter, log
             )
         return summary
     model = fit_model(clean, options, log)
@@ -54,13 +54,15 @@ def run(options: ValidateOptions, adapter: Adapter, log: Log) -> Summary:
         default_map = plan_grid(clean, GridRequest(), Log(Feedback()))
         summary, shown = check_map(summary, checked, model, default_map, options)
     if options.residuals is not None:
-        table = sample_table(held.samples, clean.frame, _residual_columns(held))
+        table = sample_table(held.samples, clean.georeference, _residual_columns(held))
         write_table(options.residuals, table, adapter, log)
     if options.report is not None:
         log.stage("Drawing the report")
         command, path = command_line(options, adapter.files_of), Path(options.report)
         preview = sketch_map(clean, model)
-        write_report(path, with_log(summary, log), model, shown, preview, clean.frame, command)
+        write_report(
+            path, with_log(summary, log), model, shown, preview, clean.georeference, command
+        )
         log.wrote(path)
     return summary
 

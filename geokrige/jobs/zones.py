@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from ..options.decisions import ZonesOptions
 from ..runtime.feedback import Log
-from ..workflow.deciding.zoning import estimate_zones, locate_zones
 from ..workflow.modelling import fit_model, summarise
 from ..workflow.points import renamed_fields
 from ..workflow.summary import Summary
 from ..workflow.validating import quick_check
+from ..workflow.zoning import estimate_zones, locate_zones
 from .adapter import Adapter
 from .steps import further_reading, read_samples
 
@@ -19,7 +19,7 @@ def run(options: ZonesOptions, adapter: Adapter, log: Log) -> Summary:
     """Locate the zones before fitting, so that a fault in them shows at once."""
     rows = adapter.read_zones(options.polygons, further_reading(options, options.polygons_layer))
     clean, zones = read_samples(options, adapter, log), rows.zones
-    crs = clean.frame.crs_of(zones.polygons.name, zones.polygons.crs, log)
+    crs = clean.georeference.crs_of(zones.polygons.name, zones.polygons.crs, log)
     parts = locate_zones(zones, crs, clean, log)
     model = fit_model(clean, options, log)
     checked = quick_check(model, log)

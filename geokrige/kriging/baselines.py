@@ -8,6 +8,8 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import extent_of
+from ..model.samples import Samples, same_place_tolerance
+from ..model.targets import Targets
 from ..options.model import ModelOptions
 from ..options.search import Search
 from ..runtime.cancelling import checkpoint
@@ -16,12 +18,10 @@ from ..search.nearest import nearest_members
 from ..search.searcher import Searcher
 from ..search.trees import build_tree
 from ..solver.covariance import Covariance
+from ..solver.data import KrigingData
 from ..solver.drift import Drift, monomials
-from ..solver.problem import Problem
 from ..solver.system import ESTIMATE, REDUCED, SOLUTION_ROWS, VARIANCE
 from ..variogram.model import Structure, Variogram
-from .places import Places
-from .samples import Samples, same_place_tolerance
 
 
 def _blank_solution(count: int) -> Floats:
@@ -46,7 +46,7 @@ class WeightedAverage:
             build_tree(samples.xy) if self._tapered or options.search == "nearest" else None
         )
 
-    def solve(self, places: Places) -> Floats:
+    def solve(self, places: Targets) -> Floats:
         """Predict at targets."""
         return self._solve(places.within(self._space).coordinates, None)
 
@@ -114,14 +114,14 @@ class ThinPlate:
         # The search weighs far samples by a variogram, and this one is close to the spline.
         power = Structure("power", 1.0, extent_of(samples.xy) or 1.0, exponent=1.8)
         covariance, tolerance = Covariance(Variogram((power,))), same_place_tolerance(samples.xy)
-        problem = Problem(samples.xy, samples.values, covariance, tolerance)
+        problem = KrigingData(samples.xy, samples.values, covariance, tolerance)
         outline = Outline(samples.xy, np.eye(2))
         self._searcher = Searcher(problem, outline, options, options.threads, averaging=False)
         self._only = None
         if self._searcher.uses_all:
             self._only = _Spline(samples.xy, samples.values)
 
-    def solve(self, places: Places) -> Floats:
+    def solve(self, places: Targets) -> Floats:
         """Predict at targets."""
         return self._solve(places.xy, None)
 

@@ -6,32 +6,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..checks import refuse
 from ..errors import GeokrigeError, OptionError, quoted
-from ..options.limits import refuse
+from ..fitting.bounds import Limits
+from ..fitting.censoring.rules import limits_to_model
+from ..fitting.outliers.handling import warn_of_spikes
+from ..fitting.outliers.restraining import are_decisive, is_robust
+from ..fitting.variogram import find_variogram, given_variogram
+from ..model.samples import Samples
+from ..model.trend import Trend
 from ..options.model import ModelOptions
 from ..options.variogram import VariogramRequest
 from ..search.searcher import Coverage, check_size
 from ..solver.system import ESTIMATE, VARIANCE
 from ..variogram.model import Variogram
-from .adaptive.bounds import Limits
 from .adaptive.choosing import adaptive_transform
 from .adaptive.spread import LeftOut, LocalSpread, fit_spread, samples_to_leave_out
 from .adaptive.warped import Warped
 from .baselines import ThinPlate, WeightedAverage
-from .censored.rules import limits_to_model
-from .censored.scale import kriged_limits, refitted
+from .censored_scale import kriged_limits, refitted
 from .distances import check_distance, distance_of
-from .doubts import Doubts
+from .doubts import ObservationErrors
 from .fitted import DriftScale, FittedModel, spikes_kept
-from .fitting import find_variogram, given_variogram
 from .interpolator import KrigingInterpolator
 from .mean import KrigedMean, krige_mean, require_sill
-from .samples import Samples
-from .spikes.handling import warn_of_spikes
-from .spikes.restraining import are_decisive, is_robust
 from .stability import stabilise
 from .transforms import Transform, centre_for_mean, choose_transform
-from .trend import Trend
 
 _LARGEST_VALUE = 1e60  # fourth powers must not overflow
 
@@ -72,10 +72,10 @@ class _Builder:
         self.limits, self.given = limits, given_variogram(options)
         self.warnings = check_distance(options, self.given, samples.space)
         self.spikes = spikes_kept(samples, options) if is_robust(options, self.given) else None
-        self.restrained = np.arange(0)
+        self.downweighted = np.arange(0)
         if self.spikes is not None and are_decisive(self.spikes):
-            self.restrained = self.spikes.index
-            self.warnings += warn_of_spikes(samples, self.spikes, restrained=True)
+            self.downweighted = self.spikes.index
+            self.warnings += warn_of_spikes(samples, self.spikes, downweighted=True)
 
     def build(self, transform: Transform | None) -> FittedModel:
         samples, options = self.samples, self.options
@@ -88,10 +88,10 @@ class _Builder:
             kriged = replace(kriged, limits=kriged_limits(transform, limits))
         trend, residuals = self._detrended(kriged)
         doubts = None
-        if len(self.restrained) or limits is not None:
+        if len(self.downweighted) or limits is not None:
             floored = type(transform) is Transform and samples.values.min() >= 0
             cokriges = self.secondary is not None
-            doubts = Doubts(residuals, self.restrained, options, cokriges, floored)
+            doubts = ObservationErrors(residuals, self.downweighted, options, cokriges, floored)
         secondary_transform, secondary = self._transformed_secondary()
         interpolator: KrigingInterpolator | ThinPlate | WeightedAverage
         variogram, fitted, known_mean = None, False, None
@@ -124,14 +124,14 @@ class _Builder:
             coordinates=coordinates,
             coverage=Coverage(coordinates, options),
             found_spikes=self.spikes,
-            restrained=self.restrained,
+            downweighted=self.downweighted,
             doubts=doubts,
         )
         return replace(model, spread=_local_spread(model))
 
     def _choose_transform(self, scaled: Samples) -> Transform:
         given = self.given
-        trusted, cokriges = scaled.without(self.restrained), self.secondary is not None
+        trusted, cokriges = scaled.without(self.downweighted), self.secondary is not None
         found = adaptive_transform(trusted, self.options, given, cokriges, self.limits)
         # A logarithm must be able to take every value, but ranks would bring the spikes back.
         ranked = self.options.transform == "normal-score"
@@ -142,7 +142,7 @@ class _Builder:
         degree = self.options.detrend
         if not degree:
             return None, kriged
-        trusted = kriged.without(self.restrained)
+        trusted = kriged.without(self.downweighted)
         trend = Trend(trusted.xy, trusted.values, degree)
         if trend.degree != degree:
             self.warnings.append(
@@ -162,7 +162,7 @@ class _Builder:
         return transform, replace(secondary, values=transform.forward(secondary.values))
 
     def _find_variogram(
-        self, kriged: Samples, secondary: Samples | None, doubts: Doubts | None
+        self, kriged: Samples, secondary: Samples | None, doubts: ObservationErrors | None
     ) -> tuple[Variogram, bool]:
         options, given = self.options, self.given
         degree, request = options.detrend or options.drift_degree, options.only(VariogramRequest)
@@ -210,7 +210,7 @@ class _Builder:
         secondary: Samples | None,
         variogram: Variogram,
         known_mean: float | None,
-        doubts: Doubts | None,
+        doubts: ObservationErrors | None,
     ) -> KrigingInterpolator:
         interpolator, warnings = stabilise(
             KrigingInterpolator(residuals, secondary, variogram, self.options, known_mean)
@@ -229,13 +229,13 @@ class _Builder:
             distance=distance_of(self.samples),
             adaptive=isinstance(transform, Warped),
             warp=transform.warp if isinstance(transform, Warped) else None,
-            robust=len(self.restrained) > 0,
+            robust=len(self.downweighted) > 0,
         )
 
 
 def _local_spread(model: FittedModel) -> LocalSpread | None:
     samples, transform = model.samples, model.transform
-    chosen = np.setdiff1d(samples_to_leave_out(len(samples)), model.restrained)
+    chosen = np.setdiff1d(samples_to_leave_out(len(samples)), model.downweighted)
     # Non-detects have no errors to show, and the detected samples alone are a biased choice.
     if not isinstance(transform, Warped) or len(chosen) == 0 or model.kriged.limits is not None:
         return None

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from ..distance.space import Space
+from ..checks import refuse
 from ..errors import GeokrigeError
+from ..metrics.metric import Metric
+from ..model.samples import Samples
 from ..options.distance import needing_plane
-from ..options.limits import refuse
 from ..options.model import ModelOptions
 from ..variogram.families import FAMILIES
 from ..variogram.model import Variogram
-from .samples import Samples
 
 _FITTED = {"sphere": "on the sphere", "barriers": "to paths around barriers"}
 _OPTIONS = {"sphere": "`distance` sphere", "barriers": "the same `barriers` or `within_mask`"}
@@ -25,7 +25,7 @@ def distance_of(samples: Samples) -> str | None:
 
 
 def check_distance(
-    options: ModelOptions, variogram: Variogram | None, space: Space | None
+    options: ModelOptions, variogram: Variogram | None, space: Metric | None
 ) -> list[str]:
     """Refuse a method or a given variogram that is meant for other distances, or warn of it."""
     for name, why in needing_plane(options):

@@ -8,19 +8,19 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..fitting.blocks import multiscale_subset
+from ..fitting.censoring.propagation import Sites
+from ..fitting.outliers.restraining import OwnNuggets
+from ..fitting.variogram import find_variogram
+from ..model.samples import Samples
 from ..options.model import ModelOptions
 from ..options.variogram import VariogramRequest
 from ..runtime.threads import tapering_slices, threaded_map
 from ..search.patches import PATCH_SAMPLES
 from ..search.searcher import ONE_PATCH_SAMPLES
 from ..solver.system import ESTIMATE, VARIANCE
-from ..variogram.fits.blocks import multiscale_subset
 from ..variogram.model import Variogram
-from .censored.sites import Sites
-from .fitting import find_variogram
 from .interpolator import KrigingInterpolator
-from .samples import Samples
-from .spikes.restraining import OwnNuggets
 
 _FITTED_SAMPLES = 2000
 _MANY = 1000  # samples, so that a few do not each get a large share
@@ -30,7 +30,7 @@ _PILOT = VariogramRequest(model="matern", smoothness=1.5)
 _AT_ONCE = 2**16
 
 
-class Doubts:
+class ObservationErrors:
     """For samples on the kriged scale, less any `detrend`, with their limits on that scale too.
 
     `floored` says that the scale is the data's own, on which a non-detect is also above zero.

@@ -11,20 +11,20 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..arrays.given import as_points, as_values
+from ..checks import check_number
 from ..errors import GeokrigeError, GeokrigeWarning, OptionError
+from ..fitting.censoring.rules import rule_for, treated, with_limits
+from ..fitting.outliers.handling import drop_spikes
+from ..model.samples import Samples, merge_coincident
+from ..model.targets import Targets
 from ..options.declaring import method_takes
-from ..options.limits import check_number
 from ..options.model import ModelOptions
 from ..variogram.model import Variogram
 from .building import build_model, kriged_mean
-from .censored.rules import rule_for, treated, with_limits
 from .fitted import FittedModel
 from .interpolator import KrigingInterpolator
 from .mean import KrigedMean
-from .places import Places
 from .prediction import Prediction, joined, reordered
-from .samples import Samples, merge_coincident
-from .spikes.handling import drop_spikes
 from .suspect_estimates import SuspectEstimates
 
 
@@ -148,7 +148,7 @@ class Kriging:
         found = reordered(model.prediction(solution), self._places[used])
         if len(rest) == 0:
             return found
-        others = model.prediction(model.solve_anywhere(Places(rest.xy, rest.drift)))
+        others = model.prediction(model.solve_anywhere(Targets(rest.xy, rest.drift)))
         return joined([found, others], [used, rest.rows])
 
     def weights(self, target: ArrayLike, *, drift: ArrayLike | None = None) -> Weights:
@@ -205,10 +205,10 @@ def _shared(weights: Floats, places: Ints) -> Floats:
     return np.where(places < 0, 0.0, (weights / np.bincount(places[places >= 0]))[places])
 
 
-def _places(targets: ArrayLike, drift: ArrayLike | None, block: float | None) -> Places:
+def _places(targets: ArrayLike, drift: ArrayLike | None, block: float | None) -> Targets:
     xy = as_points("targets", targets)
     covariates = None if drift is None else as_values("drift values", drift, len(xy), columns=True)
-    return Places(xy, covariates, None if block is None else block * np.eye(2)[None])
+    return Targets(xy, covariates, None if block is None else block * np.eye(2)[None])
 
 
 def _warn(texts: Iterable[str]) -> None:

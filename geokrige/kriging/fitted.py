@@ -12,24 +12,24 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..arrays.ordering import rough_z_order
 from ..errors import GeokrigeError
+from ..fitting.bounds import Limits
+from ..fitting.censoring.rules import is_non_detect
+from ..fitting.outliers.finding import NO_SPIKES, Spikes, find_spikes
+from ..model.samples import Samples
+from ..model.targets import Targets
+from ..model.trend import Trend
 from ..options.model import ModelOptions
 from ..runtime.threads import tapering_slices, threaded_map
 from ..search.searcher import Coverage
 from ..solver.covariance import Covariance
 from ..solver.system import ESTIMATE, MULTIPLIER, SOLUTION_ROWS, VARIANCE
 from ..variogram.model import Variogram, isotropic_frame
-from .adaptive.bounds import Limits
 from .adaptive.spread import LocalSpread
 from .baselines import ThinPlate, WeightedAverage
-from .censored.rules import is_non_detect
-from .doubts import Doubts
+from .doubts import ObservationErrors
 from .interpolator import KrigingInterpolator
-from .places import Places
 from .prediction import Prediction, from_kriged
-from .samples import Samples
-from .spikes.finding import NO_SPIKES, Spikes, find_spikes
 from .transforms import Transform
-from .trend import Trend
 
 Progress = Optional[Callable[[float], None]]
 # A model adds a row to the solver's: the variance of a point about the value that is predicted,
@@ -86,8 +86,8 @@ class FittedModel:
     coordinates: Floats  # of the samples, where distances are measured
     coverage: Coverage
     found_spikes: Spikes | None  # if the fit had to look for them
-    restrained: Ints  # the spikes that get a nugget of their own
-    doubts: Doubts | None
+    downweighted: Ints  # the spikes that get a nugget of their own
+    doubts: ObservationErrors | None
     spread: LocalSpread | None = None
 
     @cached_property
@@ -101,7 +101,7 @@ class FittedModel:
         """The degree of the polynomial whose residuals the variogram describes."""
         return self.options.detrend or self.options.drift_degree
 
-    def standardised(self, places: Places) -> Places:
+    def standardised(self, places: Targets) -> Targets:
         """Put targets' covariates on the scale that the interpolator works in."""
         found, wanted = (0 if d is None else d.shape[1] for d in (places.drift, self.samples.drift))
         if found != wanted:
@@ -123,7 +123,7 @@ class FittedModel:
         if samples.limits is None or self.kriged.limits is None:
             return replace(samples, limits=None)
         values, part = samples.values.copy(), samples.subset(censored)
-        places = Places(part.xy, part.drift, measured=True)
+        places = Targets(part.xy, part.drift, measured=True)
         estimate = self.prediction(self.solve_anywhere(places)).estimate
         values[censored] = np.fmin(estimate, samples.limits[censored])
         return replace(samples, values=values, limits=None)
@@ -134,19 +134,19 @@ class FittedModel:
         if kriged.limits is not None:
             censored, values = np.flatnonzero(is_non_detect(kriged)), kriged.values.copy()
             part = self.samples.subset(censored)
-            places = Places(part.xy, part.drift, measured=True)
+            places = Targets(part.xy, part.drift, measured=True)
             values[censored] = self.solve_anywhere(places)[ESTIMATE]
             kriged = replace(kriged, values=np.where(np.isnan(values), kriged.values, values))
-        return kriged.without(self.restrained)
+        return kriged.without(self.downweighted)
 
-    def solve(self, places: Places) -> Floats:
+    def solve(self, places: Targets) -> Floats:
         """Solve for targets that lie close together, in the calling thread."""
         places = self.standardised(places).within(self.samples.space)
         if places.embedded is not None and np.isnan(places.embedded[:, 0]).any():
             return self._solve_reached(places)
         return self._solve(places)
 
-    def _solve_reached(self, places: Places) -> Floats:
+    def _solve_reached(self, places: Targets) -> Floats:
         """Leave blank the targets that no path leads to."""
         reached = np.flatnonzero(~np.isnan(places.coordinates[:, 0]))
         solution = np.full((WITHIN + 1, len(places.xy)), np.nan)
@@ -154,7 +154,7 @@ class FittedModel:
             solution[:, reached] = self._solve(places.subset(reached))
         return solution
 
-    def _solve(self, places: Places) -> Floats:
+    def _solve(self, places: Targets) -> Floats:
         served = self.coverage.enough(places.coordinates)
         if places.drift is not None:
             served &= np.isfinite(places.drift).all(axis=1)
@@ -170,7 +170,7 @@ class FittedModel:
             solution[ESTIMATE] += np.mean([self.trend.at(xy) for xy in places.points()], axis=0)
         return self._adapted(solution, places.coordinates, self._variance_within(places))
 
-    def _variance_within(self, places: Places) -> Floats | float:
+    def _variance_within(self, places: Targets) -> Floats | float:
         """Return the variance of a point about the block's mean, or about the filtered value."""
         variogram = self.variogram
         if variogram is None or places.edges is None:
@@ -222,7 +222,7 @@ class FittedModel:
                 progress(done / len(order))
         return solution
 
-    def solve_anywhere(self, places: Places, progress: Progress = None) -> Floats:
+    def solve_anywhere(self, places: Targets, progress: Progress = None) -> Floats:
         """Solve for any number of targets in any order."""
         order = rough_z_order(places.xy, _TARGETS_AT_ONCE // 64)
         return self._in_pieces(lambda chosen: self.solve(places.subset(chosen)), order, progress)

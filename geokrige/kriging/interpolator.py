@@ -10,6 +10,9 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
 from ..arrays.ordering import bounding_box, extent_of
+from ..grid_refinement.refining import Refinement, plan_refinement
+from ..model.samples import Samples, same_place_tolerance
+from ..model.targets import Targets
 from ..options.model import ModelOptions
 from ..search.embedded import EmbeddedSearcher
 from ..search.gaps import Outline
@@ -17,13 +20,10 @@ from ..search.searcher import Searcher
 from ..search.trees import build_tree
 from ..solver.batches import solve, solve_left_out
 from ..solver.covariance import Covariance
+from ..solver.data import IsotropicTargets, KrigingData
 from ..solver.drift import monomials
-from ..solver.problem import Problem, Targets
 from ..solver.system import ESTIMATE, MULTIPLIER, VARIANCE, KrigingSystems
 from ..variogram.model import Variogram, isotropic_frame
-from .infill.filling import Infill, plan_infill
-from .places import Places
-from .samples import Samples, same_place_tolerance
 
 
 class KrigingInterpolator:
@@ -66,7 +66,7 @@ class KrigingInterpolator:
             variable = np.repeat([0, 1], [len(samples), len(secondary)])
             noise = None if noise is None else np.pad(noise, (0, len(secondary)))
         self.variogram = variogram
-        problem = Problem(
+        problem = KrigingData(
             self._xy,
             values,
             covariance,
@@ -122,15 +122,15 @@ class KrigingInterpolator:
             changed._set_variogram(raised)
         return changed
 
-    def targets(self, places: Places) -> Targets:
+    def targets(self, places: Targets) -> IsotropicTargets:
         """Move places to the isotropic frame."""
         xy = self._isotropic(places.within(self.samples.space).coordinates)
         if places.edges is None:
-            return Targets(xy, places.drift)
+            return IsotropicTargets(xy, places.drift)
         edges = places.edges @ self._frame
         within = self.problem.covariance.within_blocks(edges)
         count = len(xy)
-        return Targets(
+        return IsotropicTargets(
             xy, places.drift, np.broadcast_to(edges, (count, 2, 2)), np.broadcast_to(within, count)
         )
 
@@ -143,7 +143,7 @@ class KrigingInterpolator:
         solution[MULTIPLIER] *= self.problem.covariance.unit
         return solution
 
-    def solve(self, places: Places) -> Floats:
+    def solve(self, places: Targets) -> Floats:
         """Predict at targets."""
         targets = self.targets(places)
         if places.approximate:  # the textbook searches keep double precision, as other programs do
@@ -158,19 +158,21 @@ class KrigingInterpolator:
             self.searcher.pools.make_exact(solution, targets)
         return self._in_value_units(solution)
 
-    def _krige(self, targets: Targets) -> Floats:
+    def _krige(self, targets: IsotropicTargets) -> Floats:
         sets = self.searcher.find(targets.xy)
         solution = solve(self.problem, sets, targets, self._ready)
         if self.samples.space is not None:  # an area may have no sample, as when folds are held out
             solution[:, np.bincount(sets.targets, minlength=len(targets.xy)) == 0] = np.nan
         return solution
 
-    def _plan_infill(self, cells: Ints | None, targets: Targets) -> Infill | None:
+    def _plan_infill(self, cells: Ints | None, targets: IsotropicTargets) -> Refinement | None:
         # A covariate or a barrier can change a map from one cell to the next.
         rough = targets.external is not None or self.samples.space is not None
         if cells is None or rough or self._options.search != "smooth":
             return None
-        return plan_infill(cells, targets.xy, self.searcher.trees or [build_tree(self.problem.xy)])
+        return plan_refinement(
+            cells, targets.xy, self.searcher.trees or [build_tree(self.problem.xy)]
+        )
 
     def solve_left_out(self, chosen: Ints, radii: Floats | None = None) -> Floats:
         """Predict samples from the others, with the variance of observed minus predicted.
@@ -178,7 +180,7 @@ class KrigingInterpolator:
         With `radii`, in the isotropic frame, the samples within those are left out too.
         """
         samples, pools, problem = self.samples, self.searcher.pools, self.problem
-        targets = Targets(
+        targets = IsotropicTargets(
             self._xy[chosen], None if samples.drift is None else samples.drift[chosen]
         )
         if radii is not None:
@@ -201,7 +203,7 @@ class KrigingInterpolator:
             return self.searcher.pools.sample_tree
         return (self.searcher.trees or [build_tree(self._xy[: len(self.samples)])])[0]
 
-    def weights(self, place: Places) -> tuple[Floats, Floats]:
+    def weights(self, place: Targets) -> tuple[Floats, Floats]:
         """Return every sample's weight for one target, and the Lagrange multipliers."""
         targets, problem = self.targets(place), self.problem
         sets = self.searcher.find(targets.xy)
@@ -222,7 +224,9 @@ class KrigingInterpolator:
                 weights[sample] += trust
         return weights, multipliers
 
-    def _multipliers(self, systems: KrigingSystems, targets: Targets, weights: Floats) -> Floats:
+    def _multipliers(
+        self, systems: KrigingSystems, targets: IsotropicTargets, weights: Floats
+    ) -> Floats:
         """Solve F m = K w - c, for terms in metres that are centred on the target."""
         problem, members = self.problem, systems.members
         if problem.degree is None:

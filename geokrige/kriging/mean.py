@@ -10,9 +10,9 @@ from scipy.spatial.distance import cdist
 from ..arrays import Floats, Ints
 from ..arrays.ordering import position_keys, runs, sorted_order
 from ..errors import GeokrigeError
+from ..model.samples import Samples
 from ..runtime.cancelling import checkpoint
 from ..variogram.model import Variogram, isotropic_frame
-from .samples import Samples
 
 _MOST_GROUPS = 2000
 _MOST_SAMPLES = 10_000

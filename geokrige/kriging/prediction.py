@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats, Ints
+from ..checks import check_number
 from ..errors import OptionError
-from ..options.limits import check_number
 from .adaptive.warped import Warped
 from .transforms import Indicator, Transform
 

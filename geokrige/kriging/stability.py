@@ -10,11 +10,11 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..arrays.ordering import bounding_box
+from ..model.targets import Targets
 from ..search.trees import build_tree
-from ..solver.system import ESTIMATE, STEADIED, VARIANCE
+from ..solver.system import ESTIMATE, JITTERED, VARIANCE
 from ..variogram.model import is_smooth
 from .interpolator import KrigingInterpolator
-from .places import Places
 
 _SHARES = 10.0 ** np.arange(-9, 0)  # of the sill
 _SAFE_SHARE = 0.02
@@ -44,7 +44,7 @@ def stabilise(interpolator: KrigingInterpolator) -> tuple[KrigingInterpolator, l
     ]
 
 
-def _where_to_look(interpolator: KrigingInterpolator) -> tuple[Ints, Places]:
+def _where_to_look(interpolator: KrigingInterpolator) -> tuple[Ints, Targets]:
     """Return the samples with the steepest slopes, and probes around them and everywhere."""
     samples, random = interpolator.samples, np.random.default_rng(0)
     xy, tree = samples.xy, build_tree(samples.xy)
@@ -60,15 +60,15 @@ def _where_to_look(interpolator: KrigingInterpolator) -> tuple[Ints, Places]:
         [np.clip(around.reshape(-1, 2), low, high), low + lattice * (high - low)]
     )
     drift = None if samples.drift is None else samples.drift[tree.query(probes)[1]]
-    places = Places(probes, drift, measured=True).within(samples.space)
+    places = Targets(probes, drift, measured=True).within(samples.space)
     return watched, places.subset(np.flatnonzero(np.isfinite(places.coordinates[:, 0])))
 
 
-def _is_stable(interpolator: KrigingInterpolator, watched: Ints, probes: Places) -> bool:
+def _is_stable(interpolator: KrigingInterpolator, watched: Ints, probes: Targets) -> bool:
     """Say whether the systems solve, and any overshoot comes from a model that fits the data."""
     values = interpolator.samples.values
     left_out, probed = interpolator.solve_left_out(watched), interpolator.solve(probes)
-    if (left_out[STEADIED] > 0).any() or (probed[STEADIED] > 0).any():
+    if (left_out[JITTERED] > 0).any() or (probed[JITTERED] > 0).any():
         return False
     misfit: Floats = (left_out[ESTIMATE] - values[watched]) ** 2
     contradicted = (misfit > _IMPLAUSIBLE**2 * left_out[VARIANCE]).any()

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import counted
-from ..solver.system import REDUCED, STEADIED
+from ..solver.system import JITTERED, REDUCED
 from .fitted import FittedModel
-from .transforms import BoxCox, Indicator, Log
+from .transforms import BoxCox, Indicator, LogTransform
 
 _VAGUE = 30.0  # times the range of the samples, as a standard error
 
@@ -23,7 +23,9 @@ class SuspectEstimates:
             np.array([0.0, 1.0]) if isinstance(model.transform, Indicator) else model.samples.values
         )
         self.low, self.high = float(values.min()), float(values.max())
-        self._unbounded = isinstance(model.transform, (Log, BoxCox)) and self.high > self.low
+        self._unbounded = (
+            isinstance(model.transform, (LogTransform, BoxCox)) and self.high > self.low
+        )
 
     def count(
         self, solution: Floats, estimate: Floats, variance: Floats | None = None
@@ -33,7 +35,7 @@ class SuspectEstimates:
         slack = 1e-9 * max(abs(self.low), abs(self.high))
         flags = {
             "reduced": solution[REDUCED] > 0,
-            "steadied": solution[STEADIED] > 0,
+            "jittered": solution[JITTERED] > 0,
             "negative": (estimate < -slack) & (self.low >= 0),
             "wild": np.abs(estimate - (self.low + span / 2)) > 1.5 * span + slack,
         }
@@ -48,7 +50,7 @@ class SuspectEstimates:
                 "At {} the drift could not be estimated, because the nearby samples are too few, "
                 "lie on lines or share one covariate value. A lower degree was used there."
             ),
-            "steadied": (
+            "jittered": (
                 "At {} the kriging system was nearly singular and a tiny nugget was added. Give a "
                 "small `nugget` to treat the whole map alike."
             ),

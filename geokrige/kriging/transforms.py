@@ -7,8 +7,8 @@ from scipy import special
 
 from ..arrays import Floats
 from ..errors import GeokrigeError, counted
+from ..model.samples import Samples
 from ..options.method import Method
-from .samples import Samples
 
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
 _NODE_WEIGHTS /= _NODE_WEIGHTS.sum()
@@ -80,7 +80,7 @@ class Curved(Transform):
         return estimate, self._expected(centre, variance)[1]
 
 
-class Log(Transform):
+class LogTransform(Transform):
     """The natural logarithm."""
 
     name = "log"
@@ -183,7 +183,7 @@ def choose_transform(method: Method, samples: Samples) -> Transform:
             "Use `transform` normal-score, which takes any values. If they are non-detects, write "
             "them with their limit, as in <0.5. If they are faults, set `outliers` to drop."
         )
-    return Log() if method.transform == "log" else BoxCox(samples.values)
+    return LogTransform() if method.transform == "log" else BoxCox(samples.values)
 
 
 def centre_for_mean(transform: Transform, mean: float, variance: float) -> float:

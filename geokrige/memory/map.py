@@ -14,11 +14,11 @@ import numpy as np
 from pyproj import CRS
 
 from ..arrays import Floats
+from ..checks import check_choice
 from ..errors import GeokrigeError, quoted
 from ..options.grid import RasterFormat
 from ..options.jobs import GEOTIFF
 from ..options.kinds import FilePath
-from ..options.limits import check_choice
 from ..runtime.files import check_outputs, require_suffix
 from ..spatial.grid import Tile
 from ..workflow.geotiff import RasterOutput

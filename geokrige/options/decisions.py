@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..checks import refuse
 from .declaring import argument, option
 from .estimates import Bands, Estimate
 from .grid import GridRequest, RasterFormat
@@ -20,7 +21,6 @@ from .kinds import (
     Whole,
     several,
 )
-from .limits import refuse
 from .reading import layer_option
 
 _NOT_APPLYING = ("median", "power", "distance", "barriers", "barriers_layer", "within_mask")

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import ClassVar
 
+from ..checks import refuse
+from ..choices import HULL
 from ..errors import OptionError
-from .choices import HULL
 from .declaring import flag, option
 from .kinds import Choice, PolygonsIn, ShapesIn, Source
-from .limits import refuse
 from .model import ModelOptions
 from .reading import layer_option
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from ..checks import refuse
 from ..errors import OptionError
 from .declaring import flag, option
 from .kinds import Number, several
-from .limits import refuse
 from .method import Method
 
 

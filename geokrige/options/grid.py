@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from ..checks import check_number, refuse
+from ..choices import MAX_CELLS
 from ..errors import OptionError, quoted
-from .choices import MAX_CELLS
 from .declaring import Options, flag, option
 from .kinds import (
     Bounds,
@@ -21,7 +22,6 @@ from .kinds import (
     Text,
     several,
 )
-from .limits import check_number, refuse
 from .reading import layer_option
 
 _WARPING = ("TILING_SCHEME", "TARGET_SRS", "RES", "EXTENT")  # options of GDAL's COG driver

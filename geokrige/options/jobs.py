@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any, ClassVar
 
+from ..checks import refuse
 from ..errors import OptionError
 from .declaring import Options, argument, flag, option
 from .distance import Distances, PathMask
@@ -26,7 +27,6 @@ from .kinds import (
     Text,
     several,
 )
-from .limits import refuse
 from .reading import Reading, layer_option
 from .search import Search
 from .validation import ValidationRequest

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from .choices import KRIGING_METHODS, METHODS
+from ..checks import refuse
+from ..choices import KRIGING_METHODS, METHODS
 from .declaring import Options, flag, option
 from .kinds import Choice, Number, Whole
-from .limits import refuse
 
 _TWO_MEANS = "both describe the mean"
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from ..checks import refuse
+from ..choices import MAX_WORKERS
 from ..runtime.threads import available_cores
-from .choices import MAX_WORKERS
 from .declaring import option
 from .kinds import Choice, Whole
-from .limits import refuse
 from .method import Method
 from .search import Search
 from .variogram import VariogramRequest

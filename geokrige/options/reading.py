@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+from ..choices import DECIMAL_MARKS
 from ..errors import OptionError
-from .choices import DECIMAL_MARKS
 from .declaring import Options, option
 from .kinds import Choice, Crs, Field, Text, several
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from ..checks import refuse
+from ..choices import MAX_NEIGHBORS
 from ..errors import OptionError
-from .choices import MAX_NEIGHBORS
 from .declaring import Options, option
 from .kinds import Choice, Number, Whole
-from .limits import refuse
 
 
 class Search(Options):

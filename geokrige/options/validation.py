@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from ..checks import refuse
 from .declaring import Options, flag, option
 from .kinds import Choice, Number, PointsIn, Source, Whole
-from .limits import refuse
 from .reading import layer_option
 
 _SCHEMES = {

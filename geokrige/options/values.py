@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import ClassVar
 
+from ..checks import refuse
 from .declaring import Options, flag, option
 from .kinds import Number
-from .limits import refuse
 
 # Why an option, in whichever job has it, has no meaning for classes or directions.
 _FOR_QUANTITIES = {

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ..checks import check_choice, refuse
+from ..choices import MODELS
 from ..errors import OptionError
-from .choices import MODELS
 from .declaring import Options, flag, option
 from .kinds import Choice, FilePath, ModelIn, Number, Sum
-from .limits import check_choice, refuse
 
 if TYPE_CHECKING:
     from ..variogram.model import Variogram

@@ -9,7 +9,7 @@ from ..errors import GeokrigeError
 from ..kriging.fitted import FittedModel
 from ..runtime.files import replacing, write_text
 from ..validation.held_out import HeldOut
-from ..workflow.frame import Frame
+from ..workflow.georeference import Georeference
 from ..workflow.preview import Preview
 from ..workflow.summary import Summary
 
@@ -37,7 +37,7 @@ def write_report(
     model: FittedModel,
     held: HeldOut,
     preview: Preview,
-    frame: Frame,
+    georeference: Georeference,
     command: str,
 ) -> None:
     """Write one self-contained page."""
@@ -46,6 +46,6 @@ def write_report(
     from .page import render
     from .variograms import variogram_figure
 
-    maps = map_figure(model, summary.field, preview, frame)
+    maps = map_figure(model, summary.field, preview, georeference)
     checks = check_figure(model.samples.values, summary.field, held)
     write_text(path, render(summary, maps, checks, variogram_figure(model, summary.field), command))

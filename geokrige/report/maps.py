@@ -8,16 +8,20 @@ from matplotlib.ticker import MaxNLocator
 
 from ..kriging.fitted import FittedModel
 from ..spatial.crs import full_turn, near_longitude
-from ..workflow.frame import Frame
+from ..workflow.georeference import Georeference
 from ..workflow.preview import Preview
 from .style import WIDTH, literal, panels, thinned
 
 
-def map_figure(model: FittedModel, field: str, preview: Preview, frame: Frame) -> Figure:
+def map_figure(
+    model: FittedModel, field: str, preview: Preview, georeference: Georeference
+) -> Figure:
     """Draw the maps side by side, with the samples on them."""
     grid, method = preview.grid, model.options
     left, bottom, right, top = grid.bounds
-    xy = frame.between(frame.working, grid.crs)(model.samples.xy[thinned(len(model.samples))])
+    xy = georeference.between(georeference.working, grid.crs)(
+        model.samples.xy[thinned(len(model.samples))]
+    )
     if turn := full_turn(grid.crs):
         xy[:, 0] = near_longitude(xy[:, 0], (left + right) / 2, turn)
     title = f"Estimate of {literal(field)}"

@@ -12,7 +12,7 @@ from html import escape
 from matplotlib.figure import Figure
 
 from .._version import __version__
-from ..options.choices import SCORE_NAMES
+from ..choices import SCORE_NAMES
 from ..options.spelling import flag_of
 from ..runtime.cancelling import checkpoint
 from ..workflow.summary import (

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..fitting.variogram import residuals
 from ..kriging.fitted import FittedModel
-from ..kriging.fitting import residuals
 from ..variogram.empirical import Pairs
 from ..variogram.wording import warp_text
 from .style import DATA, MODEL, literal, panels

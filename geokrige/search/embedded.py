@@ -17,13 +17,13 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..options.search import Search
+from ..solver.data import KrigingData
 from ..solver.neighbourhoods import Neighbourhoods
-from ..solver.problem import Problem
 from .balls import Balls
-from .embedded_groups import EmbeddedGroups
+from .block_means import BlockMeans, find_pools
+from .embedded_far_field import EmbeddedFarFieldTree
 from .nearest import nearest_sets
 from .patches import PATCH_SAMPLES
-from .pools import Pools, find_pools
 from .searcher import ONE_PATCH_SAMPLES
 from .trees import build_tree
 
@@ -43,7 +43,7 @@ _BALLS_AT_ONCE = 2048
 class _Variable:
     """The samples of one variable, with their areas."""
 
-    def __init__(self, problem: Problem, number: int, apart: float) -> None:
+    def __init__(self, problem: KrigingData, number: int, apart: float) -> None:
         self._apart, self._averaging = apart, problem.variable is None
         own = np.arange(len(problem.xy))
         self.indices = own if problem.variable is None else own[problem.variable == number]
@@ -51,8 +51,8 @@ class _Variable:
         self.areas = _areas_of(self.samples.xy, apart)
 
     @cached_property
-    def groups(self) -> EmbeddedGroups:
-        return EmbeddedGroups(self.samples, self._apart, self._averaging)
+    def groups(self) -> EmbeddedFarFieldTree:
+        return EmbeddedFarFieldTree(self.samples, self._apart, self._averaging)
 
 
 def _areas_of(xy: Floats, apart: float) -> Ints:
@@ -131,7 +131,7 @@ def _nearest(tree: cKDTree, centres: Floats, size: int) -> tuple[Floats, Ints]:
     return distances[:, -1].copy(), found
 
 
-def _need_groups(samples: Problem, tree: cKDTree, radii: Floats, nearest: Ints) -> Bools:
+def _need_groups(samples: KrigingData, tree: cKDTree, radii: Floats, nearest: Ints) -> Bools:
     """Say where the nearest samples do not screen the others.
 
     They may be clumped, on a line or on the shore of a gap. Or noise may hide the field's detail.
@@ -148,7 +148,7 @@ def _widened(members: Ints, width: int) -> Ints:
     return np.pad(members, ((0, 0), (0, max(width - members.shape[1], 0))), constant_values=-1)
 
 
-def _pools(problem: Problem, apart: float, search: Search) -> Pools | None:
+def _pools(problem: KrigingData, apart: float, search: Search) -> BlockMeans | None:
     """Pool close, noisy samples where the plane's search would, but never across areas."""
     one_patch = len(problem.xy) <= (search.neighbors or ONE_PATCH_SAMPLES)
     has_others = problem.variable is not None or problem.external is not None
@@ -163,7 +163,7 @@ class EmbeddedSearcher:
 
     trees = ()
 
-    def __init__(self, problem: Problem, probes: Floats, apart: float, search: Search) -> None:
+    def __init__(self, problem: KrigingData, probes: Floats, apart: float, search: Search) -> None:
         """Take a space's `probes`, so that gaps get patches of their own, and its `apart`."""
         self.search, self._apart, probed = search, apart, _areas_of(probes, apart)
         self.pools = _pools(problem, apart, search)
@@ -189,7 +189,9 @@ class EmbeddedSearcher:
         weights = weights if self._means is None else self._means.on_samples(weights)
         return weights if self.pools is None else weights[self.pools.pool_of] * self.pools.shares
 
-    def find_apart(self, xy: Floats, own: Ints, radii: Floats) -> tuple[Problem, Neighbourhoods]:
+    def find_apart(
+        self, xy: Floats, own: Ints, radii: Floats
+    ) -> tuple[KrigingData, Neighbourhoods]:
         """Return the nearest neighbours of samples beyond these radii."""
         own = own if self.pools is None else self.pools.pool_of[own]
         return replace(self.problem, local=True), self.find(xy, own, radii)

@@ -11,7 +11,7 @@ from ..arrays import Floats, Ints
 from ..arrays.ordering import BITS, bounding_box, morton_keys, sorted_order
 from ..arrays.stacks import squared_lengths
 from ..runtime.cancelling import checkpoint
-from ..solver.problem import Problem
+from ..solver.data import KrigingData
 
 # Cells have sides √2 : 1. Odd amounts keep the points of a lattice off their edges.
 _SCALES, _PADDING = np.array([0.6752372, 0.9549297]), 0.0141421356
@@ -57,7 +57,9 @@ class Hierarchy:
         array[: self.count] = at_points
         return array
 
-    def means(self, problem: Problem, share_of: Callable[[Level, Floats], Floats]) -> Problem:
+    def means(
+        self, problem: KrigingData, share_of: Callable[[Level, Floats], Floats]
+    ) -> KrigingData:
         """Return the problem with a site for every node: a weighted mean of its children.
 
         `share_of` gives the second child's weight, from the error variances found so far.

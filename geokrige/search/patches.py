@@ -15,11 +15,11 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..runtime.cancelling import checkpoint
 from ..runtime.threads import side_by_side, threaded_map
+from ..solver.data import KrigingData
 from ..solver.neighbourhoods import Neighbourhoods
-from ..solver.problem import Problem
 from ..variogram.model import is_smooth
+from .far_field import FarFieldTree
 from .gaps import Outline, hole_sizes, is_lopsided, is_thin, lie_on_lines
-from .groups import Groups
 from .pieces import MIDDLE, NARROW, WIDE, Pieces
 from .tally import Tally
 from .trees import build_tree, stack_members
@@ -75,19 +75,24 @@ class Patches:
     """Cover the plane with patches, given the samples of each variable."""
 
     def __init__(
-        self, problems: list[Problem], outline: Outline, size: int, workers: int, averaging: bool
+        self,
+        problems: list[KrigingData],
+        outline: Outline,
+        size: int,
+        workers: int,
+        averaging: bool,
     ) -> None:
         self._outline, self._size = outline, size
         self._kinds = _kinds(size, not any(map(is_smooth, problems[0].covariance.structures)))
         self._overlaps = np.array([kind.overlap for kind in self._kinds])
-        groupings = (partial(Groups, problem, averaging) for problem in problems)
+        groupings = (partial(FarFieldTree, problem, averaging) for problem in problems)
         cutting = partial(self._cut_up, problems)
-        self.groups: list[Groups] = side_by_side(cutting, *groupings, workers=workers)[1:]
+        self.groups: list[FarFieldTree] = side_by_side(cutting, *groupings, workers=workers)[1:]
         self._prepared = None
         if len(self.pieces.levels) <= _FEW_PATCHES:
             self._prepared = self._prepare(workers)
 
-    def _cut_up(self, problems: list[Problem]) -> None:
+    def _cut_up(self, problems: list[KrigingData]) -> None:
         self.trees = [
             build_tree(problem.xy, len(problem.xy) < _MANY_SAMPLES) for problem in problems
         ]

@@ -8,16 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..choices import MAX_GLOBAL_SAMPLES
 from ..errors import GeokrigeError
-from ..options.choices import MAX_GLOBAL_SAMPLES
 from ..options.search import Search
+from ..solver.data import KrigingData
 from ..solver.neighbourhoods import Neighbourhoods
-from ..solver.problem import Problem
+from .block_means import find_pools
+from .far_field import FarFieldTree
 from .gaps import Outline
-from .groups import Groups
 from .nearest import nearest_sets
 from .patches import PATCH_SAMPLES, Patches
-from .pools import find_pools
 from .trees import build_tree
 
 ONE_PATCH_SAMPLES = 300
@@ -41,7 +41,7 @@ class Searcher:
     """
 
     def __init__(
-        self, problem: Problem, outline: Outline, search: Search, workers: int, averaging: bool
+        self, problem: KrigingData, outline: Outline, search: Search, workers: int, averaging: bool
     ) -> None:
         """Take the samples in their fixed order, and whether the estimator can use means."""
         self.search, self._averaging = search, averaging
@@ -83,7 +83,9 @@ class Searcher:
             return Neighbourhoods(everything, np.array([len(xy)]), np.arange(len(xy)))
         return nearest_sets(self.trees, self.search, xy, left_out)
 
-    def find_apart(self, xy: Floats, own: Ints, radii: Floats) -> tuple[Problem, Neighbourhoods]:
+    def find_apart(
+        self, xy: Floats, own: Ints, radii: Floats
+    ) -> tuple[KrigingData, Neighbourhoods]:
         """Return neighbourhoods of samples, without them and the samples within these radii.
 
         Under the smooth and the global search, each one gets what a patch in such a gap would.
@@ -93,7 +95,7 @@ class Searcher:
         if self._patches is not None:
             groups = self._patches.groups
         else:
-            groups = [Groups(layer, self._averaging) for layer in _by_variable(self.problem)]
+            groups = [FarFieldTree(layer, self._averaging) for layer in _by_variable(self.problem)]
         problem = replace(groups[0].problem if self._averaging else self.problem, local=True)
         own = own if self.pools is None else self.pools.pool_of[own]
         members = groups[0].beyond(xy, radii, own, self._size)
@@ -112,7 +114,7 @@ class Searcher:
         return weights if self.pools is None else weights[self.pools.pool_of] * self.pools.shares
 
 
-def _by_variable(problem: Problem) -> list[Problem]:
+def _by_variable(problem: KrigingData) -> list[KrigingData]:
     if problem.variable is None:
         return [problem]
     first, alone = int(np.sum(problem.variable == 0)), replace(problem, variable=None)

@@ -11,11 +11,11 @@ from ..arrays.ordering import runs
 from ..arrays.stacks import diagonals
 from ..runtime.threads import share_with_idle
 from .bordered import BorderedSystems, suits_bordering
-from .families import Families, are_steady, find_families, taken_out
+from .data import IsotropicTargets, KrigingData
 from .linalg import ROW_GROUP
 from .neighbourhoods import Neighbourhoods
 from .precision import allows_single, has_ample_nugget
-from .problem import Problem, Targets
+from .shared_windows import SharedWindows, are_steady, find_shared_windows, taken_out
 from .system import SOLUTION_ROWS, VARIANCE, KrigingSystems, Piece
 
 # Smaller pieces suit the cache better, but threads then spend their time handing over the
@@ -79,9 +79,9 @@ def _pieces(counts: Ints, samples: int) -> tuple[list[Piece], Ints]:
 
 
 def solve(
-    problem: Problem,
+    problem: KrigingData,
     sets: Neighbourhoods,
-    targets: Targets,
+    targets: IsotropicTargets,
     ready: KrigingSystems | None = None,
     watched: Ints | None = None,
 ) -> Floats:
@@ -97,11 +97,13 @@ def solve(
     return sets.blend(by_pair, len(targets.xy))
 
 
-def _solve_quickly(problem: Problem, sets: Neighbourhoods, targets: Targets) -> Floats | None:
+def _solve_quickly(
+    problem: KrigingData, sets: Neighbourhoods, targets: IsotropicTargets
+) -> Floats | None:
     """Take any shortcut that the targets allow. Pairs that it cannot serve get a NaN variance."""
     if targets.single and len(sets.targets) and _suits_single(problem, sets):
         return _solve_pairs(problem, sets, targets, single=True)
-    if targets.in_families and (families := find_families(problem, sets, targets.xy)):
+    if targets.in_families and (families := find_shared_windows(problem, sets, targets.xy)):
         trial = _trial(problem, families.sets)
         if np.mean(are_steady(trial, diagonals(trial.precisions()[0]))) > 0.5:
             by_pair = np.full((SOLUTION_ROWS, len(sets.targets)), np.nan)
@@ -111,7 +113,7 @@ def _solve_quickly(problem: Problem, sets: Neighbourhoods, targets: Targets) -> 
     return None
 
 
-def _suits_single(problem: Problem, sets: Neighbourhoods) -> bool:
+def _suits_single(problem: KrigingData, sets: Neighbourhoods) -> bool:
     if not allows_single(problem):
         return False
     if has_ample_nugget(problem):
@@ -122,7 +124,7 @@ def _suits_single(problem: Problem, sets: Neighbourhoods) -> bool:
     return bool(np.mean(2 * trial.least_variances < usual_variances) > 0.5)
 
 
-def _trial(problem: Problem, sets: Neighbourhoods, single: bool = False) -> KrigingSystems:
+def _trial(problem: KrigingData, sets: Neighbourhoods, single: bool = False) -> KrigingSystems:
     """Factorise the sets of a few pairs, so that an ill-conditioned model is not solved twice."""
     pairs = np.linspace(0, len(sets.targets) - 1, _TRIALS).astype(int)
     members = sets.members[np.unique(np.searchsorted(sets.starts, pairs, "right") - 1)]
@@ -132,13 +134,13 @@ def _trial(problem: Problem, sets: Neighbourhoods, single: bool = False) -> Krig
 
 
 def _solve_pairs(
-    problem: Problem,
+    problem: KrigingData,
     sets: Neighbourhoods,
-    targets: Targets,
+    targets: IsotropicTargets,
     ready: KrigingSystems | None = None,
     watched: Ints | None = None,
     single: bool = False,
-    families: Families | None = None,
+    families: SharedWindows | None = None,
 ) -> Floats:
     by_pair = np.empty((SOLUTION_ROWS + (watched is not None), len(sets.targets)))
     starts = sets.starts
@@ -176,7 +178,7 @@ def _solve_pairs(
 
 
 def solve_left_out(
-    problem: Problem, sets: Neighbourhoods, samples: Ints, ready: KrigingSystems | None = None
+    problem: KrigingData, sets: Neighbourhoods, samples: Ints, ready: KrigingSystems | None = None
 ) -> Floats:
     """Predict samples from the other members of the sets that hold them."""
     by_pair = np.empty((SOLUTION_ROWS, len(sets.targets)))

@@ -9,15 +9,15 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..arrays.stacks import set_diagonals
+from .data import IsotropicTargets, KrigingData
 from .linalg import eliminate
 from .precision import polynomial_for
-from .problem import Problem, Targets
 from .system import KrigingSystems, Piece
 
 _MOST_TARGETS, _MOST_PADDING = 96, 14  # for each system
 
 
-def suits_bordering(problem: Problem, targets: Targets, counts: Ints) -> bool:
+def suits_bordering(problem: KrigingData, targets: IsotropicTargets, counts: Ints) -> bool:
     """Say whether systems with these numbers of targets are quicker this way."""
     plain = problem.variable is None and targets.edges is None
     return plain and bool(counts.max() <= min(_MOST_TARGETS, counts.mean() + _MOST_PADDING))
@@ -29,7 +29,9 @@ class BorderedSystems(KrigingSystems):
     def _whiten_samples(self) -> None:
         """Wait for the targets."""
 
-    def predict(self, targets: Targets, chosen: Ints, owners: Ints, pieces: list[Piece]) -> Floats:
+    def predict(
+        self, targets: IsotropicTargets, chosen: Ints, owners: Ints, pieces: list[Piece]
+    ) -> Floats:
         try:
             with np.errstate(over="raise", invalid="raise"):
                 return super().predict(targets, chosen, owners, pieces)
@@ -38,7 +40,7 @@ class BorderedSystems(KrigingSystems):
             return usual.predict(targets, chosen, owners, pieces)
 
     def _through_samples(
-        self, lifted: Floats, targets: Targets, chosen: Ints, pieces: list[Piece]
+        self, lifted: Floats, targets: IsotropicTargets, chosen: Ints, pieces: list[Piece]
     ) -> tuple[Floats, Floats]:
         points, sample_rows = pieces[0].by_system(lifted), self._sample_rows()
         count = points.shape[1]

@@ -10,9 +10,9 @@ from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import set_diagonals
 from .blocks import FEW_POINTS, MOST_NEAR, block_mean, missed_by_few, near_radius
 from .covariance import Sites, lift
+from .data import IsotropicTargets, KrigingData
 from .drift import Drift
 from .precision import allows_rough_distances, polynomial_at
-from .problem import Problem, Targets
 
 _FLOOR = 1e-10  # keeps single precision from subnormal numbers, which are slow
 
@@ -20,7 +20,7 @@ _FLOOR = 1e-10  # keeps single precision from subnormal numbers, which are slow
 class Equations:
     """K, F, c, f and c(0) for (systems, samples) indices, in which -1 is an empty place."""
 
-    def __init__(self, problem: Problem, members: Ints, single: bool = False) -> None:
+    def __init__(self, problem: KrigingData, members: Ints, single: bool = False) -> None:
         self.problem, self._single = problem, single
         self._dtype = np.float32 if single else np.float64
         self.members = members
@@ -143,7 +143,7 @@ class Equations:
         return np.concatenate([terms, np.zeros((*xy.shape[:2], 1))], axis=-1)
 
     def _target_covariances(
-        self, systems: slice, lifted: Floats, targets: Targets, chosen: Ints
+        self, systems: slice, lifted: Floats, targets: IsotropicTargets, chosen: Ints
     ) -> Floats:
         """Return c, (systems, targets, n), for targets that lie at `lifted` from the centres."""
         if targets.edges is None:
@@ -164,7 +164,7 @@ class Equations:
         return covariances
 
     def _target_terms(
-        self, systems: slice, lifted: Floats, targets: Targets, chosen: Ints
+        self, systems: slice, lifted: Floats, targets: IsotropicTargets, chosen: Ints
     ) -> Floats:
         """Return f, (systems, targets, p), for the same."""
         external = None if targets.external is None else targets.external[chosen]
@@ -173,12 +173,14 @@ class Equations:
             return at(lifted[..., :2])
         return block_mean(at, lifted[..., :2], targets.edges[chosen])
 
-    def right_sides(self, systems: slice, targets: Targets, chosen: Ints) -> tuple[Floats, Floats]:
+    def right_sides(
+        self, systems: slice, targets: IsotropicTargets, chosen: Ints
+    ) -> tuple[Floats, Floats]:
         """Return c and f for (systems, targets) indices."""
         where = systems, lift(targets.xy[chosen] - self.centre[systems]), targets, chosen
         return self._target_covariances(*where), self._target_terms(*where)
 
-    def _prior(self, targets: Targets, chosen: Ints, owners: Ints) -> Floats:
+    def _prior(self, targets: IsotropicTargets, chosen: Ints, owners: Ints) -> Floats:
         """Return c(0) for (target, system) pairs."""
         covariance = self.problem.covariance
         offset = (

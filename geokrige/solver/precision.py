@@ -20,7 +20,7 @@ import numpy as np
 from ..arrays import Floats
 from ..arrays.stacks import squared_lengths
 from .covariance import CLOSE_IF_ROUGH, ERROR_IF_ROUGH, Covariance
-from .problem import Problem
+from .data import KrigingData
 
 BOUND = 3e-3  # on the error of an estimate in standard errors, and on a variance's relative error
 # The limits on the two terms. The first, times the rounding error, is just within the bound.
@@ -34,13 +34,13 @@ _NODES = np.sin(np.linspace(0, np.pi / 2, 65)) ** 2  # Chebyshev's, from 0 to 1
 _DEGREES, _HIGHEST_DEGREE = 3, 6  # so many take as long as one structure
 
 
-def allows_single(problem: Problem) -> bool:
+def allows_single(problem: KrigingData) -> bool:
     """Rule out what the test above does not see: nearly dependent drift terms, and overflow."""
     plain_drift = problem.external is None and (problem.degree or 0) <= 1
     return plain_drift and 1e-20 < problem.covariance.unit < 1e20
 
 
-def has_ample_nugget(problem: Problem) -> bool:
+def has_ample_nugget(problem: KrigingData) -> bool:
     """Say whether the nugget alone keeps nearly all systems of single samples within the limits."""
     nugget, sill = problem.covariance.nuggets[0, 0], problem.covariance.at_zero
     return problem.covariance.bounded and bool(nugget > _AMPLE_NUGGET * sill)

@@ -30,14 +30,14 @@ from ..arrays.stacks import row_products, squared_lengths
 from ..errors import GeokrigeError
 from ..runtime.cancelling import checkpoint
 from .covariance import lift
+from .data import IsotropicTargets, KrigingData
 from .equations import Equations
 from .linalg import Factor, factorise, inverse_rows, multiply, orthonormalise, unwhiten, whiten
 from .precision import known_trace, least_variances, probed_trace, probes
-from .problem import Problem, Targets
 
 # The rows of a solution. MULTIPLIER is the Lagrange multipliers times the target's drift terms.
 # REDUCED and STEADIED are 1 where the drift was cut back, or the diagonal raised, to solve.
-ESTIMATE, VARIANCE, MULTIPLIER, REDUCED, STEADIED = range(5)
+ESTIMATE, VARIANCE, MULTIPLIER, REDUCED, JITTERED = range(5)
 SOLUTION_ROWS = 5
 # A sample that the others predict to within this share of its variance leaves no usable digits.
 _LEAST_PIVOT = 1e-10
@@ -64,9 +64,9 @@ class KrigingSystems(Equations):
     In `single` precision, a prediction that cannot be trusted has a variance of NaN.
     """
 
-    def __init__(self, problem: Problem, members: Ints, single: bool = False) -> None:
+    def __init__(self, problem: KrigingData, members: Ints, single: bool = False) -> None:
         super().__init__(problem, members, single)
-        self.steadied: Bools = np.zeros(len(members), dtype=bool)
+        self.jittered: Bools = np.zeros(len(members), dtype=bool)
         self._whiten_samples()
 
     def _whiten_samples(self) -> None:
@@ -102,7 +102,7 @@ class KrigingSystems(Equations):
             standardised = whitened[:, -1] / self.problem.covariance.unit**0.5
             trace = self._known_trace or probed_trace(inverse_pivots, rows[:, terms + 1 :])
             self.least_variances = least_variances(trace, self.variances, standardised)
-            self.least_variances[self.steadied] = np.inf
+            self.least_variances[self.jittered] = np.inf
 
     def _try_factorising(self, systems: slice, extra_nugget: float) -> Factor | None:
         variances = self.variances[systems]
@@ -130,12 +130,12 @@ class KrigingSystems(Equations):
                     "The kriging system cannot be solved with this variogram. Give it a `nugget` "
                     "above zero, or choose a rougher `model`."
                 )
-            self.steadied[index] = extra_nugget > 0
+            self.jittered[index] = extra_nugget > 0
             factors.append(factor)
         return Factor.joined(factors)
 
     def _through_samples(
-        self, lifted: Floats, targets: Targets, chosen: Ints, pieces: list[Piece]
+        self, lifted: Floats, targets: IsotropicTargets, chosen: Ints, pieces: list[Piece]
     ) -> tuple[Floats, Floats]:
         """Return |W c|², and Q W c with z' W' W c after it.
 
@@ -163,7 +163,9 @@ class KrigingSystems(Equations):
             del target_covariances, whitened
         return explained_variance, projected
 
-    def predict(self, targets: Targets, chosen: Ints, owners: Ints, pieces: list[Piece]) -> Floats:
+    def predict(
+        self, targets: IsotropicTargets, chosen: Ints, owners: Ints, pieces: list[Piece]
+    ) -> Floats:
         """Return a (rows, pairs) solution for pairs of a chosen target and its owning system."""
         lifted = lift(targets.xy.take(chosen, axis=0) - self.centre[:, 0].take(owners, axis=0))
         explained_variance, projected = self._through_samples(lifted, targets, chosen, pieces)
@@ -184,7 +186,12 @@ class KrigingSystems(Equations):
         return solution
 
     def _orthonormal_terms(
-        self, lifted: Floats, targets: Targets, chosen: Ints, owners: Ints, pieces: list[Piece]
+        self,
+        lifted: Floats,
+        targets: IsotropicTargets,
+        chosen: Ints,
+        owners: Ints,
+        pieces: list[Piece],
     ) -> Floats:
         """Return T f, (pairs, p)."""
         if self.problem.degree == 0 and self.problem.external is None:  # f is (1, 0, ...)
@@ -241,7 +248,7 @@ class KrigingSystems(Equations):
         dual_weights = projected[..., -1] - (drift_rows @ self.drift_coefficients)[..., 0]
         return precision, dual_weights, (drift_rows @ self.to_orthonormal).sum(axis=2)
 
-    def weights(self, systems: slice, targets: Targets, chosen: Ints) -> Floats:
+    def weights(self, systems: slice, targets: IsotropicTargets, chosen: Ints) -> Floats:
         """Return (systems, targets, samples) weights for (systems, targets) indices."""
         covariances, terms = self.right_sides(systems, targets, chosen)
         whitened, basis = whiten(covariances, self.factor[systems]), self.drift_basis[systems]
@@ -254,6 +261,6 @@ class KrigingSystems(Equations):
         solution = np.zeros((SOLUTION_ROWS, *owners.shape))
         if self.drift is not None and self.drift.reduced.any():
             solution[REDUCED] = self.drift.reduced[owners]
-        if self.steadied.any():
-            solution[STEADIED] = self.steadied[owners]
+        if self.jittered.any():
+            solution[JITTERED] = self.jittered[owners]
         return solution

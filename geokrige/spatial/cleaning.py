@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..choices import GEOMETRY_Z
 from ..errors import GeokrigeError, quoted
-from ..options.choices import GEOMETRY_Z
-from .cells.nodata import Nodata, refuse_hidden_codes
-from .cells.numbers import looks_numeric, parse_numbers, split_non_detects
+from ..tables.nodata import Nodata, refuse_hidden_codes
+from ..tables.numbers import looks_numeric, parse_numbers, split_non_detects
 from .fields import choose_field
 from .layer import Layer
 

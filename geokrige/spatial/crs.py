@@ -10,8 +10,8 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from ..arrays import Floats
+from ..choices import LOCAL
 from ..errors import GeokrigeError, OptionError, quoted
-from ..options.choices import LOCAL
 from ..runtime.cancelling import checkpoint
 
 _POINTS_AT_ONCE = 500_000

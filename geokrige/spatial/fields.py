@@ -6,11 +6,11 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from ..choices import GEOMETRY_Z
 from ..errors import GeokrigeError, listed, nearest_hint, quoted
-from ..options.choices import GEOMETRY_Z
 from ..runtime.text import other_readings
-from .axes import coordinate_names
-from .cells.numbers import looks_numeric
+from ..tables.axes import coordinate_names
+from ..tables.numbers import looks_numeric
 from .layer import Layer
 
 _IDENTIFIER = re.compile(

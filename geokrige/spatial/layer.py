@@ -11,7 +11,7 @@ from pyproj import CRS
 
 from ..arrays import Bools, Cells, Floats, Ints
 from ..errors import GeokrigeError, quoted
-from .cells.numbers import Notation, is_missing
+from ..tables.numbers import Notation, is_missing
 
 # GDAL's order: left, cell width, row skew, top, column skew, cell height.
 GeoTransform = tuple[float, float, float, float, float, float]

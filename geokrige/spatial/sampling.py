@@ -7,7 +7,7 @@ from pyproj import CRS
 
 from ..arrays import Floats
 from ..runtime.cancelling import checkpoint
-from .cells.nodata import Nodata
+from ..tables.nodata import Nodata
 from .crs import Reprojection, full_turn, near_longitude
 from .layer import Raster
 from .voids import Voids

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import GeokrigeError, quoted
-from .cells.nodata import Nodata, hidden_code, is_code
+from ..tables.nodata import Nodata, hidden_code, is_code
 from .layer import Raster
 
 # Cells change gradually, so a smaller gap gives a long code away than it would among samples.

@@ -19,7 +19,7 @@ _STEP = 10.0  # metres
 
 
 @dataclass(frozen=True)
-class WorkingCrs:
+class CrsChoice:
     """A CRS in metres, or None for plain coordinates; and why it was chosen."""
 
     crs: CRS | None
@@ -73,10 +73,10 @@ def scale_error(crs: CRS, steps: Floats) -> float:
     return float(np.abs(np.linalg.svd(jacobian, compute_uv=False) - 1).max())
 
 
-def choose_working_crs(xy: Floats, crs: CRS | None) -> WorkingCrs:
+def choose_working_crs(xy: Floats, crs: CRS | None) -> CrsChoice:
     """Keep the layer's CRS if it is good enough, else the UTM zone, else a centred projection."""
     if crs is None:
-        return WorkingCrs(None, 0.0, "as asked")
+        return CrsChoice(None, 0.0, "as asked")
     places = footprint(xy, crs)
     if not np.isfinite(places).all():
         raise GeokrigeError(
@@ -91,7 +91,7 @@ def choose_working_crs(xy: Floats, crs: CRS | None) -> WorkingCrs:
     elif any(axis.direction == "west" for axis in crs.axis_info):
         why_not = "is not north-up"
     elif (error := scale_error(crs, steps)) <= ACCEPTED_ERROR:
-        return WorkingCrs(crs, error, "the layer's own")
+        return CrsChoice(crs, error, "the layer's own")
     else:
         why_not = f"distorts distances here by {error:.1%}" if error < np.inf else "is mirrored"
     reason = f"since {label(crs)} {why_not}"
@@ -102,8 +102,8 @@ def choose_working_crs(xy: Floats, crs: CRS | None) -> WorkingCrs:
             (32601 if south + north >= 0 else 32701) + int(longitude + 180) // 6 % 60
         )
         if (error := scale_error(zone, steps)) <= ACCEPTED_ERROR:
-            return WorkingCrs(zone, error, reason)
-    rivals = [WorkingCrs(c, scale_error(c, steps), reason) for c in _centred(places, longitude)]
+            return CrsChoice(zone, error, reason)
+    rivals = [CrsChoice(c, scale_error(c, steps), reason) for c in _centred(places, longitude)]
     return min(rivals, key=lambda rival: rival.scale_error)
 
 

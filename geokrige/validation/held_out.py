@@ -12,14 +12,14 @@ from scipy import special
 from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import bounding_box
 from ..errors import GeokrigeError
+from ..fitting.censoring.rules import is_non_detect
 from ..kriging.adaptive.warped import Warped
 from ..kriging.building import build_model
-from ..kriging.censored.rules import is_non_detect
 from ..kriging.fitted import WITHIN, FittedModel
-from ..kriging.places import Places
 from ..kriging.prediction import Prediction, joined, normal_of
-from ..kriging.samples import Samples, merge_coincident
 from ..kriging.transforms import Indicator
+from ..model.samples import Samples, merge_coincident
+from ..model.targets import Targets
 from ..solver.system import VARIANCE
 
 _BLOCKS_PER_FOLD = 5
@@ -82,7 +82,7 @@ def leave_one_out(
 def _solve_observations(model: FittedModel, samples: Samples) -> Floats:
     """Solve at samples, with the variance of a measurement and not of the true value."""
     drift = None if model.samples.drift is None else samples.drift
-    solution = model.solve_anywhere(Places(samples.xy, drift, measured=True))
+    solution = model.solve_anywhere(Targets(samples.xy, drift, measured=True))
     solution[VARIANCE] += solution[WITHIN]
     solution[WITHIN] = 0.0
     if samples.noise is not None and model.samples.noise is not None:

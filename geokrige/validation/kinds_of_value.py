@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import listed
-from ..kriging.samples import Samples
+from ..model.samples import Samples
 from ..search.trees import build_tree
 
 _PERIODS = {2 * math.pi: "6.283185307", 180.0: "180", 360.0: "360"}

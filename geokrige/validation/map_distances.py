@@ -15,7 +15,7 @@ from ..arrays import Floats
 from ..arrays.ordering import extent_of
 from ..kriging.fitted import FittedModel
 from ..kriging.interpolator import KrigingInterpolator
-from ..kriging.places import Places
+from ..model.targets import Targets
 from ..search.trees import build_tree
 from .held_out import HeldOut, leave_one_out
 
@@ -36,7 +36,7 @@ class Distant:
 def at_distances_of(cells: Floats, model: FittedModel) -> Distant | None:
     """Predict samples as if they were these cells; None if leave-one-out does that already."""
     samples, interpolator = model.samples, model.interpolator
-    places = Places(cells).within(samples.space)
+    places = Targets(cells).within(samples.space)
     places = places.subset(np.flatnonzero(np.isfinite(places.coordinates[:, 0])))
     cells = places.xy
     if min(len(samples), len(cells)) < _FEWEST:
@@ -47,7 +47,7 @@ def at_distances_of(cells: Floats, model: FittedModel) -> Distant | None:
         tree, framed = build_tree(samples.embedded().xy), places.coordinates
     distances, nearest = tree.query(framed)
     kept = distances <= (model.options.radius or np.inf)
-    kept &= ~np.isin(nearest, model.restrained)
+    kept &= ~np.isin(nearest, model.downweighted)
     cells, distances, nearest = places.coordinates[kept], distances[kept], nearest[kept]
     neighbours = tree.query(tree.data[:: 1 + tree.n // (4 * CELLS)], [2])[0]
     if samples.space is not None:  # a sample may be alone in its area

@@ -6,7 +6,7 @@ from ..arrays import Floats
 from ..arrays.headings import common_heading
 from ..arrays.ordering import sorted_order
 from ..kriging.fitted import FittedModel
-from ..kriging.samples import Samples
+from ..model.samples import Samples
 from ..search.trees import build_tree
 
 _EXTREME_RATIO = 0.25

@@ -10,10 +10,10 @@ from scipy import special
 from ..arrays import Ints
 from ..arrays.ordering import extent_of
 from ..errors import counted, listed
+from ..fitting.outliers.restraining import are_decisive
 from ..kriging.fitted import FittedModel
-from ..kriging.spikes.restraining import are_decisive
 from ..kriging.transforms import Indicator
-from ..kriging.trend import Trend
+from ..model.trend import Trend
 from ..options.variogram import PARAMETERS
 from .held_out import HeldOut
 from .scores import Scores, z_scores
@@ -64,7 +64,7 @@ def check_values(model: FittedModel) -> list[str]:
     found = check_count(model)
     if len(samples) < 10 or isinstance(model.transform, Indicator) or not method.is_kriging:
         return found
-    some = model.kriged.without(model.restrained)
+    some = model.kriged.without(model.downweighted)
     some = some.subset(np.arange(0, len(some), 1 + len(some) // 100_000))
     centred = some.values - some.values.mean()
     if not centred.any():

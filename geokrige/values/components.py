@@ -12,12 +12,12 @@ import numpy as np
 from ..arrays import Floats
 from ..kriging.building import build_model
 from ..kriging.fitted import FittedModel, Progress
-from ..kriging.places import Places
-from ..kriging.samples import Samples, merge_coincident
 from ..kriging.suspect_estimates import SuspectEstimates
+from ..model.samples import Samples, merge_coincident
+from ..model.targets import Targets
 from ..options import ModelOptions
 from ..runtime.feedback import Log
-from ..solver.system import ESTIMATE, REDUCED, STEADIED, VARIANCE
+from ..solver.system import ESTIMATE, JITTERED, REDUCED, VARIANCE
 from ..validation.held_out import HeldOut
 from ..validation.scores import Scores
 from ..workflow.bands import Legend, count_outcomes
@@ -86,10 +86,10 @@ class Components:
             log.warn(*self.models[-1].warnings)
             log.progress(len(self.models) / len(parts))
 
-    def at(self, places: Places) -> tuple[Floats, Counter[str]]:
+    def at(self, places: Targets) -> tuple[Floats, Counter[str]]:
         return self._joined((model.solve(places) for model in self.models), places)
 
-    def anywhere(self, places: Places, progress: Progress) -> tuple[Floats, Counter[str]]:
+    def anywhere(self, places: Targets, progress: Progress) -> tuple[Floats, Counter[str]]:
         def solved(index: int) -> Floats:
             def report(done: float) -> None:
                 if progress:
@@ -99,13 +99,13 @@ class Components:
 
         return self._joined(map(solved, range(len(self.models))), places)
 
-    def _joined(self, solutions: Iterable[Floats], places: Places) -> tuple[Floats, Counter[str]]:
-        rows = [solution[[ESTIMATE, VARIANCE, REDUCED, STEADIED]] for solution in solutions]
-        estimate, variance, reduced, steadied = np.swapaxes(rows, 0, 1)
+    def _joined(self, solutions: Iterable[Floats], places: Targets) -> tuple[Floats, Counter[str]]:
+        rows = [solution[[ESTIMATE, VARIANCE, REDUCED, JITTERED]] for solution in solutions]
+        estimate, variance, reduced, jittered = np.swapaxes(rows, 0, 1)
         bands = self.coding.join(estimate, variance)
         counts = count_outcomes(bands[0], places)
         counts["reduced"] = int((reduced > 0).any(axis=0).sum())
-        counts["steadied"] = int((steadied > 0).any(axis=0).sum())
+        counts["jittered"] = int((jittered > 0).any(axis=0).sum())
         return bands, counts
 
     def warnings(self, counts: Counter[str], noun: str) -> list[str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from ..arrays import Floats
 from ..kriging.fitted import FittedModel
-from ..kriging.samples import Samples
+from ..model.samples import Samples
 from ..options import JobOptions, ModelOptions, ValidateOptions
 from ..options.estimates import Bands
 from ..options.jobs import MapOptions, TargetOptions

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
+from ..checks import check_choice, check_number
+from ..choices import MAX_STRUCTURES
 from ..errors import OptionError
-from ..options.choices import MAX_STRUCTURES
-from ..options.limits import check_choice, check_number
 from ..options.variogram import check_parameters, model_name
 from . import modelfile
 from .families import FAMILIES

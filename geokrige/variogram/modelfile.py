@@ -8,8 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ..choices import MAX_MODEL_BYTES, MAX_MODEL_DEPTH
 from ..errors import GeokrigeError, nearest_hint, quoted
-from ..options.choices import MAX_MODEL_BYTES, MAX_MODEL_DEPTH
 from ..runtime.files import check_outputs, quoted_path, require_file, write_text
 from ..runtime.text import decode
 

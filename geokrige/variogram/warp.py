@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
+from ..checks import check_number
 from ..errors import OptionError
-from ..options.limits import check_number
 
 
 @dataclass(frozen=True)

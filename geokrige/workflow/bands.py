@@ -11,9 +11,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..kriging.fitted import FittedModel, Progress
-from ..kriging.places import Places
 from ..kriging.prediction import Prediction
 from ..kriging.suspect_estimates import SuspectEstimates
+from ..model.targets import Targets
 from ..options.estimates import Bands, Estimate
 
 
@@ -32,20 +32,20 @@ class BandSource(Protocol):
     threads: int
     legend: Legend
 
-    def at(self, places: Places) -> tuple[Floats, Counter[str]]:
+    def at(self, places: Targets) -> tuple[Floats, Counter[str]]:
         """Return (bands, targets) values for one tile, and counts for `reported_counts`.
 
         A target has a value in every band or in none.
         """
 
-    def anywhere(self, places: Places, progress: Progress) -> tuple[Floats, Counter[str]]:
+    def anywhere(self, places: Targets, progress: Progress) -> tuple[Floats, Counter[str]]:
         """Do the same for any number of targets in any order."""
 
     def warnings(self, counts: Counter[str], noun: str) -> list[str]:
         """Word what the counts show; `noun` is "cell" or "target"."""
 
 
-def count_outcomes(estimate: Floats, places: Places) -> Counter[str]:
+def count_outcomes(estimate: Floats, places: Targets) -> Counter[str]:
     """Count the targets that have an estimate, and those that lack a covariate."""
     counts = Counter(estimated=int(np.count_nonzero(~np.isnan(estimate))))
     if places.drift is not None:
@@ -82,18 +82,18 @@ class BandMaker:
         self.model, self.bands, self.suspects = model, bands.only(Bands), SuspectEstimates(model)
         self.names, self.threads, self.legend = bands.band_names, model.options.threads, Legend()
 
-    def at(self, places: Places) -> tuple[Floats, Counter[str]]:
+    def at(self, places: Targets) -> tuple[Floats, Counter[str]]:
         places = places.within(self.model.samples.space)
         return self(self.model.solve(places), places)
 
-    def anywhere(self, places: Places, progress: Progress) -> tuple[Floats, Counter[str]]:
+    def anywhere(self, places: Targets, progress: Progress) -> tuple[Floats, Counter[str]]:
         places = places.within(self.model.samples.space)
         return self(self.model.solve_anywhere(places, progress), places)
 
     def warnings(self, counts: Counter[str], noun: str) -> list[str]:
         return self.suspects.describe(counts, noun)
 
-    def __call__(self, solution: Floats, places: Places) -> tuple[Floats, Counter[str]]:
+    def __call__(self, solution: Floats, places: Targets) -> tuple[Floats, Counter[str]]:
         """Return (bands, targets) values, and counts of what is worth reporting."""
         prediction, wanted = self.model.prediction(solution), self.bands
         estimate, clipped = reported_estimate(prediction, wanted)

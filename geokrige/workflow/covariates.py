@@ -12,17 +12,17 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..errors import GeokrigeError, counted, quoted
-from ..kriging.places import Places
-from ..kriging.samples import Samples
+from ..model.samples import Samples
+from ..model.targets import Targets
 from ..options import JobOptions
 from ..options.kinds import several
 from ..runtime.feedback import Log
-from ..spatial.cells.nodata import Nodata
 from ..spatial.cleaning import covariate
 from ..spatial.fields import choose_field
 from ..spatial.layer import Layer, Raster
 from ..spatial.sampling import RasterSampler
-from .frame import Frame
+from ..tables.nodata import Nodata
+from .georeference import Georeference
 
 _NO_CODES = Nodata()
 _ALIKE = 0.5  # the largest misfit between a field and a raster that measure one thing
@@ -60,7 +60,7 @@ class DriftRasters:
         self,
         rasters: Sequence[Raster],
         nodata: Nodata,
-        frame: Frame,
+        georeference: Georeference,
         log: Log,
         fields: DriftFields | None = None,
     ) -> None:
@@ -68,11 +68,11 @@ class DriftRasters:
         self.names = [raster.name for raster in rasters]
         self._samplers = []
         for raster in rasters:
-            crs = frame.crs_of(raster.name, raster.crs, log)
-            move = frame.between(frame.working, crs)
+            crs = georeference.crs_of(raster.name, raster.crs, log)
+            move = georeference.between(georeference.working, crs)
             self._samplers.append(RasterSampler(raster, crs, move, nodata))
 
-    def at(self, places: Places) -> Floats | None:
+    def at(self, places: Targets) -> Floats | None:
         """Read the covariates at points, or their means over blocks."""
         if not self._samplers:
             return None
@@ -81,7 +81,7 @@ class DriftRasters:
 
     def added_to(self, samples: Samples, log: Log) -> Samples:
         """Return the samples that have every covariate. Their `drift` holds the fields' so far."""
-        drift = self.at(Places(samples.xy))
+        drift = self.at(Targets(samples.xy))
         for name, column in zip(self.names, () if drift is None else drift.T):
             if np.isnan(column).all():
                 raise GeokrigeError(

@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..distance.space import Space
-from ..distance.sphere import Sphere
-from ..distance.walls import Obstacles
 from ..errors import GeokrigeError, counted, quoted
-from ..kriging.fitting import given_variogram
-from ..kriging.samples import Samples
+from ..fitting.variogram import given_variogram
+from ..metrics.metric import Metric
+from ..metrics.sphere import Sphere
+from ..metrics.walls import Obstacles
+from ..model.samples import Samples
 from ..options.distance import Distances
 from ..runtime.feedback import Log
 from ..spatial.crs import label, lonlat
 from ..spatial.layer import Polygons
 from ..spatial.mask import Rings, moved
-from .frame import Frame, SphereRule
+from .georeference import Georeference, SphereRule
 
 CUT_OFF = "a place that no path reaches"  # why a sample is dropped
 _MOST_LEAKING = 0.1
@@ -47,23 +47,25 @@ def sphere_rule(options: Distances) -> SphereRule:
     return SphereRule(if_distorted=options.is_kriging and options.is_automatic)
 
 
-def choose_space(samples: Samples, shapes: Shapes, frame: Frame, log: Log) -> Space | None:
+def choose_space(
+    samples: Samples, shapes: Shapes, georeference: Georeference, log: Log
+) -> Metric | None:
     """Return the space of these samples, or None for the plane."""
-    if frame.on_sphere:
-        return Sphere(frame.between(frame.working, lonlat()), samples.xy)
+    if georeference.on_sphere:
+        return Sphere(georeference.between(georeference.working, lonlat()), samples.xy)
     if shapes.barriers is None and shapes.water is None:
         return None
-    from ..distance.barriers import Barriers  # SciPy's graphs are slow to import
+    from ..metrics.barriers import Barriers  # SciPy's graphs are slow to import
 
     log.stage("Finding paths around the barriers")
     obstacles, names = Obstacles(), []
     if (given := shapes.barriers) is not None:
-        parts = _in_metres(given, "barriers", frame, log)
+        parts = _in_metres(given, "barriers", georeference, log)
         lines = [part[0] for part in parts[len(given.parts) :]]
         obstacles = Obstacles(lines, parts[: len(given.parts)])
         names.append(f"around {quoted(given.name)}")
     if shapes.water is not None:
-        obstacles = replace(obstacles, water=_in_metres(shapes.water, "mask", frame, log))
+        obstacles = replace(obstacles, water=_in_metres(shapes.water, "mask", georeference, log))
         names.append(f"inside {quoted(shapes.water.name)}")
     space = Barriers(obstacles, samples.xy)
     ashore = samples.xy[~space.is_open(samples.xy)]
@@ -95,29 +97,29 @@ def _metres(length: float) -> str:
     return f"{length:,.0f} m" if length >= 100 else f"{length:.2g} m"
 
 
-def _in_metres(given: Polygons, option: str, frame: Frame, log: Log) -> Rings:
+def _in_metres(given: Polygons, option: str, georeference: Georeference, log: Log) -> Rings:
     """Return the polygons in the working CRS, and then each line as if it were one."""
     parts = given.parts + [[line] for line in given.lines]
     if not parts:
         raise GeokrigeError(f"The `{option}` {quoted(given.name)} is empty: it has no shape.")
     if given.repaired and option == "barriers":  # the grid says so of the mask
         log.warn(f"{counted(given.repaired, 'invalid polygon')} in `barriers` had to be repaired.")
-    crs = frame.crs_of(given.name, given.crs, log)
-    if crs != frame.working:
-        parts = moved(parts, frame.between(crs, frame.working))
+    crs = georeference.crs_of(given.name, given.crs, log)
+    if crs != georeference.working:
+        parts = moved(parts, georeference.between(crs, georeference.working))
     if not all(np.isfinite(ring).all() for part in parts for ring in part):
         raise GeokrigeError(
-            f"The `{option}` cannot be placed in {label(frame.working)}. Check both CRSs, and clip "
-            "anything worldwide to the study area."
+            f"The `{option}` cannot be placed in {label(georeference.working)}. Check both CRSs, "
+            "and clip anything worldwide to the study area."
         )
     return parts
 
 
-def _reached(space: Space, xy: Floats) -> Bools:
+def _reached(space: Metric, xy: Floats) -> Bools:
     return np.asarray(np.isfinite(space.embed(xy, measured=True)[:, 0]))
 
 
-def in_space(samples: Samples, space: Space | None, log: Log) -> Samples:
+def in_space(samples: Samples, space: Metric | None, log: Log) -> Samples:
     """Give samples their space, and leave out those that no path reaches."""
     if space is None:
         return samples

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..fitting.outliers.handling import warn_of_spikes
 from ..kriging.adaptive.choosing import describe_distribution
 from ..kriging.adaptive.warped import Warped
 from ..kriging.building import build_model
 from ..kriging.distances import distance_of
 from ..kriging.fitted import FittedModel
-from ..kriging.spikes.handling import warn_of_spikes
 from ..options import ModelOptions
 from ..options.estimates import Estimate
 from ..runtime.feedback import Log
@@ -32,8 +32,8 @@ def fit_model(clean: CleanSamples, options: ModelOptions, log: Log) -> FittedMod
     # A model may be sent to other machines, so it must not hold the job's inputs.
     model = build_model(clean.samples, options.only(ModelOptions), clean.secondary, limits=limits)
     log.warn(*model.warnings, *warning_signs.check_values(model))
-    if len(model.restrained) == 0:
-        log.warn(*warn_of_spikes(model.samples, model.spikes, restrained=False))
+    if len(model.downweighted) == 0:
+        log.warn(*warn_of_spikes(model.samples, model.spikes, downweighted=False))
     log.warn(*warning_signs.check_structure(model), *check_passes(model))
     return model
 
@@ -70,9 +70,9 @@ def summarise(clean: CleanSamples, model: FittedModel) -> Summary:
         samples=len(clean.samples),
         dropped=clean.dropped,
         merged=clean.merged,
-        crs=label(clean.frame.for_maps or clean.frame.working),
+        crs=label(clean.georeference.for_maps or clean.georeference.working),
         distance=distance_of(clean.samples) or "flat",
-        scale_error=clean.frame.scale_error,
+        scale_error=clean.georeference.scale_error,
         method=describe_method(model),
         search=model.options.search_text,
         transform=transform,

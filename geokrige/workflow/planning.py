@@ -11,10 +11,10 @@ from pyproj import CRS
 
 from ..arrays import Floats
 from ..arrays.ordering import bounding_box
+from ..checks import refuse
 from ..errors import GeokrigeError, counted, quoted
 from ..options.grid import GridRequest
 from ..options.kinds import Extent
-from ..options.limits import refuse
 from ..runtime.feedback import Log
 from ..spatial import mask as masks
 from ..spatial import poles
@@ -38,7 +38,7 @@ from ..spatial.grid import (
     round_size,
 )
 from ..spatial.layer import Polygons, Raster
-from .frame import Frame
+from .georeference import Georeference
 from .preparing import CleanSamples, check_overlap
 
 _LONGEST_SIDE = 2**31 - 1  # GDAL's limit
@@ -84,25 +84,29 @@ def _bounds_of(xy: Floats, what: str, crs: CRS | None) -> Bounds:
     return left, bottom, right, top
 
 
-def _output_crs(frame: Frame, request: GridRequest, like: Raster | None, log: Log) -> CRS | None:
+def _output_crs(
+    georeference: Georeference, request: GridRequest, like: Raster | None, log: Log
+) -> CRS | None:
     if like is not None:
-        return frame.crs_of(like.name, like.crs, log)
-    if request.dst_crs is None or (frame.working is None and is_local(request.dst_crs)):
-        return frame.for_maps or frame.working
+        return georeference.crs_of(like.name, like.crs, log)
+    if request.dst_crs is None or (georeference.working is None and is_local(request.dst_crs)):
+        return georeference.for_maps or georeference.working
     why = "the samples have no georeference"
-    refuse(frame.working is None, "`dst_crs`", "`src_crs` local", why)
+    refuse(georeference.working is None, "`dst_crs`", "`src_crs` local", why)
     return parse_crs(request.dst_crs, "dst_crs")
 
 
-def _extent(frame: Frame, xy: Floats, source: CRS | None, crs: CRS | None, what: str) -> Bounds:
+def _extent(
+    georeference: Georeference, xy: Floats, source: CRS | None, crs: CRS | None, what: str
+) -> Bounds:
     """Return the bounds of points in another CRS, with any pole that they surround."""
-    moved, turn = frame.between(source, crs)(xy), full_turn(crs)
+    moved, turn = georeference.between(source, crs)(xy), full_turn(crs)
     if turn is None or not np.isfinite(moved).all():
         return _bounds_of(moved, what, crs)
     longitudes = near_longitude(moved[:, 0], middle_longitude(moved[:, 0], turn), turn)
     bounds = _bounds_of(np.column_stack([longitudes, moved[:, 1]]), what, crs)
     ends = np.array([[0, -turn / 4], [0, turn / 4]])
-    for latitude, place in zip(ends[:, 1].tolist(), frame.between(crs, source)(ends)):
+    for latitude, place in zip(ends[:, 1].tolist(), georeference.between(crs, source)(ends)):
         if not full_turn(source) and poles.surround(xy, place):
             bounds = poles.with_pole(bounds, latitude, turn)
     return bounds
@@ -120,12 +124,12 @@ def _mask_rings(
             log.warn(
                 f"{counted(given.repaired, 'invalid polygon')} in the `mask` had to be repaired."
             )
-        rings, source = given.parts, clean.frame.crs_of(given.name, given.crs, log)
+        rings, source = given.parts, clean.georeference.crs_of(given.name, given.crs, log)
     else:
-        rings, source = masks.hull(clean.samples.xy), clean.frame.working
+        rings, source = masks.hull(clean.samples.xy), clean.georeference.working
     turn = full_turn(crs)
     if source != crs or turn:
-        rings = masks.moved(rings, clean.frame.between(source, crs))
+        rings = masks.moved(rings, clean.georeference.between(source, crs))
     bounds = _bounds_of(np.concatenate([r for p in rings for r in p]), "The `mask`", crs)
     if turn:
         rings, middle = poles.laid_flat(rings, turn, middle)
@@ -152,21 +156,21 @@ def plan_grid(
 
     Everything that can be refused is refused here, before anything is fitted.
     """
-    frame, samples = clean.frame, clean.samples
-    crs = _output_crs(frame, request, like, log)
-    frame.check_datum(crs, log)
+    georeference, samples = clean.georeference, clean.samples
+    crs = _output_crs(georeference, request, like, log)
+    georeference.check_datum(crs, log)
     grid = None if like is None else grid_like(like, crs)
     bounds = None if grid is None else grid.bounds
     if request.bounds is not None:
         outline = _lattice(request.bounds)
         own = stored_crs(request.bounds.crs) if isinstance(request.bounds, Extent) else None
         if own is not None and own != crs:
-            frame.check_datum(own, log)
-            bounds = _extent(frame, outline, own, crs, "The `bounds`")
+            georeference.check_datum(own, log)
+            bounds = _extent(georeference, outline, own, crs, "The `bounds`")
         else:
             bounds = _bounds_of(outline, "The `bounds`", crs)
     middle = None if bounds is None else (bounds[0] + bounds[2]) / 2
-    to_working, rings = frame.between(crs, frame.working), None
+    to_working, rings = georeference.between(crs, georeference.working), None
     if bounds is not None:
         what = "the template in `like`" if grid else f"the area in `bounds`, read in {label(crs)},"
         check_overlap(samples, what, to_working(_lattice(bounds)), log)
@@ -175,7 +179,7 @@ def plan_grid(
         check_overlap(samples, "the `mask`", to_working(_lattice(mask_bounds)), log)
         bounds = bounds or mask_bounds
     if bounds is None:
-        bounds = _extent(frame, samples.xy, frame.working, crs, "The samples")
+        bounds = _extent(georeference, samples.xy, georeference.working, crs, "The samples")
         if len(samples) == 1:
             raise GeokrigeError(
                 "There is 1 sample, which covers no area. A map needs at least 5 at different "

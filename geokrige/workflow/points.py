@@ -10,8 +10,8 @@ from pyproj import CRS
 
 from ..arrays import Floats
 from ..errors import GeokrigeError, quoted
-from ..kriging.places import Places
-from ..kriging.samples import Samples
+from ..model.samples import Samples
+from ..model.targets import Targets
 from ..runtime.feedback import Log
 from ..spatial.cleaning import located
 from ..spatial.crs import full_turn
@@ -19,7 +19,7 @@ from ..spatial.layer import Layer
 from ..spatial.locations import check_degrees
 from .bands import BandSource, reported_counts
 from .covariates import DriftRasters
-from .frame import Frame
+from .georeference import Georeference
 from .preparing import CleanSamples, check_overlap
 
 
@@ -47,18 +47,18 @@ def locate_targets(layer: Layer, crs: CRS | None, clean: CleanSamples, log: Log)
         raise GeokrigeError(f"{quoted(layer.name)} is empty or has no row with a location.")
     if turn := full_turn(crs):
         check_degrees(layer.name, layer.xy[known], crs, turn, lambda i: layer.name_row(known[i]))
-    xy = clean.frame.between(crs, clean.frame.working)(layer.xy)
+    xy = clean.georeference.between(crs, clean.georeference.working)(layer.xy)
     check_overlap(clean.samples, quoted(layer.name), xy, log, fatal=False)
     return xy
 
 
 def target_places(
     layer: Layer, xy: Floats, block: float | None, drift: DriftRasters, log: Log
-) -> Places:
+) -> Targets:
     """Return the targets that have a location, with the drift of their fields and of rasters."""
     known = located(xy)
     edges = None if block is None else block * np.eye(2)[None]
-    places = Places(xy if known.all() else xy[known], edges=edges)
+    places = Targets(xy if known.all() else xy[known], edges=edges)
     parts = [
         part for part in (drift.fields.read(layer, known), drift.at(places)) if part is not None
     ]
@@ -67,7 +67,7 @@ def target_places(
 
 
 def predict_rows(
-    xy: Floats, places: Places, bands: BandSource, log: Log
+    xy: Floats, places: Targets, bands: BandSource, log: Log
 ) -> tuple[dict[str, Floats], dict[str, int]]:
     """Return new columns for the targets, with NaN where there is no estimate, and the counts."""
     known, names = located(xy), bands.names
@@ -100,9 +100,11 @@ def renamed_fields(
     return names
 
 
-def sample_table(samples: Samples, frame: Frame, columns: dict[str, Floats]) -> PointTable:
+def sample_table(
+    samples: Samples, georeference: Georeference, columns: dict[str, Floats]
+) -> PointTable:
     """Put columns beside samples, in the input's order and CRS."""
     order = np.argsort(samples.rows, kind="stable")
-    xy = frame.between(frame.working, frame.source)(samples.xy[order])
+    xy = georeference.between(georeference.working, georeference.source)(samples.xy[order])
     ordered = {name: column[order] for name, column in ({"row": samples.rows} | columns).items()}
-    return PointTable(xy, frame.source, ordered)
+    return PointTable(xy, georeference.source, ordered)

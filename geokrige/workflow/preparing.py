@@ -13,20 +13,19 @@ from pyproj import CRS
 from ..arrays import Floats
 from ..arrays.ordering import bounding_box
 from ..errors import GeokrigeError, counted, quoted
-from ..kriging.censored.rules import (
+from ..fitting.censoring.rules import (
     describe_non_detects,
     is_non_detect,
     rule_for,
     treated,
     with_limits,
 )
-from ..kriging.samples import Samples, merge_coincident
-from ..kriging.spikes.handling import Dropped, drop_spikes
+from ..fitting.outliers.handling import Dropped, drop_spikes
+from ..model.samples import Samples, merge_coincident
 from ..options import JobOptions
 from ..options.values import kind_of
 from ..runtime.feedback import Log
 from ..search.searcher import check_size
-from ..spatial.cells.nodata import Nodata
 from ..spatial.cleaning import Measurements, located, measurements
 from ..spatial.crs import label
 from ..spatial.datums import Operation
@@ -34,9 +33,10 @@ from ..spatial.labels.classes import Classes
 from ..spatial.labels.groups import series_column
 from ..spatial.layer import Layer, Raster
 from ..spatial.locations import check_locations, missing_crs
+from ..tables.nodata import Nodata
 from .covariates import DriftFields, DriftRasters
 from .distances import CUT_OFF, NO_SHAPES, Shapes, choose_space, in_space
-from .frame import NEVER, Frame, SphereRule, choose_frame, samples_crs
+from .georeference import NEVER, Georeference, SphereRule, choose_georeference, samples_crs
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Sources:
     shapes: Shapes = NO_SHAPES
     sphere: SphereRule = NEVER
     # For a map of a series, what was found from all its rows.
-    frame: Frame | None = None
+    georeference: Georeference | None = None
     classes: Classes | None = None
 
 
@@ -60,7 +60,7 @@ class CleanSamples:
 
     samples: Samples
     secondary: Samples | None
-    frame: Frame
+    georeference: Georeference
     drift: DriftRasters
     input: str
     field: str
@@ -85,19 +85,21 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
         found = _measure(layer, field, options.error_field, "field", options, log)
     crs = samples_crs(layer, found.xy, options.src_crs, log)
     _check_places(layer, found, crs, stated, log)
-    frame = sources.frame or choose_frame(
+    georeference = sources.georeference or choose_georeference(
         found.xy, crs, stated, sources.transformations, log, sources.sphere
     )
     fields = DriftFields.of(options, layer, found.field)
-    drift = DriftRasters(sources.drift, Nodata.parse(options.drift_nodata), frame, log, fields)
-    placed = _with_drift(_in_metres(layer, found, crs, frame), layer, found, drift, log)
+    drift = DriftRasters(
+        sources.drift, Nodata.parse(options.drift_nodata), georeference, log, fields
+    )
+    placed = _with_drift(_in_metres(layer, found, crs, georeference), layer, found, drift, log)
     if placed.limits is not None and not kind.is_quantity:
         named = placed.name(np.flatnonzero(is_non_detect(placed)))
         raise GeokrigeError(
             f"Directions cannot lie below a limit: {named}. Correct them in the data, or name "
             "them in `src_nodata` to leave them out."
         )
-    reached = in_space(placed, choose_space(placed, sources.shapes, frame, log), log)
+    reached = in_space(placed, choose_space(placed, sources.shapes, georeference, log), log)
     usable = treated(reached, rule_for(options))
     log.note(*describe_non_detects(reached, rule_for(options)))
     merged, spikes = drop_spikes(merge_coincident(usable, options.duplicates), options)
@@ -108,8 +110,8 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
         log.note(f"The rows hold {len(layer.xy):,} points; each is a sample.")
     secondary = None
     if (other := sources.secondary) is not None:
-        other_crs = crs if other is layer else frame.layer_crs(other, log)
-        secondary = _secondary(other, other_crs, frame, samples, options, log)
+        other_crs = crs if other is layer else georeference.layer_crs(other, log)
+        secondary = _secondary(other, other_crs, georeference, samples, options, log)
     check_size(options, len(samples) + len(secondary or ()))
     dropped = Counter({"no match for the filter": layer.filtered}) + _dropped(found, placed)
     dropped += Counter({"a non-detect": len(reached) - len(usable), "a spike": len(spikes.samples)})
@@ -117,7 +119,7 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
     return CleanSamples(
         samples,
         secondary,
-        frame,
+        georeference,
         drift,
         input=layer.name,
         field=found.field,
@@ -132,11 +134,13 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
 
 def prepare_test_set(layer: Layer, clean: CleanSamples, options: JobOptions, log: Log) -> Samples:
     """Read independent samples of the same field."""
-    field, frame = options.field or clean.field, clean.frame
+    field, georeference = options.field or clean.field, clean.georeference
     if clean.classes is not None:
         layer = clean.classes.encoded(layer, Nodata.parse(options.src_nodata))
     found = _measure(layer, field, options.error_field, "field", options, log)
-    placed = _beside(clean.samples, layer, found, frame.layer_crs(layer, log), frame, log)
+    placed = _beside(
+        clean.samples, layer, found, georeference.layer_crs(layer, log), georeference, log
+    )
     usable = _with_drift(placed, layer, found, clean.drift, log)
     for reason, count in _dropped(found, usable).items():
         log.note(f"{counted(count, 'test row')} dropped with {reason}.")
@@ -214,32 +218,44 @@ def _check_places(
     log.warn(*check_locations(layer.name, found.xy, crs, stated, name_point))
 
 
-def _in_metres(layer: Layer, found: Measurements, crs: CRS | None, frame: Frame) -> Samples:
-    xy = np.ascontiguousarray(frame.between(crs, frame.working)(found.xy))
+def _in_metres(
+    layer: Layer, found: Measurements, crs: CRS | None, georeference: Georeference
+) -> Samples:
+    xy = np.ascontiguousarray(georeference.between(crs, georeference.working)(found.xy))
     samples = Samples(xy, found.values, found.rows, None, found.noise, layer.row_word)
     samples = with_limits(samples, found.censored)
     if len(lost := np.flatnonzero(~located(xy))):
         raise GeokrigeError(
             f"In {quoted(layer.name)}, {samples.name(lost)} cannot be placed in "
-            f"{label(frame.working)}. Check the coordinates and `src_crs`."
+            f"{label(georeference.working)}. Check the coordinates and `src_crs`."
         )
     return samples
 
 
 def _beside(
-    samples: Samples, layer: Layer, found: Measurements, crs: CRS | None, frame: Frame, log: Log
+    samples: Samples,
+    layer: Layer,
+    found: Measurements,
+    crs: CRS | None,
+    georeference: Georeference,
+    log: Log,
 ) -> Samples:
-    _check_places(layer, found, crs, frame.stated, log)
-    placed = _in_metres(layer, found, crs, frame)
+    _check_places(layer, found, crs, georeference.stated, log)
+    placed = _in_metres(layer, found, crs, georeference)
     check_overlap(samples, quoted(layer.name), placed.xy, log)
     return placed
 
 
 def _secondary(
-    layer: Layer, crs: CRS | None, frame: Frame, samples: Samples, options: JobOptions, log: Log
+    layer: Layer,
+    crs: CRS | None,
+    georeference: Georeference,
+    samples: Samples,
+    options: JobOptions,
+    log: Log,
 ) -> Samples:
     found = _measure(layer, options.secondary_field, None, "secondary_field", options, log)
-    placed = in_space(_beside(samples, layer, found, crs, frame, log), samples.space, log)
+    placed = in_space(_beside(samples, layer, found, crs, georeference, log), samples.space, log)
     if placed.limits is not None:
         log.warn("The secondary variable has non-detects. They are set to half their limit.")
     unique = merge_coincident(replace(placed, limits=None), options.duplicates)

@@ -7,8 +7,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from ..choices import CLASS_SCORE_NAMES, SCORE_NAMES
 from ..errors import counted, quoted
-from ..options.choices import CLASS_SCORE_NAMES, SCORE_NAMES
 from ..variogram.model import Variogram, to_document
 from ..variogram.wording import describe
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..kriging.places import Places
+from ..model.targets import Targets
 from ..runtime.threads import threaded_map
 from ..spatial.cleaning import located
 from ..spatial.crs import Reprojection
@@ -57,11 +57,11 @@ class TileJob:
         """The bands that are computed together; None stands for all."""
         return [None]
 
-    def values_at(self, tile: Tile, cells: Ints, places: Places) -> tuple[Floats, Counter[str]]:
+    def values_at(self, tile: Tile, cells: Ints, places: Targets) -> tuple[Floats, Counter[str]]:
         """Return (bands, cells) values for some cells of a tile, and the counts."""
         return self.bands.at(places)
 
-    def places(self, order: TileOrder) -> tuple[Ints, Places]:
+    def places(self, order: TileOrder) -> tuple[Ints, Targets]:
         """Return the cells that can be estimated, and where they are in the working CRS."""
         centres = self.grid.centres(order.tile)
         cells = np.arange(len(centres))
@@ -69,14 +69,14 @@ class TileJob:
             cells, centres = cells[order.inside], centres[order.inside]
         sides = np.diag([self.grid.cell_width, self.grid.cell_height])
         if self.to_working.transformer is None:
-            return cells, Places(centres, edges=sides[None] if self.block else None)
+            return cells, Targets(centres, edges=sides[None] if self.block else None)
         move = self.to_working
         xy, edges = move(centres), None
         known = located(xy)
         if self.block:
             edges = np.stack([move(centres + s / 2) - move(centres - s / 2) for s in sides], axis=1)
             known &= np.isfinite(edges).all(axis=(1, 2))
-        return cells[known], Places(xy[known], edges=None if edges is None else edges[known])
+        return cells[known], Targets(xy[known], edges=None if edges is None else edges[known])
 
     def __call__(self, order: TileOrder) -> TileResult:
         tile, (cells, places) = order.tile, self.places(order)

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..choices import KRIGING_METHODS, METHODS
 from ..errors import GeokrigeError, counted
 from ..kriging.building import build_model
 from ..kriging.fitted import FittedModel
-from ..kriging.samples import Samples, count_shared_places
+from ..model.samples import Samples, count_shared_places
 from ..options import ModelOptions, ValidateOptions
-from ..options.choices import KRIGING_METHODS, METHODS
 from ..options.estimates import Estimate
 from ..options.search import Search
 from ..options.validation import ValidationRequest
@@ -71,8 +71,8 @@ def _cokriging_caveat(model: FittedModel, held: HeldOut, log: Log) -> str:
 def _scored_caveat(model: FittedModel, held: HeldOut) -> str:
     """Say how samples that are no plain measurements were scored."""
     text = "; non-detects count as draws below their limit" * bool(held.drawn.any())
-    if len(model.restrained):
-        scored = np.isin(model.samples.rows[model.restrained], held.samples.rows).any()
+    if len(model.downweighted):
+        scored = np.isin(model.samples.rows[model.downweighted], held.samples.rows).any()
         text += "" if scored else "; without the suspect outliers"
     return text
 
@@ -81,7 +81,7 @@ def quick_check(model: FittedModel, log: Log) -> Checked:
     """Cross-validate as every map does, on a subsample when there are many samples."""
     log.stage("Cross-validating")
     scored, suspects = warning_signs.samples_to_check(model)
-    scheme = partial(held_out.leave_one_out, chosen=np.setdiff1d(scored, model.restrained))
+    scheme = partial(held_out.leave_one_out, chosen=np.setdiff1d(scored, model.downweighted))
     held = scheme(model)
     text = leave_one_out_text(model, len(scored))
     text += _cokriging_caveat(model, held, log) + _scored_caveat(model, held)
@@ -166,7 +166,7 @@ def full_check(
     reported = held_out.with_estimate(held, reported_estimate(held.prediction, options)[0])
     checked = with_full_scores(Checked(reported, scheme, text, {}), model)
     check_served(checked.scores, len(held.observed), log)
-    if test is not None or len(model.restrained) == 0:  # or the spikes decide the scores
+    if test is not None or len(model.downweighted) == 0:  # or the spikes decide the scores
         log.warn(*warning_signs.check_scores(checked.scores, model))
     if test is not None or not model.spikes:
         log.warn(*warning_signs.check_outliers([held], len(held.observed)))

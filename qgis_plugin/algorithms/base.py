@@ -12,10 +12,11 @@ from typing import Any, ClassVar
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingOutputNumber
 from qgis.PyQt.QtGui import QIcon
 
+from geokrige import choices
+from geokrige.checks import refuse
 from geokrige.errors import GeokrigeError, respell
-from geokrige.options import JobOptions, choices, kinds
+from geokrige.options import JobOptions, kinds
 from geokrige.options.declaring import Option
-from geokrige.options.limits import refuse
 from geokrige.runtime.cancelling import CancelledError
 from geokrige.runtime.feedback import Feedback
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from geokrige.options import choices
+from geokrige import choices
 from geokrige.options.decisions import SimulateOptions, SuggestOptions, ZonesOptions
 
 from ..styling import MapStyler

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from geokrige.options import JobOptions, choices
+from geokrige import choices
+from geokrige.options import JobOptions
 from geokrige.options.jobs import Covariates, MapFileOptions
 from geokrige.options.values import ValueKind
 from geokrige.options.variogram import VariogramRequest

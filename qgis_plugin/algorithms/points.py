@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from geokrige.options import FitOptions, MeanOptions, PredictOptions, ValidateOptions, choices
+from geokrige import choices
+from geokrige.options import FitOptions, MeanOptions, PredictOptions, ValidateOptions
 from geokrige.options.search import Search
 
 from .base import Algorithm

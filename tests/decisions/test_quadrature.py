@@ -6,8 +6,8 @@ import shapely
 from scipy.spatial.distance import cdist
 
 from geokrige import Coregionalisation, Structure, Variogram
-from geokrige.decisions.zones.quadrature import Outlines
-from geokrige.decisions.zones.sums import lattice_excess, variance_of_sum
+from geokrige.blocks.quadrature import Outlines
+from geokrige.blocks.sums import lattice_excess, variance_of_sum
 from geokrige.solver.covariance import Covariance
 
 from .dense import lattice

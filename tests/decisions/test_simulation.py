@@ -9,7 +9,7 @@ from scipy import stats
 
 import geokrige
 from geokrige import GeokrigeError, GeokrigeWarning, OptionError, Structure, Variogram
-from geokrige.decisions.waves import Spectrum
+from geokrige.simulation.spectral import Spectrum
 from geokrige.solver.covariance import Covariance
 
 from ..commands import MEUSE_FILE, OUTLINE_FILE, RAINFALL_FILE, ZINC_MODEL, bands, centres, run

@@ -99,7 +99,7 @@ def test_other_kinds_of_kriging_agree_with_dense_algebra(options, model, zones):
 
 @pytest.mark.parametrize("name", ["scattered", "clustered", "lines"])
 def test_zones_far_larger_than_a_patch_agree_with_one_system(name, zones, monkeypatch):
-    monkeypatch.setattr("geokrige.decisions.zones.systems._ONE_SYSTEM_SAMPLES", 0)
+    monkeypatch.setattr("geokrige.blocks.systems._ONE_SYSTEM_SAMPLES", 0)
     values = simulate(xy := layout(name, 1800), 2, reach=900)
     found = zones(layer(xy, z=values), BOXES[:2], **EXPONENTIAL | {"range": 900})
     mean, variance = dense_boxes(xy, values, BOXES[:2], reach=900)
@@ -148,7 +148,7 @@ def test_iteration_agrees_with_one_system(name, options, zones, monkeypatch, tmp
         points.loc[::2, "z"] = np.nan
     boxes = [*BOXES, *((x, x, x + 10, x + 10) for x in range(0, 1000, 100))]
     exact = zones(points, boxes, **options)
-    monkeypatch.setattr("geokrige.decisions.zones.systems._ONE_SYSTEM_SAMPLES", 0)
+    monkeypatch.setattr("geokrige.blocks.systems._ONE_SYSTEM_SAMPLES", 0)
     found = zones(points, boxes, **options)
     assert_agrees(found, exact["mean"], exact["variance"])
     assert not found.equals(exact)
@@ -159,14 +159,14 @@ def test_one_system_steps_in_where_iteration_fails(zones, monkeypatch):
     points = layer(xy := scatter(700, 0), z=np.sin(xy[:, 0] / 99))
     model = {"model": "gaussian", "psill": 1, "range": 300, "nugget": 0}
     exact = zones(points, BOXES[3:], **model)
-    monkeypatch.setattr("geokrige.decisions.zones.systems._ONE_SYSTEM_SAMPLES", 0)
+    monkeypatch.setattr("geokrige.blocks.systems._ONE_SYSTEM_SAMPLES", 0)
     assert_agrees(zones(points, BOXES[3:], **model), exact["mean"], exact["variance"])
 
 
 def test_samples_that_cannot_be_kriged_together_are_reported(zones, monkeypatch):
-    monkeypatch.setattr("geokrige.decisions.zones.systems._ONE_SYSTEM_SAMPLES", 0)
-    monkeypatch.setattr("geokrige.decisions.zones.systems._LAST_RESORT_SAMPLES", 0)
-    monkeypatch.setattr("geokrige.decisions.dual.surface._MOST_PAIRS", 1000)
+    monkeypatch.setattr("geokrige.blocks.systems._ONE_SYSTEM_SAMPLES", 0)
+    monkeypatch.setattr("geokrige.blocks.systems._LAST_RESORT_SAMPLES", 0)
+    monkeypatch.setattr("geokrige.blocks.dual.surface._MOST_PAIRS", 1000)
     values = simulate(xy := np.vstack([scatter(500, 1), [[1e6, 1e6]]]), 1)
     with pytest.warns(GeokrigeWarning) as caught:
         found = zones(layer(xy, z=values), BOXES[:1], **EXPONENTIAL)
@@ -246,7 +246,7 @@ def test_a_cut_zone_has_the_variance_of_a_whole_one_in_cokriging(zones, meuse, m
     meuse.loc[::2, "zinc"] = np.nan
     options = {"field": "zinc", "secondary_field": "lead", **ZINC_MODEL}
     whole = zones(meuse, [(179200, 330400, 179900, 331100)], **options)
-    monkeypatch.setattr("geokrige.decisions.zones.systems._PIECE_SIDE", 4)
+    monkeypatch.setattr("geokrige.blocks.systems._PIECE_SIDE", 4)
     cut = zones(meuse, [(179200, 330400, 179900, 331100)], **options)
     assert_agrees(cut, whole["mean"], whole["variance"], 1e-6, 1e-6)
 

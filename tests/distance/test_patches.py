@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 
 from geokrige import Structure, Variogram
 from geokrige.kriging.interpolator import KrigingInterpolator
-from geokrige.kriging.places import Places
-from geokrige.kriging.samples import Samples
+from geokrige.model.samples import Samples
+from geokrige.model.targets import Targets
 from geokrige.options.model import ModelOptions
 
 from .shapes import ordinary_kriging, scattered
@@ -56,19 +56,19 @@ def test_noisy_lines_give_nearly_the_global_map(on_lines):
     estimate, variance = ordinary_kriging(
         cdist(places, places), cdist(places, folded(targets)), samples.values[own], covariance
     )
-    found = on_lines.solve(Places(targets))
+    found = on_lines.solve(Targets(targets))
     of_signal = np.sqrt(variance - NUGGET)
     assert np.sqrt(np.mean(((found[0] - estimate) / of_signal) ** 2)) < allowed(on_lines)
     assert found[1] == pytest.approx(variance, rel=0.03)
 
 
 def test_the_blend_is_exact_at_samples(on_lines):
-    found = on_lines.solve(Places(on_lines.samples.xy))
+    found = on_lines.solve(Targets(on_lines.samples.xy))
     assert found[0] == pytest.approx(on_lines.samples.values, abs=1e-8)
 
 
 def test_weights_give_the_estimate_and_stay_in_their_area(on_lines):
-    place, samples = Places(np.array([[890.0, 140.0]])), on_lines.samples
+    place, samples = Targets(np.array([[890.0, 140.0]])), on_lines.samples
     weights = on_lines.weights(place)[0]
     assert weights @ samples.values == pytest.approx(on_lines.solve(place)[0, 0])
     assert weights.sum() == pytest.approx(1)

@@ -5,9 +5,9 @@ import pytest
 import shapely
 from scipy.sparse.csgraph import dijkstra
 
-from geokrige.distance.barriers import Barriers
-from geokrige.distance.network import Network
-from geokrige.distance.walls import Obstacles, Walls
+from geokrige.metrics.barriers import Barriers
+from geokrige.metrics.network import Network
+from geokrige.metrics.walls import Obstacles, Walls
 
 from .shapes import box, scattered
 

@@ -22,8 +22,8 @@ from geokrige.io import extras
 from geokrige.io.files import archives
 from geokrige.io.reading import open_points
 from geokrige.options.reading import Reading
-from geokrige.spatial.cells.nodata import Nodata
 from geokrige.spatial.cleaning import measurements
+from geokrige.tables.nodata import Nodata
 
 from ..commands import MEUSE_FILE, bands
 from ..fields import SAMPLES

@@ -17,9 +17,9 @@ from geokrige.io.reading import open_points
 from geokrige.io.tables import columnar
 from geokrige.io.tables.angles import read_angle
 from geokrige.options.reading import Reading
-from geokrige.spatial.cells import stray_text
-from geokrige.spatial.cells.nodata import Nodata
 from geokrige.spatial.cleaning import measurements
+from geokrige.tables import stray_text
+from geokrige.tables.nodata import Nodata
 
 from .test_malformed import TABLE, damaged, quick
 

@@ -10,8 +10,8 @@ from geokrige import GeokrigeError
 from geokrige.io.reading import open_points
 from geokrige.io.tables import columnar, delimited
 from geokrige.options.reading import Reading
-from geokrige.spatial.cells.nodata import Nodata
 from geokrige.spatial.cleaning import measurements
+from geokrige.tables.nodata import Nodata
 
 from ..fields import MEUSE, MEUSE_XY
 

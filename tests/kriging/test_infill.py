@@ -9,10 +9,10 @@ from scipy.spatial.distance import cdist
 import geokrige
 from geokrige import Structure, Variogram
 from geokrige.arrays.ordering import z_order
-from geokrige.kriging.infill.lattices import LATTICES
+from geokrige.grid_refinement.lattices import LATTICES
 from geokrige.kriging.interpolator import KrigingInterpolator
-from geokrige.kriging.places import Places
-from geokrige.kriging.samples import Samples
+from geokrige.model.samples import Samples
+from geokrige.model.targets import Targets
 from geokrige.options import ModelOptions
 from geokrige.solver.precision import BOUND
 from geokrige.solver.system import ESTIMATE, MULTIPLIER, REDUCED, VARIANCE
@@ -29,9 +29,9 @@ def both(xy, values, variogram, targets, cells=CELLS, edges=None, **options):
     order = z_order(xy)
     samples = Samples(xy[order], values[order], order)
     model = KrigingInterpolator(samples, None, variogram, ModelOptions(**options), None)
-    exact, krige, counts = model.solve(Places(targets, edges=edges)), model._krige, []
+    exact, krige, counts = model.solve(Targets(targets, edges=edges)), model._krige, []
     model._krige = lambda some: counts.append(len(some.xy)) or krige(some)
-    found = model.solve(Places(targets, edges=edges, approximate=True, cells=cells))
+    found = model.solve(Targets(targets, edges=edges, approximate=True, cells=cells))
     return exact, found, sum(counts) / len(cells)
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 from geokrige import GeokrigeError, GeokrigeWarning, Kriging, OptionError
-from geokrige.kriging.censored.normal import fit_marginal
+from geokrige.fitting.censoring.normal import fit_marginal
 
 from ..fields import EXPONENTIAL, SEARCHES, covariance, scatter, simulate
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from geokrige import GeokrigeWarning, Kriging, Variogram
-from geokrige.kriging.samples import Samples, merge_coincident
-from geokrige.kriging.spikes.finding import find_spikes
+from geokrige.fitting.outliers.finding import find_spikes
+from geokrige.model.samples import Samples, merge_coincident
 from geokrige.options import ModelOptions
 
 from ..fields import EXPONENTIAL, layout, scatter, simulate

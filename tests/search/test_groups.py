@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 from geokrige import Kriging
-from geokrige.search.groups import Groups
+from geokrige.search.far_field import FarFieldTree
 from geokrige.solver.covariance import Covariance
-from geokrige.solver.problem import Problem
+from geokrige.solver.data import KrigingData
 from geokrige.solver.system import KrigingSystems
 from geokrige.variogram.model import Coregionalisation, Structure, Variogram
 
@@ -35,7 +35,7 @@ def uneven(name):
 
 def grouped(xy, structure=None):
     covariance = Covariance(Variogram((structure or Structure("exponential", 1.0, 300.0),)))
-    return Groups(Problem(xy, xy @ [1.0, 2.0], covariance, 1e-9), averaging=True)
+    return FarFieldTree(KrigingData(xy, xy @ [1.0, 2.0], covariance, 1e-9), averaging=True)
 
 
 def times_held(groups, members):
@@ -112,7 +112,7 @@ def test_means_keep_every_model_positive_definite(model, shape, reach):
     groups = grouped(layout("clustered"), Structure(model, 1.0, reach, **shape))
     centres = scatter(20, 0) * 3 - 1000
     members = groups.covering(centres, np.full((20, 2), 50.0), 80)
-    assert not KrigingSystems(groups.problem, members).steadied.any()
+    assert not KrigingSystems(groups.problem, members).jittered.any()
 
 
 @pytest.mark.parametrize("options", [{}, {"degree": 1}, {"degree": 2}])

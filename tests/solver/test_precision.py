@@ -10,8 +10,8 @@ import geokrige
 from geokrige import Structure, Variogram
 from geokrige.arrays.ordering import z_order
 from geokrige.kriging.interpolator import KrigingInterpolator
-from geokrige.kriging.places import Places
-from geokrige.kriging.samples import Samples
+from geokrige.model.samples import Samples
+from geokrige.model.targets import Targets
 from geokrige.options import ModelOptions
 from geokrige.search import searcher
 from geokrige.solver import bordered
@@ -38,7 +38,7 @@ def both(xy, values, variogram, targets, block=None, mean=None, noise=None, **op
     samples = Samples(xy[order], values[order], order, noise=noise)
     model = KrigingInterpolator(samples, None, variogram, ModelOptions(**options), mean)
     edges = None if block is None else block * np.eye(2)[None]
-    return [model.solve(Places(targets, edges=edges, approximate=flag)) for flag in (False, True)]
+    return [model.solve(Targets(targets, edges=edges, approximate=flag)) for flag in (False, True)]
 
 
 def assert_within_bound(exact, found):

@@ -10,7 +10,7 @@ from pyproj.transformer import TransformerGroup
 
 import geokrige
 from geokrige.spatial.datums import Operation
-from geokrige.workflow.frame import Frame
+from geokrige.workflow.georeference import Georeference
 
 from ..fields import scatter, simulate
 
@@ -74,7 +74,7 @@ def test_a_guess_that_is_undone_is_no_reason_to_warn(out, tmp_path):
 )
 def test_a_chosen_operation_serves_every_projection_of_its_datums(ends, shift):
     chosen = [Operation(*map(CRS, ends), f"+proj=affine +xoff={shift}")]
-    move = Frame(None, None, 0, False, None, chosen).between
+    move = Georeference(None, None, 0, False, None, chosen).between
     # One degree east of 14 is the zone's central meridian.
     old, new, metres = np.array([[[14.0, 0.0]], [[15.0, 0.0]], [[500_000.0, 0.0]]])
     assert_allclose(move(CRS(4230), CRS(32633))(old), metres, atol=1e-3)

@@ -5,7 +5,7 @@ import pandas
 import pytest
 
 import geokrige
-from geokrige.kriging.samples import Samples
+from geokrige.model.samples import Samples
 from geokrige.validation.kinds_of_value import check_kind
 
 from ..commands import run

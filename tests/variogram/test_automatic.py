@@ -5,8 +5,8 @@ import pytest
 from scipy import ndimage
 
 from geokrige import Kriging, Structure, Variogram
+from geokrige.fitting.likelihood import Likelihood, Observations
 from geokrige.runtime.threads import Team
-from geokrige.variogram.fits.likelihood import Likelihood, Observations
 
 from ..fields import LOG_ZINC, MEUSE, MEUSE_XY, covariance, layout, scatter, simulate
 

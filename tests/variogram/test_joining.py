@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from geokrige import Structure, Variogram
-from geokrige.variogram.fits.reml import _joined
+from geokrige.fitting.reml import _joined
 
 
 @pytest.mark.parametrize("share", [0.02, 0.3, 0.5, 0.9])

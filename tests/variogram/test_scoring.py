@@ -5,9 +5,9 @@ import pytest
 from scipy import optimize
 
 from geokrige import Kriging, Structure, Variogram
+from geokrige.fitting.likelihood import Likelihood, Observations
+from geokrige.fitting.trust_region import minimise, squares, with_fd_steps
 from geokrige.runtime.threads import Team
-from geokrige.variogram.fits.descent import minimise, squares, with_nudges
-from geokrige.variogram.fits.likelihood import Likelihood, Observations
 
 from ..fields import covariance, scatter, simulate
 
@@ -39,7 +39,7 @@ def test_slopes_are_those_of_the_cost(count, family, free_height, noise):
         (cost_and_log_factor(POINT + step) - cost_and_log_factor(POINT - step)) / 2e-4
         for step in 1e-4 * np.eye(4)
     ]
-    score = likelihood.score([model(row, family) for row in with_nudges(POINT)], free_height)
+    score = likelihood.score([model(row, family) for row in with_fd_steps(POINT)], free_height)
     assert score.cost == pytest.approx(cost_and_log_factor(POINT)[0], abs=1e-8)
     found = np.column_stack([score.slopes, score.factor_slopes])
     assert found == pytest.approx(np.array(expected), rel=1e-3, abs=1e-3)
@@ -58,12 +58,12 @@ def test_curvature_is_the_textbook_information():
     projector = inverse - spread @ np.linalg.solve(terms.T @ spread, spread.T)
     turned = [projector @ (matrix(POINT + s) - matrix(POINT - s)) / 2e-4 for s in 1e-4 * np.eye(4)]
     expected = np.einsum("aij,bji->ab", turned, turned) / 2
-    score = Likelihood(data, Team(1)).score([model(row) for row in with_nudges(POINT)], False)
+    score = Likelihood(data, Team(1)).score([model(row) for row in with_fd_steps(POINT)], False)
     assert score.curvature == pytest.approx(expected, rel=1e-3)
 
 
 def test_threads_do_not_change_a_score():
-    data, variograms = observations(2000), [model(row) for row in with_nudges(POINT)]
+    data, variograms = observations(2000), [model(row) for row in with_fd_steps(POINT)]
     with Team(1) as one, Team(3) as three:
         alone, shared = (Likelihood(data, team).score(variograms, True) for team in (one, three))
     np.testing.assert_equal(vars(alone), vars(shared))
@@ -75,7 +75,7 @@ def test_finds_the_least_squares_within_limits(seed):
     design = 30 * random.normal(size=(8, 4)) @ random.normal(size=(4, 4))
     wanted, limits = design @ random.normal(0, 2, 4), np.tile([-2.0, 1.0], (4, 1))
     best, found = minimise(
-        lambda at: squares(with_nudges(at) @ design.T - wanted), np.zeros(4), limits
+        lambda at: squares(with_fd_steps(at) @ design.T - wanted), np.zeros(4), limits
     )
     assert ((best >= -2) & (best <= 1)).all()
     expected = optimize.lsq_linear(design, wanted, (-2, 1), method="bvls").cost

@@ -15,9 +15,9 @@ from geokrige import (
     Variogram,
     empirical_variogram,
 )
+from geokrige.fitting.parameters import Scales
+from geokrige.fitting.wls import fit_curves
 from geokrige.options.variogram import VariogramRequest
-from geokrige.variogram.fits.parameters import Scales
-from geokrige.variogram.fits.wls import fit_curves
 from geokrige.variogram.matern import matern_correlation
 
 from ..fields import DATA, LOG_ZINC, MEUSE_XY, read, scatter, simulate

@@ -11,13 +11,13 @@ import numpy as np
 from ...arrays import Cells, Floats
 from ...errors import GeokrigeError, listed, quoted
 from ...options.reading import Reading
-from ...spatial.axes import Pair, coordinate_names, coordinate_pairs, look_swapped, named_as_degrees
-from ...spatial.cells.numbers import is_missing, parse_numbers, readings
 from ...spatial.cleaning import located
 from ...spatial.crs import lonlat, stored_crs
 from ...spatial.fields import choices, find_name, matching_names, numeric_fields
 from ...spatial.layer import Layer, refuse_geometry, row_numbers
 from ...spatial.locations import could_be_degrees
+from ...tables.axes import Pair, coordinate_names, coordinate_pairs, look_swapped, named_as_degrees
+from ...tables.numbers import is_missing, parse_numbers, readings
 from .angles import read_angle
 from .table import WKT, Table
 

@@ -12,7 +12,7 @@ from typing import Any
 from ...errors import GeokrigeError, counted, listed, quoted
 from ...options.reading import Reading
 from ...runtime.text import decode
-from ...spatial.cells.numbers import Notation, evident_mark, readings
+from ...tables.numbers import Notation, evident_mark, readings
 from .aligned import cut_at_gutters, gslib_names, is_ruler
 from .angles import read_angle
 from .table import (

@@ -11,9 +11,9 @@ import numpy as np
 
 from ...arrays import Cells
 from ...errors import GeokrigeError, quoted
-from ...spatial.axes import coordinate_pairs
-from ...spatial.cells.numbers import Notation, readings
 from ...spatial.fields import matching_names
+from ...tables.axes import coordinate_pairs
+from ...tables.numbers import Notation, readings
 from .angles import is_angle
 
 Row = Sequence[Any]

@@ -16,8 +16,8 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from ...errors import GeokrigeError, quoted
-from ...spatial.cells.numbers import Notation, evident_mark, readings
 from ...spatial.fields import choices, find_name
+from ...tables.numbers import Notation, evident_mark, readings
 from .table import Named, Table, data_rows, find_header, named_header, table_from_rows
 
 MAX_ROWS = 1_048_575  # Excel's limit, less the header

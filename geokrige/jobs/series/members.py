@@ -13,12 +13,12 @@ from ...options import InterpolateOptions, JobOptions
 from ...options.jobs import MapFileOptions
 from ...options.kinds import several
 from ...runtime.feedback import Log
-from ...spatial.cells.nodata import Nodata
-from ...spatial.cells.numbers import evident_mark, is_missing, readings
 from ...spatial.fields import choose_field, find_name, matching_names
 from ...spatial.labels.classes import Classes
 from ...spatial.labels.groups import Groups
 from ...spatial.layer import Layer
+from ...tables.nodata import Nodata
+from ...tables.numbers import evident_mark, is_missing, readings
 from ...workflow.distances import NO_SHAPES
 from ...workflow.preparing import CleanSamples, Sources, prepare
 from .names import file_names

@@ -15,10 +15,10 @@ from ...options.jobs import PLACEHOLDER, MapFileOptions
 from ...runtime.cancelling import CancelledError, checkpoint
 from ...runtime.feedback import Feedback, Log
 from ...runtime.files import quoted_path, write_failure
-from ...spatial.cells.nodata import Nodata
+from ...tables.nodata import Nodata
 from ...values.fitting import Fit, fit_values
 from ...workflow.covariates import DriftRasters
-from ...workflow.frame import Frame
+from ...workflow.georeference import Georeference
 from ...workflow.geotiff import RasterOutput
 from ...workflow.modelling import with_log
 from ...workflow.planning import plan_grid
@@ -57,7 +57,7 @@ def run(
 
     worthwhile = len(members) >= _LEAST_MAPS and len(places.samples) <= _MOST_PLACES
     canvas = Canvas(area, plan, runner, adapter.files_of, options)
-    maker, processes = _Maker(series, places.frame, canvas, adapter, log, len(members)), 0
+    maker, processes = _Maker(series, places.georeference, canvas, adapter, log, len(members)), 0
     if start_processes is not None and worthwhile and options.threads > 1:
         processes = min(options.threads, _MOST_PROCESSES)
         maker.tasks = start_processes(processes)
@@ -102,7 +102,7 @@ def _fit(clean: CleanSamples, options: MapFileOptions) -> tuple[Fit, list[str], 
 @dataclass
 class _Maker:
     series: Series
-    frame: Frame
+    georeference: Georeference
     canvas: Canvas
     adapter: Adapter
     log: Log
@@ -126,11 +126,11 @@ class _Maker:
         log.note(*self.log.notes)
         log.warn(*self.log.warnings)
         try:
-            sources = replace(self.series.sources_of(member), frame=self.frame)
+            sources = replace(self.series.sources_of(member), georeference=self.georeference)
             clean = clean_samples(sources, member.options, self.adapter, log)
         except GeokrigeError as error:
             return partial(self._failed, member, error, log)
-        without_files = replace(clean, drift=DriftRasters([], Nodata(), self.frame, log))
+        without_files = replace(clean, drift=DriftRasters([], Nodata(), self.georeference, log))
         return partial(
             self._finish, member, clean, self.tasks(_fit, without_files, member.options), log
         )

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
+from ...fitting.bounds import Limits, choose_bounds
+from ...fitting.skew import choose_warp
+from ...model.samples import Samples
 from ...options.model import ModelOptions
 from ...variogram.model import Variogram
 from ...variogram.wording import warp_text
-from ..samples import Samples
-from .bounds import Limits, choose_bounds
-from .skew import choose_warp
 from .spread import LocalSpread
 from .warped import Warped
 

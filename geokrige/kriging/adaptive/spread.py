@@ -54,8 +54,8 @@ class ByLevel:
         totals, counts = weights @ squares, weights.sum(axis=1)
         # A square of a standard normal error has a mean of 1 and a variance of 2.
         statistic = float(np.sum((totals - counts) ** 2 / (2 * (weights**2).sum(axis=1) + 1e-12)))
-        self.shown = bool(statistic > special.chdtri(_LEVELS - 1, 0.05))
-        signal = 1 - (_LEVELS - 1) / statistic if self.shown else 0.0
+        self.significant = bool(statistic > special.chdtri(_LEVELS - 1, 0.05))
+        signal = 1 - (_LEVELS - 1) / statistic if self.significant else 0.0
         factors = ((totals + _USUAL_AT_LEVEL) / (counts + _USUAL_AT_LEVEL)) ** signal
         steps = np.linspace(-2, _LEVELS + 1, 257)
         self._levels, self._factors = low + step * steps, factors @ _bells(steps)
@@ -85,12 +85,12 @@ class ByPlace:
         self._reach = self._tree.query(xy, [self._count + 2])[0][:, 0]
         others = self.without(index, xy)
         gain = np.sum(squares - squares / others - np.log(others)) / 2
-        self.shown = bool(gain > 1)  # Akaike's rule, on errors that each factor has not seen
+        self.significant = bool(gain > 1)  # Akaike's rule, on errors that each factor has not seen
         self._balls: Balls | None = None
-        if self.shown and xy.shape[1] > 2:
+        if self.significant and xy.shape[1] > 2:
             self._balls = Balls(xy, self._ball_radius, _BALL_CORE)
             self._by_ball = self._average(*self._tree.query(self._balls.centres, self._count + 1))
-        elif self.shown:
+        elif self.significant:
             self._make_lattice(xy)
 
     def _ball_radius(self, centre: Floats) -> float:
@@ -162,8 +162,8 @@ class LocalSpread:
         by_level = ByLevel(centre, _relative(squares))
         factors = by_level.at(centre)
         by_place = ByPlace(left_out.index, left_out.xy, _relative(squares / factors))
-        self.by_level = by_level if by_level.shown else None
-        self.by_place = by_place if by_place.shown else None
+        self.by_level = by_level if by_level.significant else None
+        self.by_place = by_place if by_place.significant else None
         variance = variance * self.factors(left_out.xy, centre, left_out.index)
         self._small_variance = float(np.median(variance))
         self._shift = self._unbiased(transform, centre, variance, float(left_out.values.mean()))

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import GeokrigeError, quoted
-from ..cells.nodata import Nodata
+from ...tables.entries import labels_of, number_of
+from ...tables.nodata import Nodata
 from ..fields import choices, choose_field
 from ..layer import Layer
-from .entries import labels_of, number_of
 
 MOST_CLASSES = 100
 

@@ -10,22 +10,22 @@ import numpy as np
 
 from ...arrays import Ints
 from ...errors import quoted
-from ..cells import moments
-from ..cells.nodata import Nodata
+from ...tables import dates
+from ...tables.entries import MISSING, labels_of, number_of
+from ...tables.nodata import Nodata
 from ..layer import Layer
-from .entries import MISSING, labels_of, number_of
 
 _NAME_OF_TIME = re.compile(r"(.*[_ ])?(date|time|timestamp|year|month|week|day|hour|season)")
 _PROBED_ROWS = 100
 
 
 def _is_date(label: str) -> bool:
-    return moments.is_moment(label) and not re.match(r"\d+:", label)
+    return dates.is_moment(label) and not re.match(r"\d+:", label)
 
 
 def _iso_names(labels: list[str], day_first: bool) -> list[str] | None:
     """Name dates with as much of the time as they need; None unless all read in this order."""
-    parsed = [found for label in labels if (found := moments.parse(label, day_first))]
+    parsed = [found for label in labels if (found := dates.parse(label, day_first))]
     if len(parsed) < len(labels):
         return None
     times = [
@@ -43,14 +43,14 @@ def _iso_names(labels: list[str], day_first: bool) -> list[str] | None:
 
 def _names(labels: list[str], column: str) -> tuple[list[str], list[str]]:
     """Return one name for each label, alike for two spellings of one value, and any warning."""
-    dates = list(filter(_is_date, labels))
-    readings = {tuple(n) for first in (True, False) if (n := _iso_names(dates, first)) is not None}
+    texts = list(filter(_is_date, labels))
+    readings = {tuple(n) for first in (True, False) if (n := _iso_names(texts, first)) is not None}
     if len(readings) != 1:
         return labels, [
-            f"The dates in {quoted(column)}, such as {quoted(dates[0])}, do not show whether the "
+            f"The dates in {quoted(column)}, such as {quoted(texts[0])}, do not show whether the "
             "day or the month comes first, so they are named as they are spelt."
         ]
-    iso = dict(zip(dates, readings.pop()))
+    iso = dict(zip(texts, readings.pop()))
     # A column of years turns into real numbers when it has a gap.
     return [iso.get(label) or re.sub(r"^(-?\d+)\.0$", r"\1", label) for label in labels], []
 

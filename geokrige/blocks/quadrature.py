@@ -1,0 +1,132 @@
+"""Stand-in points for polygons: one for each lattice cell, with the cell's exact share of area."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..arrays.ordering import runs
+
+_LEAST_SHARE = 1e-9  # of the largest cell of a part; less than this is rounding
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """Points in order of their parts."""
+
+    xy: Floats  # the centroid of what the part covers of a cell
+    area: Floats
+    part: Ints
+    cell: Ints  # (nodes, 2): column and row in the part's own lattice
+
+
+@dataclass(frozen=True)
+class Outlines:
+    """The edges of polygons, in order of their parts, with the inside on their left."""
+
+    starts: Floats  # from the part's corner
+    ends: Floats
+    part: Ints
+    corners: Floats  # (parts, 2): the lower left of each bounding box
+
+    @classmethod
+    def of(cls, parts: Sequence[Sequence[Floats]], frame: Floats) -> Outlines:
+        """Take closed rings, each part's outer one first, and multiply them by a matrix."""
+        rings = [ring for part in parts for ring in part]
+        sizes, counts = np.array([len(ring) for ring in rings]), [len(part) for part in parts]
+        ring = np.repeat(np.arange(len(rings)), sizes)
+        part = np.repeat(np.arange(len(parts)), counts)[ring]
+        xy = np.concatenate(rings) @ frame
+        corners = np.minimum.reduceat(xy, run_starts(part))
+        xy -= corners[part]
+        edges = np.flatnonzero(ring[1:] == ring[:-1])
+        starts, ends, ring = xy[edges], xy[edges + 1], ring[edges]
+        clockwise = np.bincount(ring, _swept(starts, ends), len(rings)) < 0
+        is_hole = runs(np.zeros(len(parts), dtype=int), np.array(counts)) > 0
+        turned = (clockwise != is_hole)[ring, None]
+        starts, ends = np.where(turned, ends, starts), np.where(turned, starts, ends)
+        return cls(starts, ends, part[edges], corners)
+
+    @property
+    def areas(self) -> Floats:
+        """Each part's area."""
+        return np.bincount(self.part, _swept(self.starts, self.ends))
+
+    @property
+    def sides(self) -> Floats:
+        """The width and height of each part's bounding box."""
+        return np.asarray(np.maximum.reduceat(self.starts, run_starts(self.part)))
+
+    def subset(self, chosen: Ints) -> Outlines:
+        """Keep some parts, numbered anew."""
+        first, stop = (np.searchsorted(self.part, chosen, side) for side in ("left", "right"))
+        edges, part = runs(first, stop - first), np.repeat(np.arange(len(chosen)), stop - first)
+        return Outlines(self.starts[edges], self.ends[edges], part, self.corners[chosen])
+
+    def nodes(self, steps: Floats) -> Nodes:
+        """Cut each part by a lattice of its own step.
+
+        By Green's theorem, an edge adds to the area and the moments of the cell that it crosses,
+        and of all cells to the left of it in that row.
+        """
+        scale = steps[self.part, None]
+        edge, starts, ends = _cut_at_lattice(self.starts / scale, self.ends / scale)
+        cell = np.floor((starts + ends) / 2)
+        (x0, y0), (x1, y1), rise = (starts - cell).T, (ends - cell).T, ends[:, 1] - starts[:, 1]
+        own = [
+            (x0 + x1) / 2,
+            (x0 * x0 + x0 * x1 + x1 * x1) / 6,
+            (x0 * (2 * y0 + y1) + x1 * (y0 + 2 * y1)) / 6,
+        ]
+        leftwards = [np.ones_like(rise), np.full_like(rise, 0.5), (y0 + y1) / 2]
+        keys = np.column_stack([self.part[edge], cell[:, ::-1].astype(np.int64)])
+        order = np.lexsort(keys.T[::-1])
+        firsts = run_starts(keys[order])
+        keys = keys[order[firsts]]
+        sums = np.add.reduceat((np.array(own + leftwards) * rise).T[order], firsts)
+        # What enters a row leaves it, so those further right are minus those up to here.
+        from_right = -np.cumsum(sums[:, 3:], axis=0)
+        same_row = (keys[1:, :2] == keys[:-1, :2]).all(axis=1)
+        between = np.append(np.diff(keys[:, 2]) - 1, 0)
+        between *= np.append(same_row, False) & (from_right[:, 0] > 0.5)
+        crossed = np.repeat(np.arange(len(keys)), between + 1)
+        moments = from_right[crossed]
+        moments[run_starts(crossed)] += sums[:, :3]
+        part, cell = keys[crossed, 0], keys[crossed][:, :0:-1]
+        cell[:, 0] += runs(np.zeros_like(between), between + 1)
+        largest = np.maximum.reduceat(moments[:, 0], run_starts(part))
+        kept = np.flatnonzero(moments[:, 0] > np.maximum(_LEAST_SHARE * largest[part], 0))
+        part, cell, moments = part[kept], cell[kept], moments[kept]
+        inside = np.clip(moments[:, 1:] / moments[:, :1], 0, 1)
+        xy = self.corners[part] + (cell + inside) * steps[part, None]
+        return Nodes(xy, moments[:, 0] * steps[part] ** 2, part, cell)
+
+
+def run_starts(keys: Ints) -> Ints:
+    """Return where each run of equal keys, or of equal rows of keys, starts."""
+    changes = (keys[1:] != keys[:-1]).reshape(len(keys) - 1, keys[0].size).any(axis=1)
+    return np.flatnonzero(np.append(True, changes))
+
+
+def _swept(starts: Floats, ends: Floats) -> Floats:
+    return np.asarray((starts[:, 0] + ends[:, 0]) * (ends[:, 1] - starts[:, 1]) / 2)
+
+
+def _cut_at_lattice(starts: Floats, ends: Floats) -> tuple[Ints, Floats, Floats]:
+    """Cut edges wherever a coordinate is whole. Return each piece's edge, start and end."""
+    every = np.arange(len(starts))
+    edges, fractions = [every, every], [np.zeros(len(starts)), np.ones(len(starts))]
+    for start, end in zip(starts.T, ends.T):
+        first = np.floor(np.minimum(start, end)).astype(np.int64) + 1
+        count = np.maximum(np.ceil(np.maximum(start, end)).astype(np.int64) - first, 0)
+        edges.append(edge := np.repeat(every, count))
+        fractions.append((runs(first, count) - start[edge]) / (end - start)[edge])
+    edge, fraction = np.concatenate(edges), np.concatenate(fractions)
+    order = np.lexsort((fraction, edge))
+    edge, fraction = edge[order], fraction[order, None]
+    points = starts[edge] * (1 - fraction) + ends[edge] * fraction
+    pieces = np.flatnonzero(edge[1:] == edge[:-1])
+    return edge[pieces], points[pieces], points[pieces + 1]

@@ -1,1 +1,0 @@
-"""Answers that depend on how kriging errors go together: zone means, simulations, next samples."""

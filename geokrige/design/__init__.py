@@ -1,0 +1,1 @@
+"""Sampling design: where further samples help most."""

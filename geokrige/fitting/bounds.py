@@ -1,0 +1,37 @@
+"""The values that a variable cannot pass."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+
+Limits = tuple["float | None", "float | None"]  # as given by the user
+_WHOLES = (1.0, 100.0)
+
+
+def is_piled_at(values: Floats, level: float) -> bool:
+    """Say whether several samples have exactly this value."""
+    return int(np.count_nonzero(values == level)) > 1
+
+
+def choose_bounds(values: Floats, given: Limits, has_trend: bool) -> tuple[float, float]:
+    """Return the lower and upper bound, which are infinite where there is none.
+
+    Values of one sign keep it, and shares that reach 1 or 100 stay under that. A trend may well
+    lead across zero, as temperatures do uphill, so then only samples at zero show a bound.
+    """
+    least, most = float(values.min()), float(values.max())
+    lower, upper = -math.inf, math.inf
+    if not has_trend or is_piled_at(values, 0.0):
+        lower, upper = (0.0 if least >= 0 else lower), (0.0 if most <= 0 else upper)
+    if least >= 0 and most in _WHOLES and is_piled_at(values, most):
+        upper = most
+    # A limit that samples pass is no bound of the variable. It only clips the results.
+    if given[0] is not None and given[0] <= least:
+        lower = given[0]
+    if given[1] is not None and given[1] >= most:
+        upper = given[1]
+    return lower, upper

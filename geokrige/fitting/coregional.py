@@ -1,0 +1,76 @@
+"""Fit a linear model of coregionalisation that is admissible by construction.
+
+Both variables share one spatial shape. The nugget and the shape each get two variances and a
+correlation inside (-1, 1), so each 2 x 2 matrix of sills is positive semidefinite.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..options.variogram import VariogramRequest
+from ..variogram.model import Coregionalisation, Variogram
+from .likelihood import Likelihood, Score
+from .parameters import Scales
+from .trust_region import minimise, with_fd_steps
+
+_LOG_SILL = (-14.0, 6.0)
+_CORRELATION = (-3.0, 3.0)  # through tanh: up to 0.995
+
+
+def fit_coregionalisation(
+    likelihood: Likelihood, shape: Variogram, request: VariogramRequest, scales: Scales
+) -> Variogram:
+    """Fit by likelihood, for a secondary variable scaled to the primary's variance."""
+    at_extent = float(shape.semivariance(scales.extent)) or 1.0
+    structured = max(shape.psill / at_extent, 1e-3) * scales.variance
+    nugget = max(shape.nugget / at_extent, 0.02) * scales.variance
+    stretchable = request.range is None and request.variogram is None and shape.bounded
+    shares = [part.psill / (shape.psill or 1.0) for part in shape.structures]
+
+    def build(vector: Floats) -> Variogram:
+        own, other, own_nugget, other_nugget, stretch = np.exp(vector[:5]).tolist()
+        own = own * structured if request.psill is None else request.psill
+        own_nugget = own_nugget * nugget if request.nugget is None else request.nugget
+        other, other_nugget = other * structured, other_nugget * nugget
+        cross = math.tanh(vector[5]) * math.sqrt(own * other)
+        cross_nugget = math.tanh(vector[6]) * math.sqrt(own_nugget * other_nugget)
+        structures = [
+            replace(part, psill=own * share, range=part.range * (stretch if stretchable else 1))
+            for part, share in zip(shape.structures, shares)
+        ]
+        secondary = Coregionalisation(
+            tuple(other * share for share in shares),
+            tuple(cross * share for share in shares),
+            other_nugget,
+            cross_nugget,
+        )
+        return replace(shape, structures=structures, nugget=own_nugget, secondary=secondary)
+
+    def score(vectors: Floats) -> Score:
+        # A weak pull towards the start settles what the data cannot, such as the nugget's
+        # correlation when no place has both variables.
+        return likelihood.score([build(row) for row in vectors], False).plus_squares(0.2 * vectors)
+
+    starts = [np.array([0, 0, 0, 0, 0, sign, sign / 2]) for sign in (-1.0, 0.0, 1.0)]
+    start = min(starts, key=lambda guess: score(guess[None]).cost)
+    limits = np.array([_LOG_SILL] * 4 + [(-2.0, 2.0)] + [_CORRELATION] * 2)
+    return build(minimise(lambda vector: score(with_fd_steps(vector)), start, limits)[0])
+
+
+def rescale_secondary(variogram: Variogram, factor: float) -> Variogram:
+    """Return the model for secondary values that are multiplied by a factor."""
+    old = variogram.secondary
+    if old is None:
+        return variogram
+    new = Coregionalisation(
+        tuple(sill * factor**2 for sill in old.psills),
+        tuple(sill * factor for sill in old.cross_psills),
+        old.nugget * factor**2,
+        old.cross_nugget * factor,
+    )
+    return replace(variogram, secondary=new)

@@ -1,0 +1,153 @@
+"""Tell spikes from hot spots, cliffs and the long tail of skewed values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ...arrays import Bools, Floats, Ints
+from ...model.samples import Samples
+from ...model.trend import Trend
+from ...options.model import ModelOptions
+from .neighbours import NEIGHBOURS, Jury, typical_size
+
+LEAST_SAMPLES = 20
+_LIMIT = 5.0  # standard errors
+_ROUNDS = 12
+_ADJACENT = 8  # the ring around a node of a lattice
+_CHANCE = 0.002  # that a spike has enough others beside it to pass for a hot spot
+_ALWAYS_JUDGED = 2000  # more samples get a quicker look first
+_WORTH_A_LOOK = 0.2  # of the squared steps
+
+
+@dataclass(frozen=True)
+class Spikes:
+    """Samples that disagree with their neighbours, the worst first."""
+
+    index: Ints
+    expected: Floats  # by the neighbours, in the data's units
+    score: Floats  # observed minus expected, in standard errors
+    share: float = 0.0  # of the squared differences between all samples and their neighbours
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+
+NO_SPIKES = Spikes(np.arange(0), np.empty(0), np.empty(0))
+
+
+def find_spikes(samples: Samples, options: ModelOptions, every_one: bool = True) -> Spikes:
+    """Judge merged samples. Without `every_one`, many are judged only if spikes stand out."""
+    values = samples.values if samples.limits is None else np.fmax(samples.values, samples.limits)
+    if len(values) < LEAST_SAMPLES or np.ptp(values) <= 1e-9 * np.abs(values).max():
+        return NO_SPIKES
+    logged = options.transform in ("log", "boxcox") and values.min() > 0
+    plain = np.log(values) if logged else values
+    even = _without_skew(plain)
+    if not (every_one or len(values) <= _ALWAYS_JUDGED or _steps_stand_out(even)):
+        return NO_SPIKES
+    columns = np.column_stack([_without_drift(samples, column) for column in (even, plain)])
+    jury = Jury(samples.embedded().xy, columns, options.threads)
+    suspects, scores = _set_aside(jury, columns[:, 0])
+    if samples.limits is not None:
+        suspects = suspects[np.isnan(samples.limits[suspects])]
+    if len(suspects) == 0:
+        return NO_SPIKES
+
+    found = jury.judge(suspects)
+    # A high quantile, and not the median, gives heavy tails their due.
+    overall = [typical_size(column, 0.9, 1.645) for column in scores.T]
+    sizes = np.abs(found.score) / np.maximum(overall, found.local_scale)
+    if samples.noise is not None:
+        known = np.sqrt(np.maximum(samples.noise[suspects], 1e-300))
+        sizes[:, 1] = np.minimum(sizes[:, 1], np.abs(found.residual[:, 1]) / known)
+    size = sizes.min(axis=1)
+    jury.trust(np.ones(len(values), dtype=bool))
+    supported = _supported(suspects, found.residual[:, 0], jury.nearest(suspects), len(values))
+    chosen = np.flatnonzero((size > _LIMIT) & ~supported)
+    chosen = chosen[np.argsort(-size[chosen], kind="stable")]
+    index, residual = suspects[chosen], found.residual[chosen, 1]
+    expected = np.exp(plain[index] - residual) if logged else values[index] - residual
+    share = float(np.sum(scores[index, 0] ** 2) / np.sum(scores[:, 0] ** 2))
+    return Spikes(index, expected, np.sign(residual) * size[chosen], share)
+
+
+def _without_skew(values: Floats) -> Floats:
+    """Draw in the longer tail, as a logarithm would if the bulk of the values were lognormal."""
+    some = values[:: 1 + len(values) // 20_000]
+    for end in (some.min(), some.max()):  # a pile, such as dry days, says nothing of the tail
+        if len(some) / 10 < np.count_nonzero(some == end) < len(some):
+            some = some[some != end]
+    low, middle, high = np.quantile(some, [0.1, 0.5, 0.9])
+    below, above = middle - low, high - middle
+    if abs(above - below) <= 1e-6 * (high - low):
+        return values
+    # The shifted logarithm under which the two deciles lie equally far from the median.
+    shift = max(below * above, (high - low) ** 2 / 100) / (above - below)
+    relative = (values - middle) / shift
+    return np.asarray(shift * (np.minimum(relative, 0) + np.log1p(np.maximum(relative, 0))))
+
+
+def _without_drift(samples: Samples, values: Floats) -> Floats:
+    if samples.drift is None:
+        return values
+    drift = (samples.drift - samples.drift.mean(axis=0)) / (samples.drift.std(axis=0) + 1e-300)
+    return values - Trend(samples.xy, values, 0, drift).at(samples.xy, drift)
+
+
+def _steps_stand_out(values: Floats) -> bool:
+    """Look along the samples' Z order, where most are between two of their neighbours."""
+    steps = np.diff(values)
+    peaks = np.minimum(np.abs(steps[1:]), np.abs(steps[:-1])) * (steps[1:] * steps[:-1] < 0)
+    limit = _LIMIT * typical_size(peaks[:: 1 + len(peaks) // 20_000], 0.5, 0.6745)
+    return bool(np.sum(peaks[peaks > limit] ** 2) > _WORTH_A_LOOK * np.sum(peaks**2))
+
+
+def _alike(own: Floats, around: Floats) -> Bools:
+    """Say which neighbours lie at least half as far to the same side of their median."""
+    level = np.median(around, axis=1, keepdims=True)
+    ahead = own[:, None] - level
+    return np.asarray((around - level) * ahead >= ahead**2 / 2)
+
+
+def _set_aside(jury: Jury, values: Floats) -> tuple[Ints, Floats]:
+    """Distrust the worst sample of each neighbourhood in turn, since it makes the others look bad.
+
+    Return those samples, and every sample's scores without them.
+    """
+    trusted = np.ones(len(values), dtype=bool)
+    scores = jury.judge(np.arange(len(values))).score
+    for _ in range(_ROUNDS):
+        sizes = np.abs(scores[:, 0]) * trusted
+        odd = np.flatnonzero(sizes > _LIMIT * typical_size(scores[:, 0], 0.5, 0.6745))
+        if len(odd) == 0:
+            break
+        around = jury.nearest(odd)
+        # At a cliff or on a hill, many neighbours are like the sample.
+        alone = _alike(values[odd], values[around]).sum(axis=1) < NEIGHBOURS // 3
+        sizes[odd[~alone]] = 0.0
+        worst = alone & (sizes[odd] >= sizes[around].max(axis=1))
+        if not worst.any() or trusted.sum() - worst.sum() < max(LEAST_SAMPLES - 5, len(values) / 2):
+            break
+        trusted[odd[worst]] = False
+        jury.trust(trusted)
+        changed = np.union1d(odd, np.union1d(around[worst], np.flatnonzero(~trusted)))
+        scores[changed] = jury.judge(changed).score
+    return np.flatnonzero(~trusted), scores
+
+
+def _supported(suspects: Ints, residual: Floats, around: Ints, total: int) -> Bools:
+    """Say which suspects have more like them close by than scattered spikes would have."""
+    residuals, adjacent = np.zeros(total), around[:, :_ADJACENT]
+    residuals[suspects] = residual
+    agreeing = residuals[adjacent] * residual[:, None] > residual[:, None] ** 2 / 10
+    count = agreeing.sum(axis=1)
+    in_core = np.zeros(total, dtype=bool)
+    for side in (residual > 0, residual < 0):
+        # Less one, or a single spike would cast doubt on a hot spot of two samples.
+        rate = max(int(np.count_nonzero(side & (count == 0))) - 1, 0) / total
+        chances = special.bdtrc(np.arange(_ADJACENT), _ADJACENT, rate)
+        in_core[suspects[side]] = count[side] > np.count_nonzero(chances > _CHANCE)
+    return np.asarray(in_core[suspects] | (agreeing & in_core[adjacent]).any(axis=1))

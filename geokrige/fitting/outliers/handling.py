@@ -1,0 +1,78 @@
+"""Drop spikes, and say what became of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...model.samples import Merged, Samples, merge_coincident
+from ...options.model import ModelOptions
+from .finding import LEAST_SAMPLES, NO_SPIKES, Spikes, find_spikes
+
+_MANY = 0.05  # of the samples; beyond twice that, spikes hide each other
+
+
+@dataclass(frozen=True)
+class Dropped:
+    """The samples that `outliers` drop left out, the worst first."""
+
+    samples: Samples
+    expected: Floats
+    score: Floats
+    notes: list[str]
+
+
+def drop_spikes(merged: Merged, options: ModelOptions) -> tuple[Merged, Dropped]:
+    """Obey `outliers`. An input that is dropped has the place -1."""
+    samples, notes, warnings = merged.samples, [], [*merged.warnings]
+    spikes = find_spikes(samples, options) if options.outliers == "drop" else NO_SPIKES
+    if options.outliers == "drop" and len(samples) < LEAST_SAMPLES:
+        warnings.append(
+            f"`outliers` drop needs at least {LEAST_SAMPLES} samples to tell what is usual, so "
+            "all were kept."
+        )
+    elif options.outliers == "drop":
+        notes.append(
+            f"Dropped as spikes, {_worst(samples, spikes)}. A real hot spot that only one or two "
+            "samples saw looks the same; `dropped` writes them out."
+            if spikes
+            else "No spikes were found."
+        )
+    if len(spikes) > _MANY * len(samples):
+        warnings.append(
+            f"{len(spikes) / len(samples):.0%} of the samples were dropped as spikes. So many can "
+            "hide others, or be real. Look at them with `dropped`."
+        )
+    dropped = Dropped(samples.subset(spikes.index), spikes.expected, spikes.score, notes)
+    if not spikes:
+        return Merged(samples, merged.place_of_input, warnings), dropped
+    # In the order that they would have had without the spikes, so that the map is the same too.
+    rest = merge_coincident(samples.without(spikes.index), "mean")
+    places: Ints = np.full(len(samples), -1)
+    places[np.delete(np.arange(len(samples)), spikes.index)] = rest.place_of_input
+    return Merged(rest.samples, places[merged.place_of_input], warnings), dropped
+
+
+def warn_of_spikes(samples: Samples, spikes: Spikes, downweighted: bool) -> list[str]:
+    """Name the spikes that were kept."""
+    if not spikes:
+        return []
+    fate = "They were kept."
+    if downweighted:
+        fate = (
+            "They would have flattened the map, so the variogram was fitted without them, and "
+            "they count for little beyond their own places (`stationary` gives them full weight)."
+        )
+    return [
+        f"Suspect outliers, {_worst(samples, spikes)}. {fate} If they are faults, correct them or "
+        "set `outliers` to drop."
+    ]
+
+
+def _worst(samples: Samples, spikes: Spikes) -> str:
+    return (
+        f"far from what their neighbours predict: {samples.name(spikes.index)}; the first would "
+        f"be about {spikes.expected[0]:.4g}"
+    )

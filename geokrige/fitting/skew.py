@@ -1,0 +1,93 @@
+"""Choose the warp by likelihood, as Box and Cox (1964) choose a power, but for spatial data."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..model.samples import Samples
+from ..model.trend import Trend
+from ..runtime.blas_threads import single_threaded_blas
+from ..runtime.threads import Team
+from ..variogram.model import Structure, Variogram
+from ..variogram.warp import Warp
+from .blocks import multiscale_subset
+from .bounds import is_piled_at
+from .likelihood import Likelihood, Observations
+from .parameters import Scales
+from .variogram import scales_of
+
+# ln of the ratio of the curve's slopes at the mean and at the end of the short tail; mildest first.
+_BENDS = [side * size for size in (0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 3.5, 4) for side in (1, -1)]
+# Families, and nuggets over the semivariance at the sample spacing. Without the smooth ones, the
+# steep flanks of a smooth hill would pass for skew.
+_PILOTS = (("exponential", 0.1), ("exponential", 2.0), ("matern", 0.05), ("gaussian", 0.0))
+_STRONG_BEND = 1.0
+_SAMPLES = 1500
+_LEAST_LEVELS = 10  # fewer distinct values are classes or counts, and have no density
+_SUPPORT = 2.0  # in log likelihood: the half width of a 95% interval
+
+
+def choose_warp(samples: Samples, degree: int, workers: int = 1) -> Warp | None:
+    """Return the mildest warp that the samples do not reject, which may be none."""
+    samples = samples.embedded()
+    values, part = samples.values, samples.subset(multiscale_subset(samples.xy, _SAMPLES))
+    some = part.values
+    low, mean, high = float(values.min()), float(values.mean()), float(values.max())
+    # A pile at either end, such as dry days, would reward the sharpest bend whatever the rest say.
+    piles = [end for end in (low, high) if is_piled_at(values, end)]
+    scored = ~np.isin(some, piles)
+    lost_in_rounding = min(mean - low, high - mean) <= 1e-11 * abs(mean)
+    if len(np.unique(some[scored])) < _LEAST_LEVELS or lost_in_rounding:
+        return None
+    poles = [
+        low - (mean - low) / math.expm1(bend)
+        if bend > 0
+        else high + (high - mean) / math.expm1(-bend)
+        for bend in _BENDS
+    ]
+    warps = [_keeping_variance(Warp(low, high, p, math.copysign(1, low - p)), some) for p in poles]
+    columns = np.column_stack([some, *(warp.forward(some) for warp in warps)])
+    terms = Trend(part.xy, some, degree, part.drift).terms(part.xy, part.drift)
+    data = Observations(part.xy, columns - columns.mean(axis=0), terms)
+    with single_threaded_blas(), Team(workers) as team:
+        likelihood = Likelihood(data, team)
+        trials = np.array([_costs(likelihood, pilot, scored) for pilot in _pilots(scales_of(data))])
+    costs, dispersions = trials[trials[:, 0].argmin(axis=0), :, np.arange(columns.shape[1])].T
+    costs[1:] += [np.log((some[scored] - warp.pole) / warp.factor).sum() for warp in warps]
+    best = int(costs.argmin())
+    mildest = int(np.argmax(costs <= costs[best] + _SUPPORT * dispersions[best]))
+    # A trend is meant to be straight in the data's units, and a slight skew should not bend it.
+    if not mildest or (terms.shape[1] > 1 and abs(_BENDS[mildest - 1]) < _STRONG_BEND):
+        return None
+    return _keeping_variance(warps[mildest - 1], values)
+
+
+def _keeping_variance(warp: Warp, values: Floats) -> Warp:
+    """Scale a warp so that sills can be compared with the variance of the values."""
+    logarithms = np.log1p((values - warp.low) / (warp.low - warp.pole))
+    return replace(warp, factor=math.copysign(values.std() / logarithms.std(), warp.factor))
+
+
+def _pilots(scales: Scales) -> list[Variogram]:
+    """Return a coarse grid of variograms, of which each warp takes the likeliest."""
+    ranges = np.geomspace(min(4 * scales.spacing, scales.extent / 4), scales.extent, 3)
+    pilots = []
+    for (family, share), reach in product(_PILOTS, ranges):
+        shape = Variogram([Structure(family, scales.variance, float(reach))])
+        nugget = share * float(shape.semivariance(scales.spacing)) + 1e-7 * scales.variance
+        pilots.append(replace(shape, nugget=nugget))
+    return pilots
+
+
+def _costs(likelihood: Likelihood, pilot: Variogram, scored: Bools) -> tuple[Floats, Floats]:
+    """Return minus the log likelihood of each column at its best sill, and its dispersion."""
+    innovations, pivots = likelihood.innovations(pilot)
+    squares = innovations[scored] ** 2
+    size = np.maximum(squares.mean(axis=0), 1e-100)
+    cost = len(squares) * np.log(size) / 2 + np.log(pivots[scored]).sum()
+    return cost, np.maximum((np.mean((squares / size) ** 2, axis=0) - 1) / 2, 1.0)

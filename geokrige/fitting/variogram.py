@@ -1,0 +1,193 @@
+"""Get the variogram for a data set: the given one, or a fit to the residuals from its mean."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..arrays.headings import common_heading
+from ..arrays.ordering import extent_of
+from ..checks import refuse
+from ..errors import GeokrigeError, OptionError, counted
+from ..model.samples import Samples
+from ..model.trend import Trend
+from ..options.variogram import VariogramRequest
+from ..runtime.blas_threads import single_threaded_blas
+from ..runtime.threads import Team
+from ..search.trees import build_tree
+from ..solver.drift import term_count
+from ..variogram.empirical import sill_ceiling
+from ..variogram.model import Structure, Variogram
+from .blocks import multiscale_subset
+from .coregional import fit_coregionalisation, rescale_secondary
+from .likelihood import Likelihood, Observations
+from .parameters import Scales
+from .reml import fit_reml
+from .wls import fit_wls
+
+LEAST_SAMPLES = 5  # with a constant mean; each further term of the mean needs one more
+_FITTED_SAMPLES = 3000
+_SMALL_GRID = 1000  # more samples can show a second scale and anisotropy one at a time
+_AROUND = 4  # neighbours; so many cancel on a square lattice
+_ON_LINES = 0.5
+
+
+def residuals(samples: Samples, degree: int) -> tuple[Floats, Trend]:
+    """Return the values less their least-squares trend, with rounding noise set to zero."""
+    trend = Trend(samples.xy, samples.values, degree, samples.drift)
+    rest = samples.values - trend.at(samples.xy, samples.drift)
+    rounding = 1e-9 * np.std(samples.values) + 8 * np.spacing(np.abs(samples.values).max())
+    return rest * (np.abs(rest).max() > rounding), trend
+
+
+def _require_enough(samples: Samples, degree: int, what: str) -> None:
+    terms = term_count(degree) + (0 if samples.drift is None else samples.drift.shape[1])
+    needed = LEAST_SAMPLES + terms - 1
+    if len(samples) < needed:
+        raise GeokrigeError(
+            f"Fitting a variogram needs at least {needed} {what} at different places, and 30 or "
+            f"more to be reliable; found {counted(len(samples), 'sample')}. Add samples, give "
+            "`model`, `psill`, `range` and `nugget`, or use `method` idw."
+        )
+
+
+def _observations(samples: Samples, rest: Floats, trend: Trend, size: int) -> Observations:
+    used: Ints = multiscale_subset(samples.xy, size)
+    if np.ptp(samples.values[used]) == 0:  # the few samples that differ were missed
+        used = np.union1d(used, [np.argmin(rest), np.argmax(rest)])
+    part = samples.subset(used)
+    return Observations(part.xy, rest[used], trend.terms(part.xy, part.drift), part.noise)
+
+
+def scales_of(data: Observations) -> Scales:
+    """Measure the samples' spacing, extent and variance, and the heading of any lines."""
+    xy = data.xy
+    distances, nearest = build_tree(xy).query(xy, min(1 + _AROUND, len(xy)))
+    spacing = float(np.median(distances[:, 1]))
+    heading = common_heading(xy[nearest[:, 1:]] - xy[:, None], _ON_LINES)
+    return Scales(spacing, extent_of(xy), float(np.var(data.values)), xy.shape[1], heading)
+
+
+def _is_small_grid(xy: Floats) -> bool:
+    """Say whether the samples are few, and hardly any are closer together than most."""
+    if len(xy) > _SMALL_GRID:
+        return False
+    closest, usual = np.quantile(build_tree(xy).query(xy, [2])[0], [0.1, 0.5])
+    return bool(closest > 0.8 * usual)
+
+
+def _fit_one(
+    samples: Samples, degree: int, request: VariogramRequest, team: Team, automatic: bool
+) -> Variogram:
+    _require_enough(samples, degree, "samples")
+    if samples.space is not None and not samples.space.has_north:
+        request = replace(request, ratio=1.0)
+    samples = samples.embedded()
+    rest, trend = residuals(samples, degree)
+    data = _observations(samples, rest, trend, _FITTED_SAMPLES)
+    if not data.values.any():
+        return Variogram()
+    if request.fit == "wls":
+        noise = 0.0 if samples.noise is None else float(samples.noise.mean())
+        return fit_wls(samples.xy, rest, request, scales_of(data), noise)
+    # What stands in for non-detects varies less than they do.
+    ceiling = sill_ceiling(samples.xy, rest) if automatic and samples.limits is None else None
+    return fit_reml(
+        Likelihood(data, team), request, scales_of(data), ceiling, _is_small_grid(samples.xy)
+    )
+
+
+def _fit_two(
+    samples: Samples,
+    secondary: Samples,
+    request: VariogramRequest,
+    given: Variogram | None,
+    team: Team,
+) -> Variogram:
+    refuse(request.fit == "wls", "`fit` wls", "`secondary`", "cokriging is fitted by likelihood")
+    _require_enough(samples, 0, "samples")
+    _require_enough(secondary, 0, "secondary samples")
+    if not (np.ptp(samples.values) and np.ptp(secondary.values)):
+        raise GeokrigeError("Cokriging needs both variables to vary. Leave out `secondary`.")
+    factor = float(np.std(samples.values) / np.std(secondary.values))
+    sizes = [len(samples), len(secondary)]
+    variable = np.repeat([0, 1], sizes)
+    placed, other = samples.embedded(), secondary.embedded()
+    both = Observations(
+        np.concatenate([placed.xy, other.xy]),
+        np.concatenate(
+            [
+                samples.values - samples.values.mean(),
+                (secondary.values - secondary.values.mean()) * factor,
+            ]
+        ),
+        np.eye(2)[variable],
+        None if samples.noise is None else np.pad(samples.noise, (0, len(secondary))),
+        variable,
+    )
+    own = _observations(placed, *residuals(placed, 0), _FITTED_SAMPLES // 3)
+    if given is not None:
+        shape, request = given, VariogramRequest(psill=given.psill, nugget=given.nugget, range=1.0)
+    elif len(secondary) > len(samples):  # the better sampled variable shows the shape better
+        shape = _fit_one(
+            secondary, 0, replace(request, psill=None, nugget=None), team, request.is_automatic
+        )
+    else:
+        shape = _fit_one(samples, 0, request, team, request.is_automatic)
+    likelihood = Likelihood(both.subset(_joint_subset(placed, other)), team)
+    return rescale_secondary(
+        fit_coregionalisation(likelihood, shape, request, scales_of(own)), 1 / factor
+    )
+
+
+def _joint_subset(samples: Samples, secondary: Samples) -> Ints:
+    """Choose some of each variable, and the secondary sample nearest to each chosen primary."""
+    own = multiscale_subset(samples.xy, _FITTED_SAMPLES // 3)
+    other = multiscale_subset(secondary.xy, _FITTED_SAMPLES // 3)
+    partners = build_tree(secondary.xy).query(samples.xy[own])[1]
+    return np.concatenate([own, len(samples) + np.union1d(other, partners)])
+
+
+def given_variogram(request: VariogramRequest) -> Variogram | None:
+    """Return the variogram if nothing is left to fit."""
+    if isinstance(request.variogram, (str, os.PathLike)):
+        return Variogram.load(Path(request.variogram))
+    if request.variogram is not None:
+        if not isinstance(request.variogram, Variogram):
+            raise OptionError("`variogram` must be a geokrige.Variogram or a model file's path.")
+        return request.variogram
+    if request.model is None or request.nugget is None:
+        return None
+    if not request.families:
+        return Variogram(nugget=request.nugget)
+    if request.psill is None or request.range is None:
+        return None
+    shape = request.smoothness, request.exponent
+    only = Structure(request.families[0], request.psill, request.range, *shape)
+    if request.angle is None or request.ratio is None:
+        return Variogram([only], request.nugget)
+    return Variogram([only], request.nugget, request.angle, request.ratio)
+
+
+def find_variogram(
+    samples: Samples,
+    secondary: Samples | None,
+    degree: int,
+    request: VariogramRequest,
+    given: Variogram | None,
+    workers: int,
+) -> tuple[Variogram, bool]:
+    """Return the variogram, and whether any of it was fitted to these samples."""
+    if given is not None and secondary is None:
+        return replace(given, secondary=None), False
+    if given is not None and given.secondary is not None:
+        return given, False
+    # The matrices are too small for BLAS's own threads.
+    with single_threaded_blas(), Team(workers) as team:
+        if secondary is None:
+            return _fit_one(samples, degree, request, team, request.is_automatic), True
+        return _fit_two(samples, secondary, request, given, team), True

@@ -1,0 +1,204 @@
+"""Decorrelate samples block by block, and find how that changes with the variogram."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..arrays.stacks import diagonals
+from ..variogram.model import Variogram, isotropic_frame, kernel, pseudo_sill, sill_matrices
+from .blocks import Blocks
+from .trust_region import FD_STEP
+
+# The share of each variance that is added so that very smooth models can be factorised.
+_FLOOR = 1e-10
+_HUGE = 1e100
+_SMALL_SIDE, _FEW_ENTRIES = 16, 10_000  # not worth halving
+
+
+@dataclass(frozen=True)
+class Observations:
+    """What a variogram is fitted to."""
+
+    xy: Floats
+    values: Floats  # or a column for each of several versions, for `innovations` alone
+    terms: Floats  # the columns of the mean, whose coefficients are unknown
+    noise: Floats | None = None  # known error variances
+    variable: Ints | None = None  # 1 for secondary samples
+
+    def subset(self, chosen: Ints) -> Observations:
+        """Keep some samples."""
+        noise, variable = (None if a is None else a[chosen] for a in (self.noise, self.variable))
+        return Observations(
+            self.xy[chosen], self.values[chosen], self.terms[chosen], noise, variable
+        )
+
+
+class Whitened(NamedTuple):
+    """A row for each fresh sample. With K = L L', the columns C become Z = inverse(L) C."""
+
+    columns: Floats
+    pivots: Floats  # the diagonal of L
+
+
+class Changes(NamedTuple):
+    """For each parameter, what the likelihood needs of M = inverse(L) dK inverse(L)'.
+
+    The rows of M are those of the fresh samples, and its columns are given or fresh.
+    """
+
+    by_given: Floats  # M Z over the given columns: (parameters, fresh samples, columns)
+    by_fresh: Floats  # the same over the fresh ones
+    traces: Floats
+    information: Floats  # Fisher's, if the mean were known
+
+
+class Stack:
+    """Blocks of one size. Covariances are computed for the lower triangle only."""
+
+    def __init__(
+        self, data: Observations, blocks: Blocks, columns: Floats, unit: float, radius: float
+    ) -> None:
+        members, self._unit, self._radius = blocks.members, unit, radius
+        self.samples = members[:, -blocks.fresh :].ravel()
+        self._size = members.shape[1]
+        self._given, self._fresh = slice(self._size - blocks.fresh), slice(-blocks.fresh, None)
+        rows, others, self._square = _triangle(self._size)
+
+        def ends(of_samples: Floats) -> tuple[Floats, Floats]:
+            in_blocks = of_samples[members]
+            return in_blocks.take(rows, axis=1), in_blocks.take(others, axis=1)
+
+        self._dx, self._dy, *further = (np.subtract(*ends(column)) for column in data.xy.T)
+        self._further = sum(steps**2 for steps in further)  # beyond the map's two coordinates
+        self._same = np.flatnonzero((self._dx == 0) & (self._dy == 0) & (self._further == 0))
+        self._pair: Ints | int = 0
+        self._same_pair: Ints | int = 0
+        if data.variable is not None:
+            first, second = ends(data.variable)
+            self._pair = first * 2 + second
+            self._same_pair = np.take(self._pair, self._same)
+        self._noise = 0.0 if data.noise is None else data.noise[members] / unit
+        self._columns = columns[members]
+        self._known: dict[object, Floats] = {}
+
+    def _distances(self, angle: float, ratio: float) -> Floats:
+        if (angle, ratio) not in self._known:
+            (a, b), (c, d) = isotropic_frame(angle, ratio)
+            squared = (a * self._dx + c * self._dy) ** 2 + (b * self._dx + d * self._dy) ** 2
+            if np.ndim(self._further):
+                squared += self._further / ratio
+            self._known[angle, ratio] = np.sqrt(squared)
+        return self._known[angle, ratio]
+
+    def _triangles(self, variogram: Variogram) -> Floats:
+        """Return the covariances, in units of `unit`."""
+        frame = variogram.angle, variogram.ratio
+        nuggets, *psills = (
+            sill_matrices(variogram).reshape(len(variogram.structures) + 1, -1) / self._unit
+        )
+        terms = []
+        for part, psill in zip(variogram.structures, psills):
+            shape = frame, part.model, part.range, part.smoothness, part.exponent
+            if shape not in self._known:
+                self._known[shape] = kernel(part, self._distances(*frame))
+                if not variogram.bounded:
+                    self._known[shape] += pseudo_sill(part, np.array([self._radius / frame[1]]))
+            terms.append(self._known[shape] * psill[self._pair])
+        total = sum(terms[1:], terms[0]) if terms else np.zeros(self._dx.shape)
+        total.ravel()[self._same] += nuggets[self._same_pair]
+        return total
+
+    def _squares(self, triangles: Floats) -> Floats:
+        squares: Floats = triangles.take(self._square, axis=1, mode="clip")
+        diagonals(squares)[:] *= 1 + _FLOOR
+        return squares
+
+    def _covariances(self, variogram: Variogram) -> tuple[Floats, Floats]:
+        # Nudged variograms share most of their kernels, but the next one shares only distances.
+        frame = variogram.angle, variogram.ratio
+        self._known = {frame: self._distances(*frame)}
+        triangles = self._triangles(variogram)
+        squares = self._squares(triangles)
+        diagonals(squares)[:] += self._noise
+        return triangles, squares
+
+    def whiten(self, variogram: Variogram) -> Whitened:
+        """Raise LinAlgError if the covariances are singular."""
+        factors = _bordered_factors(self._covariances(variogram)[1], self._columns)
+        columns = factors[:, self._size :, : self._size].transpose(0, 2, 1)[:, self._fresh]
+        pivots = diagonals(factors)[:, : self._size][:, self._fresh]
+        return Whitened(columns.reshape(len(self.samples), -1), pivots.ravel())
+
+    def _nugget_step(self, old: Variogram, new: Variogram) -> float | None:
+        """Return what is added to the diagonal, if nothing else changes."""
+        if vars(new) | {"nugget": old.nugget} != vars(old) or old.secondary is not None:
+            return None
+        return (new.nugget - old.nugget) / self._unit
+
+    def differentiate(self, variograms: Sequence[Variogram]) -> tuple[Whitened, Changes]:
+        """Whiten by the first variogram. Each of the others has one parameter nudged."""
+        given, fresh, count = self._given, self._fresh, len(variograms) - 1
+        triangles, squares = self._covariances(variograms[0])
+        inverse = _inverse_factors(squares)
+        columns, rows = inverse @ self._columns, inverse[:, fresh] / FD_STEP
+        changes = np.empty((count, *rows.shape))
+        for change, nudged in zip(changes, variograms[1:]):
+            if (step := self._nugget_step(variograms[0], nudged)) is None:
+                turned = rows @ self._squares(self._triangles(nudged) - triangles)
+            else:
+                turned = rows * step
+            np.matmul(turned, inverse.transpose(0, 2, 1), out=change)
+        by_given, by_fresh = (
+            (changes[..., part] @ columns[:, part]).reshape(count, len(self.samples), -1)
+            for part in (given, fresh)
+        )
+        traces = diagonals(changes[..., fresh]).sum(axis=(1, 2))
+        changes[..., fresh] *= 0.5**0.5  # these pairs of samples appear twice
+        flat = changes.reshape(count, -1)
+        return (
+            Whitened(
+                columns[:, fresh].reshape(len(self.samples), -1),
+                1 / diagonals(inverse)[:, fresh].ravel(),
+            ),
+            Changes(by_given, by_fresh, traces, np.array([flat @ one for one in flat])),
+        )
+
+
+@lru_cache(maxsize=4)
+def _triangle(size: int) -> tuple[Ints, Ints, Ints]:
+    """Return the rows and columns of a lower triangle, and where it has each entry of a square."""
+    rows, others = np.tril_indices(size)
+    square = np.empty((size, size), dtype=np.intp)
+    square[rows, others] = square[others, rows] = np.arange(len(rows))
+    return rows, others, square
+
+
+def _bordered_factors(matrices: Floats, columns: Floats) -> Floats:
+    """Factorise [[K, C], [C', huge]]: NumPy cannot solve triangles, but this holds inverse(L) C."""
+    count, size, _ = matrices.shape
+    full = size + columns.shape[-1]
+    bordered = np.zeros((count, full, full))
+    diagonals(bordered)[:, size:] = _HUGE
+    bordered[:, :size, :size], bordered[:, :size, size:] = matrices, columns
+    return np.linalg.cholesky(bordered.transpose(0, 2, 1))  # the order that LAPACK wants
+
+
+def _inverse_factors(matrices: Floats) -> Floats:
+    """Return inverse(L) by halves, since products of small matrices are faster than LAPACK."""
+    size = matrices.shape[1]
+    if size <= _SMALL_SIDE or matrices.size < _FEW_ENTRIES:
+        return _bordered_factors(matrices, np.eye(size))[:, size:, :size].transpose(0, 2, 1).copy()
+    top, bottom = slice(size // 2), slice(size // 2, None)
+    inverse = np.zeros(matrices.shape)
+    first = inverse[:, top, top] = _inverse_factors(matrices[:, top, top])
+    below = (first @ matrices[:, top, bottom]).transpose(0, 2, 1).copy()
+    rest = matrices[:, bottom, bottom] - below @ below.transpose(0, 2, 1).copy()
+    second = inverse[:, bottom, bottom] = _inverse_factors(rest)
+    inverse[:, bottom, top] = second @ (-below @ first)
+    return inverse

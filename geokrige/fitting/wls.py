@@ -1,0 +1,86 @@
+"""The classical fit: weighted least squares on the empirical variogram."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Optional
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import GeokrigeError
+from ..options.variogram import VariogramRequest
+from ..variogram.empirical import EmpiricalVariogram, Pairs, default_edges
+from ..variogram.model import Variogram, isotropic_frame, scaled
+from .parameters import Parameters, Scales, Term, candidates
+from .trust_region import Quadratic, minimise, squares, with_fd_steps
+
+DIRECTIONS = (0.0, 45.0, 90.0, 135.0)
+_LEAST_BINS = 3
+_RESOLUTION = 1e7  # the optimiser resolves 0.01, and a good fit leaves a misfit near 1e-3
+
+# With no direction, the lags are distances along the major axis.
+Curve = tuple[Optional[float], EmpiricalVariogram]
+
+
+def _weights(curve: EmpiricalVariogram) -> Floats:
+    """Return pairs / lag², gstat's default, which favours the lags that kriging uses."""
+    pairs = curve.pairs
+    if curve.sampled and len(pairs) > 1:  # the counts are the sampler's; use those of an even cover
+        pairs = curve.lag * np.gradient(curve.lag)
+    weights: Floats = pairs / curve.lag**2
+    return weights
+
+
+def fit_curves(
+    curves: Sequence[Curve], request: VariogramRequest, scales: Scales, noise: float = 0.0
+) -> Variogram:
+    """Fit every open family to the curves and return the closest."""
+    observed = np.concatenate([curve.value for _, curve in curves]) - noise
+    weights = np.concatenate([_weights(curve) for _, curve in curves])
+    weights *= _RESOLUTION / ((weights @ observed**2) or weights.sum() * scales.variance**2)
+
+    def fit(terms: tuple[Term, ...]) -> tuple[float, Variogram]:
+        parameters = Parameters(terms, request, scales)
+
+        def residuals(vector: Floats) -> tuple[Floats, float]:
+            """Return the weighted residuals at the best factor on the sills, and that factor."""
+            variogram = parameters.variogram(vector)
+            model = np.concatenate([variogram.semivariance(c.lag, way) for way, c in curves])
+            factor = 1.0
+            if parameters.free_height and model.any():
+                factor = max(float((weights * model) @ observed / (weights @ model**2)), 1e-12)
+            return np.sqrt(weights) * (observed - factor * model), factor
+
+        def misfit(vector: Floats) -> Quadratic:
+            return squares(np.array([residuals(row)[0] for row in with_fd_steps(vector)]))
+
+        start = min(parameters.starts(), key=lambda guess: np.sum(residuals(guess)[0] ** 2))
+        best, found = minimise(misfit, start, parameters.limits)
+        return found.cost, scaled(parameters.variogram(best), residuals(best)[1])
+
+    return min(map(fit, candidates(request, scales.dimensions)), key=lambda found: found[0])[1]
+
+
+def fit_wls(
+    xy: Floats, values: Floats, request: VariogramRequest, scales: Scales, noise: float
+) -> Variogram:
+    """Fit what the request leaves free; isotropic unless it gives an angle or a ratio."""
+    if request.angle is None and request.ratio is None:
+        request = replace(request, ratio=1.0)
+    directions: Sequence[float | None] = DIRECTIONS
+    if request.ratio == 1 or (request.angle is not None and request.ratio is not None):
+        directions = [None]
+        xy = xy @ isotropic_frame(request.angle or 0.0, request.ratio or 1.0, xy.shape[1])
+    pairs = Pairs(xy, values)
+    # Few samples cannot fill the default bins; thinner and longer ones are better than none.
+    for reach, least in ((1, 30), (1, 5), (2, 1)):
+        edges = default_edges(reach * pairs.half_extent)
+        curves = [(way, pairs.binned(edges, least, direction=way)) for way in directions]
+        if sum(len(curve.lag) for _, curve in curves) >= _LEAST_BINS * len(curves):
+            return fit_curves(curves, request, scales, noise)
+    raise GeokrigeError(
+        f"The {len(xy)} samples give fewer than {_LEAST_BINS} distinct distances, too few for "
+        "`fit` wls. Use `fit` reml, or give the variogram."
+    )

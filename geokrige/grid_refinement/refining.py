@@ -1,0 +1,173 @@
+"""Choose the cells to krige, interpolate the others, and krige those that fail a check.
+
+A kriged map has a cusp at each sample and is smooth in between. So a cell is interpolated if it is
+clear of the samples by more than the cells that it is interpolated from. The check interpolates
+the other way, from the new cells to the older ones beside them, whose values are known.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Bools, Floats, Ints
+from ..arrays.ordering import bounding_box
+from ..search.trees import count_within
+from ..solver.precision import BOUND
+from ..solver.system import ESTIMATE, REDUCED, SOLUTION_ROWS, VARIANCE
+from .lattices import LATTICES, MARGIN, Lattice
+
+# The check sees only the cells beside an interpolated one, and errors can cancel in it by chance.
+_TOLERANCE, _DOUBTED_STEPS = BOUND / 5, 3
+_CLEARANCE = 6.0  # in steps of a lattice
+_WITNESSES = 2  # of the four nearest cells, those that must be clear too
+_PROBES = 97
+_LEAST_CLEAR = 0.6  # of the cells; with fewer, interpolating saves nothing
+_FEW_CELLS = 2048
+_CELLS_PER_SAMPLE = 32  # with fewer, the time goes into the patches, and a second pass doubles it
+_MOST_BEND = 1.0  # in cells: how far a reprojected tile may be from a parallelogram
+_SMOOTH, _FLAGS = slice(REDUCED), slice(REDUCED, None)
+
+
+@dataclass(frozen=True)
+class _Sites:
+    """The samples around some cells."""
+
+    cells: Floats  # their rows and columns
+    metric: Floats  # gives squared distances from those, with 1 for the longest step of one cell
+    slack: float  # how far they may be misplaced
+
+    def count_within(self, box: Ints) -> int:
+        return int(((box[0] <= self.cells) & (self.cells <= box[1])).all(axis=1).sum())
+
+
+def plan_refinement(cells: Ints, xy: Floats, trees: list[cKDTree]) -> Refinement | None:
+    """Plan for cells with these rows and columns, unless samples crowd them.
+
+    Their positions and the samples' trees are in the isotropic frame.
+    """
+    if len(cells) < _FEW_CELLS:
+        return None
+    box = np.array(bounding_box(cells))
+    probes = np.random.default_rng(0).integers(len(cells), size=_PROBES)
+    sites = _sites_around(cells[probes], xy[probes], box, trees)
+    if sites is None or _CELLS_PER_SAMPLE * sites.count_within(box) > len(cells):
+        return None
+    return Refinement(cells, sites)
+
+
+def _sites_around(cells: Ints, xy: Floats, box: Ints, trees: list[cKDTree]) -> _Sites | None:
+    """Locate the samples that matter within a box of cells, from some of those."""
+    mean_cell, mean_xy = cells.mean(axis=0), xy.mean(axis=0)
+    edges = np.linalg.lstsq(cells - mean_cell, xy - mean_xy, rcond=None)[0]
+    longest, shortest = np.linalg.svd(edges, compute_uv=False)
+    if not shortest > 1e-4 * longest:
+        return None
+    bend = np.linalg.norm((cells - mean_cell) @ edges + mean_xy - xy, axis=1).max() / longest
+    apart = np.min([tree.query(xy)[0] for tree in trees], axis=0)
+    if bend > _MOST_BEND or np.mean(apart > _CLEARANCE * longest) < _LEAST_CLEAR:
+        return None
+    centre = (box.mean(axis=0) - mean_cell) @ edges + mean_xy
+    surely_inside = shortest * float(np.min(box[1] - box[0])) / 2 - 2 * bend * longest
+    counts = [count_within(tree, centre[None], max(surely_inside, 0.0))[0] for tree in trees]
+    if _CELLS_PER_SAMPLE * sum(counts) > np.prod(box[1] - box[0] + 1):  # listing them is slow
+        return None
+    half_diagonal = np.linalg.norm(box[1] - box[0]) / 2
+    radius = (half_diagonal + _CLEARANCE * LATTICES[0].step + 2 * bend) * longest
+    found = np.concatenate([tree.data[tree.query_ball_point(centre, radius)] for tree in trees])
+    located = (found - mean_xy) @ np.linalg.inv(edges) + mean_cell
+    # The probes miss the corners, where a tile bends most.
+    return _Sites(located, edges @ edges.T / longest**2, 2 * float(bend))
+
+
+class Refinement:
+    """Some cells of a map, and which of them to interpolate."""
+
+    def __init__(self, cells: Ints, sites: _Sites) -> None:
+        low, high = bounding_box(cells)
+        corner = low - MARGIN
+        self._shape = shape = tuple(high - corner + MARGIN + 1)
+        self._places = (cells[:, 0] - corner[0]) * shape[1] + (cells[:, 1] - corner[1])
+        inside = np.zeros(shape, dtype=bool)
+        inside.ravel()[self._places] = True
+        self._steps = []
+        for lattice in LATTICES:
+            clear = lattice.surrounded(lattice.of(inside))
+            reach = _CLEARANCE * lattice.step + sites.slack
+            clear &= ~lattice.near(clear.shape, sites.cells - corner, sites.metric, reach)
+            witnessed = lattice.nearest(clear.view(np.int8)) >= _WITNESSES
+            new = clear & witnessed & lattice.new_cells(clear.shape)
+            self._steps.append(_Step(lattice, clear, new))
+
+    def solve(self, krige: Callable[[Ints], Floats], unit: float) -> Floats:
+        """Return the (rows, cells) solution, whose variances are in this unit.
+
+        `krige` gives the solution at some of the cells.
+        """
+        scales = np.ones((_SMOOTH.stop, 1))
+        scales[ESTIMATE] = unit**0.5 or 1.0
+        values = np.zeros((len(scales), *self._shape), dtype=np.float32)
+        flat, steps, first, kriged = values.reshape(len(values), -1), self._steps, 0, []
+        marks = ~self._marked(steps, [step.new for step in steps])
+        while True:
+            wanted = np.flatnonzero(marks.take(self._places))
+            found = krige(wanted)
+            kriged.append((wanted, found))
+            known = found[_SMOOTH] / scales
+            if found[_FLAGS].any():  # these are counted, so their neighbours must fail the check
+                known[:, found[_FLAGS].any(axis=0)] = np.nan
+            _put(flat, self._places.take(wanted), known.astype(np.float32))
+            doubted = self._marked(steps[first:], [step.fill(values) for step in steps[first:]])
+            failed = [step.new & step.lattice.of(doubted) for step in steps]
+            if not any(spoilt := [cells.any() for cells in failed]):
+                break
+            marks = self._marked(steps, failed)
+            steps = [replace(step, new=step.new & ~cells) for step, cells in zip(steps, failed)]
+            first = spoilt.index(True) + 1  # the steps that start from a failed cell
+        solution = np.zeros((SOLUTION_ROWS, len(self._places)))
+        np.multiply(flat.take(self._places, axis=1), scales, out=solution[_SMOOTH])
+        for wanted, found in kriged:
+            _put(solution, wanted, found)
+        return solution
+
+    def _marked(self, steps: list[_Step], marks: list[Bools]) -> Bools:
+        """Join marks on the lattices of some steps."""
+        marked = np.zeros(self._shape, dtype=bool)
+        for step, cells in zip(steps, marks):
+            on_lattice = step.lattice.of(marked)
+            on_lattice |= cells
+        return marked
+
+
+@dataclass(frozen=True)
+class _Step:
+    """From one lattice to the next."""
+
+    lattice: Lattice
+    clear: Bools  # of the samples and the edges
+    new: Bools  # the cells to interpolate
+
+    def fill(self, everywhere: Floats) -> Bools:
+        """Interpolate in place, and mark the cells around any that fails the check."""
+        lattice, new = self.lattice, np.flatnonzero(self.new)
+        values = np.ascontiguousarray(lattice.of(everywhere))
+        guesses = lattice.interpolated(values).reshape(len(values), -1).take(new, axis=1)
+        _put(values.reshape(len(values), -1), new, guesses)
+        if lattice.stride > 1:
+            lattice.of(everywhere)[:] = values
+        checked, variance = values[: VARIANCE + 1], values[VARIANCE]
+        misfit = np.abs(lattice.interpolated(checked) - checked)
+        fits = misfit[ESTIMATE] <= _TOLERANCE * np.sqrt(np.abs(variance))
+        fits &= misfit[VARIANCE] <= _TOLERANCE * variance
+        doubted: Bools = self.clear & ~fits & lattice.nearest(self.new, np.logical_or)
+        for _ in range(_DOUBTED_STEPS):
+            doubted |= lattice.nearest(doubted, np.logical_or)
+        return doubted
+
+
+def _put(rows: Floats, columns: Ints, values: Floats) -> None:
+    for row, row_values in zip(rows, values):  # several times as fast as all rows at once
+        row[columns] = row_values

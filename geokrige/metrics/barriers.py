@@ -1,0 +1,135 @@
+"""Distances along paths that go around barriers."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..arrays.ordering import bounding_box
+from ..errors import GeokrigeError
+from .mds import share_leaking, unfold
+from .network import Network
+from .surface import Surface
+from .walls import Obstacles, Walls, clipped
+
+_OPEN_NODES, _MOST_NODES, _MOST_BANK_NODES = 20_000, 1_000_000, 15_000
+_MARGINS = 0.1, 0.5  # of the samples' extent: the least, and the most that barriers can add
+_ASHORE = 0.02  # of the samples' extent: how far inland a sample is taken for a position error
+_APART = 1000.0  # diagonals of the lattice, which no range reaches
+_POINTS_AT_ONCE = 2**15
+_PROBES = 5000
+
+
+def _box(obstacles: Obstacles, samples: Floats) -> tuple[Floats, Floats]:
+    """Return the corners of the region in which paths are followed."""
+    if obstacles.water is not None:
+        return bounding_box(np.concatenate([part[0] for part in obstacles.water]))
+    low, high = bounding_box(samples)
+    least, most = np.multiply(_MARGINS, float(np.max(high - low)) or 1.0)
+    starts, ends, _ = clipped(obstacles.outlines(), low - most, high + most)
+    low, high = bounding_box(np.concatenate([[low, high], starts, ends]))
+    return low - least, high + least
+
+
+def _spacing(obstacles: Obstacles, low: Floats, high: Floats) -> float:
+    """Return the lattice's unit: as fine as the open area and the length of the banks allow."""
+    whole = area = float(np.prod(high - low))
+    if obstacles.water is not None:
+        outer = [(part[0] - part[0][0]).T for part in obstacles.water]
+        area = min(whole, sum(abs(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2 for x, y in outer))
+    starts, ends, _ = clipped(obstacles.outlines(), low, high)
+    length = float(np.hypot(*(ends - starts).T).sum())
+    return max(
+        math.sqrt(area / _OPEN_NODES), math.sqrt(whole / _MOST_NODES), length / _MOST_BANK_NODES
+    )
+
+
+def _clear_beyond(obstacles: Obstacles, corners: Floats) -> Floats:
+    """Move each side of the lattice out to the next barrier, behind which paths are unknown."""
+    outlines, everywhere = obstacles.outlines(), np.array([[-1e15] * 2, [1e15] * 2])
+    clear = everywhere.copy()
+    for side, axis in np.ndindex(2, 2):
+        outside = everywhere.copy()
+        outside[1 - side, axis] = corners[side, axis]
+        if len(met := np.concatenate(clipped(outlines, *outside)[:2])[:, axis]):
+            clear[side, axis] = met.min() if side else met.max()
+    return clear
+
+
+class Barriers:
+    """See `Metric`. The coordinates are x and y, any heights, and one that parts separate areas."""
+
+    name, has_north = "barriers", True
+
+    def __init__(self, obstacles: Obstacles, samples: Floats) -> None:
+        low, high = _box(obstacles, samples)
+        self.spacing = _spacing(obstacles, low, high)
+        self.reach = _ASHORE * float(np.hypot(*np.ptp(samples, axis=0)))
+        # Off by odd amounts, so that no node lies on a barrier with round coordinates.
+        self._origin = low - self.spacing * np.array([2.2871394, 2.4093417])
+        shape = np.ceil((high - self._origin) / self.spacing).astype(int) + 3
+        obstacles = obstacles.scaled(self._origin, self.spacing)
+        self._limits = np.ones(2), shape - 2.0
+        self._known = _clear_beyond(obstacles, np.array(self._limits))
+        self._network = network = Network(Walls(obstacles, shape))
+        if len(network.nodes) == 0:
+            raise GeokrigeError(
+                "The `barriers` cover the whole area. They are what influence must go around; to "
+                "keep it inside polygons, give those as the `mask`, with `within_mask`."
+            )
+        self._surface = Surface(network, np.zeros((len(network.nodes), 0)))
+        found = self._locate(samples, True)[1]
+        sampled = np.unique(found[found >= 0])
+        wanted = np.isin(network.areas, sampled)
+        self.sampled_areas = len(sampled)
+        self.empty_areas = len(np.unique(network.areas[~wanted]))
+        self._rank = np.full(network.areas.max() + 2, np.nan)  # the last is for no area
+        self._rank[sampled] = np.arange(len(sampled))
+        heights = unfold(network, wanted)
+        self._surface = Surface(network, heights)
+        self.dimensions = 2 + heights.shape[1] + (len(sampled) > 1)
+        self._stride = _APART * float(np.hypot(*shape)) * self.spacing
+        self.apart = self._stride / 2 if len(sampled) > 1 else math.inf
+        some = np.flatnonzero(wanted)[:: 1 + int(wanted.sum()) // _PROBES]
+        places = self._origin + network.nodes[some] * self.spacing
+        self.probes = self._joined(places, heights[some], network.areas[some])
+        gap = math.sqrt(np.sum(wanted & ~network.is_bank) / max(np.sum(found >= 0), 1))
+        self.leaking = share_leaking(network, wanted, heights, gap)
+
+    def _in_units(self, xy: Floats) -> Floats:
+        return np.asarray((xy - self._origin) / self.spacing)
+
+    def is_open(self, xy: Floats) -> Bools:
+        """Say which places are not on land."""
+        return self._network.walls.is_open(self._in_units(xy))
+
+    def _locate(self, xy: Floats, measured: bool) -> tuple[Floats, Ints]:
+        """Return the places' heights, and their areas; -1 is none."""
+        points, walls = self._in_units(xy), self._network.walls
+        inside = np.clip(points, *self._limits)
+        heights, areas = self._surface.at(inside, self._surface.is_open(inside))
+        if measured and len(ashore := np.flatnonzero(areas < 0)) and walls.near.any():
+            moved = walls.just_across(points[ashore])
+            close = np.hypot(*(moved - points[ashore]).T) <= self.reach / self.spacing
+            heights[ashore], areas[ashore] = self._surface.at(np.clip(moved, *self._limits), close)
+        areas[((points < self._known[0]) | (points > self._known[1])).any(axis=1)] = -1
+        return heights, areas
+
+    def _joined(self, xy: Floats, heights: Floats, areas: Ints) -> Floats:
+        rank = self._rank[areas]
+        columns = [xy, heights * self.spacing, self._stride * rank]
+        coordinates = np.column_stack(columns)[:, : self.dimensions]
+        coordinates[np.isnan(rank)] = np.nan
+        return coordinates
+
+    def embed(self, xy: Floats, measured: bool = False) -> Floats:
+        coordinates = np.empty((len(xy), self.dimensions))
+        for start in range(0, len(xy), _POINTS_AT_ONCE):
+            part = slice(start, start + _POINTS_AT_ONCE)
+            coordinates[part] = self._joined(xy[part], *self._locate(xy[part], measured))
+        return coordinates
+
+    def chart(self, xy: Floats) -> Floats:
+        return xy

@@ -1,0 +1,65 @@
+"""The globe: the distance between two places is the chord through it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Floats
+
+RADIUS = 6_371_008.8  # the Earth's mean radius in metres
+_PROBES = 6000
+
+
+def _unit_vectors(longitude: Floats, latitude: Floats) -> Floats:
+    across = np.cos(latitude)
+    return np.column_stack(
+        [across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)]
+    )
+
+
+def _own_axes(vectors: Floats) -> Floats:
+    """Return the points' principal axes, widest first. The last points to their mean."""
+    centred = vectors - vectors.mean(axis=0)
+    axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
+    sides = np.append(((centred @ axes[:, :2]) ** 3).sum(axis=0), (vectors @ axes[:, 2]).sum())
+    return np.asarray(axes * np.where(sides < 0, -1.0, 1.0))
+
+
+def _spiral(depth: float) -> Floats:
+    """Spread points evenly over a cap around the last axis, along a Fibonacci spiral."""
+    steps = np.arange(_PROBES) + 0.5
+    turns = steps * math.pi * (3 - math.sqrt(5))
+    return _unit_vectors(turns, np.arcsin(1 - depth * steps / _PROBES))
+
+
+class Sphere:
+    """See `Metric`. Its axes turn with the samples, so nothing depends on where the poles are."""
+
+    name, dimensions, has_north, apart = "sphere", 3, False, math.inf
+
+    def __init__(self, to_degrees: Callable[[Floats], Floats], samples: Floats) -> None:
+        """Take the way from the working CRS to longitude and latitude, and the samples' places."""
+        self._to_degrees = to_degrees
+        vectors = self._vectors(samples)
+        self._axes = _own_axes(vectors)
+        heights = vectors @ self._axes[:, 2]
+        # The whole globe, and before it twice the cap that a regional data set lies in.
+        depth = min(4 * (1 - heights.min()), 2.0)
+        self.probes: Floats = RADIUS * np.vstack([_spiral(depth)] * int(depth < 2) + [_spiral(2.0)])
+
+    def _vectors(self, xy: Floats) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return _unit_vectors(*np.radians(self._to_degrees(xy)).T)
+
+    def embed(self, xy: Floats, measured: bool = False) -> Floats:
+        return np.asarray(self._vectors(xy) @ (RADIUS * self._axes))
+
+    def chart(self, xy: Floats) -> Floats:
+        first, second, third = self.embed(xy).T
+        # A regional data set lies around the last axis, and so far from this chart's poles.
+        return np.column_stack(
+            [np.arctan2(first, third), np.arctan2(second, np.hypot(first, third))]
+        )

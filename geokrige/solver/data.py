@@ -1,0 +1,59 @@
+"""What the solver is given: the sites with their model, and the targets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .covariance import Covariance
+
+
+@dataclass(frozen=True)
+class KrigingData:
+    """Samples in the isotropic frame, and the model that relates them."""
+
+    xy: Floats
+    values: Floats
+    covariance: Covariance
+    tolerance: float  # points closer than this are the same place
+    degree: int | None = 0  # None: the mean is known to be zero
+    external: Floats | None = None
+    noise: Floats | None = None  # each sample's own error variance, in covariance units
+    variable: Ints | None = None  # 1 for secondary samples
+    filter_nugget: bool = False
+    local: bool = False  # whether a system holds only some of the samples
+    # Where some sites are means of samples: the mean squared distance of those from the site, and
+    # zero for a single sample. A mean's error is below the nugget, so its `noise` is negative.
+    spread: Floats | None = None
+
+    def subset(self, chosen: Ints | slice) -> KrigingData:
+        """Keep some sites."""
+        names = ("xy", "values", "external", "noise", "variable", "spread")
+        arrays = {name: getattr(self, name) for name in names}
+        return replace(self, **{name: a[chosen] for name, a in arrays.items() if a is not None})
+
+    def errors(self) -> Floats:
+        """Return the nugget plus each site's own error variance, for one variable."""
+        noise = np.zeros(len(self.xy)) if self.noise is None else self.noise
+        return np.asarray(self.covariance.nuggets[0, 0] + noise)
+
+
+@dataclass(frozen=True)
+class IsotropicTargets:
+    """Where to predict, in the isotropic frame."""
+
+    xy: Floats
+    external: Floats | None = None
+    edges: Floats | None = None  # (targets, 2, 2): the two edges of each block
+    block_variance: Floats | None = None
+    # Shortcuts for many targets. With either, rounding depends on the other targets.
+    single: bool = False  # single precision, within `precision.BOUND`
+    in_families: bool = False  # one system for several moving windows
+
+    def subset(self, chosen: Ints) -> IsotropicTargets:
+        """Keep some targets."""
+        arrays = {name: getattr(self, name) for name in ("external", "edges", "block_variance")}
+        kept = {name: array[chosen] for name, array in arrays.items() if array is not None}
+        return replace(self, xy=self.xy.take(chosen, axis=0), **kept)

@@ -1,1 +1,0 @@
-"""The steps of the jobs that answer decisions: zones, simulations and new sites."""

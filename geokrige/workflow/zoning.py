@@ -1,0 +1,116 @@
+"""Results that are columns beside polygons."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+
+import numpy as np
+from pyproj import CRS
+
+from ..arrays import Floats
+from ..blocks.estimator import LEAST_COVER, ZoneEstimator
+from ..blocks.quadrature import Outlines
+from ..errors import GeokrigeError, counted, quoted
+from ..kriging.fitted import FittedModel
+from ..kriging.suspect_estimates import SuspectEstimates
+from ..options.estimates import Bands
+from ..runtime.feedback import Log
+from ..spatial.cleaning import located
+from ..spatial.crs import label
+from ..spatial.layer import Zones
+from ..spatial.mask import Rings, moved
+from .georeference import Georeference
+from .preparing import CleanSamples, check_overlap
+
+_NOTICEABLE_SCALE_ERROR = 0.002
+_FAR_FROM_MAP = 3.0  # standard errors
+
+
+def locate_zones(zones: Zones, crs: CRS | None, clean: CleanSamples, log: Log) -> Rings:
+    """Return the zones' parts in the working CRS."""
+    polygons, georeference, name = zones.polygons, clean.georeference, quoted(zones.polygons.name)
+    if not polygons.parts:
+        raise GeokrigeError(f"{name} is empty: it has no polygon with any area.")
+    if polygons.repaired:
+        log.warn(f"{counted(polygons.repaired, 'invalid polygon')} in {name} had to be repaired.")
+    parts = polygons.parts
+    if crs != georeference.working:
+        parts = moved(parts, georeference.between(crs, georeference.working))
+    xy = np.concatenate([ring for part in parts for ring in part])
+    if not located(xy).all():
+        raise GeokrigeError(
+            f"{name} cannot be placed in {label(georeference.working)}. Check both CRSs, and clip "
+            "anything worldwide to the study area."
+        )
+    check_overlap(clean.samples, name, xy, log)
+    return parts
+
+
+def _areas(parts: Rings, georeference: Georeference) -> Floats:
+    """Return square metres: in the working CRS, or on the ellipsoid where that CRS distorts."""
+    crs = georeference.working
+    angles, ellipsoid = (None, None) if crs is None else (crs.geodetic_crs, crs.get_geod())
+    if (
+        angles is None
+        or ellipsoid is None
+        or abs(georeference.scale_error) < _NOTICEABLE_SCALE_ERROR
+    ):
+        return Outlines.of(parts, np.eye(2)).areas
+    degrees = math.degrees(angles.axis_info[0].unit_conversion_factor)
+    areas = [
+        [abs(ellipsoid.polygon_area_perimeter(*(degrees * ring.T))[0]) for ring in part]
+        for part in moved(parts, georeference.between(georeference.working, angles))
+    ]
+    return np.array([outer - sum(holes) for outer, *holes in areas])
+
+
+def estimate_zones(
+    zones: Zones, parts: Rings, model: FittedModel, clean: CleanSamples, bands: Bands, log: Log
+) -> tuple[dict[str, Floats], dict[str, int]]:
+    """Return new columns for the zones, with NaN where there is no estimate, and the counts."""
+    log.stage("Estimating zones")
+    wanted = bands.probabilities, bands.thresholds
+    estimator = ZoneEstimator(model, clean.drift.at, bands.limits)
+    found = estimator.estimate(parts, zones.owners, zones.count, wanted, log.progress)
+    area = np.bincount(zones.owners, _areas(parts, clean.georeference), zones.count)
+    known = np.isfinite(found.mean)
+    if not known.any():
+        raise GeokrigeError(
+            "No zone can be estimated. Use a larger `radius` or a smaller `min_neighbors`, and "
+            "check that any `drift` raster covers the zones."
+        )
+    counts = Counter(
+        {
+            "estimated": int(known.sum()),
+            "without an area": int((area <= 0).sum()),
+            "mostly without an estimate": int((~known & (area > 0)).sum()),
+        }
+    )
+    if partly := int((found.cover[known] < 0.999).sum()):
+        log.warn(
+            f"In {counted(partly, 'zone')}, up to {1 - found.cover[known].min():.1%} of the area "
+            "has no estimate, for want of samples within `radius` or of a `drift` value. The mean "
+            "is that of the rest, and the total takes it for the whole area."
+        )
+    if blank := counts["mostly without an estimate"]:
+        log.warn(
+            f"No mean is given for {counted(blank, 'zone')}, where less than {LEAST_COVER:.0%} of "
+            "the area has enough samples within `radius` and a value in any `drift`."
+        )
+    log.warn(*found.warnings)
+    unsure = found.variance > 0
+    apart = np.max(np.abs(found.off_map[unsure]) / np.sqrt(found.variance[unsure]), initial=0.0)
+    if apart > _FAR_FROM_MAP:
+        log.warn(
+            f"A zone's mean is {apart:.1f} standard errors from the map's average over it. Zones "
+            "take one mean or drift for the whole area, and the map takes local ones, so the model "
+            "probably lacks a trend or a long range. Let the variogram be fitted, or set "
+            "`neighbors` to make the zones local too."
+        )
+    log.warn(*SuspectEstimates(model).describe(found.suspects, "zone"))
+    columns = {"area": area, "mean": found.mean, "variance": found.variance}
+    further = [*[np.sqrt(found.variance)] * bands.standard_error, *found.quantiles]
+    columns["total"] = area * found.mean
+    columns.update(zip(bands.band_names[2:], [*further, *found.exceedances]))
+    return columns, dict(+counts)
