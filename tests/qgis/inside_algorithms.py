@@ -266,12 +266,13 @@ class Algorithms(QgisCase):
     def test_nothing_released_is_lost(self):
         provider = application.processingRegistry().providerById("geokrige")
         current = compare.algorithms_face(provider)
-        released = compare.recorded("algorithms.json")
-        self.assertEqual(compare.losses(released, current), [])
-        for name, algorithm in released.items():
-            for added in current[name]["parameters"].keys() - algorithm["parameters"].keys():
-                found = current[name]["parameters"][added]
-                self.assertTrue(found["optional"] or found["default"] is not None, added)
+        for release in compare.RELEASES:
+            released = compare.recorded(release, "algorithms.json")
+            self.assertEqual(compare.losses(released, current), [])
+            for name, algorithm in released.items():
+                for added in current[name]["parameters"].keys() - algorithm["parameters"].keys():
+                    found = current[name]["parameters"][added]
+                    self.assertTrue(found["optional"] or found["default"] is not None, added)
 
     def test_missing_library_is_named(self):
         loaded, sys.modules["pyproj"] = sys.modules.get("pyproj"), None

@@ -3,9 +3,11 @@
 import json
 from pathlib import Path
 
+RELEASES = ("297c8e8", "eab14e7")
 
-def recorded(name):
-    return json.loads((Path(__file__).parent / name).read_text(encoding="utf-8"))
+
+def recorded(release, name):
+    return json.loads((Path(__file__).parent / release / name).read_text(encoding="utf-8"))
 
 
 def losses(released, current, path=""):

@@ -11,12 +11,13 @@ import rasterio
 import geokrige
 
 from ..commands import MEUSE_FILE, bands
-from .compare import losses, recorded
+from .compare import RELEASES, losses, recorded
 from .face import face
+from .maps import jobs
 
-MAP = Path(__file__).with_name("format_1.tif")
-MODEL = Path(__file__).parents[1] / "data" / "model_version_1.json"
-RELEASED = recorded("face.json")
+HERE = Path(__file__).parent
+MAP = HERE / "297c8e8" / "format_1.tif"
+MODELS = [HERE.parent / "data" / "model_version_1.json", HERE / "eab14e7" / "model.json"]
 
 
 def tags(path):
@@ -24,16 +25,17 @@ def tags(path):
         return raster.tags() | {"bands": raster.descriptions}
 
 
-def test_nothing_is_lost():
-    current = face()
-    for name, released in RELEASED["python"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_nothing_is_lost(release):
+    offered, current = recorded(release, "face.json"), face()
+    for name, released in offered["python"].items():
         assert getattr(import_module(released["home"]), name) is getattr(geokrige, name)
         current["python"][name]["home"] = released["home"]
         needed = {
             key for key, required in current["python"][name].get("required", {}).items() if required
         }
         assert needed <= set(released.get("required", ()))
-    assert losses(RELEASED, current) == []
+    assert losses(offered, current) == []
 
 
 @pytest.mark.parametrize(
@@ -45,7 +47,9 @@ def test_a_loss_is_noticed(changed):
 
 
 def test_none_stands_for_an_option_that_is_not_given():
-    names = RELEASED["python"]["kriged_mean"]["required"].keys() - {"source"}
+    names = recorded(RELEASES[-1], "face.json")["python"]["kriged_mean"]["required"].keys() - {
+        "source"
+    }
     summary = geokrige.kriged_mean(MEUSE_FILE, **dict.fromkeys(names) | {"field": "elev"})
     assert summary.mean == geokrige.kriged_mean(MEUSE_FILE, field="elev").mean
 
@@ -66,8 +70,20 @@ def test_a_released_map_is_repeated_from_its_tags(tmp_path, out):
         assert summaries[1][part].keys() >= summaries[0][part].keys()
 
 
-def test_a_version_1_model_file_opens_whole(tmp_path):
-    geokrige.Variogram.load(MODEL).save(tmp_path / "again.json")
-    stored, again = (json.loads(path.read_text()) for path in (MODEL, tmp_path / "again.json"))
+@pytest.mark.parametrize("name", jobs())
+def test_a_released_fit_gives_the_map_that_it_gave(name, tmp_path, out):
+    """The fit comes from the tags, since a later release may make a better one."""
+    released, options = HERE / "eab14e7" / "maps" / f"{name}.tif", jobs()[name]
+    if (model := tags(released).get("GEOKRIGE_VARIOGRAM")) and "model" not in options:
+        options["variogram"] = tmp_path / "model.json"
+        options["variogram"].write_text(model)
+    geokrige.interpolate(output=out, dtype="float64", **options)
+    np.testing.assert_allclose(bands(out), bands(released), rtol=1e-7, atol=1e-9)
+
+
+@pytest.mark.parametrize("model", MODELS, ids=["version 1", "version 2"])
+def test_a_released_model_file_opens_whole(model, tmp_path):
+    geokrige.Variogram.load(model).save(tmp_path / "again.json")
+    stored, again = (json.loads(path.read_text()) for path in (model, tmp_path / "again.json"))
     del stored["version"]
     assert losses(stored, again) == []
