@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+PYTEST := $(BIN)/python -m pytest -n logical --maxprocesses 8
 
-.PHONY: demo test lint docs builds plugin benchmark
+.PHONY: demo test test-all lint docs builds plugin benchmark
 
 demo: $(VENV)/.has-base
 	mkdir -p demo
@@ -11,7 +12,10 @@ demo: $(VENV)/.has-base
 	@echo "The map is $(CURDIR)/demo/zinc.tif. Open demo/zinc.html in a browser to see it."
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest
+	$(PYTEST) -m "not slow"
+
+test-all: $(VENV)/.has-test
+	$(PYTEST)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
