@@ -9,7 +9,6 @@ import numpy as np
 
 from ...arrays import Floats
 from ...runtime.cancelling import checkpoint
-from .digits import spelled
 from .table import Table
 
 _BYTES_AT_ONCE = 2**18
@@ -43,11 +42,14 @@ def extended_lines(body: bytes, delimiter: str, columns: Sequence[Floats]) -> It
     """Yield runs of lines, each with its numbers after it."""
     done = 0
     for run in _runs_of_lines(body):
-        lines = run.split(b"\n")
+        lines = run.decode().split("\n")
         rows, done = slice(done, done + len(lines)), done + len(lines)
-        marks, ends = (np.full((len(lines), 1), ord(mark), np.uint8) for mark in (delimiter, "\n"))
-        added = [part for column in columns for part in (marks, spelled(column[rows]))]
-        parts = lines * 2
-        parts[::2] = lines
-        parts[1::2] = np.hstack([*added, ends]).tobytes().translate(None, b"\0").splitlines(True)
-        yield b"".join(parts).decode()
+        added = [_spelled(column[rows]) for column in columns]
+        yield "\n".join(map(delimiter.join, zip(lines, *added, strict=True))) + "\n"
+
+
+def _spelled(numbers: Floats) -> list[str]:
+    texts = list(map(repr, numbers.tolist()))
+    for index in np.flatnonzero(~np.isfinite(numbers)).tolist():
+        texts[index] = ""
+    return texts
