@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pyproj import CRS
@@ -77,6 +77,8 @@ class _ZoneRows(_Rewritable):
 @dataclass(frozen=True)
 class QgisLayers:
     """See `geokrige.jobs.adapter.Adapter`."""
+
+    CONFIRMS: ClassVar[bool] = True
 
     in_qgis: Relay
     inputs: list[Features | RasterSource]
@@ -186,3 +188,6 @@ class QgisLayers:
 
     def tile_runner(self, scheduler: Any) -> TileRunner:
         return run_in_threads
+
+    def task_runner(self, processes: int) -> None:
+        return None

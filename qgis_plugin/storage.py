@@ -11,6 +11,8 @@ from typing import Any
 from qgis.core import QgsDataSourceUri, QgsProviderRegistry, QgsVirtualLayerDefinition
 from qgis.PyQt.QtCore import QUrl
 
+from geokrige.runtime.files import same_file
+
 from . import compat
 from .datasets import open_dataset
 
@@ -42,7 +44,7 @@ def _lands_on(output: Path, file: Path) -> bool:
     """GDAL and QGIS add an extension that is missing, and write it in lower case."""
     names = [output, output.parent / (output.stem + output.suffix.lower())]
     names += [output.parent / (output.name + suffix) for suffix in (".gpkg", ".shp", file.suffix)]
-    return file.exists() and any(os.path.exists(name) and name.samefile(file) for name in names)
+    return any(same_file(name, file) for name in names)
 
 
 def _in_file(path: str, *tables: str) -> Storage:

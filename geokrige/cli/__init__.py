@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import gc
 import os
-import signal
-import sys
-from types import FrameType
 
 import click
 
 from .._version import __version__
 from ..options import JOBS
+from ..runtime.cancelling import unwinding_on_signals
 from .commands import command_for
 from .startup import keep_freed_memory
 
@@ -29,20 +27,16 @@ def main() -> None:
     """
 
 
-def _terminate(number: int, _frame: FrameType | None) -> None:
-    sys.exit(128 + number)  # unwinds, so that scratch files are removed
-
-
 def run() -> None:
     """Run as a program."""
-    signal.signal(signal.SIGTERM, _terminate)
     # Tiles have threads of their own. Idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collecting garbage among the libraries' many long-lived objects only delays start and exit.
     gc.set_threshold(100_000)
     keep_freed_memory()
     try:
-        # On Windows, click would take map[1].tif for a pattern, and so for map1.tif.
-        main(prog_name="geokrige", windows_expand_args=False)
+        with unwinding_on_signals(resend=False):
+            # On Windows, click would take map[1].tif for a pattern, and so for map1.tif.
+            main(prog_name="geokrige", windows_expand_args=False)
     finally:
         gc.freeze()

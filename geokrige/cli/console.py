@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from ..errors import GeokrigeError, OptionError, respell
-from ..options import InterpolateOptions, JobOptions
+from ..options import JobOptions
 from ..runtime.feedback import Feedback
 from .startup import defer_unused_imports
 
@@ -74,13 +74,8 @@ def run_job(job: type[JobOptions], as_json: bool, quiet: bool, verbose: bool, **
         defer_unused_imports()
         from ..io.adapter import run_on_files
 
-        variant: Any = None
-        if isinstance(options, InterpolateOptions) and options.is_series:
-            from ..io.processes import run_series
-
-            variant = run_series
         feedback = Feedback(console.stage, console.progress, console.warn)
-        summary = run_on_files(options, feedback, variant)
+        summary = run_on_files(options, feedback, own_process=True)
         console.stage("Done")
     except GeokrigeError as error:
         failure = UsageFailure if isinstance(error, OptionError) else click.ClickException

@@ -7,13 +7,13 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from pyproj import CRS
 
 from .. import jobs
 from ..arrays import Floats
-from ..jobs.adapter import ZoneRows
+from ..jobs.adapter import TaskRunner, ZoneRows
 from ..options import JobOptions
 from ..options.kinds import FilePath, Source
 from ..options.reading import Reading
@@ -44,7 +44,10 @@ def path_of(source: Source) -> list[Path]:
 class Files:
     """See `jobs.adapter.Adapter`. What it opens is closed with the stack."""
 
+    CONFIRMS: ClassVar[bool] = False
+
     stack: ExitStack
+    own_process: bool = False  # the command's, and not a script's
 
     @cached_property
     def _rasters(self) -> Any:
@@ -106,8 +109,15 @@ class Files:
 
         return partial(run_on_cluster, connect(scheduler, self.stack))
 
+    def task_runner(self, processes: int) -> TaskRunner | None:
+        from .processes import start_processes
 
-def run_on_files(options: JobOptions, feedback: Feedback, job: jobs.Job | None = None) -> Summary:
+        return start_processes(self.stack, processes) if self.own_process else None
+
+
+def run_on_files(
+    options: JobOptions, feedback: Feedback, job: jobs.Job | None = None, own_process: bool = False
+) -> Summary:
     """Do a job, and close all that it opened."""
     with ExitStack() as stack:
-        return jobs.run(options, Files(stack), feedback, job)
+        return jobs.run(options, Files(stack, own_process), feedback, job)

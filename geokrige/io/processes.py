@@ -15,11 +15,7 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
 
-from ..jobs import series
-from ..jobs.adapter import Adapter
-from ..options import InterpolateOptions
-from ..runtime.feedback import Log
-from ..workflow.summary import Summary
+from ..jobs.adapter import TaskRunner
 
 
 def _follow_parent() -> None:
@@ -34,7 +30,7 @@ def _follow_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _start(stack: ExitStack, count: int) -> series.TaskRunner:
+def start_processes(stack: ExitStack, count: int) -> TaskRunner:
     """Start processes. What they cannot do, for want of them or of memory, is done here."""
     try:
         # Forking would copy the locks that GDAL's and our own threads hold.
@@ -57,9 +53,3 @@ def _start(stack: ExitStack, count: int) -> series.TaskRunner:
         return result
 
     return start
-
-
-def run_series(options: InterpolateOptions, adapter: Adapter, log: Log) -> Summary:
-    """Do the series job, with any processes that it asks for."""
-    with ExitStack() as stack:
-        return series.run(options, adapter, log, partial(_start, stack))

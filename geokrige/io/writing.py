@@ -16,7 +16,8 @@ from pyproj import CRS
 
 from ..arrays import Cells, Floats
 from ..errors import GeokrigeError, quoted
-from ..runtime.files import replacing, require_suffix, write_failure
+from ..runtime.files import require_suffix
+from ..runtime.outputs import staged, write_failure
 from ..runtime.text import ENCODING_ADVICE
 from ..spatial.cleaning import located
 from ..tables.numbers import looks_numeric, parse_numbers, readings
@@ -62,7 +63,7 @@ def _write_text(path: Path, rows: Iterable[Iterable[Any]], lines: Iterable[str] 
     """Write rows entry by entry, and then any finished lines."""
     delimiter = _DELIMITERS[path.suffix.lower()]
     with (
-        replacing(path) as scratch,
+        staged(path) as scratch,
         scratch.open("w", encoding="utf-8", errors="replace", newline="") as file,
     ):
         writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
@@ -79,7 +80,7 @@ def write_table(path: Path, columns: Columns) -> None:
 
     if len(columns[0][1]) > MAX_ROWS:
         raise GeokrigeError(f"A workbook holds at most {MAX_ROWS:,} rows. Write CSV or GeoPackage.")
-    with replacing(path) as scratch:
+    with staged(path) as scratch:
         write_workbook(scratch, _rows(columns))
 
 
@@ -98,7 +99,7 @@ def write_frame(path: Path, frame: Any) -> list[str]:
     layer = None if driver == "ESRI Shapefile" else path.stem.encode(errors="replace").decode()
     if driver == "GPKG" and not re.match(r"(?i)(?!gpkg|sqlite_)\w", path.stem):
         layer = f"_{layer}"  # its tables cannot start as a file can
-    with replacing(path, keep_name=True) as scratch, warnings.catch_warnings(record=True) as caught:
+    with staged(path, keep_name=True) as scratch, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
             with plain_output(scratch) as plain:

@@ -10,6 +10,7 @@ from ..errors import GeokrigeError
 from ..options import InterpolateOptions, JobOptions
 from ..options.kinds import FileOut, several
 from ..runtime.feedback import Feedback, Log
+from ..runtime.outputs import writing_together
 from ..workflow.modelling import with_log
 from ..workflow.summary import Summary
 from .adapter import Adapter
@@ -22,19 +23,20 @@ def run(
     options: JobOptions, adapter: Adapter, feedback: Feedback, job: Job | None = None
 ) -> Summary:
     """Do the job that the options belong to, or a variant that keeps its result in memory."""
-    module = options.NAME
+    module, outputs = options.NAME, {}
     if isinstance(options, InterpolateOptions) and options.is_series:
         module = "series"  # only it can name its outputs, and so it checks them itself
     else:
         if isinstance(options, InterpolateOptions):
             options = options.one_map(next(iter(several(options.field)), None))
-        check_job_outputs([options], adapter)
+        outputs = check_job_outputs([options], adapter)
     log = Log(feedback)
     job = job or import_module(f".{module}", __name__).run
     try:
-        summary = job(options, adapter, log)
-        for step in log.last_steps:
-            step()
+        with writing_together(outputs):
+            summary = job(options, adapter, log)
+            for step in log.last_steps:
+                step()
     except MemoryError as error:
         raise GeokrigeError(
             "There is not enough memory for this run. Use `search` smooth, fewer `neighbors` or "

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 from pyproj import CRS
 
@@ -14,6 +15,9 @@ from ..spatial.layer import Layer, Polygons, Raster, Zones
 from ..workflow.geotiff import RasterLibrary
 from ..workflow.points import PointTable
 from ..workflow.tiles import TileRunner
+
+# Starts a call, and returns what waits for its result. `partial` is one that starts nothing.
+TaskRunner = Callable[..., Callable[[], Any]]
 
 
 class Rewritable(Protocol):
@@ -43,6 +47,8 @@ class ZoneRows(Rewritable, Protocol):
 
 class Adapter(Protocol):
     """Sources and outputs are the options' values, and only the adapter knows what they are."""
+
+    CONFIRMS: ClassVar[bool]  # whether a dialog has asked before an existing file was chosen
 
     def files_of(self, source: Any) -> list[Path]:
         """Return the files behind an input, with the main one first."""
@@ -79,3 +85,6 @@ class Adapter(Protocol):
 
     def tile_runner(self, scheduler: Any) -> TileRunner:
         """Return what computes tiles."""
+
+    def task_runner(self, processes: int) -> TaskRunner | None:
+        """Start other processes, where that is allowed."""

@@ -19,7 +19,8 @@ from ..errors import GeokrigeError, quoted
 from ..options.grid import RasterFormat
 from ..options.jobs import GEOTIFF
 from ..options.kinds import FilePath
-from ..runtime.files import check_outputs, require_suffix
+from ..runtime.files import require_suffix
+from ..runtime.outputs import check_outputs, writing_together
 from ..spatial.grid import Tile
 from ..workflow.geotiff import RasterOutput
 from ..workflow.summary import Summary
@@ -93,11 +94,11 @@ class Map:
 
         path, given = Path(output), {"cog": cog, "co": co}
         changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-        check_outputs([path], self._inputs, overwrite)
+        outputs = check_outputs([path], self._inputs, overwrite)
         require_suffix(path, "output", GEOTIFF.suffixes)
         if np.isnan(self._raster.values).any(axis=0).all():
             raise GeokrigeError("Every cell of the map has been set to NaN, so it is not saved.")
-        with gdal_settings():
+        with writing_together(outputs), gdal_settings():
             self._raster.copy_to(RasterOutput(path, Rasterio(), replace(self._format, **changes)))
 
     def plot(self, band: str = "estimate", ax: Axes | None = None, **style: Any) -> Axes:

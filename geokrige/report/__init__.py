@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..errors import GeokrigeError
 from ..kriging.fitted import FittedModel
-from ..runtime.files import replacing, write_text
+from ..runtime.outputs import staged, write_text
 from ..validation.held_out import HeldOut
 from ..workflow.georeference import Georeference
 from ..workflow.preview import Preview
@@ -27,7 +27,7 @@ def write_plot(path: Path, model: FittedModel, field: str) -> None:
     """Draw the variogram into an image file."""
     from .variograms import variogram_figure
 
-    with replacing(path) as scratch:
+    with staged(path) as scratch:
         variogram_figure(model, field).savefig(scratch, format=path.suffix[1:].lower())
 
 

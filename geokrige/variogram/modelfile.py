@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 
 from ..choices import MAX_MODEL_BYTES, MAX_MODEL_DEPTH
 from ..errors import GeokrigeError, nearest_hint, quoted
-from ..runtime.files import check_outputs, quoted_path, require_file, write_text
+from ..runtime.files import quoted_path, require_file
+from ..runtime.outputs import write_text
 from ..runtime.text import decode
 
 Built = TypeVar("Built")
@@ -120,5 +121,4 @@ def read(path: Path, build: Callable[[dict[str, Any]], Built]) -> Built:
 
 def write(document: dict[str, Any], path: Path, *, overwrite: bool) -> None:
     """Write a model file."""
-    check_outputs([path], [], overwrite)
-    write_text(path, json.dumps(document, indent=2) + "\n")
+    write_text(path, json.dumps(document, indent=2) + "\n", overwrite)

@@ -18,7 +18,7 @@ from ..arrays import Floats
 from ..errors import OptionError
 from ..options.grid import RasterFormat
 from ..runtime.cancelling import checkpoint
-from ..runtime.files import replacing, write_failure
+from ..runtime.outputs import staged, write_failure
 from ..spatial.grid import Grid, Tile
 from .bands import Legend
 from .summary import Summary
@@ -141,12 +141,14 @@ def overview_factors(grid: Grid) -> list[int]:
 
 def _write_categories(raster: Path, classes: Mapping[int, str]) -> None:
     """Name the codes where GDAL looks for names: beside a GeoTIFF, in a list that starts at 0."""
-    root = ElementTree.Element("PAMDataset")
-    band = ElementTree.SubElement(root, "PAMRasterBand", band="1")
+    file = Path(f"{raster}.aux.xml")  # GDAL has put the CRS there if a GeoTIFF cannot hold it
+    root = ElementTree.parse(file).getroot() if file.exists() else ElementTree.Element("PAMDataset")
+    if (band := root.find("PAMRasterBand[@band='1']")) is None:
+        band = ElementTree.SubElement(root, "PAMRasterBand", band="1")
     names = ElementTree.SubElement(band, "CategoryNames")
     for code in range(max(classes) + 1):
         ElementTree.SubElement(names, "Category").text = classes.get(code)
-    ElementTree.ElementTree(root).write(f"{raster}.aux.xml", encoding="utf-8")
+    ElementTree.ElementTree(root).write(file, encoding="utf-8")
 
 
 class MapOutput(Protocol):
@@ -188,7 +190,7 @@ class RasterOutput:
         """Stream tiles to a scratch file, check it, and only then give it its name."""
         cog, statistics, written = self.format.cog, Statistics(len(names)), []
         resampling = "AVERAGE" if legend.averaged else "NEAREST"
-        with replacing(self.path) as scratch:
+        with staged(self.path) as scratch:
             first = scratch.with_name("tiles.partial") if cog else scratch
             options = creation_options(self.format, not cog, resampling)
             with closing(self.library.create(first, grid, names, dtype, options)) as writer:

@@ -11,7 +11,7 @@ import pytest
 
 import geokrige
 from geokrige import GeokrigeError
-from geokrige.runtime.files import write_text
+from geokrige.runtime.outputs import write_text
 
 from ..commands import MEUSE_FILE, run, words
 from ..fields import scatter
@@ -23,6 +23,7 @@ OLD = b"the earlier file"
 def start(*arguments, **limits):
     def restrict():
         signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
         for name, value in limits.items():
             resource.setrlimit(getattr(resource, f"RLIMIT_{name}"), (value, value))
 
@@ -32,7 +33,7 @@ def start(*arguments, **limits):
     )
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_signals(out, number):
     out.write_bytes(OLD)
     with start("grid", MEUSE_FILE, out, "--field elev --res 0.2 --overwrite") as process:
@@ -128,16 +129,17 @@ def test_scratch_folder_inherits_access_and_a_refusal_is_final(out, monkeypatch)
     modes, mkdir = [], os.mkdir
     monkeypatch.setattr(os, "mkdir", lambda path, mode: modes.append(mode) or mkdir(path, mode))
     write_text(out, "text")
-    assert modes == [0o777]
+    assert set(modes) == {0o777}
 
     def refuse(path, mode):
         modes.append(mode)
         raise PermissionError(13, "Access is denied")
 
+    modes.clear()
     monkeypatch.setattr(os, "mkdir", refuse)
     with pytest.raises(GeokrigeError, match="Access is denied"):
         write_text(out, "other")
-    assert len(modes) == 2
+    assert len(modes) == 1
 
 
 @pytest.mark.parametrize("option", ["TILING_SCHEME=GoogleMapsCompatible", "target_srs=EPSG:4326"])

@@ -1,5 +1,5 @@
 """Many maps in a run: which there are, what their files are called, and how they went."""
 
-from .running import TaskRunner, run
+from .running import run
 
-__all__ = ["TaskRunner", "run"]
+__all__ = ["run"]
