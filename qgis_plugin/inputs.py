@@ -64,6 +64,9 @@ class Sink:
 
     parameter: str
     destination: str  # once it is written, the name that Processing gave it
+    definition: Any
+    given: Any  # the value as Processing passed it
+    context: Any
 
     def __str__(self) -> str:
         return self.destination

@@ -54,12 +54,12 @@ class Parameter:
 
     def value(self, definition: Any, values: dict[str, Any], context: Any) -> Any:
         """Return None if it is empty, which Processing would read as zero or the first choice."""
-        given = values.get(self.id)
-        if isinstance(given, core.QgsProperty):
-            given = given.value(context.expressionContext())[0]
-        if compat.is_null(given) or (isinstance(given, (str, list)) and not given):
-            return None
-        return self._widget()[1](definition, values, context)
+        if not _is_empty(_unwrapped(values.get(self.id), context)):
+            return self._widget()[1](definition, values, context)
+        # Processing does not check the steps of a model. A lone numeric field needs no name.
+        if not self.optional and self.option.name != "field":
+            raise OptionError(f"`{self.option.name}` is empty, and this tool needs it. Fill it in.")
+        return None
 
     @property
     def _is_list(self) -> bool:
@@ -75,12 +75,8 @@ class Parameter:
             declare = partial(_choice, list(names.values()))
             return declare, lambda *given: list(names)[_Read.parameterAsEnum(*given)]
         if isinstance(kind, kinds.Field):  # of any type, since numbers are often stored as text
-            field = partial(
-                core.QgsProcessingParameterField, parentLayerParameterName=id_of(kind.of)
-            )
-            if self.option.repeated:
-                return partial(field, allowMultiple=True), compat.read_fields
-            return field, _Read.parameterAsString
+            read = compat.read_fields if self.option.repeated else _Read.parameterAsString
+            return partial(_field, id_of(kind.of), self.option.repeated), read
         if isinstance(kind, kinds.RasterIn) and self.option.repeated:
             several = partial(core.QgsProcessingParameterMultipleLayers, layerType=compat.RASTERS)
             return several, lambda *given: [
@@ -91,6 +87,21 @@ class Parameter:
             destination = partial(_output, core.QgsProcessingParameterFileDestination, formats)
             return destination, _Read.parameterAsFileOutput
         return next(_WIDGETS[base] for base in type(kind).__mro__ if base in _WIDGETS)
+
+
+def _unwrapped(given: Any, context: Any) -> Any:
+    """Return a value without the output definition or the expression that may hold it."""
+    if isinstance(given, core.QgsProcessingOutputLayerDefinition):
+        given = given.sink
+    if isinstance(given, core.QgsProperty):
+        given = given.value(context.expressionContext())[0]
+    return given
+
+
+def _is_empty(given: Any) -> bool:
+    if isinstance(given, list):  # the model designer gives [""] for no fields
+        return all(map(_is_empty, given))
+    return compat.is_null(given) or (isinstance(given, str) and not given)
 
 
 def _choices(kind: kinds.Choice) -> dict[str | None, str]:
@@ -106,9 +117,20 @@ def _flag(id: str, label: str, optional: bool) -> Any:
     return core.QgsProcessingParameterBoolean(id, label, defaultValue=False)
 
 
-def _number(id: str, label: str, optional: bool) -> Any:
-    definition = core.QgsProcessingParameterNumber(id, label, compat.DOUBLE, optional=optional)
+def _number(kind: Any, least: float, most: float, id: str, label: str, optional: bool) -> Any:
+    # Without limits of its own, a box cuts what is typed down to 999,999,999.
+    definition = core.QgsProcessingParameterNumber(id, label, kind, None, optional, least, most)
     definition.setMetadata({"widget_wrapper": {"decimals": 10}})  # sills can be tiny
+    definition.setGuiDefaultValueOverride(None if optional else 0)  # else it clears to `least`
+    return definition
+
+
+def _field(layer: str, several: bool, id: str, label: str, optional: bool) -> Any:
+    definition = core.QgsProcessingParameterField(
+        id, label, parentLayerParameterName=layer, allowMultiple=several, optional=optional
+    )
+    if not (optional or several):  # else it starts on the first field, often a row number
+        definition.setGuiDefaultValueOverride("")
     return definition
 
 
@@ -161,22 +183,15 @@ def _features(definition: Any, values: dict[str, Any], context: Any) -> Features
 
 def _sink(definition: Any, values: dict[str, Any], context: Any) -> Sink:
     given = values[definition.name()]
-    if isinstance(given, core.QgsProcessingOutputLayerDefinition):
-        given = given.sink
-    if isinstance(given, core.QgsProperty):
-        given = given.valueAsString(context.expressionContext())[0]
-    return Sink(
-        definition.name(), given.source() if isinstance(given, core.QgsMapLayer) else str(given)
-    )
+    where = _unwrapped(given, context)
+    destination = where.source() if isinstance(where, core.QgsMapLayer) else str(where)
+    return Sink(definition.name(), destination, definition, given, context)
 
 
 _WIDGETS: dict[type, tuple[Callable[..., Any], Callable[..., Any]]] = {
     kinds.Flag: (_flag, _Read.parameterAsBool),
-    kinds.Number: (_number, _Read.parameterAsDouble),
-    kinds.Whole: (
-        partial(core.QgsProcessingParameterNumber, type=compat.INTEGER, minValue=0),
-        _Read.parameterAsInt,
-    ),
+    kinds.Number: (partial(_number, compat.DOUBLE, -1e300, 1e300), _Read.parameterAsDouble),
+    kinds.Whole: (partial(_number, compat.INTEGER, 0, 2**31 - 1), _Read.parameterAsInt),
     kinds.Text: (core.QgsProcessingParameterString, _Read.parameterAsString),
     kinds.Crs: (core.QgsProcessingParameterCrs, _crs),
     kinds.Bounds: (core.QgsProcessingParameterExtent, _extent),

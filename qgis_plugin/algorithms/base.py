@@ -20,7 +20,7 @@ from geokrige.options.declaring import Option
 from geokrige.runtime.cancelling import CancelledError
 from geokrige.runtime.feedback import Feedback
 
-from .. import requirements
+from .. import compat, requirements
 from ..inputs import Features, RasterSource, chosen_transformations
 from ..parameters import Parameter, id_of
 from ..relay import Relay
@@ -128,6 +128,21 @@ class Algorithm(QgsProcessingAlgorithm):
             self.addParameter(parameter.definition(self._in_dialog_terms(parameter.option.help)))
         for name, label in self.NUMBERS:
             self.addOutput(QgsProcessingOutputNumber(name, label))
+
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        """Return the usual dialog, which by itself shows even advanced outputs up front."""
+        try:
+            from processing.gui.AlgorithmDialog import AlgorithmDialog
+        except ImportError:  # it is not part of QGIS's stable API
+            return None
+        dialog = AlgorithmDialog(self, parent=parent)
+        panel = dialog.mainWidget()
+        for output in self.destinationParameterDefinitions():
+            if output.flags() & compat.ADVANCED:
+                wrapper = panel.wrappers[output.name()]
+                panel.addParameterLabel(output, wrapper.wrappedLabel())
+                panel.addParameterWidget(output, wrapper.wrappedWidget())
+        return dialog
 
     def canExecute(self) -> tuple[bool, str]:
         missing = Relay().run(requirements.missing)  # it imports pyproj

@@ -136,6 +136,10 @@ class Directions(_Map):
     MAIN = _AREA
     WITHOUT = (*_FOR_QUANTITIES, "classes")
 
+    def initAlgorithm(self, config: Any = None) -> None:
+        super().initAlgorithm(config)
+        self.parameterDefinition("CIRCULAR").setGuiDefaultValueOverride(360)
+
 
 class Deterministic(_Map):
     ID = "deterministic"

@@ -47,7 +47,7 @@ def test_zip_imports_only_what_qgis_has(archive):
                 imported |= {alias.name.split(".")[0] for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module.split(".")[0])
-    optional = {"matplotlib", "threadpoolctl", "typing_extensions"}
+    optional = {"matplotlib", "processing", "threadpoolctl", "typing_extensions"}
     assert imported - sys.stdlib_module_names - optional == {
         "numpy",
         "osgeo",
