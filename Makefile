@@ -1,9 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
-PYTEST := $(BIN)/python -m pytest -n logical --maxprocesses 8
+PYTEST := python -m pytest -n logical --maxprocesses 8
 
-.PHONY: demo test test-all lint docs builds plugin benchmark
+.PHONY: demo test test-all test-oldest lint docs builds plugin benchmark
 
 demo: $(VENV)/.has-base
 	mkdir -p demo
@@ -12,10 +12,15 @@ demo: $(VENV)/.has-base
 	@echo "The map is $(CURDIR)/demo/zinc.tif. Open demo/zinc.html in a browser to see it."
 
 test: $(VENV)/.has-test
-	$(PYTEST) -m "not slow"
+	$(BIN)/$(PYTEST) -m "not slow"
 
 test-all: $(VENV)/.has-test
-	$(PYTEST)
+	$(BIN)/$(PYTEST)
+
+# The tests in QGIS use QGIS's own libraries, so they are not repeated.
+test-oldest:
+	.ci/oldest $(VENV)/oldest
+	$(VENV)/oldest/bin/$(PYTEST) -m "not slow" --ignore tests/qgis -W ignore::DeprecationWarning
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

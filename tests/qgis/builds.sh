@@ -4,19 +4,9 @@ set -euo pipefail
 folder=$1
 pip=(-m pip install --quiet --only-binary :all:)
 
-# Print each working Python on PATH or in pyenv, as "minor-version path", oldest first.
-pythons() {
-    for python in $(type -ap python3.{9..30} || true) "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.*/bin/python; do
-        "$python" -c 'import sys, venv; print(sys.version_info[1], sys.executable)' 2>/dev/null || true
-    done | sort -n
-}
-found=$(pythons)
-oldest=$(sed -n 's/^9 //p' <<<"$found" | tail -n 1)
-newest=$(tail -n 1 <<<"$found" | cut -d ' ' -f 2-)
-if [ -z "$oldest" ]; then
-    echo "Python 3.9 was not found. Put python3.9 on PATH, or install it with pyenv." >&2
-    exit 1
-fi
+find_python=$(dirname "$0")/../../.ci/find-python
+oldest=$("$find_python" 3.9)
+newest=$("$find_python")
 
 # The macOS builds up to 3.40. SciPy 1.5.1 and Matplotlib 3.3.0 have no wheels for Python 3.9.
 "$oldest" -m venv --clear "$folder/oldest"
