@@ -129,5 +129,23 @@ class Reprojection:
             moved[part, 0], moved[part, 1] = self.transformer.transform(
                 x, y, direction=self.direction
             )
+        if self.transformer.is_network_enabled:
+            failed = np.isfinite(xy).all(axis=1) & ~np.isfinite(moved).all(axis=1)
+            _check_downloads(self.transformer, self.direction, xy[failed])
         moved[~np.isfinite(moved)] = np.nan
         return moved if self.then is None else self.then(moved)
+
+
+def _check_downloads(transformer: Transformer, direction: str, failed: Floats) -> None:
+    """Stop if points got no image because PROJ could not download a datum grid."""
+    for x, y in failed[:: 1 + len(failed) // 100].tolist():  # singly, as it keeps only one error
+        try:
+            # Older versions give up the grid after one failure, and so succeed now.
+            transformer.transform(x, y, direction=direction, errcheck=True)
+        except ProjError as error:
+            if "network" not in str(error).casefold():
+                continue
+        raise GeokrigeError(
+            "PROJ could not download a datum grid for these coordinates. Connect to the internet, "
+            "or set the environment variable PROJ_NETWORK to OFF, to work without such grids."
+        )
