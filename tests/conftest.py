@@ -2,8 +2,13 @@ import geopandas
 import pytest
 
 import geokrige
+from geokrige.arrays.false_flags import ignore_false_flags
 
 from .commands import MEUSE_FILE, ZINC_MODEL, bands
+
+
+def pytest_runtest_setup():
+    ignore_false_flags()  # again, as pytest resets the warning filters for each test
 
 
 @pytest.fixture
