@@ -19,7 +19,7 @@ from ..options.kinds import Extent
 from ..options.spelling import command_line
 from ..options.values import ValueKind
 from ..report import write_report
-from ..runtime.feedback import Log
+from ..runtime.feedback import Feedback, Log
 from ..spatial.crs import label
 from ..spatial.layer import Polygons, Raster
 from ..tables.nodata import Nodata
@@ -31,6 +31,7 @@ from ..workflow.gridding import Tiles, choose_dtype, write_map
 from ..workflow.modelling import with_log
 from ..workflow.planning import Plan, plan_grid
 from ..workflow.preparing import CleanSamples
+from ..workflow.room import require_disk, require_memory, try_disk
 from ..workflow.summary import Summary
 from ..workflow.tiles import TileJob, TileRunner
 from ..workflow.validating import check_map, with_full_scores
@@ -76,8 +77,19 @@ def make_map(options: MapOptions, adapter: Adapter, log: Log, output: MapOutput)
     area, runner = Area.open(options, adapter), adapter.tile_runner(options.scheduler)
     clean = read_samples(options, adapter, log)
     plan = plan_grid(clean, options, log, area.mask, area.like)
+    bands = len(options.band_names) if clean.classes is None else 1 + len(clean.classes.codes)
+    if output.path is None:
+        require_memory(plan, bands, _dtype(clean, options, Log(Feedback())))
+    else:
+        require_disk([output.path], options, plan, bands, log)
     fit = fit_values(clean, options, log, check=True)
     return draw(clean, fit, Canvas(area, plan, runner, adapter.files_of), options, output, log)
+
+
+def _dtype(clean: CleanSamples, options: MapOptions, log: Log) -> str:
+    if clean.classes is None:
+        return choose_dtype(clean.samples.values, options.dtype, log)
+    return dtype_for_codes(clean.classes.codes, options.dtype)
 
 
 def draw(
@@ -85,16 +97,15 @@ def draw(
 ) -> Summary:
     """Go from a fit to tiles and any report."""
     plan, summary = canvas.plan, replace(fit.summary)
-    if clean.classes is None:
-        dtype = choose_dtype(clean.samples.values, options.dtype, log)
-    else:
-        dtype = dtype_for_codes(clean.classes.codes, options.dtype)
+    dtype = _dtype(clean, options, log)
     job = TileJob(fit.bands, plan.grid, plan.to_working, options.block, dtype)
     summary.method += ", cell means" * options.block + ", median" * options.median
     if fit.for_report is not None:
         model, checked = fit.for_report
         summary, shown = check_map(summary, checked, model, plan, options)
     tiles = Tiles(plan, job, clean.drift, canvas.runner)
+    if output.path is not None:
+        try_disk(output.path, options, tiles, log)
     stored = stored_options(options, clean, canvas.area.mask, Bands, ValueKind)
     stored |= {"block": True} if options.block else {}
     summary, preview = write_map(tiles, output, summary, stored, log)

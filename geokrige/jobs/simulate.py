@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..options.decisions import SimulateOptions
 from ..options.estimates import Estimate
 from ..options.grid import RasterFormat
@@ -13,6 +15,8 @@ from ..workflow.geotiff import RasterOutput
 from ..workflow.gridding import Tiles, choose_dtype, write_map
 from ..workflow.modelling import fit_model, summarise
 from ..workflow.planning import plan_grid
+from ..workflow.preparing import CleanSamples
+from ..workflow.room import require_disk, try_disk
 from ..workflow.simulating import simulation_job
 from ..workflow.summary import Summary
 from ..workflow.validating import quick_check
@@ -36,12 +40,21 @@ def _format(options: SimulateOptions, log: Log) -> RasterFormat:
     return replace(options.only(RasterFormat), co=chosen)
 
 
+def _is_rough(clean: CleanSamples, options: SimulateOptions) -> bool:
+    """Say whether nothing can make the simulations blank or flat over much of the grid."""
+    values, (low, high) = clean.samples.values, options.limits
+    varied = ((values > low) & (values < high)).all() and values.std() > 1e-3 * abs(values).max()
+    alike = 2 * np.unique(values, return_counts=True)[1].max() > len(values)
+    return bool(varied) and not (alike or options.radius or options.drift)
+
+
 def run(options: SimulateOptions, adapter: Adapter, log: Log) -> Summary:
     """Go the way of a map, with another job for the tiles."""
     output = RasterOutput(Path(options.output), adapter.raster_library(), _format(options, log))
     area, clean = Area.open(options, adapter), read_samples(options, adapter, log)
     plan = plan_grid(clean, options, log, area.mask, area.like)
     dtype = choose_dtype(clean.samples.values, options.dtype, log)
+    require_disk([output.path], options, plan, options.count, log, _is_rough(clean, options))
     model = fit_model(clean, options, log)
     checked = quick_check(model, log)
     job = simulation_job(model, plan, clean.georeference, options, dtype, log)
@@ -52,7 +65,8 @@ def run(options: SimulateOptions, adapter: Adapter, log: Log) -> Summary:
     summary.method += f", simulated with seed {options.seed}"
     stored = stored_options(options, clean, area.mask, Estimate)
     stored |= {"count": int(options.count), "seed": int(options.seed)}
-    summary, _ = write_map(Tiles(plan, job, clean.drift), output, summary, stored, log)
+    try_disk(output.path, options, tiles := Tiles(plan, job, clean.drift), log)
+    summary, _ = write_map(tiles, output, summary, stored, log)
     lowest = min(low for low, _ in (summary.grid or {})["ranges"])
     if options.min is None and lowest < 0 <= clean.samples.values.min():
         log.warn(

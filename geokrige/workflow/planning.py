@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from pyproj import CRS
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..arrays.ordering import bounding_box
 from ..checks import refuse
 from ..errors import GeokrigeError, counted, quoted
@@ -52,13 +52,17 @@ class Plan:
     mask: masks.Mask | None
     to_working: Reprojection
 
-    def some_cells(self, count: int) -> Floats:
-        """Return the centres of a seeded, evenly spread choice of cells, in the working CRS."""
+    def some_positions(self, count: int) -> tuple[Ints, Ints]:
+        """Return the rows and columns of a seeded, evenly spread choice of cells."""
         grid, mask = self.grid, self.mask
         total = grid.width * grid.height if mask is None else mask.cell_count
         shares = (np.arange(count) + np.random.default_rng(0).random(count)) / count
         ranks = np.unique((shares * total).astype(np.int64))[:total]
-        rows, columns = np.divmod(ranks, grid.width) if mask is None else mask.locate(ranks)
+        return np.divmod(ranks, grid.width) if mask is None else mask.locate(ranks)
+
+    def some_cells(self, count: int) -> Floats:
+        """Return the centres of those cells, in the working CRS."""
+        grid, (rows, columns) = self.grid, self.some_positions(count)
         x, y = (
             grid.left + (columns + 0.5) * grid.cell_width,
             grid.top - (rows + 0.5) * grid.cell_height,

@@ -25,6 +25,7 @@ from ...workflow.geotiff import RasterOutput
 from ...workflow.modelling import with_log
 from ...workflow.planning import plan_grid
 from ...workflow.preparing import CleanSamples
+from ...workflow.room import require_disk
 from ...workflow.summary import Summary
 from ..adapter import Adapter, TaskRunner
 from ..grid import Area, Canvas, draw
@@ -58,6 +59,8 @@ def run(options: InterpolateOptions, adapter: Adapter, log: Log) -> Summary:
     try:
         with _folders(members, options):
             check_job_outputs([member.options for member in members], adapter)
+            paths = [Path(member.options.output) for member in members]
+            require_disk(paths, options, plan, len(options.band_names), log)
             log.stage(f"Making {counted(len(members), 'map')}")
             outcomes.extend(maker.outcomes(members, ahead=2 * processes))
     finally:  # what is written by then stays, so its warnings are due
