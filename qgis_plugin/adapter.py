@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from itertools import compress
@@ -11,12 +12,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 from pyproj import CRS
-from qgis.core import QgsCoordinateReferenceSystem, QgsFields
+from qgis.core import QgsCoordinateReferenceSystem
 
 from geokrige.arrays import Cells, Floats
 from geokrige.errors import GeokrigeError, quoted
 from geokrige.options.kinds import Source
 from geokrige.options.reading import Reading
+from geokrige.runtime.feedback import Log
+from geokrige.runtime.outputs import staged, write_failure
+from geokrige.runtime.shapefile import field_names
 from geokrige.spatial.crs import stored_crs
 from geokrige.spatial.datums import Operation
 from geokrige.spatial.fields import matching_names
@@ -26,7 +30,7 @@ from geokrige.tables.numbers import Notation
 from geokrige.workflow.points import PointTable
 from geokrige.workflow.tiles import TileRunner, run_in_threads
 
-from . import compat, layers
+from . import compat, layers, sinks
 from .inputs import Features, RasterSource, Sink
 from .rasters import Gdal, LayerRaster
 from .relay import Relay
@@ -45,16 +49,13 @@ class _Rewritable:
     features: list[Any]
 
     def write(
-        self, output: Sink, names: list[str], added: dict[str, Floats], crs: CRS | None
-    ) -> list[str]:
-        def fill() -> None:
-            source = self.given.source
-            fields = layers.extended_fields(source.fields(), names, added)
-            features = layers.extended_features(self.features, added)
-            self.adapter.fill(output, features, fields, source.wkbType(), source.sourceCrs())
-
-        self.adapter.in_qgis(fill)
-        return []
+        self, output: Sink, names: list[str], added: dict[str, Floats], crs: CRS | None, log: Log
+    ) -> None:
+        source = self.given.source
+        layout = self.adapter.in_qgis(
+            lambda: (source.fields(), source.wkbType(), source.sourceCrs())
+        )
+        self.adapter.write(output, self.features, layout, names, added, log)
 
 
 @dataclass(frozen=True)
@@ -62,11 +63,11 @@ class _Rows(_Rewritable):
     layer: Layer
 
     def write(
-        self, output: Sink, names: list[str], added: dict[str, Floats], crs: CRS | None
-    ) -> list[str]:
+        self, output: Sink, names: list[str], added: dict[str, Floats], crs: CRS | None, log: Log
+    ) -> None:
         kept = ~self.layer.blank_rows()
         rows = _Rewritable(self.adapter, self.given, list(compress(self.features, kept)))
-        return rows.write(output, names, {name: cells[kept] for name, cells in added.items()}, crs)
+        rows.write(output, names, {name: cells[kept] for name, cells in added.items()}, crs, log)
 
 
 @dataclass(frozen=True)
@@ -83,8 +84,6 @@ class QgisLayers:
     in_qgis: Relay
     inputs: list[Features | RasterSource]
     chosen: list[tuple[str | None, str | None, str]]  # the project's datum transformations
-    # Takes a parameter's id, fields, a geometry type and a CRS; returns the sink and its name.
-    open_sink: Callable[..., tuple[Any, str]]
 
     def files_of(self, source: Source) -> list[Path]:
         if isinstance(source, (Features, RasterSource)):
@@ -99,8 +98,11 @@ class QgisLayers:
                     f"{quoted(output)} is also an input, {quoted(given.name)}, and would replace "
                     "it. Choose another file, or another table in a GeoPackage or database."
                 )
-        whole = written.tables is None and written.file is not None and written.file.is_file()
-        return written.file if whole else None
+        path: Path | None = self.in_qgis(sinks.whole_file, output)
+        file = written.file if written.tables else None  # a database that gets a table
+        if file and not os.access(file if file.exists() else file.parent, os.W_OK):
+            raise write_failure(file, "it is write-protected, or its folder is missing")
+        return path
 
     def _layer(self, given: Features, features: Iterable[Any], reading: Reading) -> Layer:
         wanted = matching_names(reading.field, given.fields) if reading.field else []
@@ -157,23 +159,31 @@ class QgisLayers:
     def open_raster(self, source: RasterSource) -> LayerRaster:
         return LayerRaster(source)
 
-    def write_points(self, output: Sink, table: PointTable) -> list[str]:
-        def fill(wkt: str) -> None:
-            fields = layers.extended_fields(QgsFields(), [], table.columns)
-            features = layers.extended_features(layers.point_features(table.xy), table.columns)
-            crs = QgsCoordinateReferenceSystem.fromWkt(wkt)
-            self.fill(output, features, fields, compat.WKB_POINT, crs)
+    def write_points(self, output: Sink, table: PointTable, log: Log) -> None:
+        wkt = "" if table.crs is None else table.crs.to_wkt()
+        layout = (), compat.WKB_POINT, self.in_qgis(QgsCoordinateReferenceSystem.fromWkt, wkt)
+        self.write(output, layers.point_features(table.xy), layout, [], table.columns, log)
 
-        self.in_qgis(fill, "" if table.crs is None else table.crs.to_wkt())
-        return []
-
-    def fill(self, output: Sink, features: Iterable[Any], *layout: Any) -> None:
-        """Open a sink and write all its features. For QGIS's thread only."""
-        sink, output.destination = self.open_sink(output.parameter, *layout)
-        if sink is None:
-            return
-        if not (all(sink.addFeature(feature) for feature in features) and sink.flushBuffer()):
-            raise GeokrigeError(f"A feature could not be written to {output}: {sink.lastError()}")
+    def write(
+        self,
+        output: Sink,
+        features: Iterable[Any],
+        layout: tuple[Any, Any, Any],
+        names: list[str],
+        added: dict[str, Floats],
+        log: Log,
+    ) -> None:
+        """Write features with new columns. `layout` is their fields, geometry type and CRS."""
+        path = self.in_qgis(sinks.whole_file, output)
+        file = path or self.in_qgis(sink_storage, output.destination).file
+        names = field_names(file or Path(), [*names, *added], log)
+        fields = self.in_qgis(layers.extended_fields, layout[0], names, added)
+        content = layers.extended_features(features, added), fields, *layout[1:]
+        if path is None:
+            self.in_qgis(sinks.fill, output, *content)
+        else:
+            with staged(path, keep_name=True) as scratch:
+                self.in_qgis(sinks.fill_scratch, output, path, scratch, log, *content)
 
     def transformations(self) -> list[Operation]:
         known = [

@@ -62,7 +62,6 @@ class RasterSource:
 class Sink:
     """A vector output. It is opened only when there are results, as opening it empties it."""
 
-    parameter: str
     destination: str  # once it is written, the name that Processing gave it
     definition: Any
     given: Any  # the value as Processing passed it

@@ -155,15 +155,13 @@ def point_features(xy: Floats) -> Iterator[Any]:
 
 
 def extended_fields(existing: Any, names: list[str], columns: dict[str, Floats]) -> Any:
-    """Return existing fields under the given names, followed by new ones for the columns."""
+    """Return existing fields followed by new ones for the columns, all under the given names."""
+    types = {"i": compat.WHOLE_FIELD, "O": compat.TEXT_FIELD}
+    new = [QgsField("", types.get(v.dtype.kind, compat.REAL_FIELD)) for v in columns.values()]
     fields = QgsFields()
-    for old, name in zip(existing, names):
-        field = QgsField(old)
+    for field, name in zip([*map(QgsField, existing), *new], names):
         field.setName(name)
         fields.append(field)
-    types = {"i": compat.WHOLE_FIELD, "O": compat.TEXT_FIELD}
-    for name, values in columns.items():
-        fields.append(QgsField(name, types.get(values.dtype.kind, compat.REAL_FIELD)))
     return fields
 
 

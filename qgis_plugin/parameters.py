@@ -185,7 +185,7 @@ def _sink(definition: Any, values: dict[str, Any], context: Any) -> Sink:
     given = values[definition.name()]
     where = _unwrapped(given, context)
     destination = where.source() if isinstance(where, core.QgsMapLayer) else str(where)
-    return Sink(definition.name(), destination, definition, given, context)
+    return Sink(destination, definition, given, context)
 
 
 _WIDGETS: dict[type, tuple[Callable[..., Any], Callable[..., Any]]] = {

@@ -16,6 +16,7 @@ from geokrige.runtime.files import same_file
 from . import compat
 from .datasets import open_dataset
 
+PROVIDER = re.compile(r"(.{3,}?):(?://)?(.*)", re.DOTALL)  # and its URI, in a destination
 _DATABASE_SUFFIXES = (".gpkg", ".sqlite", ".db")  # a table can be added to these without harm
 _SERVERS = ("postgres", "mssql", "oracle", "hana")
 _THIS_HOST = ("localhost", "127.0.0.1", "::1")
@@ -63,7 +64,7 @@ def _on_server(provider: str, source: str) -> Storage:
 
 def sink_storage(destination: str) -> Storage:
     """Read a sink's destination as Processing does: a provider with its URI, or else a file."""
-    prefixed = re.fullmatch(r"(.{3,}?):(?://)?(.*)", destination, re.DOTALL)
+    prefixed = PROVIDER.fullmatch(destination)
     if prefixed is None:
         return Storage(Path(destination))
     provider, source = prefixed[1].replace("postgis", "postgres"), prefixed[2]

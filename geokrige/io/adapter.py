@@ -17,7 +17,7 @@ from ..jobs.adapter import TaskRunner, ZoneRows
 from ..options import JobOptions
 from ..options.kinds import FilePath, Source
 from ..options.reading import Reading
-from ..runtime.feedback import Feedback
+from ..runtime.feedback import Feedback, Log
 from ..spatial.datums import Operation
 from ..spatial.layer import Layer, Polygons, Raster
 from ..workflow.geotiff import RasterLibrary
@@ -30,9 +30,14 @@ from .reading import Opened, open_points
 
 class _Rows(Opened):
     def write(
-        self, output: FilePath, names: list[str], added: dict[str, Floats], crs: CRS | None
-    ) -> list[str]:
-        return writing.write_targets(Path(output), self, names, added, crs)
+        self,
+        output: FilePath,
+        names: list[str],
+        added: dict[str, Floats],
+        crs: CRS | None,
+        log: Log,
+    ) -> None:
+        writing.write_targets(Path(output), self, names, added, crs, log)
 
 
 def path_of(source: Source) -> list[Path]:
@@ -92,8 +97,8 @@ class Files:
         raster: Raster = self.stack.enter_context(closing(self._rasters.RasterFile(Path(source))))
         return raster
 
-    def write_points(self, output: FilePath, table: PointTable) -> list[str]:
-        return writing.write_points(Path(output), table)
+    def write_points(self, output: FilePath, table: PointTable, log: Log) -> None:
+        writing.write_points(Path(output), table, log)
 
     def transformations(self) -> list[Operation]:
         return []

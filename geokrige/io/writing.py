@@ -6,7 +6,7 @@ import csv
 import math
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,8 @@ from pyproj import CRS
 
 from ..arrays import Cells, Floats
 from ..errors import GeokrigeError, quoted
+from ..runtime import shapefile
+from ..runtime.feedback import Log
 from ..runtime.files import require_suffix
 from ..runtime.outputs import staged, write_failure
 from ..runtime.text import ENCODING_ADVICE
@@ -34,9 +36,11 @@ _ROWS_AT_ONCE = 2**14
 Columns = list[tuple[str, Cells]]
 
 
-def check_name(path: Path | None) -> None:
+def check_name(path: Path) -> None:
     """Refuse a format that is not written."""
     require_suffix(path, "point output", _SUFFIXES)
+    if path.suffix.lower() == ".shp" and path.suffix not in (".shp", ".SHP"):
+        raise GeokrigeError(f"GDAL would not find {quoted(path.name)}. End it in .shp or .SHP.")
 
 
 def holds_geometry(path: Path) -> bool:
@@ -52,9 +56,20 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if risky and len(value) > 1 and not readings(value) else value
 
 
-def _rows(columns: Columns) -> Iterator[Iterable[Any]]:
+def _as_texts(times: Cells) -> Cells:
+    return np.where(np.isnat(times), "", times.astype(str))
+
+
+def _as_objects(times: Cells) -> Cells:
+    """Return what becomes Python's dates, times or durations, with None for a missing one."""
+    if times.dtype.kind == "M" and (np.isnat(times) | (times == times.astype("M8[D]"))).all():
+        return times.astype("M8[D]")
+    return times.astype(f"{times.dtype.kind}8[us]")
+
+
+def _rows(columns: Columns, times: Callable[[Cells], Cells]) -> Iterator[Iterable[Any]]:
     yield [name for name, _ in columns]
-    listed = [cells.astype(str) if cells.dtype.kind in "Mm" else cells for _, cells in columns]
+    listed = [times(cells) if cells.dtype.kind in "Mm" else cells for _, cells in columns]
     for start in range(0, len(listed[0]), _ROWS_AT_ONCE):
         yield from zip(*(c[start : start + _ROWS_AT_ONCE].tolist() for c in listed), strict=True)
 
@@ -74,22 +89,23 @@ def _write_text(path: Path, rows: Iterable[Iterable[Any]], lines: Iterable[str] 
 def write_table(path: Path, columns: Columns) -> None:
     """Write delimited text or a workbook."""
     if path.suffix.lower() in _DELIMITERS:
-        _write_text(path, _rows(columns))
+        _write_text(path, _rows(columns, _as_texts))
         return
-    from .tables.workbook import MAX_ROWS, write_workbook
+    from .tables.xlsx import write_workbook
 
-    if len(columns[0][1]) > MAX_ROWS:
-        raise GeokrigeError(f"A workbook holds at most {MAX_ROWS:,} rows. Write CSV or GeoPackage.")
     with staged(path) as scratch:
-        write_workbook(scratch, _rows(columns))
+        write_workbook(scratch, _rows(columns, _as_objects), len(columns[0][1]), len(columns))
 
 
-def write_frame(path: Path, frame: Any) -> list[str]:
-    """Write a GeoDataFrame; return any warnings."""
+def write_frame(path: Path, frame: Any, log: Log) -> None:
+    """Write a GeoDataFrame."""
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
     driver = _DRIVERS[path.suffix.lower()]
+    fields = frame.columns.drop(frame.geometry.name)
+    names = shapefile.field_names(path, [*map(str, fields)], log)
+    frame = frame.rename(columns=dict(zip(fields, names, strict=True)))
     # FlatGeobuf's index would reorder the rows; a GeoPackage would take a "fid" column for its key.
     options = {"SPATIAL_INDEX": "NO"} if driver == "FlatGeobuf" else {}
     if driver == "GPKG" and "fid" in (str(name).casefold() for name in frame.columns):
@@ -114,8 +130,13 @@ def write_frame(path: Path, frame: Any) -> list[str]:
                 raise write_failure(path, "rows are missing when it is read back")
         except (DataSourceError, DataLayerError, ValueError) as error:
             raise write_failure(path, " ".join(str(error).split())) from error
+        if driver == "ESRI Shapefile":
+            reals = {i: frame[n] for i, n in enumerate(names) if frame[n].dtype.kind == "f"}
+            numbers = {i: cells.to_numpy(float, na_value=np.nan) for i, cells in reals.items()}
+            shapefile.restore_digits(scratch.with_suffix(".dbf"), numbers)
     changes = [str(item.message) for item in caught if item.category is RuntimeWarning]
-    return [f"Writing {quoted(path.name)}: {' '.join(change.split())}" for change in changes[:5]]
+    changes = [" ".join(text.split()) for text in changes if "to field width" not in text]  # mended
+    log.warn(*(f"Writing {quoted(path.name)}: {change}" for change in changes[:5]))
 
 
 def _point_frame(columns: Columns, xy: Floats, crs: CRS | None) -> Any:
@@ -133,13 +154,13 @@ def _point_frame(columns: Columns, xy: Floats, crs: CRS | None) -> Any:
     )
 
 
-def write_points(path: Path, points: PointTable) -> list[str]:
-    """Write new points; return any warnings."""
+def write_points(path: Path, points: PointTable, log: Log) -> None:
+    """Write new points."""
     columns = list(points.columns.items())
     if holds_geometry(path):
-        return write_frame(path, _point_frame(columns, points.xy, points.crs))
-    write_table(path, [("x", points.xy[:, 0]), ("y", points.xy[:, 1]), *columns])
-    return []
+        write_frame(path, _point_frame(columns, points.xy, points.crs), log)
+    else:
+        write_table(path, [("x", points.xy[:, 0]), ("y", points.xy[:, 1]), *columns])
 
 
 def _typed(cells: Cells, targets: Opened) -> Cells:
@@ -209,14 +230,20 @@ def target_frame(
 
 
 def write_targets(
-    path: Path, targets: Opened, names: list[str], added: dict[str, Floats], crs: CRS | None
-) -> list[str]:
+    path: Path,
+    targets: Opened,
+    names: list[str],
+    added: dict[str, Floats],
+    crs: CRS | None,
+    log: Log,
+) -> None:
     """Write the targets' rows that are not blank, with fields under `names`, and new columns."""
     layer, suffix = targets.layer, path.suffix.lower()
     kept = ~layer.blank_rows()
     if holds_geometry(path):
         frame = target_frame(targets, names, added, crs)[kept]
-        return write_frame(path, frame.reset_index(drop=True))
+        write_frame(path, frame.reset_index(drop=True), log)
+        return
     if isinstance(targets.original, Table):
         # Text goes out as it came in, unless its decimal commas would sit beside our points.
         typed = suffix not in _DELIMITERS or "," in (layer.notation.given, layer.notation.evident)
@@ -224,7 +251,7 @@ def write_targets(
         if copyable and (body := plain_body(targets.original, _DELIMITERS[suffix])):
             lines = extended_lines(body, _DELIMITERS[suffix], list(added.values()))
             _write_text(path, [[*names, *added]], lines)
-            return []
+            return
         columns = [*_table_columns(targets, names, typed), *added.items()]
     else:
         taken = {name.casefold() for name in names}
@@ -232,4 +259,3 @@ def write_targets(
         fields = [(new, layer.column(old)) for new, old in zip(names, layer.fields, strict=True)]
         columns = [*zip(axes, layer.xy.T, strict=True), *fields, *added.items()]
     write_table(path, [(name, cells[kept]) for name, cells in columns])
-    return []

@@ -15,6 +15,7 @@ from pyproj import CRS
 from ..arrays import Cells, Floats, Ints
 from ..errors import GeokrigeError
 from ..options.kinds import FilePath
+from ..runtime.feedback import Log
 from ..spatial.crs import stored_crs
 from ..spatial.layer import Polygons, Zones
 from . import writing
@@ -31,18 +32,22 @@ class ZoneFrame:
     assumed_encoding: bool
 
     def write(
-        self, output: FilePath, names: list[str], added: dict[str, Floats], crs: CRS | None
-    ) -> list[str]:
+        self,
+        output: FilePath,
+        names: list[str],
+        added: dict[str, Floats],
+        crs: CRS | None,
+        log: Log,
+    ) -> None:
         path, table = Path(output), attribute_table(self.frame)
         columns = [table.column(index) for index in range(len(names))]
-        found = []
         if self.assumed_encoding:
-            found = writing.encoding_warnings(self.zones.polygons.name, names, columns)
+            log.warn(*writing.encoding_warnings(self.zones.polygons.name, names, columns))
         if writing.holds_geometry(path):
             frame = writing.extended(self.frame, names, added, crs).reset_index(drop=True)
-            return found + writing.write_frame(path, frame)
-        writing.write_table(path, [*zip(names, columns, strict=True), *added.items()])
-        return found
+            writing.write_frame(path, frame, log)
+        else:
+            writing.write_table(path, [*zip(names, columns, strict=True), *added.items()])
 
 
 def _in_memory(source: Any) -> Any:

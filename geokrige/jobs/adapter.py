@@ -10,6 +10,7 @@ from pyproj import CRS
 
 from ..arrays import Floats
 from ..options.reading import Reading
+from ..runtime.feedback import Log
 from ..spatial.datums import Operation
 from ..spatial.layer import Layer, Polygons, Raster, Zones
 from ..workflow.geotiff import RasterLibrary
@@ -24,9 +25,9 @@ class Rewritable(Protocol):
     """A layer that can be written out again."""
 
     def write(
-        self, output: Any, names: list[str], added: dict[str, Floats], crs: CRS | None
-    ) -> list[str]:
-        """Write the rows with their fields under `names`, then new columns. Return warnings."""
+        self, output: Any, names: list[str], added: dict[str, Floats], crs: CRS | None, log: Log
+    ) -> None:
+        """Write the rows with their fields under `names`, then new columns."""
 
 
 class Rows(Rewritable, Protocol):
@@ -74,8 +75,8 @@ class Adapter(Protocol):
     def open_raster(self, source: Any) -> Raster:
         """Open a raster until the job ends."""
 
-    def write_points(self, output: Any, table: PointTable) -> list[str]:
-        """Write new points. Return warnings."""
+    def write_points(self, output: Any, table: PointTable, log: Log) -> None:
+        """Write new points."""
 
     def transformations(self) -> list[Operation]:
         """Return the datum transformations that the user has chosen."""

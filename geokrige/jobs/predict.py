@@ -18,7 +18,7 @@ from ..workflow.summary import Summary
 from .adapter import Adapter, Rows
 from .steps import further_reading, read_samples
 
-# Takes the targets and the arguments of `Rows.write` that follow its output.
+# Takes the targets and the arguments of `Rows.write` between its output and its log.
 Deliver = Callable[[Rows, list[str], dict[str, Floats], Optional[CRS]], None]
 
 
@@ -26,7 +26,7 @@ def run(options: PredictOptions, adapter: Adapter, log: Log) -> Summary:
     """Estimate into the adapter's output."""
 
     def write(targets: Rows, names: list[str], added: dict[str, Floats], crs: CRS | None) -> None:
-        log.warn(*targets.write(options.output, names, added, crs))
+        targets.write(options.output, names, added, crs, log)
         log.wrote(options.output)
 
     return estimate(options, adapter, log, write)

@@ -71,5 +71,5 @@ def _read_shapes(options: JobOptions, adapter: Adapter) -> Shapes:
 
 def write_table(output: Any, table: PointTable, adapter: Adapter, log: Log) -> None:
     """Write new points."""
-    log.warn(*adapter.write_points(output, table))
+    adapter.write_points(output, table, log)
     log.wrote(output)

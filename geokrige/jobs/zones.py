@@ -25,7 +25,7 @@ def run(options: ZonesOptions, adapter: Adapter, log: Log) -> Summary:
     checked = quick_check(model, log)
     added, counts = estimate_zones(zones, parts, model, clean, options, log)
     names = renamed_fields(zones.fields, added, log, "zones")
-    log.warn(*rows.write(options.output, names, added, crs))
+    rows.write(options.output, names, added, crs, log)
     log.wrote(options.output)
     return replace(
         summarise(clean, model),

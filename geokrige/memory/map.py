@@ -20,6 +20,7 @@ from ..options.grid import RasterFormat
 from ..options.jobs import GEOTIFF
 from ..options.kinds import FilePath
 from ..runtime.files import require_suffix
+from ..runtime.names import cf_words
 from ..runtime.outputs import check_outputs, writing_together
 from ..spatial.grid import Tile
 from ..workflow.geotiff import RasterOutput
@@ -123,7 +124,7 @@ class Map:
         except ImportError as error:
             raise GeokrigeError(
                 "to_xarray needs xarray. Install geokrige with its xarray extra: "
-                "pip install '.[xarray]' in its folder."
+                'pip install ".[xarray]" in its folder.'
             ) from error
         grid, crs = self._raster.grid, self.crs
         axes = {axis.get("axis"): axis for axis in (crs.cs_to_cf() if crs else [])}
@@ -131,8 +132,12 @@ class Map:
         reference = {"GeoTransform": " ".join(repr(float(number)) for number in grid.transform)}
         if crs is not None:
             reference |= crs.to_cf() | {"spatial_ref": crs.to_wkt()}
+        names, classes = self._raster.names, self.summary.classes
+        words = cf_words([entry["name"] for entry in classes])
+        keys = [names[0], *(f"probability_{word}" for word in words)] if classes else names
+        bands = zip(keys, names, self._raster.values, strict=True)
         dataset = xarray.Dataset(
-            {name: (("y", "x"), values) for name, values in self.bands.items()},
+            {key: (("y", "x"), values, {"long_name": name}) for key, name, values in bands},
             {
                 "x": ("x", grid.centres(Tile(0, 0, grid.width, 1))[:, 0], axes.get("X")),
                 "y": ("y", grid.centres(Tile(0, 0, 1, grid.height))[:, 1], axes.get("Y")),
@@ -140,10 +145,10 @@ class Map:
             },
             dict(self._raster.tags),
         )
-        if classes := self.summary.classes:
+        if classes:
             dataset["estimate"].attrs |= {
                 "flag_values": np.array([entry["code"] for entry in classes], self.estimate.dtype),
-                "flag_meanings": " ".join(entry["name"].replace(" ", "_") for entry in classes),
+                "flag_meanings": " ".join(words),
             }
         for variable in dataset.data_vars.values():
             variable.encoding |= {"grid_mapping": "spatial_ref", "_FillValue": np.nan}

@@ -112,7 +112,7 @@ class _Output:
             if not os.access(file, os.W_OK):
                 raise write_failure(file, "it is write-protected")
             with _reported(file):
-                file.replace(file)  # changes nothing, but Windows refuses if the file is open
+                os.replace(file, file)  # changes nothing, but Windows refuses if the file is open
         return found
 
     def new_files(self, scratch: Path) -> dict[Path, Path]:
@@ -141,7 +141,7 @@ def _place(new: Path, place: Path, undo: ExitStack) -> None:
     except (OSError, AttributeError):  # the name is taken, or there are no hard links
         place.touch(exist_ok=False)
         undo.callback(place.unlink)
-        new.replace(place)
+        os.replace(new, place)
     else:
         undo.callback(place.unlink)
 
@@ -149,7 +149,7 @@ def _place(new: Path, place: Path, undo: ExitStack) -> None:
 def _restore(aside: Path, place: Path) -> None:
     try:
         if os.path.lexists(aside):
-            aside.replace(place)
+            os.replace(aside, place)
     except OSError as error:
         (aside.parent.parent / _KEEP).touch()
         raise write_failure(place, f"the earlier file is now {quoted_path(aside)}") from error
@@ -170,12 +170,12 @@ def _publish(outputs: Iterable[_Output]) -> None:
         for path, scratch, old, new in changes:
             with _reported(path):
                 if len(changes) == len(new) == 1 and old == [path]:
-                    scratch.replace(path)  # in one step, so a reader always finds a file
+                    os.replace(scratch, path)  # in one step, so a reader always finds a file
                     continue
                 (aside := scratch.parent / "earlier").mkdir()
                 for file in filter(os.path.lexists, old):  # on some disks a.PRJ is a.prj
                     undo.callback(_restore, aside / file.name, file)
-                    file.replace(aside / file.name)
+                    os.replace(file, aside / file.name)
                 for file, place in new.items():
                     _place(file, place, undo)
         undo.pop_all()

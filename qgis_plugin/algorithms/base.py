@@ -212,12 +212,8 @@ class Algorithm(QgsProcessingAlgorithm):
                     lambda done: relay(feedback.setProgress, 100 * done),
                     warnings.append,
                 )
-
-                def open_sink(name: str, *layout: Any) -> Any:
-                    return self.parameterAsSink(parameters, name, context, *layout)
-
                 summary = relay.run(
-                    partial(_work, options, relay, chosen, open_sink, relayed), feedback.isCanceled
+                    partial(_work, options, relay, chosen, relayed), feedback.isCanceled
                 )
                 for line in self._in_dialog_terms(str(summary)).splitlines():
                     feedback.pushInfo(line)
@@ -232,9 +228,7 @@ class Algorithm(QgsProcessingAlgorithm):
         """Do what else a successful run needs."""
 
 
-def _work(
-    options: JobOptions, relay: Relay, chosen: Any, open_sink: Any, feedback: Feedback
-) -> Any:
+def _work(options: JobOptions, relay: Relay, chosen: Any, feedback: Feedback) -> Any:
     """Run in the job's thread, where even the import of pyproj belongs."""
     from geokrige import jobs
 
@@ -242,4 +236,4 @@ def _work(
 
     values = [value for option in options.declared().values() for value in option.values(options)]
     inputs = [value for value in values if isinstance(value, (Features, RasterSource))]
-    return jobs.run(options, QgisLayers(relay, inputs, chosen, open_sink), feedback)
+    return jobs.run(options, QgisLayers(relay, inputs, chosen), feedback)

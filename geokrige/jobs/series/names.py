@@ -7,12 +7,14 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from ...runtime.names import signs_in_words
+
 _MOST_BYTES = 80  # two of these leave room for the rest within the usual limit of 255
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", re.IGNORECASE)  # of Windows
 
 
 def _safe(value: str) -> str:
-    text = unicodedata.normalize("NFC", value).replace(":", "-")
+    text = unicodedata.normalize("NFC", signs_in_words(value)).replace(":", "-")
     kept = (c if unicodedata.category(c)[0] in "LMN" or c in "-+." else "_" for c in text)
     name = re.sub(r"(_|\.\.+)+", "_", "".join(kept)).encode()[:_MOST_BYTES].decode(errors="ignore")
     name = name.strip(".") or "_"
