@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
+from .arrays.given import as_values
 from .checks import check_number, refuse
 from .errors import GeokrigeError, OptionError, nearest_hint
 from .kriging.estimator import Kriging
@@ -21,7 +22,7 @@ try:
 except ImportError as error:
     raise ImportError(
         "geokrige.sklearn needs scikit-learn 1.6 or newer. Install geokrige with its sklearn "
-        "extra: pip install '.[sklearn]' in its folder."
+        'extra: pip install ".[sklearn]" in its folder.'
     ) from error
 
 __all__ = ["KrigingRegressor"]
@@ -77,6 +78,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> KrigingRegressor:
         """Fit the trend, if any, and what was not given of the variogram."""
+        _refuse_masked(X=X, y=y)
         rows, values = validate_data(self, X, y, dtype=float, y_numeric=True, ensure_min_features=2)
         parameters = self.get_params(deep=False)
         options = {name: parameters[name] for name in _DEFAULTS}
@@ -105,6 +107,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def predict(self, X: ArrayLike, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """Return the estimates, and with `return_std` their standard errors too."""
         check_is_fitted(self)
+        _refuse_masked(X=X)
         rows = validate_data(self, X, dtype=float, reset=False)
         further = _further(rows)
         found = self.kriging_.predict(rows[:, :2], drift=further if self.trend_ is None else None)
@@ -112,6 +115,13 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         if self.trend_ is not None:
             estimate = estimate + np.ravel(self.trend_.predict(further))
         return (estimate, found.standard_error) if return_std else estimate
+
+
+def _refuse_masked(**arrays: Any) -> None:
+    """scikit-learn drops a mask, and would take what lies under it for values."""
+    for name, array in arrays.items():
+        if np.ma.is_masked(array):
+            as_values(f"values of {name}", array, len(array), columns=array.ndim > 1)
 
 
 def _further(rows: Floats) -> Floats | None:

@@ -86,3 +86,15 @@ def test_a_trend_that_cannot_work_is_refused(field, options, columns, message):
 )
 def test_scikit_learns_own_checks(check):
     getattr(estimator_checks, check)("KrigingRegressor", KrigingRegressor(**SPHERICAL))
+
+
+def test_masked_entries_are_refused(field):
+    rows, values = (array[:30] for array in field)
+    model = KrigingRegressor(model="spherical", psill=1, range=300, nugget=0.1)
+    hidden = np.ma.masked_equal(rows, rows[4, 2]), np.ma.masked_equal(values, values[4])
+    for given in ((hidden[0], values), (rows, hidden[1])):
+        with pytest.raises(geokrige.GeokrigeError, match="at index 4"):
+            model.fit(*given)
+    model.fit(np.ma.array(rows), np.ma.array(values))
+    with pytest.raises(geokrige.GeokrigeError, match="at index 4"):
+        model.predict(hidden[0])

@@ -17,7 +17,7 @@ try:
     import distributed
 except ImportError as error:
     raise GeokrigeError(
-        "`scheduler` needs Dask. Install geokrige with its dask extra: pip install '.[dask]' in "
+        '`scheduler` needs Dask. Install geokrige with its dask extra: pip install ".[dask]" in '
         "its folder."
     ) from error
 

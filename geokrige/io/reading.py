@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from .files.archives import ARCHIVE_SUFFIXES, DataFile, check_packed_size, unpac
 from .files.integrity import VECTOR_SUFFIXES, read_errors
 from .tables.columnar import read_quickly
 from .tables.coordinates import table_layer
-from .tables.delimited import read_delimited
+from .tables.delimited import read_delimited, read_within_limits
 from .tables.table import Table
 from .where import apply_filters
 
@@ -77,6 +78,14 @@ def _read_path(path: Path, reading: Reading, option: str, keep_rows: bool) -> Ta
         return _read_file(file, reading, option, keep_rows)
 
 
+def _is_text(path: Path) -> bool:
+    """Tell the delimited text that many programs export as .xls from a workbook or a web page."""
+    with path.open("rb") as file:
+        head = file.read(4096).replace(b"\0", b"").lstrip(b"\xff\xfe\xef\xbb\xbf \r\n")
+    is_other = head.startswith((b"\xd0\xcf", b"PK\x03", b"<")) or re.search(rb"[\x01-\x08]", head)
+    return not is_other and bool(re.search(rb"[\t;,]", head))
+
+
 def _read_file(file: DataFile, reading: Reading, option: str, keep_rows: bool) -> Table | Opened:
     if file.suffix not in _SUFFIXES:
         raise GeokrigeError(
@@ -87,16 +96,17 @@ def _read_file(file: DataFile, reading: Reading, option: str, keep_rows: bool) -
         from .vectors import read_gis_points
 
         return Opened(*read_gis_points(file, reading, option, keep_rows))
-    if file.suffix in WORKBOOK_SUFFIXES:
+    as_text = file.suffix in TEXT_SUFFIXES or (file.suffix == ".xls" and _is_text(file.path))
+    if file.suffix in WORKBOOK_SUFFIXES and not as_text:
         from .tables.workbook import read_workbook
 
         check_packed_size(file)
         return read_workbook(file.path, file.name, file.layer, reading.named, option)
-    kind = "a text file" if file.suffix in TEXT_SUFFIXES else f"a {file.suffix} file"
+    kind = "a text file" if as_text else f"a {file.suffix} file"
     refuse(file.layer, f"`{option}`", kind, "it has one table")
     if file.suffix in PARQUET_SUFFIXES:
         return _from_frame(read_parquet(file), reading, file.name)
     if file.suffix in LAS_SUFFIXES:
-        return Opened(read_las(file), None)
-    content = file.path.read_bytes()
+        return Opened(read_las(file, reading.condition or ""), None)
+    content = read_within_limits(file.path, file.name)
     return read_quickly(content, file.name, reading) or read_delimited(content, file.name, reading)

@@ -27,6 +27,11 @@ class Reading(Options):
         "Field to map",
         "The field to map, needed if several are numeric. Rows without a value are left out.",
     )
+    non_detect_field: str | None = option(
+        Field(),
+        "Field of non-detect qualifiers",
+        "A field in which <, U or ND marks a value as a detection limit, and > as a lower bound.",
+    )
     layer: str | None = layer_option("the samples")
     where: str | Iterable[str] | None = option(
         Text("SQL"),
@@ -36,10 +41,16 @@ class Reading(Options):
         in_qgis=False,
     )
     x: str | None = option(
-        Text(), "X", "A table's column of eastings or longitudes.", in_qgis=False
+        Text(),
+        "X",
+        "A table's column of eastings or longitudes; or a list, as in lon_deg,lon_min,EW.",
+        in_qgis=False,
     )
     y: str | None = option(
-        Text(), "Y", "A table's column of northings or latitudes.", in_qgis=False
+        Text(),
+        "Y",
+        "A table's column of northings or latitudes; or a list, as for `x`.",
+        in_qgis=False,
     )
     src_crs: Any = option(
         Crs(),

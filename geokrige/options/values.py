@@ -12,7 +12,7 @@ from .kinds import Number
 _FOR_QUANTITIES = {
     "such values have no order": (
         *("transform", "indicator", "median", "min", "max", "quantile", "exceed", "mean"),
-        *("outliers", "non_detects"),
+        *("outliers", "non_detects", "non_detect_field"),
     ),
     "it needs a quantity on both sides": ("secondary", "secondary_field", "secondary_layer"),
     "error variances are for quantities": ("error_field",),
@@ -49,8 +49,8 @@ class ValueKind(Options):
         why = "the probabilities give the uncertainty"
         refuse(self.classes and "standard_error" in given, "`standard_error`", own, why)
         rule = given.get("duplicates")
-        why = "such values have no order"
-        refuse(rule in ("median", "min", "max"), f"`duplicates` {rule}", own, why)
+        why = "such values have no sum" if rule == "sum" else "such values have no order"
+        refuse(rule in ("median", "min", "max", "sum"), f"`duplicates` {rule}", own, why)
 
     @property
     def is_quantity(self) -> bool:

@@ -7,12 +7,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Cells, Floats, Ints
 from ..choices import GEOMETRY_Z
-from ..errors import GeokrigeError, quoted
-from ..tables.nodata import Nodata, refuse_hidden_codes
-from ..tables.numbers import looks_numeric, parse_numbers, split_non_detects
-from .fields import choose_field
+from ..errors import GeokrigeError, counted, listed, quoted
+from ..tables.nodata import Nodata, check_codes
+from ..tables.numbers import looks_numeric, parse_numbers
+from ..tables.qualifiers import (
+    ABOVE,
+    BELOW,
+    MEASURED,
+    holds_qualifiers,
+    named_as_qualifiers,
+    read_qualifiers,
+    split_limits,
+)
+from .fields import choices, choose_field, find_name
 from .layer import Layer
 
 
@@ -27,35 +36,80 @@ class Measurements:
     noise: Floats | None
     dropped: Counter[str]
     kept: Bools  # of the layer's points
-    censored: Bools | None = None  # where the value is a detection limit
+    censored: Bools | None = None  # where the value is only a limit
+    above: Bools | None = None  # where the true value lies above that limit
 
 
-def _numbers(
-    layer: Layer, field: str, nodata: Nodata, limits: bool = False
-) -> tuple[Floats, Bools | None]:
-    """Return a field's numbers, and with `limits` which of them were written as <0.5."""
+def _numbers(layer: Layer, field: str, nodata: Nodata, cells: Cells | None = None) -> Floats:
+    """Return a field's number for each point. `cells` replaces its column."""
     if field == GEOMETRY_Z and layer.z is not None:
-        return layer.z, None
-    what = f"Field {quoted(field)} of {quoted(layer.name)}"
-    cells, censored = layer.column(field), None
-    if limits:
-        cells, censored = split_non_detects(cells, nodata.texts)
+        return layer.z
+    cells = layer.column(field) if cells is None else cells
     numbers = parse_numbers(
-        cells, what, layer.name_row, layer.notation, layer.warnings, nodata.texts
+        cells, _named(layer, field), layer.name_row, layer.notation, layer.warnings, nodata.texts
     )
-    return layer.per_point(numbers), None if censored is None else layer.per_point(censored)
+    return layer.per_point(numbers)
+
+
+def _named(layer: Layer, field: str) -> str:
+    return f"Field {quoted(field)} of {quoted(layer.name)}"
+
+
+def _values(layer: Layer, field: str, nodata: Nodata, option: str) -> tuple[Floats, Ints]:
+    """Return each point's value, and its side if it is written as a limit such as <0.5."""
+    if field not in layer.fields:
+        return _numbers(layer, field, nodata), np.zeros(len(layer.xy), dtype=np.int8)
+    cells, sides = split_limits(layer.column(field), nodata.texts)
+    try:
+        return _numbers(layer, field, nodata, cells), layer.per_point(sides)
+    except GeokrigeError as error:
+        if option != "field" or cells.dtype.kind not in "OUT" or looks_numeric(cells):
+            raise
+        raise GeokrigeError(f"{error} If they are names, map them with `classes`.") from None
+
+
+def _flagged_sides(layer: Layer, field: str, given: str) -> Ints:
+    """Return each point's side by the column of qualifiers that the user named."""
+    wanted = given.replace("{field}", field)
+    name = find_name(wanted, layer.fields, layer.name, "field", "non_detect_field")
+    sides, unknown = read_qualifiers(name, layer.column(name))
+    if name == field or (unknown and looks_numeric(layer.column(name))):
+        raise GeokrigeError(
+            f"{_named(layer, name)} holds numbers. Set `non_detect_field` to a field of qualifiers "
+            "such as <, U or ND, with the limits in `field`."
+        )
+    if unknown:
+        layer.warnings.append(
+            f"{_named(layer, name)} has qualifiers that are not known: {choices(unknown)}. Their "
+            "values count as measured. Write < for any that mark a non-detect."
+        )
+    return layer.per_point(sides)
+
+
+def unused_qualifiers(layer: Layer, found: Measurements, option: str) -> list[str]:
+    """Warn of a column that seems to mark some of the measured values as limits."""
+    for name in named_as_qualifiers(found.field, layer.fields):
+        if not holds_qualifiers(name, cells := layer.column(name)):
+            continue
+        flagged = layer.per_point(read_qualifiers(name, cells)[0])[found.kept] != MEASURED
+        if count := np.count_nonzero(flagged & (found.censored is None or ~found.censored)):
+            advice = f"set `non_detect_field` to {quoted(name)}"
+            return [
+                f"{_named(layer, name)} seems to mark {counted(int(count), 'value')} of "
+                f"{quoted(found.field)} as beyond a detection limit, but they are used as "
+                f"measured. If so, {advice if option == 'field' else 'write them as in <0.5'}."
+            ]
+    return []
 
 
 def covariate(layer: Layer, field: str, nodata: Nodata) -> Floats:
     """Return a field's number for each point, with NaN for what is missing."""
-    numbers = _numbers(layer, field, nodata)[0]
+    numbers = _numbers(layer, field, nodata)
     known = np.isfinite(numbers) & ~nodata.matches(numbers)
     if not known.any():
-        raise GeokrigeError(
-            f"Field {quoted(field)} of {quoted(layer.name)} is empty. Check `drift_field`."
-        )
+        raise GeokrigeError(f"{_named(layer, field)} is empty. Check `drift_field`.")
     if not nodata.trust_values:
-        refuse_hidden_codes(numbers[known], f"Field {quoted(field)} of {quoted(layer.name)}")
+        layer.warnings += check_codes(numbers[known], layer.xy[known], _named(layer, field))
     return np.where(known, numbers, np.nan)
 
 
@@ -66,9 +120,21 @@ def located(xy: Floats) -> Bools:
 
 
 def measurements(
-    layer: Layer, field: str | None, nodata: Nodata, error_field: str | None, option: str
+    layer: Layer,
+    field: str | None,
+    nodata: Nodata,
+    error_field: str | None,
+    option: str,
+    *,
+    non_detect_field: str | None = None,
+    needs_limits: bool = True,
+    quantity: bool = True,
 ) -> Measurements:
-    """Read one field. `option` is the name under which the user chooses it."""
+    """Read one field. `option` is the name under which the user chooses it.
+
+    Without `needs_limits`, a flagged value that gives no limit is left out. Values that are no
+    `quantity` are expected to repeat, so only well-known codes for missing data are looked for.
+    """
     if len(layer.rows) == 0:
         cause = (
             f"None of the {layer.filtered:,} rows of {{}} match `where`"
@@ -77,20 +143,21 @@ def measurements(
         )
         raise GeokrigeError(f"{cause.format(quoted(layer.name))}, so there are no samples to use.")
     field = choose_field(layer, field, option)
-    try:
-        (values, censored), noise = _numbers(layer, field, nodata, limits=True), None
-    except GeokrigeError as error:
-        cells = layer.column(field)
-        if option != "field" or cells.dtype.kind not in "OUT" or looks_numeric(cells):
-            raise
-        raise GeokrigeError(f"{error} If they are names, map them with `classes`.") from None
-    faults = {
-        "no location": ~located(layer.xy),
-        "no value": ~np.isfinite(values),
-        "a nodata code": nodata.matches(values) & (censored is None or ~censored),
-    }
+    (values, sides), noise = _values(layer, field, nodata, option), None
+    coded = nodata.matches(values) & (sides == MEASURED)
+    faults = {"no location": ~located(layer.xy)}
+    if non_detect_field is not None:
+        flags = np.where(sides == MEASURED, _flagged_sides(layer, field, non_detect_field), 0)
+        sides = sides + flags
+        # Some laboratories write a limit as a negative number.
+        negated = (values < 0) & (flags == BELOW) & ~(values[sides == MEASURED] < 0).any()
+        unlimited = (flags != MEASURED) & ((values == 0) | np.isnan(values) | negated) & ~coded
+        if needs_limits and (unlimited := unlimited & located(layer.xy)).any():
+            raise _ask_for_limits(layer, field, unlimited)
+        faults["a non-detect"] = unlimited
+    faults |= {"no value": ~np.isfinite(values), "a nodata code": coded}
     if error_field is not None:
-        noise = _numbers(layer, choose_field(layer, error_field, "error_field"), nodata)[0]
+        noise = _numbers(layer, choose_field(layer, error_field, "error_field"), nodata)
         faults["no error variance"] = ~np.isfinite(noise) | nodata.matches(noise)
     keep, dropped = np.ones(len(values), dtype=bool), Counter[str]()
     for reason, fault in faults.items():
@@ -105,15 +172,28 @@ def measurements(
         )
     rows = slice(None) if keep.all() else keep
     if not nodata.trust_values:
-        refuse_hidden_codes(values[rows], f"Field {quoted(field)} of {quoted(layer.name)}")
-    numbers = layer.per_point(layer.rows)[rows]
+        measured = keep & (sides == MEASURED) if sides.any() else rows
+        places = layer.xy[measured] if quantity else None
+        layer.warnings += check_codes(values[measured], places, _named(layer, field))
+    sides = sides[rows]
     return Measurements(
         field,
         layer.xy[rows],
         values[rows],
-        numbers,
+        layer.per_point(layer.rows)[rows],
         noise if noise is None else noise[rows],
         dropped,
         keep,
-        censored if censored is None else censored[rows],
+        sides != MEASURED if sides.any() else None,
+        sides == ABOVE if sides.any() else None,
+    )
+
+
+def _ask_for_limits(layer: Layer, field: str, unlimited: Bools) -> GeokrigeError:
+    rows = layer.per_point(layer.rows)[unlimited].tolist()
+    return GeokrigeError(
+        f"{_named(layer, field)} is 0, negative or empty for {counted(len(rows), 'flagged value')} "
+        f"({layer.row_word} {listed(rows, 3)}). Expected the detection limit there: put it into "
+        f"{quoted(field)} in those rows, as 0.5 or <0.5. If it is not known, set `non_detects` to "
+        "drop, which biases the map."
     )

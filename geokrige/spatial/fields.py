@@ -19,10 +19,12 @@ _IDENTIFIER = re.compile(
 )
 _UNIT = re.compile(r"(?<=\S)( ?[(\[][^(\[]{1,20}[)\]]| (%|m|ft|ppm|ppb|mg/kg|mg/l))$")
 _SHAPEFILE_NAME_BYTES = 10
+_MIDNIGHT = " 00:00:00"
 
 
 def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    """Drop case, extra spaces, and the midnight that a workbook adds to a date."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(_MIDNIGHT)
 
 
 def matching_names(wanted: str, names: Sequence[str]) -> list[str]:

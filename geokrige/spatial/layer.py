@@ -34,6 +34,8 @@ class Layer:
     crs_from_names: bool = False  # inferred from columns called longitude and latitude
     assumed_encoding: bool = False  # its text is not Unicode, and nothing said what it is
     filtered: int = 0  # rows that the filter removed
+    withheld: int = 0  # points that the file marks as deleted
+    written: Callable[[str], Cells] | None = None  # if `column` may turn text into numbers
     notation: Notation = field(default_factory=Notation)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -41,6 +43,10 @@ class Layer:
     def per_point(self, by_row: Cells) -> Cells:
         """Repeat a row's entry for each of its points."""
         return by_row if self.owner is None else by_row[self.owner]
+
+    def entries(self, name: str) -> Cells:
+        """Return a column as it was written, in which 1.10 is not 1.1."""
+        return (self.written or self.column)(name)
 
     def blank_rows(self) -> Bools:
         """Say which rows have neither a location nor an entry."""
@@ -58,6 +64,7 @@ class Layer:
             xy=self.xy[points],
             rows=self.rows[keep],
             column=lambda name: self.column(name)[keep],
+            written=lambda name: self.entries(name)[keep],
             owner=None if self.owner is None else (np.cumsum(keep) - 1)[self.owner[points]],
             z=None if self.z is None else self.z[points],
             filtered=int((~keep).sum()),

@@ -13,7 +13,8 @@ from ..errors import GeokrigeError, listed, quoted
 from .crs import Reprojection, full_turn, label, lonlat, middle_longitude, near_longitude
 
 _AREA_MARGIN = 5.0  # degrees; UTM zones are often used well past their edges
-_STRAY_FACTOR = 10
+_STRAY_FACTOR = 10  # times the radius that holds 95% of the points
+_GAP_FACTOR = 4  # times the radius that holds 90%
 
 NamePoint = Callable[[int], str]
 
@@ -113,7 +114,8 @@ def _check_strays(name: str, xy: Floats, crs: CRS | None, name_point: NamePoint)
         x = near_longitude(x, middle, turn)
         some = np.column_stack([near_longitude(some[:, 0], middle, turn), some[:, 1]])
     centre = np.median(some, axis=0)
-    reach = np.sort(np.hypot(*(some - centre).T))[int(0.95 * (len(some) - 1))]
+    radii = np.sort(np.hypot(*(some - centre).T))
+    core, reach = (radii[int(share * (len(some) - 1))] for share in (0.9, 0.95))
     apart = (x - centre[0]) ** 2 + (xy[:, 1] - centre[1]) ** 2
     # Zero is what a missing position turns into, so less distance is needed to suspect it.
     zeros = np.flatnonzero(at_zero & (apart > ((2.5 if crs else _STRAY_FACTOR) * reach) ** 2))
@@ -123,7 +125,11 @@ def _check_strays(name: str, xy: Floats, crs: CRS | None, name_point: NamePoint)
             ", which usually stands for a missing position. Correct or remove it, or leave it out "
             "with `where`."
         )
-    strays = np.flatnonzero(apart > (_STRAY_FACTOR * reach) ** 2)
+    # Nearer points are strays too if they lie beyond an empty ring that doubles the map's size.
+    outer = np.append(core, np.sqrt(np.sort(apart[apart > core**2])))
+    beyond_gap = outer[1:][outer[1:] > np.maximum(2 * outer[:-1], _GAP_FACTOR * core)]
+    farthest = min([_STRAY_FACTOR * reach, *(0.99 * beyond_gap[:1] if core else ())])
+    strays = np.flatnonzero(apart > farthest**2)
     if len(strays) == 0 or reach == 0:
         return []
     return [

@@ -32,10 +32,10 @@ _VOCABULARY = [
         (True, "lon long lng longitude", "lat latitude"),
         (
             True,
-            "lon long lng longitude longitud longitudine längengrad laengengrad lengtegraad "
-            "längdgrad lengdegrad længdegrad pituusaste boylam bujur долгота довгота "
+            "lon long lng longi longitude longitud longitudine längengrad laengengrad "
+            "lengtegraad längdgrad lengdegrad længdegrad pituusaste boylam bujur долгота довгота "
             "经度 經度 経度 경도 kinhđộ",
-            "lat latitude latitud latitudine breitengrad breedtegraad breddgrad breddegrad "
+            "lat lati latitude latitud latitudine breitengrad breedtegraad breddgrad breddegrad "
             "leveysaste enlem lintang широта 纬度 緯度 위도 vĩđộ",
         ),
         (False, "x easting eastings east", "y northing northings north"),
@@ -61,10 +61,11 @@ _LAST_RESORT = 4  # from here on, the words are too common to count beside other
 _FILLER = (
     "gps|decimal|decimales|dec|dd|degrees|deg|grados|graus|grad|wgs84|wgs|utm|point|pos|location|loc|"
     "coordinates?|coordenadas?|coordonnees?|koordinate|coords?|koord|geogra[a-z]*|geogr|"
-    "zemepisna|γεωγραφικο|خط"
+    "geo|zemepisna|γεωγραφικο|خط"
 )
 _FILLED = re.compile(rf"(?:{_FILLER}){{0,2}}")
 _FILLED_WITH_LENGTH = re.compile(rf"(?:{_FILLER}){{0,2}}(?:m|ft)?")
+_SIDES = frozenset({"n", "s", "e", "w", "north", "south", "east", "west"})
 _GRID = re.compile(r"utm|lv95|lv03|etrs|sweref|mga|nztm|osgb|bng")  # makes E and N coordinates
 # Pairs that are about something else: an error, a movement, a size.
 _NOT_A_PLACE = re.compile(
@@ -72,6 +73,13 @@ _NOT_A_PLACE = re.compile(
     r"speed|wind|current|flow|flux|disp(lacement)?|offset|shift|delta|d|v|diff|res|size|slope|"
     r"gradient|mag|gyro|min(utes?)?|max|sec(onds?)?|dir|hem(isphere)?|ref"
 )
+# What a column beside the degrees can hold, and the words for it.
+PARTS = {
+    "minutes": r"(?:dec(?:imal)?[\W_]?)?min(?:ut[a-z]{1,2}|s)?|mn|mm?|['′]|мин\w*|分",  # noqa: RUF001
+    "seconds": r"se[ckg](?:[ou]nd[a-z]{0,2}|s)?|ss?|[\"″]|''|сек\w*|秒",
+    "hemisphere": r"h[eé]m(?:is?(?:ph|f)\w*|is?)?|h|n[\W_]?s|e[\W_]?[wo]|w[\W_]?e|"
+    r"north[\W_]?south|east[\W_]?west|dir(?:ection)?|ref",
+}
 
 
 @dataclass(frozen=True)
@@ -85,13 +93,17 @@ class Pair:
     rank: int  # lower is surer
 
 
-@lru_cache(maxsize=2**12)
+def words_of(name: str) -> list[str]:
+    """Split a name at spaces, punctuation and capitals, into words without case or accents."""
+    return [_plain(word) for word in _WORD.findall(_UNSPACED.sub(r" \g<0> ", name))]
+
+
+@lru_cache(maxsize=2**15)
 def _meanings(name: str) -> list[tuple[int, int, str]]:
     """Return each entry of the vocabulary that a name uses, with the axis and the other words."""
     if len(name) > _LONGEST_NAME or not any(map(str.isalpha, name)):
         return []
-    name = _UNIT.sub("", unicodedata.normalize("NFKC", name))
-    words = [_plain(word) for word in _WORD.findall(_UNSPACED.sub(r" \g<0> ", name))]
+    words = words_of(_UNIT.sub("", unicodedata.normalize("NFKC", name)))
     joined, found = "".join(words), []
     for entry, (degrees, *axes) in enumerate(_VOCABULARY):
         ending = _FILLED if degrees else _FILLED_WITH_LENGTH
@@ -102,20 +114,59 @@ def _meanings(name: str) -> list[tuple[int, int, str]]:
             cuts = [cut(word) for word in present for cut in (joined.partition, joined.rpartition)]
             if any(_FILLED.fullmatch(left) and ending.fullmatch(right) for left, _, right in cuts):
                 found.append((entry, axis, ""))
+            elif degrees and any(not left and right == "d" for left, _, right in cuts):  # LatD
+                found.append((entry, axis, "deg"))
             elif (entry < _LAST_RESORT or _GRID.search(joined)) and sum(
                 word in known for word in words
             ) == 1:
                 others = [word for word in words if word not in known]
+                if degrees and others and _SIDES.issuperset(others):  # Lat_N goes with Long_W
+                    others = ["deg"]
                 if not any(map(_NOT_A_PLACE.fullmatch, others)):
                     found.append((entry, axis, " ".join(others)))
     return found
 
 
+def part_named(name: str, part: str) -> str | None:
+    """Return a name without its word for one of PARTS: 'lat' for lat_min, and None for depth."""
+    if len(name) > _LONGEST_NAME:
+        return None
+    found = re.fullmatch(rf"(?i)(.*?)[\W_]*(?:{PARTS[part]})[\W_]*(\d*)", name)
+    found = found or re.fullmatch(rf"(?i)(?:{PARTS[part]})(?<=\w\w)[\W_]*(.+)()", name)
+    return found and found[1] + found[2]
+
+
+def _angles_named(name: str) -> set[tuple[int, str]]:
+    """Return the axis of a longitude's or latitude's name, and the words that say whose it is."""
+    return {
+        (axis, _FILLED.sub("", others).strip())
+        for entry, axis, others in _meanings(name)
+        if _VOCABULARY[entry][0]
+    }
+
+
+def is_part_of(name: str, part: str, coordinate: str) -> bool:
+    """Say whether a name is that of a coordinate's minutes, seconds or hemisphere."""
+    stem = part_named(name, part) or ""
+    return stem == coordinate or bool(_angles_named(stem) & _angles_named(coordinate))
+
+
+def resembles(name: str, coordinate: str) -> bool:
+    """Say whether a name starts as a coordinate's does, and is not that of its error or such."""
+    alike = _plain(name)[:3] == _plain(coordinate)[:3]
+    return alike and not any(map(_NOT_A_PLACE.fullmatch, words_of(name)))
+
+
 def coordinate_pairs(names: Sequence[str], degrees: bool | None = None) -> list[Pair]:
     """Return the pairs among some names, best first. `degrees` is what the CRS is known to use."""
     groups: dict[tuple[int, str], tuple[list[str], list[str]]] = {}
-    for name in names:
-        for entry, axis, others in _meanings(name):
+    stems = {
+        name: part_named(name, "minutes") or part_named(name, "seconds") or ""
+        for name in filter(_meanings, names)
+    }
+    angles = {angle for name, stem in stems.items() if not stem for angle in _angles_named(name)}
+    for name in filter(_meanings, names):
+        for entry, axis, others in () if _angles_named(stems[name]) & angles else _meanings(name):
             groups.setdefault((entry, others), ([], []))[axis].append(name)
     pairs = []
     for (entry, others), (x, y) in groups.items():

@@ -23,6 +23,8 @@ def labels_of(cells: Cells, nodata: Nodata) -> tuple[list[str], Ints]:
     for entry in set(entries):
         text = " ".join("".join(c if c.isprintable() else " " for c in entry).split())
         missing = is_missing(text) and text.casefold() not in _USUAL_LABELS
+        if nodata.trust_values:  # NA is then North America
+            missing = text in ("", "nan")
         declared = text in nodata.texts and text.casefold() != "none"
         if not (missing or declared or nodata.matches(np.array([*readings(text).values()])).any()):
             label_of[entry] = text

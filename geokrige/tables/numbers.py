@@ -12,33 +12,20 @@ from numbers import Real
 
 import numpy as np
 
-from ..arrays import Bools, Cells, Floats
+from ..arrays import Cells, Floats
 from ..errors import GeokrigeError, counted, listed, quoted
 
 _MISSING = frozenset(
-    {
-        "",
-        "-",
-        "--",
-        "–",
-        "—",
-        ".",
-        "?",
-        "na",
-        "n/a",
-        "n.a.",
-        "n.a",
-        "#n/a",
-        "<na>",
-        "nan",
-        "-nan",
-        "nat",
-    }
-    | {"null", "none", "nil", "nodata", "no data", "missing", "\\n"}
+    {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "<na>", "nan", "-nan"}
+    | {"nat", "null", "none", "nil", "nodata", "no data", "missing", "\\n"}
     | {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")}
 )
-_CENSORED = re.compile(r"[<>≤≥].*|n\.?d\.?|b\.?d\.?l\.?|lo[dq]|trace", re.IGNORECASE)
-_BELOW = re.compile(r"\s*'?(?:<=?|[≤\uff1c])(.+)")
+_NOT_DETECTED = r"n\.?d\.?|b\.?d\.?l\.?|lo[dq]|uj?"
+_CENSORED = re.compile(rf"(?i)[<>≤≥].*|({_NOT_DETECTED})\b.*|trace")
+_LIMIT = re.compile(
+    rf"(?i)'?(?:(?P<before>{_NOT_DETECTED}) ?)?(?P<bracket>\()?(?P<sign>[<>]=?|[≤≥\uff1c\uff1e])?"
+    rf"(?P<number>[^()]{{1,40}}?)(?(bracket)\))(?: ?(?P<after>{_NOT_DETECTED}))?"
+)
 _SPACED_GROUPS = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ '’\u00a0\u2009\u202f]\d{3})+(?:[.,]\d*)?")
 
 
@@ -95,26 +82,17 @@ def looks_numeric(cells: Cells) -> bool:
     if cells.dtype.kind in "iuf":
         return bool(np.isfinite(cells).any())
     present = [text for text in map(str, cells[:1000]) if not is_missing(text.strip())]
-    return 2 * sum(bool(readings(_limit(text) or text)) for text in present) > len(present)
+    return 2 * sum(bool(readings(text) or limit_in(text)) for text in present) > len(present)
 
 
-def _limit(text: str) -> str | None:
-    """Return the number in a text such as <0.5."""
-    found = _BELOW.fullmatch(text)
-    return found[1] if found and readings(found[1]) else None
-
-
-def split_non_detects(cells: Cells, missing: Collection[str]) -> tuple[Cells, Bools | None]:
-    """Return a column with the limits in place of entries such as <0.5, and where those are."""
-    if cells.dtype.kind not in "OUT":
-        return cells, None
-    texts = {cell for cell in cells.tolist() if isinstance(cell, str) and not cell[:1].isdigit()}
-    limits = {text: _limit(text) for text in texts if text.strip() not in missing}
-    if not any(limits.values()):
-        return cells, None
-    found = [limits.get(cell) if isinstance(cell, str) else None for cell in cells.tolist()]
-    censored = np.fromiter(map(bool, found), bool, len(found))
-    return np.where(censored, np.array(found, dtype=object), cells.astype(object)), censored
+def limit_in(text: str) -> tuple[str, bool] | None:
+    """Return the number in <0.5, ND<0.5, ND(0.5), 0.5 U or >30, and whether the value is above."""
+    found = _LIMIT.fullmatch(text.strip())
+    if not (found and readings(found["number"])):
+        return None
+    above = (found["sign"] or "<")[0] in ">≥\uff1e"
+    marked = found["sign"] or found["after"] or (found["before"] and found["bracket"])
+    return (found["number"], above) if marked else None
 
 
 def _plain_numbers(cells: Cells, mark: str, missing: Collection[str]) -> Floats | None:
@@ -177,7 +155,7 @@ def parse_numbers(
         censored = any(_CENSORED.fullmatch(text) for text in unreadable)
         raise GeokrigeError(
             f"{what} has {count} that cannot be read as numbers: {examples(unreadable)}. "
-            + ("Censored values are read only as a limit such as <0.5, in `field`. " * censored)
+            + ("Censored values are read only in `field`, with a limit: <0.5 or >30. " * censored)
             + "Correct them in the data"
             + ("." if missing is None else ", or name them in `src_nodata` to leave them out.")
         )

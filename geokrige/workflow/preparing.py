@@ -26,9 +26,10 @@ from ..options import JobOptions
 from ..options.values import kind_of
 from ..runtime.feedback import Log
 from ..search.searcher import check_size
-from ..spatial.cleaning import Measurements, located, measurements
+from ..spatial.cleaning import Measurements, located, measurements, unused_qualifiers
 from ..spatial.crs import label
 from ..spatial.datums import Operation
+from ..spatial.fields import matching_names
 from ..spatial.labels.classes import Classes
 from ..spatial.labels.groups import series_column
 from ..spatial.layer import Layer, Raster
@@ -81,8 +82,8 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
             nodata = Nodata.parse(options.src_nodata)
             classes = sources.classes or Classes.find(layer, field, nodata)
             layer, field = classes.encoded(layer, nodata), classes.field
-            log.warn(*classes.warnings())
-        found = _measure(layer, field, options.error_field, "field", options, log)
+            log.warn(*classes.warnings(sources.layer, nodata))
+        found = _measure(layer, field, options, log, options.non_detect_field)
     crs = samples_crs(layer, found.xy, options.src_crs, log)
     _check_places(layer, found, crs, stated, log)
     georeference = sources.georeference or choose_georeference(
@@ -113,7 +114,10 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
         other_crs = crs if other is layer else georeference.layer_crs(other, log)
         secondary = _secondary(other, other_crs, georeference, samples, options, log)
     check_size(options, len(samples) + len(secondary or ()))
-    dropped = Counter({"no match for the filter": layer.filtered}) + _dropped(found, placed)
+    dropped = Counter(
+        {"no match for the filter": layer.filtered, "the withheld flag": layer.withheld}
+    )
+    dropped += _dropped(found, placed)
     dropped += Counter({"a non-detect": len(reached) - len(usable), "a spike": len(spikes.samples)})
     dropped += Counter({CUT_OFF: len(placed) - len(reached)})
     return CleanSamples(
@@ -123,7 +127,7 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
         drift,
         input=layer.name,
         field=found.field,
-        rows=len(layer.rows) + layer.filtered,
+        rows=len(layer.rows) + layer.filtered + layer.withheld,
         dropped=dict(dropped),
         merged=len(usable) - len(samples) - len(spikes.samples),
         spikes=spikes,
@@ -137,7 +141,11 @@ def prepare_test_set(layer: Layer, clean: CleanSamples, options: JobOptions, log
     field, georeference = options.field or clean.field, clean.georeference
     if clean.classes is not None:
         layer = clean.classes.encoded(layer, Nodata.parse(options.src_nodata))
-    found = _measure(layer, field, options.error_field, "field", options, log)
+    qualifiers = options.non_detect_field
+    if qualifiers and not matching_names(qualifiers.replace("{field}", field), layer.fields):
+        log.warn(f"{quoted(layer.name)} has no `non_detect_field`, so it counts as measured.")
+        qualifiers = None
+    found = _measure(layer, field, options, log, qualifiers)
     placed = _beside(
         clean.samples, layer, found, georeference.layer_crs(layer, log), georeference, log
     )
@@ -176,9 +184,27 @@ def _asking_for_crs_too(layer: Layer, stated: bool) -> Iterator[None]:
 
 
 def _measure(
-    layer: Layer, field: str | None, errors: str | None, option: str, options: JobOptions, log: Log
+    layer: Layer,
+    field: str | None,
+    options: JobOptions,
+    log: Log,
+    qualifiers: str | None,
+    option: str = "field",
 ) -> Measurements:
-    found = measurements(layer, field, Nodata.parse(options.src_nodata), errors, option)
+    """Read the values, or with another `option` those of the second variable."""
+    quantity = kind_of(options).is_quantity
+    found = measurements(
+        layer,
+        field,
+        Nodata.parse(options.src_nodata),
+        options.error_field if option == "field" else None,
+        option,
+        non_detect_field=qualifiers,
+        needs_limits=options.non_detects != "drop",
+        quantity=quantity,
+    )
+    if quantity and qualifiers is None:
+        log.warn(*unused_qualifiers(layer, found, option))
     log.warn(*layer.warnings)
     log.note(*layer.notes)
     return found
@@ -223,6 +249,8 @@ def _in_metres(
 ) -> Samples:
     xy = np.ascontiguousarray(georeference.between(crs, georeference.working)(found.xy))
     samples = Samples(xy, found.values, found.rows, None, found.noise, layer.row_word)
+    if found.above is not None and found.above.any():
+        raise GeokrigeError("Values such as >30 cannot be modelled. Name them in `src_nodata`.")
     samples = with_limits(samples, found.censored)
     if len(lost := np.flatnonzero(~located(xy))):
         raise GeokrigeError(
@@ -254,7 +282,7 @@ def _secondary(
     options: JobOptions,
     log: Log,
 ) -> Samples:
-    found = _measure(layer, options.secondary_field, None, "secondary_field", options, log)
+    found = _measure(layer, options.secondary_field, options, log, None, "secondary_field")
     placed = in_space(_beside(samples, layer, found, crs, georeference, log), samples.space, log)
     if placed.limits is not None:
         log.warn("The secondary variable has non-detects. They are set to half their limit.")

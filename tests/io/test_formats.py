@@ -2,8 +2,10 @@
 
 import gzip
 import json
+import re
 import socket
 import sqlite3
+import sys
 import zipfile
 from contextlib import closing
 
@@ -119,7 +121,11 @@ def test_xls_and_ods(tmp_path):
     book.save(tmp_path / "a.xls")
     pyogrio.write_dataframe(pandas.DataFrame(ROWS, columns=["lon", "lat", "v"]), tmp_path / "a.ods")
     for path in (tmp_path / "a.xls", tmp_path / "a.ods"):
-        assert_array_equal(read(path), ROWS)
+        if path.suffix == ".ods" and sys.version_info < (3, 11):
+            with pytest.raises(GeokrigeError, match=r"GDAL.*Python 3\.11.*CSV"):
+                read(path)
+        else:
+            assert_array_equal(read(path), ROWS)
         path.write_bytes(path.read_bytes()[:700])
         with pytest.raises(GeokrigeError, match="truncated"):
             read(path)
@@ -195,11 +201,35 @@ def test_point_clouds(tmp_path, suffix):
         read(path, "z")
 
 
+@pytest.mark.parametrize(("point_format", "version"), [(1, "1.2"), (6, "1.4")])
+def test_withheld_points_are_left_out_and_noise_is_named(tmp_path, point_format, version):
+    laspy, path = pytest.importorskip("laspy"), tmp_path / "a.las"
+    cloud = laspy.LasData(laspy.LasHeader(point_format=point_format, version=version))
+    cloud.x, cloud.y, cloud.z = np.arange(6) * [[100], [70], [1]]
+    cloud.classification, cloud.withheld = [2, 7, 2, 18, 7, 2], [0, 1, 1, 0, 0, 0]
+    cloud.write(path)
+    assert read(path, "z")[:, 2].tolist() == [0, 3, 4, 5]
+    summary = geokrige.validate(path, field="z", src_crs="local", **IDW)
+    assert (summary.rows, summary.dropped) == (6, {"the withheld flag": 2})
+    advice = re.search(r'2 points classified as noise.*"(.*)"', " ".join(summary.notes))
+    assert read(path, "z", where=advice[1])[:, 2].tolist() == [0, 5]
+    assert "noise" not in " ".join(read.layer.notes)
+
+
+def test_dates_as_column_names(tmp_path):
+    days = pandas.to_datetime(["2021-03-01 00:00", "2021-03-02 00:00", "2021-03-02 06:00"])
+    frame = pandas.DataFrame(ROWS[:, [0, 1, 0, 2, 1]], columns=["lon", "lat", *days])
+    frame.to_excel(tmp_path / "a.xlsx", index=False)
+    for source in (frame, tmp_path / "a.xlsx"):
+        assert_array_equal(read(source, "2021-03-02"), ROWS)
+        assert_array_equal(read(source, "2021-03-02 00:00:00"), ROWS)
+
+
 @pytest.mark.parametrize(("name", "extra"), [("a.parquet", "parquet"), ("a.laz", "las")])
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, extra):
     monkeypatch.setattr(extras, "find_spec", lambda module: None)
     (tmp_path / name).write_text("")
-    with pytest.raises(GeokrigeError, match=rf"geokrige-gis\[{extra}\]"):
+    with pytest.raises(GeokrigeError, match=rf'pip install "\.\[{extra}\]"'):
         read(tmp_path / name)
 
 

@@ -30,3 +30,16 @@ class SurveyFaults(QgisCase):
         self.assertAlmostEqual(modelled.min(), 5, delta=0.7)
         self.map(**given, NON_DETECTS=2)
         self.assertIn("set to half the limit", "\n".join(self.log.lines))
+
+    def test_non_detects_in_a_field_of_qualifiers(self):
+        written = layer("string", ["<8" if value < 8 else f"{value:.4f}" for value in WAVES])
+        rows = [
+            (f"POINT ({x} {y})", round(max(value, 8.0), 4), "U" if value < 8 else None)
+            for (x, y), value in zip(XY, WAVES.tolist(), strict=True)
+        ]
+        fields = "Point?crs=EPSG:32633&field=v:double&field=flag:string"
+        given = {"INPUT": scratch(fields, rows), "FIELD": "v"}
+        self.map(**given)
+        self.assertRegex(self.log.warnings[0], "“Field of non-detect qualifiers” to 'flag'")
+        found = self.map(**given, NON_DETECT_FIELD="flag")[1]
+        np.testing.assert_array_equal(found, self.map(**written)[1])

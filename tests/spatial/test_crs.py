@@ -9,6 +9,7 @@ from pyproj import CRS, Geod, Proj, Transformer
 
 import geokrige
 from geokrige import GeokrigeError
+from geokrige.spatial.locations import check_locations
 
 from ..commands import RAINFALL_FILE, bands, centres
 from ..fields import scatter, simulate
@@ -159,6 +160,20 @@ def test_stops_with_the_evidence(out, frame, message):
 def test_warns_with_the_evidence(frame, message):
     with pytest.warns(geokrige.GeokrigeWarning, match=message):
         geokrige.fit(frame, **MODEL)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_strays_lie_beyond_an_empty_ring(seed):
+    random = np.random.default_rng(seed)
+    square = random.uniform(1000, 3000, (60, 2))
+    strays = [[9000, 2000], [9500, 2500], [2000, -7000], [10_000, 0]]
+    found = check_locations("t", np.vstack([strays, square]), None, True, str)
+    assert "very far from the rest: (9000, 2000) in 0" in found[0]
+    assert "and 1 more" in found[0]
+    # Wells that thin out around a source have no such ring.
+    thinning = np.geomspace(10, 3000, 60) * np.exp(2j * np.pi * random.random(60))
+    for xy in (square, np.column_stack([thinning.real, thinning.imag])):
+        assert check_locations("t", xy, None, True, str) == []
 
 
 def test_src_crs_overrides_and_local_has_no_georeference(zinc_map, meuse, out):

@@ -20,6 +20,8 @@ from .names import STAND_IN, plain_folder
 
 ARCHIVE_SUFFIXES = (".zip", ".shz", ".kmz", ".gz")
 MAX_UNPACKED_BYTES = 2_000_000_000
+MAX_EXPANSION = 200  # tables of measurements pack to about a fifth
+_FREE_BYTES = 1_000_000
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _BY_THE_WAY = (".txt", ".json")  # beside other data, these mostly describe it
 _FAILURES = (
@@ -42,13 +44,22 @@ class DataFile:
         """What tells its format."""
         return self.path.suffix.lower()
 
+    def require_size(self, unpacked: int, free: int = _FREE_BYTES) -> None:
+        """Refuse to unpack more than `free` bytes if that is out of proportion to the file."""
+        if unpacked > max(free, MAX_EXPANSION * self.path.stat().st_size):
+            raise GeokrigeError(
+                f"{quoted(self.name)} unpacks to over {MAX_EXPANSION} times its size, which is the "
+                "limit. If that is its true size, unpack it yourself, or save it as CSV."
+            )
 
-def _require_size(name: str, size: int) -> None:
+
+def _require_size(file: DataFile, size: int, free: int = _FREE_BYTES) -> None:
     if size > MAX_UNPACKED_BYTES:
         raise GeokrigeError(
-            f"{quoted(name)} unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes. If "
-            "that is its true size, unpack it yourself, or save it as CSV."
+            f"{quoted(file.name)} unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes. "
+            "If that is its true size, unpack it yourself, or save it as CSV."
         )
+    file.require_size(size, free)
 
 
 @contextmanager
@@ -64,7 +75,7 @@ def check_packed_size(file: DataFile) -> None:
     with _unpacking(file.name):
         if zipfile.is_zipfile(file.path):
             with zipfile.ZipFile(file.path) as archive:
-                _require_size(file.name, sum(item.file_size for item in archive.infolist()))
+                _require_size(file, sum(item.file_size for item in archive.infolist()))
 
 
 def _suffix(member: str) -> str:
@@ -121,7 +132,9 @@ def _unzip(file: DataFile, folder: Path, known: Sequence[str], kind: str, option
             beside = [name for name in names if name[:-4].casefold() == member[:-4].casefold()]
             parts = {_suffix(n): n for n in beside if _suffix(n) in _SHAPEFILE_PARTS} | parts
         # zipfile never delivers more than the size that is declared.
-        _require_size(file.name, sum(archive.getinfo(part).file_size for part in parts.values()))
+        size = sum(archive.getinfo(part).file_size for part in parts.values())
+        # A shapefile's table can be nearly all padding, and is not read whole.
+        _require_size(file, size, MAX_UNPACKED_BYTES if ".shp" in parts else _FREE_BYTES)
         for suffix, part in parts.items():
             with archive.open(part) as packed, (folder / (STAND_IN + suffix)).open("wb") as copy:
                 shutil.copyfileobj(packed, copy)
@@ -136,10 +149,10 @@ def _gunzip(file: DataFile, folder: Path) -> DataFile:
         raw.seek(max(packed_size - 4, 0))
         declared = int.from_bytes(raw.read(), "little")
     if declared <= 1032 * packed_size:  # more than that cannot be packed into a byte
-        _require_size(file.name, declared)
+        _require_size(file, declared)
     with gzip.open(file.path) as packed, path.open("wb") as copy:
         while chunk := packed.read(2**22):
-            _require_size(file.name, copy.tell() + len(chunk))
+            _require_size(file, copy.tell() + len(chunk))
             copy.write(chunk)
     return DataFile(path, file.name, file.layer, lasting=False)
 

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import compress, islice, pairwise
 
 import numpy as np
 
-from .table import is_number
+from ...errors import GeokrigeError, quoted
+from .table import Named, is_number, is_ruler, named_header
 
+Span = tuple[int, int]  # the start and stop of a column, in characters
+Rows = list[list[str]]
 _COUNT = re.compile(r"\s*(\d{1,4})(?:[ \t][^\n]*)?\n")  # a grid's size may follow
 _AFTER_NAME = re.compile(r"\s{2,}|\t|\s?:\s|,")
-_RULER = re.compile(r"[-=_+|: \t]*\n?")
+_WORD_END = re.compile(r"[^\s\d]{3} ")
+_NEXT_WORD = re.compile(r"\d{1,4} *|[^-+.\d\s].*")
 _WIDEST = 5000
+_PROBED_ROWS = 200
 
 
 def gslib_names(lines: Sequence[str]) -> list[str] | None:
@@ -32,31 +38,126 @@ def gslib_names(lines: Sequence[str]) -> list[str] | None:
     return names if len(set(names)) == count else [" ".join(line.split()) for line in described]
 
 
-def is_ruler(line: str) -> bool:
-    """Say whether a line only underlines a header."""
-    return bool(_RULER.fullmatch(line) and re.search(r"[-=_]{2}", line))
-
-
-def cut_at_gutters(lines: Sequence[str], ruler: str | None) -> list[list[str]] | None:
-    """Cut a header and its rows where all have a space; None if that leaves numbers together."""
-    lines = [line.expandtabs().rstrip() for line in lines]
-    width = max(map(len, lines))
-    if width > _WIDEST:
-        return None
-    used = np.zeros(width + 1, dtype=bool)
+def _blocks(lines: Sequence[str]) -> list[Span]:
+    """Return the runs of positions at which some line has a character."""
+    used = np.zeros(max(map(len, lines)) + 2, dtype=bool)
     for shape in {re.sub(r"\S", "x", line).encode("ascii", "replace") for line in lines}:
-        used[: len(shape)] |= np.frombuffer(shape, np.uint8) == ord("x")
-    starts = np.flatnonzero(used & ~np.roll(used, 1)).tolist()
-    # Words that happen to line up within a column have no name above them, or share its rule.
-    stops = [*starts[1:], width]
-    starts = [a for a, b in zip(starts, stops, strict=False) if a == 0 or lines[0][a:b].strip()]
-    if ruler and len(ruler.split()) > 1:
-        starts = sorted({len(ruler[: start + 1].split()): start for start in starts[::-1]}.values())
-    spans = list(zip([0, *starts[1:]], [*starts[1:], width], strict=True))
+        used[1 : len(shape) + 1] |= np.frombuffer(shape, np.uint8) == ord("x")
+    return [(start, stop) for start, stop in np.flatnonzero(np.diff(used)).reshape(-1, 2).tolist()]
+
+
+def _holds_numbers(cells: Iterable[str]) -> bool:
+    """Say whether most of a column's first entries consist of numbers."""
+    entries = [cell.split() for cell in islice(filter(str.strip, cells), _PROBED_ROWS)]
+    return 2 * sum(all(map(is_number, words)) for words in entries) > len(entries)
+
+
+def _cut(lines: Sequence[str], spans: Sequence[Span]) -> Rows | None:
+    """Cut lines into entries; None if that leaves several numbers in one."""
     rows = [[line[start:stop].strip() for start, stop in spans] for line in lines]
-    for column in zip(*rows[1:], strict=True):
-        words = [cell.split() for cell in column[:1000] if cell]
-        numeric = 2 * sum(all(map(is_number, cell)) for cell in words) > len(words)
-        if numeric and any(" " in cell and not is_number(cell) for cell in column):
+    for column in zip(*rows, strict=True):
+        if _holds_numbers(column) and any(" " in cell and not is_number(cell) for cell in column):
             return None
-    return rows if len(spans) > 1 else None
+    return rows
+
+
+def _spans_under_names(header: str, ruler: str, body: Sequence[str]) -> list[Span]:
+    """Return the columns of a table whose names stand above their entries."""
+    blocks, spans = _blocks([header, *body]), [(0, 0)]
+    leads = False  # whether the last block is the first word of right-aligned text
+    for (start, stop), (after, _) in zip(blocks, [*blocks[1:], (0, 0)], strict=True):
+        named, (first, last) = bool(header[start:stop].strip()), spans[-1]
+        shares_rule = len(ruler.split()) > 1 and len(ruler[: start + 1].split()) == len(
+            ruler[: first + 1].split()
+        )
+        apart = after == stop + 1 and start > last + 1
+        starts = apart and not named and not _holds_numbers(line[start:stop] for line in body)
+        if last and (leads or shares_rule or not (named or starts)):
+            spans[-1] = first, stop
+        else:
+            spans.append((start, stop))
+        leads = not named and (starts or leads or (not last and after == stop + 1))
+    return spans[1:]
+
+
+def _spans_of_rows(body: Sequence[str]) -> list[Span]:
+    """Return the columns that the rows show by themselves. 'Old Mill' and 'Well 7' are one."""
+    spans: list[Span] = []
+    for start, stop in _blocks(body):
+        before = slice(*spans[-1]) if spans else slice(0)
+        both = [line for line in body if line[start:stop].strip() and line[before].strip()]
+        if both and all(
+            _WORD_END.fullmatch(line, max(start - 4, 0), start)
+            and _NEXT_WORD.fullmatch(line, start, stop)
+            for line in both
+        ):
+            spans[-1] = spans[-1][0], stop
+        else:
+            spans.append((start, stop))
+    return spans
+
+
+def _stands_above(header: str, body: Sequence[str], span: Span) -> bool:
+    """Say whether a name is flush with its entries, or centred on them, or has none."""
+    name, entries = (_blocks([line[slice(*span)] for line in part]) for part in ([header], body))
+    if not (name and entries):
+        return True
+    left, right = name[0][0] - entries[0][0], name[-1][1] - entries[-1][1]
+    whole = all(after[0] - before[1] < 3 for before, after in pairwise(entries))
+    return whole and (left == 0 or right == 0 or abs(left + right) <= 1)
+
+
+def _numeric_columns(rows: Rows) -> list[tuple[list[str], list[str]]]:
+    columns = zip(*rows, strict=True)
+    return [(name.split()[:1], cells) for name, *cells in columns if _holds_numbers(cells)]
+
+
+def aligned_rows(
+    name: str,
+    heading: Sequence[str],
+    names: list[str],
+    body: Sequence[str],
+    by_words: Rows | None,
+    named: Named,
+) -> Rows | None:
+    """Return the header and rows of a table with spaces between its columns, or None.
+
+    Columns can take their names by position, from the words above them, or in order. Where the two
+    differ, the header must show which is meant. `by_words` is the table split at every space, if
+    each row then has an entry for each of the `names`.
+    """
+    header, *body = (line.expandtabs().rstrip() for line in [heading[0], *body])
+    padded = any("  " in line.strip() for line in body)
+    delimited = '"' in "".join(body) or not (padded or "  " in header.strip())
+    if not body or max(map(len, [header, *body])) > _WIDEST or (by_words and delimited):
+        return by_words
+    header = re.sub(r"^[#/ ]+", lambda remark: " " * len(remark[0]), header)
+    spans = _spans_under_names(header, next(filter(is_ruler, heading), ""), body)
+    above, rows = [header[start:stop].strip() for start, stop in spans], _cut(body, spans) or []
+    filled = list(compress(above, map(any, zip(*rows, strict=True))))
+    by_position = None
+    if filled == names or named_header([filled], named) == 0:
+        by_position = [above, *rows]
+        if by_words and _numeric_columns(by_words) == _numeric_columns(by_position):
+            return by_words
+        if all(_stands_above(header, body, span) for span in spans):
+            return by_position
+
+    in_order, spans = by_words, _spans_of_rows(body)
+    if not by_words and len(spans) == len(names) and (rows := _cut(body, spans) or []):
+        # A number that is missing at the end of a row may be missing from any column.
+        last = [row[-1] for row in rows]
+        in_order = [names, *rows] if all(last) or not _holds_numbers(last) else None
+    if in_order is None:
+        return by_position if filled == above else None
+    if by_position and "  " in header.strip():
+        doubtful = _numeric_columns(by_position) != _numeric_columns(in_order)
+    else:  # "Well 7" may be one entry, and another column empty
+        doubtful = bool(by_words) and padded and len(spans) < len(_blocks(body))
+    if doubtful:
+        raise GeokrigeError(
+            f"In {quoted(name)}, spaces stand both between and within entries, and the header does "
+            f"not show which column has which name: {quoted(' '.join(body[0].split()))}. Line the "
+            "names up with their columns, or save the table as CSV."
+        )
+    return in_order

@@ -14,6 +14,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,21 @@ import numpy as np
 from ...arrays import Cells
 from ...options.reading import Reading
 from ...runtime.text import decode
-from .delimited import HEAD_BYTES, SPACES, Layout, find_layout, notation_of, note_guesses, split
-from .table import SUMMARY_WORD, Table
+from .delimited import (
+    HEAD_BYTES,
+    MAX_LINE,
+    SPACES,
+    Layout,
+    find_layout,
+    notation_of,
+    note_guesses,
+    split,
+)
+from .table import HEADER_ROWS, SUMMARY_WORD, Table
 
 LEAST_LINES = 50_000  # for fewer, importing pandas costs more than it saves
+_MOST_PASSES = 8  # over the file, however many columns are needed as text
+_MINUS_ZERO = re.compile(rb"-(?<!\d-)0+(?![\d.])")
 _GAPS = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "-")  # others stay text
 
 
@@ -67,7 +79,7 @@ def _read(content: bytes, name: str, reading: Reading) -> Table | None:
     tail = content[-HEAD_BYTES:].rstrip(b" \t\n,;|")[-1000:].decode("latin-1")
     if b"\0" in content or b"\x1a" in content or SUMMARY_WORD.search(tail):
         return None
-    layout = find_layout(name, content[: 4 * HEAD_BYTES].decode(errors="ignore"), reading.named)
+    layout = find_layout(name, content[: 4 * MAX_LINE].decode(errors="ignore"), reading.named)
     notation, width = notation_of(layout, _rows(content, layout)), len(layout.header)
     frame = _parse(
         content, layout, na_values=_GAPS, decimal=reading.decimal_mark or notation.likely
@@ -78,18 +90,31 @@ def _read(content: bytes, name: str, reading: Reading) -> Table | None:
         return None
     if layout.delimiter == SPACES and content.find(b"#", _body(content, layout).tell()) >= 0:
         return None
+    head = list(islice(_rows(content, layout), HEADER_ROWS))
+    # Where words are padded to line up, an entry with a space and an empty one can cancel out.
+    padded = b"  " in _body(content, layout).read(HEAD_BYTES)
+    if layout.delimiter == SPACES and padded and numeric.shape[1] < width:
+        return None
     # pandas pads a short row, and reads on past a quotation mark that is out of place.
     doubtful = b'"' in content or frame[width - 1].isna().any()
     if doubtful and Counter(map(len, _rows(content, layout))) != {width: len(frame)}:
         return None
 
     @cache
+    def text_columns(first: int) -> Any:
+        chosen = range(first, min(first + step, width))
+        return _parse(content, layout, usecols=chosen, dtype=object, na_filter=False)
+
     def cells(index: int) -> Cells:
-        found = _parse(content, layout, usecols=[index], dtype=object, na_filter=False)
-        return np.asarray(found[index])
+        return np.asarray(text_columns(index - index % step)[index])
 
     def column(index: int) -> Cells:
-        return np.array(numeric[index], dtype=float) if index in numeric else cells(index)
+        # An integer has no -0, which is how degrees before their minutes say south or west.
+        if index not in numeric or (numeric[index].dtype.kind == "i" and has_minus_zero()):
+            return cells(index)
+        return np.array(numeric[index], dtype=float)
+
+    step, has_minus_zero = -(-width // _MOST_PASSES), cache(lambda: _MINUS_ZERO.search(content))
 
     def body() -> bytes:
         tail = content[-HEAD_BYTES:]
@@ -97,7 +122,7 @@ def _read(content: bytes, name: str, reading: Reading) -> Table | None:
         return content[_body(content, layout).tell() : end]
 
     table = Table(name, layout.header, len(frame), column, cells, notation)
-    table.body, table.delimiter = body, layout.delimiter
+    table.body, table.delimiter, table.head = body, layout.delimiter, head
     note_guesses(table, layout, assumed)
     return table
 

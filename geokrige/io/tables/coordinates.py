@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
-import re
 from dataclasses import replace
+from itertools import chain
+from typing import Literal
 
 import numpy as np
 
 from ...arrays import Cells, Floats
 from ...errors import GeokrigeError, listed, quoted
+from ...options.kinds import several
 from ...options.reading import Reading
 from ...spatial.cleaning import located
 from ...spatial.crs import lonlat, stored_crs
@@ -19,33 +20,35 @@ from ...spatial.locations import could_be_degrees
 from ...tables.axes import Pair, coordinate_names, coordinate_pairs, look_swapped, named_as_degrees
 from ...tables.numbers import is_missing, parse_numbers, readings
 from .angles import read_angle
-from .table import WKT, Table
-
-_HEMISPHERES = ({"E": 1, "W": -1}, {"N": 1, "S": -1})
-_COUNTED_BACKWARDS = (re.compile(r"(?i)[\W_](w|west)\W*$"), re.compile(r"(?i)[\W_](s|south)\W*$"))
-_SUBDIVISIONS = (re.compile(r"(?i)min(utes?)?|m"), re.compile(r"(?i)sec(onds?)?|s"))
+from .degrees import add_evident_parts, add_listed_parts
+from .table import WKT, Table, listed_names
 
 
 def table_layer(table: Table, reading: Reading, primary: bool, degrees: bool | None) -> Layer:
     """Locate the rows. `degrees` says whether the user's CRS is geographic, if one was given."""
     header, named = table.header, reading.named
+    lists = [listed_names(given, header) for given in named or ()]
+    position = {name: index for index, name in reversed(list(enumerate(header)))}
     layer = Layer(
         table.name,
         np.empty((table.count, 2)),
         None,
         row_numbers(table.count),
         header,
-        lambda name: table.column(header.index(name)),
+        lambda name: table.column(position[name]),
+        written=lambda name: table.cells(position[name]),
         notation=replace(table.notation, given=reading.decimal_mark),
         notes=table.notes,
         warnings=table.warnings,
         assumed_encoding=table.assumed_encoding,
     )
-    if named and (primary or all(matching_names(name, header) for name in named)):
-        x, y = (
-            find_name(n, header, table.name, "column", o) for n, o in zip(named, "xy", strict=True)
-        )
-        _from_columns(layer, x, y, degrees)
+    if named and (primary or all(matching_names(n, header) for n in chain(*lists))):
+        columns = [
+            [find_name(name, header, table.name, "column", option) for name in names]
+            for names, option in zip(lists, "xy", strict=True)
+        ]
+        is_list = lists != [[name] for name in named]
+        _from_columns(table, layer, columns, degrees, "listed" if is_list else "named", reading)
         return layer
     pairs = coordinate_pairs(header, degrees)
     # A geometry is surer than a pair that only has x and y among other words.
@@ -56,10 +59,9 @@ def table_layer(table: Table, reading: Reading, primary: bool, degrees: bool | N
     if len(rivals) != 1 or len(rivals[0].x) > 1 or len(rivals[0].y) > 1:
         raise _ask_for_columns(layer, rivals, reading if primary else None)
     x, y = pairs[0].x[0], pairs[0].y[0]
-    _from_columns(layer, x, y, degrees)
-    others = [
-        name for name in header if name in coordinate_names(header) - {*layer.coordinate_fields}
-    ]
+    _from_columns(table, layer, [[x], [y]], degrees, "guessed", reading)
+    unused = coordinate_names(header) - {*layer.coordinate_fields}
+    others = [name for name in header if name in unused]
     lead = f"The coordinates of {quoted(table.name)} are {quoted(x)} and {quoted(y)}"
     if others:
         layer.notes.append(f"{lead}, not {choices(others)}. `x` and `y` choose others.")
@@ -69,7 +71,7 @@ def table_layer(table: Table, reading: Reading, primary: bool, degrees: bool | N
 
 
 def _ask_for_columns(layer: Layer, rivals: list[Pair], reading: Reading | None) -> GeokrigeError:
-    """Name the coordinates, and all else that the next run would ask for."""
+    """Return an error that asks for `x` and `y`, and for all else that the next run would need."""
     fitting = [name for pair in rivals for name in pair.x + pair.y]
     text = (
         f"{quoted(layer.name)} has {'several' if rivals else 'no'} columns named like coordinates "
@@ -86,19 +88,32 @@ def _ask_for_columns(layer: Layer, rivals: list[Pair], reading: Reading | None) 
     return GeokrigeError(text)
 
 
-def _from_columns(layer: Layer, x: str, y: str, degrees: bool | None) -> None:
+def _from_columns(
+    table: Table,
+    layer: Layer,
+    columns: list[list[str]],
+    degrees: bool | None,
+    chosen: Literal["guessed", "named", "listed"],
+    reading: Reading,
+) -> None:
+    """Fill in the coordinates. Each axis has one column, or a list of the parts of an angle."""
+    layer.coordinate_fields = x, y = columns[0][0], columns[1][0]
     if x == y:
         raise GeokrigeError(f"`x` and `y` both name {quoted(x)}. Give two different columns.")
-    layer.coordinate_fields = (x, y)
     marked = [_read_axis(layer, name, axis, degrees) for axis, name in enumerate((x, y))]
+    angles = all(marked) or named_as_degrees(x, y) or len(columns[0] + columns[1]) > 2
+    if chosen == "listed":
+        add_listed_parts(table, layer, columns)
+    elif (angles or degrees) and (doubt := add_evident_parts(table, layer, several(reading.field))):
+        if chosen == "guessed":
+            raise GeokrigeError(f"{doubt} If not, set `x` to {quoted(x)} and `y` to {quoted(y)}.")
+        layer.warnings.append(f"{doubt} As it is, that is left out of the coordinates.")
     if look_swapped(x, y):
         layer.warnings.append(
             f"`x` is {quoted(x)} and `y` is {quoted(y)}, which looks swapped: x is the longitude "
             "or easting."
         )
-    elif all(marked) or named_as_degrees(x, y):
-        for axis, name in enumerate((x, y)):
-            _complete_degrees(layer, name, layer.xy[:, axis], axis)
+    elif angles:
         xy = layer.xy[located(layer.xy)]
         # Swapped or partly wrong ones count too, so that the CRS checks can say what is amiss.
         if len(xy) and max(could_be_degrees(xy).mean(), could_be_degrees(xy[:, ::-1]).mean()) > 0.5:
@@ -135,37 +150,6 @@ def _read_axis(layer: Layer, name: str, axis: int, degrees: bool | None) -> bool
         layer.xy[:, axis] = values
         return True
     return False
-
-
-def _complete_degrees(layer: Layer, name: str, values: Floats, axis: int) -> None:
-    """Add the minutes, seconds and hemisphere that the next columns or the name may hold."""
-    following = list(layer.fields[layer.fields.index(name) + 1 :][:3])
-    whole = not (values[np.isfinite(values)] % 1).any()
-    for place, pattern in enumerate(_SUBDIVISIONS if whole else (), start=1):
-        words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", "".join(following[:1]))
-        if not (words and pattern.fullmatch(words[-1])):
-            break
-        parts = _numbers(layer, following[0], layer.column(following[0]))
-        if len(words) < 2 or (parts < 0).any() or (parts > 60).any():
-            break
-        values += np.copysign(parts / 60**place, values)
-        layer.coordinate_fields += (following.pop(0),)
-        unit = ("minutes", "seconds")[place - 1]
-        layer.notes.append(f"{quoted(layer.coordinate_fields[-1])} is taken for {unit} of arc.")
-    if (values < 0).any():
-        return
-    signs = _HEMISPHERES[axis]
-    cells = layer.column(following[0]) if following else np.empty(0)
-    if cells.dtype.kind == "O" and len(cells) and str(cells[0]).strip().upper() in signs:
-        letters = [str(cell).strip().upper() for cell in cells]
-        if all(letter in signs or is_missing(letter) for letter in set(letters)):
-            values *= [signs.get(letter, math.nan) for letter in letters]
-            layer.notes.append(
-                f"{quoted(following[0])} is taken for the hemisphere of {quoted(name)}."
-            )
-    elif _COUNTED_BACKWARDS[axis].search(name):
-        values *= -1
-        layer.notes.append(f"{quoted(name)} is taken for degrees {('west', 'south')[axis]}.")
 
 
 def _wkt_columns(layer: Layer) -> list[str]:

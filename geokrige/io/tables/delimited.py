@@ -4,36 +4,45 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import dropwhile, islice
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ...errors import GeokrigeError, counted, listed, quoted
 from ...options.reading import Reading
 from ...runtime.text import decode
 from ...tables.numbers import Notation, evident_mark, readings
-from .aligned import cut_at_gutters, gslib_names, is_ruler
+from .aligned import aligned_rows, gslib_names
 from .angles import read_angle
 from .table import (
     HEADER_ROWS,
+    MAX_COLUMNS,
     WKT,
     Named,
     Table,
     data_rows,
     find_header,
     has_location,
-    header_names,
     is_blank,
     is_number,
     named_header,
+    require_few_columns,
     table_from_rows,
 )
 
 SPACES = " "
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 HEAD_BYTES = 2**18
+MAX_LINE = 1_000_000  # bytes
+MAX_EMPTY_ROWS = 1_100_000  # above the rows of a spreadsheet, which may export them all
+_NO_DIGIT = bytes(set(range(256)) - set(b"0123456789\n"))
 _NOTATION_ROWS = 2000
+_LETTER = re.compile(r"[^-+.,\deE\s]")  # or anything else that no number has
 _ALIKE = str.maketrans("23456789", "1" * 8)  # to a notation; so few entries need to be read
 
 
@@ -45,6 +54,29 @@ class Layout:
     header: list[str]
     has_header: bool
     first_line: int  # of data
+    heading: Sequence[str] = ()  # the line of names, and those between it and the data
+
+
+def read_within_limits(path: Path, name: str) -> bytes:
+    """Return a text file's content, after a look for endless lines and rows without a number."""
+    empty = 0
+    with path.open("rb") as file:
+        while chunk := file.read(MAX_LINE):
+            if b"\r" in chunk:
+                chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            elif len(chunk) == MAX_LINE and b"\n" not in chunk:
+                raise GeokrigeError(
+                    f"{quoted(name)} has a line of over {MAX_LINE:,} bytes, which is the limit. "
+                    "Expected a table with a row on each line: save it again as CSV."
+                )
+            ends = np.frombuffer(chunk.translate(None, _NO_DIGIT), np.uint8) == ord("\n")
+            empty += int(np.count_nonzero(ends[1:] & ends[:-1]))
+            if empty > MAX_EMPTY_ROWS:
+                raise GeokrigeError(
+                    f"{quoted(name)} has over {MAX_EMPTY_ROWS:,} rows that are empty or hold no "
+                    "number, which is the limit. Remove them."
+                )
+    return path.read_bytes()
 
 
 def split(lines: Iterable[str], delimiter: str, strict: bool) -> Iterator[list[str]]:
@@ -54,13 +86,15 @@ def split(lines: Iterable[str], delimiter: str, strict: bool) -> Iterator[list[s
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def _lines(text: str) -> io.StringIO:
-    return io.StringIO(text.rstrip("\x1a\0"), newline=None)
+def _lines(text: str) -> io.TextIOWrapper:
+    return io.TextIOWrapper(io.BytesIO(text.rstrip("\x1a\0").encode(errors="replace")), "utf-8")
 
 
 def find_layout(name: str, text: str, named: Named) -> Layout:
     """Choose the delimiter that finds a header, and under which most entries are numbers."""
     lines = _lines(text[:HEAD_BYTES]).readlines()
+    if len(lines) < 10:  # a wide table
+        lines = list(islice(_lines(text[: 4 * MAX_LINE]), 10))
     if names := gslib_names(lines):
         commas = len(lines[len(names) + 2].split()) != len(names)
         return Layout("," if commas else SPACES, names, True, len(names) + 2)
@@ -69,7 +103,12 @@ def find_layout(name: str, text: str, named: Named) -> Layout:
     tried, starts = {}, {}
     for delimiter in _DELIMITERS:
         reader: Any = split(unremarked if delimiter == SPACES else lines, delimiter, False)
-        ends = [(row, reader.line_num) for row in reader]
+        try:
+            ends = [(row[: MAX_COLUMNS + 1], reader.line_num) for row in reader]
+        except csv.Error:  # under the wrong delimiter, a wide row is one entry that is too long
+            if any('"' in line for line in lines) and delimiter in lines[-1]:
+                raise
+            ends = []
         tried[delimiter], starts[delimiter] = [row for row, _ in ends], [0, *(n for _, n in ends)]
 
     def merit(delimiter: str) -> tuple[bool, bool, bool, bool, float]:
@@ -91,10 +130,11 @@ def find_layout(name: str, text: str, named: Named) -> Layout:
         return plausible, header is not None, regular, tabbed or wkt, numeric
 
     delimiter = max(_DELIMITERS, key=merit)
-    rows = tried[delimiter]
-    header, first_row, has_header = find_header(rows, named, name)
+    header, header_row, first_row = find_header(tried[delimiter], named, name)
+    require_few_columns(name, len(header))
     first_line = starts[delimiter][first_row]
-    return Layout(delimiter, header, has_header, first_line)
+    heading = () if header_row is None else lines[starts[delimiter][header_row] : first_line]
+    return Layout(delimiter, header, bool(heading), first_line, heading)
 
 
 def notation_of(layout: Layout, rows: Iterable[Iterable[str]]) -> Notation:
@@ -121,19 +161,20 @@ def _is_remark(row: list[str], layout: Layout) -> bool:
     return len(row) != len(layout.header) or (layout.delimiter == SPACES and row[0] == "#")
 
 
-def _rows(text: str, layout: Layout, named: Named) -> tuple[list[str], list[list[str]]]:
+def _rows(name: str, text: str, layout: Layout, named: Named) -> tuple[list[str], list[list[str]]]:
     """Return the header and the rows, cutting at fixed positions where spaces leave doubt."""
-    lines = _lines(text).readlines()
-    header_line, body = lines[: layout.first_line][-1:], lines[layout.first_line :]
-    ruler = body.pop(0) if body and is_ruler(body[0]) else None
-    rows = [r for r in split(body, layout.delimiter, strict=True) if not _is_remark(r, layout)]
-    ragged = not set(map(len, rows)) <= {0, len(layout.header)}
-    if ragged and layout.delimiter == SPACES and layout.has_header:
-        body = [line for line in body if not line.lstrip().startswith("#")]
-        cut = cut_at_gutters([*header_line, *body], ruler)
-        if cut and (cut[0] == layout.header or named_header(cut, named) == 0):
-            return header_names(cut[0]), cut[1:]
-    return layout.header, rows
+    body = list(islice(_lines(text), layout.first_line, None))
+    rows = split(body, layout.delimiter, strict=True)
+    filled = [row for row in rows if any(row) and not _is_remark(row, layout)]
+    if layout.delimiter != SPACES or not layout.heading:
+        return layout.header, filled
+    body = [line for line in body if line.strip() and not line.lstrip().startswith("#")]
+    regular = {*map(len, filled)} <= {len(layout.header)}
+    if regular and not any(map(_LETTER.search, body)):
+        return layout.header, filled
+    by_words = [layout.header, *filled] if regular else None
+    cut = aligned_rows(name, layout.heading, layout.header, body, by_words, named)
+    return (cut[0], cut[1:]) if cut else (layout.header, filled)
 
 
 def _read_all(content: bytes, name: str, reading: Reading) -> Table:
@@ -143,7 +184,7 @@ def _read_all(content: bytes, name: str, reading: Reading) -> Table:
             f"{quoted(name)} is not a text file, or is damaged. Save it again as CSV."
         )
     layout = find_layout(name, text, reading.named)
-    header, rows = _rows(text, layout, reading.named)
+    header, rows = _rows(name, text, layout, reading.named)
     kept, short = data_rows(name, header, rows)
     table = table_from_rows(name, header, kept)
     table.notation = notation_of(layout, kept)

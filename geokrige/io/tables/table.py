@@ -19,10 +19,15 @@ from .angles import is_angle
 Row = Sequence[Any]
 Named = tuple[str, str] | None  # the user's names for the x and y columns
 HEADER_ROWS = 100  # the header is looked for among this many
+MAX_COLUMNS = 20_000  # above Excel's 16,384
 _MOST_PADDING = 50_000_000  # cells, so that a small file cannot fill the memory
 SUMMARY_WORD = re.compile(
     r"(?i)\b((grand |sub)?totals?|sum|mean|average|median|m(in|ax)(imum)?)\b:?"
 )
+_UNIT = re.compile(
+    r"(?i)[(\[].*[)\]]|[kcm]?m|met(er|re)s?|ft|feet|(°|deg|grad).*|dd|pp[mbt]|%|[mµμunk]?g/\w+"
+)
+_WEST_OR_SOUTH = re.compile(r"(?i)(°|deg[a-z]*?)[\W_]*(w|west|s|south)\W*$")
 WKT = re.compile(
     r"\s*(?:SRID=(\d{1,9});\s*)?((?:MULTI)?(?:POINT|LINESTRING|POLYGON))[ ZM]{0,4}(?:\(|EMPTY)",
     re.IGNORECASE,
@@ -44,6 +49,11 @@ class Table:
     assumed_encoding: bool = False
     body: Callable[[], bytes] | None = None  # a large, regular text table's rows, in UTF-8
     delimiter: str | None = None
+    head: Sequence[Row] = ()  # the first rows, where a whole column of text is slow to get
+
+    def top(self, index: int) -> Sequence[Any]:
+        """Return a column's first entries."""
+        return [row[index] for row in self.head] or list(self.column(index)[:HEADER_ROWS])
 
     def note_missing_header(self) -> None:
         """Say that the columns were named by their order."""
@@ -73,6 +83,32 @@ def header_names(row: Row) -> list[str]:
     return [names[0].lstrip("#/ "), *names[1:]] if names else []
 
 
+def listed_names(given: str, header: Sequence[str]) -> list[str]:
+    """Return the columns that `x` or `y` names: one, or several with commas between them."""
+    names = [name.strip() for name in given.split(",") if name.strip()]
+    return [given] if not names or matching_names(given, header) else names
+
+
+def _holds_units(row: Row) -> bool:
+    """Say whether a row gives the units of the columns, as in m, m, ppm."""
+    units = (isinstance(cell, str) and bool(_UNIT.fullmatch(cell.strip())) for cell in row)
+    return sum(units) >= 2 and not has_location(row)
+
+
+def is_ruler(line: str) -> bool:
+    """Say whether a line only underlines a header."""
+    return bool(re.fullmatch(r"[-=_+|:\s]*", line) and re.search(r"[-=_]{2}", line))
+
+
+def require_few_columns(name: str, count: int) -> None:
+    """Refuse a table that is wider than the limit."""
+    if count > MAX_COLUMNS:
+        raise GeokrigeError(
+            f"{quoted(name)} has more than the limit of {MAX_COLUMNS:,} columns. Save only "
+            "those that are needed."
+        )
+
+
 def named_header(rows: Sequence[Row], named: Named) -> int | None:
     """Return the last row before the numbers that names both coordinates."""
     found = None
@@ -80,16 +116,21 @@ def named_header(rows: Sequence[Row], named: Named) -> int | None:
         names = header_names(row)
         data = found is not None and has_location(row)
         if found is not None and data and len(row) == len(rows[found]):
-            break  # even if it has the entries N and E
-        if (named and all(matching_names(n, names) for n in named)) or coordinate_pairs(names):
+            break
+        if data:  # whose hemispheres or aspects would pass for names
+            names = [name for name in names if name.casefold() not in ("e", "n", "east", "north")]
+        if found is not None and _holds_units(row):  # degrees_east would pass for a name
+            continue
+        given = [name for text in named or () for name in listed_names(text, names)]
+        if (given and all(matching_names(n, names) for n in given)) or coordinate_pairs(names):
             found = index
         elif data:
             break
     return found
 
 
-def find_header(rows: Sequence[Row], named: Named, name: str) -> tuple[list[str], int, bool]:
-    """Return the column names, the first row of data, and whether the file has a header."""
+def find_header(rows: Sequence[Row], named: Named, name: str) -> tuple[list[str], int | None, int]:
+    """Return the column names, their row if the file has one, and the first row of data."""
     index = named_header(rows, named)
     if index is None:
         first = next((i for i, row in enumerate(rows) if has_location(row)), None)
@@ -106,11 +147,22 @@ def find_header(rows: Sequence[Row], named: Named, name: str) -> tuple[list[str]
         ]
         # Words that end in a comma are a title's.
         full = [i for i in full if not any(str(cell).endswith(",") for cell in rows[i])]
+        full = [
+            i for i in full if not (_holds_units(rows[i]) or is_ruler(" ".join(map(str, rows[i]))))
+        ] or full
         if not full or (len(rows[full[-1]]) != len(rows[first]) and not named):
             extra = [f"column{number}" for number in range(4, len(rows[first]) + 1)]
-            return [*"xyz", *extra][: len(rows[first])], first, False
+            return [*"xyz", *extra][: len(rows[first])], None, first
         index = full[-1]
-    return header_names(rows[index]), index + 1, True
+    header, first = header_names(rows[index]), index + 1
+    for row in rows[first : first + 3]:
+        if _holds_units(row):
+            for column, unit in enumerate(map(str, row[: len(header)])):
+                header[column] += f" ({unit})" if _WEST_OR_SOUTH.search(unit) else ""
+        elif not is_ruler(" ".join(map(str, row))):
+            break
+        first += 1
+    return header, index, first
 
 
 def table_from_rows(name: str, header: list[str], rows: list[Row]) -> Table:

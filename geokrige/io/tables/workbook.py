@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -18,19 +18,43 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from ...errors import GeokrigeError, quoted
 from ...spatial.fields import choices, find_name
 from ...tables.numbers import Notation, evident_mark, readings
-from .table import Named, Table, data_rows, find_header, named_header, table_from_rows
+from .table import (
+    Named,
+    Table,
+    data_rows,
+    find_header,
+    named_header,
+    require_few_columns,
+    table_from_rows,
+)
 
 MAX_ROWS = 1_048_575  # Excel's limit, less the header
-MAX_ODS_CELLS = 20_000_000
+MAX_CELLS = 20_000_000  # that cost no room in the file
+_SHEET_ROWS = 2**20
 
 
-def _xlsx_sheets(path: Path) -> dict[str, list[Any]]:
+def _filled(rows: Iterable[Any], name: str) -> Iterator[Any]:
+    """Yield the rows that have entries. A few bytes can place a cell after any number of gaps."""
+    empty = 0
+    for number, row in enumerate(rows):
+        gaps = row.count(None)
+        empty += gaps
+        if empty > MAX_CELLS or number > _SHEET_ROWS:
+            raise GeokrigeError(
+                f"{quoted(name)} has a sheet with over {MAX_CELLS:,} empty cells or "
+                f"{_SHEET_ROWS:,} rows, which is the limit. Copy the table to a new workbook."
+            )
+        if gaps < len(row):
+            yield row
+
+
+def _xlsx_sheets(path: Path, name: str) -> dict[str, list[Any]]:
     with warnings.catch_warnings(), path.open("rb") as file:
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some programs record too small a size
-            return {sheet.title: list(sheet.values) for sheet in book.worksheets}
+            return {sheet.title: list(_filled(sheet.values, name)) for sheet in book.worksheets}
 
 
 class _OdsExtent:
@@ -58,9 +82,9 @@ def _require_few_cells(path: Path, name: str) -> None:
     parser.StartElementHandler = extent = _OdsExtent()
     with zipfile.ZipFile(path) as archive, archive.open("content.xml") as content:
         parser.ParseFile(content)
-    if extent.cells > MAX_ODS_CELLS:
+    if extent.cells > MAX_CELLS:
         raise GeokrigeError(
-            f"{quoted(name)} spans {extent.cells:,} cells, above the limit of {MAX_ODS_CELLS:,}. "
+            f"{quoted(name)} spans {extent.cells:,} cells, above the limit of {MAX_CELLS:,}. "
             "Save the sheet as CSV."
         )
 
@@ -89,12 +113,17 @@ def _sheets(path: Path, name: str) -> dict[str, list[Any]]:
         if suffix == ".ods":
             _require_few_cells(path, name)
         elif zipfile.is_zipfile(path):  # xls and xlsx files are often given each other's suffix
-            return _xlsx_sheets(path)
+            return _xlsx_sheets(path, name)
         return _other_sheets(path)
     except (GeokrigeError, PermissionError, ImportError, KeyboardInterrupt, SystemExit):
         raise
     # openpyxl lets the errors of zipfile and XML parsers through, and Rust's panic is no Exception.
     except BaseException as error:
+        if "Expecting 'table-cell', found 'Text" in str(error):
+            raise GeokrigeError(
+                f"{quoted(name)} is an ods file as GDAL and QGIS write them, which is read only "
+                "with Python 3.11 or newer and python-calamine 0.11. Upgrade, or save it as CSV."
+            ) from error
         raise GeokrigeError(
             f"{quoted(name)} is truncated, damaged or not an {suffix[1:]} workbook "
             f"({quoted(error)}). Save it again."
@@ -114,7 +143,8 @@ def read_workbook(path: Path, name: str, sheet: str | None, named: Named, option
             f"{quoted(name)} has several sheets. Set `{option}` to one of: {choices(names)}."
         )
     rows = sheets[names[0]] if names else []
-    header, first_row, has_header = find_header(rows, named, name)
+    require_few_columns(name, max(map(len, rows), default=0))
+    header, header_row, first_row = find_header(rows, named, name)
     header += [""] * (max(map(len, rows)) - len(header))
     kept, _ = data_rows(name, header, rows[first_row:])
     table = table_from_rows(name, header, kept)
@@ -122,7 +152,7 @@ def read_workbook(path: Path, name: str, sheet: str | None, named: Named, option
     table.notation = Notation(evident=evident_mark(map(readings, texts)))
     if len(sheets) > 1 and sheet is None:
         table.notes.append(f"The sheet {quoted(names[0])} of {quoted(name)} is used.")
-    if not has_header:
+    if header_row is None:
         table.note_missing_header()
     return table
 

@@ -57,6 +57,11 @@ class Series:
                 self._classes[found.field] = found
             fields.append(found.field if options.classes else choose_field(source, given))
         self.fields = list(dict.fromkeys(fields))
+        if len(self.fields) > 1 and "{field}" not in (options.non_detect_field or "{field}"):
+            raise GeokrigeError(
+                "One `non_detect_field` cannot qualify several fields. Map them one at a time, or "
+                "in Python and the command give a pattern such as {field}_flag."
+            )
         self._marks = {field: self._decimal_mark(field) for field in self.fields}
         self._groups = self._grouped(layer, log)
         self._secondary_groups = self._grouped(sources.secondary, log)
@@ -159,4 +164,4 @@ def _part(layer: Layer, groups: Groups | None, value: str | None) -> Layer:
         return layer
     keep = np.zeros(len(layer.rows), bool)
     keep[groups.rows.get(value, _NO_ROWS)] = True
-    return replace(layer.subset(keep), filtered=0)
+    return replace(layer.subset(keep), filtered=0, withheld=0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,10 +33,12 @@ class Classes:
         field = choose_field(layer, others[0] if field is None else field)
         if field not in layer.fields:
             raise GeokrigeError("Heights are not `classes`. Set `field` to a field of codes.")
-        labels = labels_of(layer.column(field), nodata)[0]
+        labels = labels_of(layer.entries(field), nodata)[0]
         numbers = np.array([number_of(label, layer.notation.likely) for label in labels])
         found = cls(field, tuple(np.unique(numbers).tolist()))
-        if not np.isfinite(numbers).all():
+        # 1.1 and 1.10 are two codes of a legend, while 1, 01 and 1.0 are one number.
+        spellings = {re.sub(r"^[+0]+(?=\d)|[.,]0*$", "", label) for label in labels}
+        if not np.isfinite(numbers).all() or len(spellings) > len(found.codes):
             found = cls(field, tuple(range(1, len(labels) + 1)), tuple(labels))
         if len(found.codes) > MOST_CLASSES:
             raise GeokrigeError(
@@ -50,8 +53,15 @@ class Classes:
         """Each class's name, or else its code as text."""
         return list(self.names) or [f"{code:.15g}" for code in self.codes]
 
-    def warnings(self) -> list[str]:
-        """Point out names that may be one class, typed in two ways."""
+    def warnings(self, layer: Layer, nodata: Nodata) -> list[str]:
+        """Point out an NA that may be a class, and names that may be one class in two spellings."""
+        initials = self.names and all(re.fullmatch("[A-Z]{1,3}", name) for name in self.names)
+        unsettled = initials and "NA" not in (*self.names, *nodata.texts)
+        if unsettled and "NA" in layer.entries(self.field).tolist():
+            return [
+                f"'NA' in {quoted(self.field)} is taken for a missing value. If it is a class, set "
+                "`src_nodata` to none."
+            ]
         seen: dict[str, str] = {}
         for name in self.names:
             if (twin := seen.setdefault(name.casefold(), name)) != name:
@@ -64,7 +74,7 @@ class Classes:
     def encoded(self, layer: Layer, nodata: Nodata) -> Layer:
         """Return a layer with codes in the field. A class that is not one of these gets its own."""
         field = choose_field(layer, self.field)
-        labels, index = labels_of(layer.column(field), nodata)
+        labels, index = labels_of(layer.entries(field), nodata)
         if self.names:
             known = dict(zip(self.names, self.codes))
             codes = np.array([known.get(label, 0) for label in labels], float)

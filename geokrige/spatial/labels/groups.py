@@ -66,7 +66,7 @@ class Groups:
     @classmethod
     def of(cls, layer: Layer, column: str, nodata: Nodata) -> Groups:
         """Group by a column that the layer has."""
-        labels, index = labels_of(layer.column(column), nodata)
+        labels, index = labels_of(layer.entries(column), nodata)
         names, warnings = _names(labels, column)
         numbers = {name: number_of(name, layer.notation.likely) for name in names}
         numeric = np.isfinite([*numbers.values()]).all()
