@@ -93,14 +93,18 @@ class Batch(BatchAlgorithmDialog):
         return results
 
 
-def designed(name, values, output=None):
-    """Return a model of one step, filled in through the designer's dialog."""
+def designed(name, values, output=None, asked=()):
+    """Return a model of one step, from the designer's dialog. `asked` become the model's inputs."""
     model = core.QgsProcessingModelAlgorithm("model")
     model.setProvider(REGISTRY.providerById("model"))
+    for key in asked:
+        model.addModelParameter(declared(name, key).clone(), core.QgsProcessingModelParameter(key))
     dialog = ModelerParametersDialog(created(name), model)
     wrappers = dialog.widget.widget.wrappers
     for key, value in values.items():
         wrappers[key].setWidgetValue(Source.fromStaticValue(value))
+    for key in asked:
+        wrappers[key].setWidgetValue(Source.fromModelParameter(key))
     if output:
         wrappers[output].setToModelOutput("result")
     model.addChildAlgorithm(dialog.createAlgorithm())
@@ -197,8 +201,11 @@ class Hosts(QgisCase):
                 results = processing.run(model, given, feedback=Log())
                 self.assert_as_script(name, results["CHILD_RESULTS"][step])
 
-    def test_a_model_in_a_batch_with_its_optional_output_blank(self):
-        batch = Batch(designed("validate", self.inputs("validate"), "RESIDUALS"))
+    def test_a_model_in_a_batch_with_what_is_optional_left_blank(self):
+        definitions = REGISTRY.algorithmById("geokrige:validate").parameterDefinitions()
+        asked = [definition.name() for definition in definitions if not definition.isDestination()]
+        batch = Batch(designed("validate", {}, "RESIDUALS", asked))
+        batch.fill(0, self.inputs("validate"))
         (results,) = batch.run()
         self.assert_as_script("validate", *results["CHILD_RESULTS"].values())
 
