@@ -20,7 +20,6 @@ from geokrige.options.kinds import Source
 from geokrige.options.reading import Reading
 from geokrige.runtime.feedback import Log
 from geokrige.runtime.outputs import staged, write_failure
-from geokrige.runtime.shapefile import field_names
 from geokrige.spatial.crs import stored_crs
 from geokrige.spatial.datums import Operation
 from geokrige.spatial.fields import matching_names
@@ -28,6 +27,7 @@ from geokrige.spatial.layer import Layer, Polygons, Zones
 from geokrige.tables.axes import check_point_order, coordinate_pairs
 from geokrige.tables.numbers import Notation
 from geokrige.workflow.points import PointTable
+from geokrige.workflow.shapefile import field_names
 from geokrige.workflow.tiles import TileRunner, run_in_threads
 
 from . import compat, layers, sinks

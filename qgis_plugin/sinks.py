@@ -12,8 +12,8 @@ from qgis.PyQt import sip
 
 from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, quoted
-from geokrige.runtime import shapefile
 from geokrige.runtime.feedback import Log
+from geokrige.workflow import shapefile
 
 from . import compat
 from .datasets import open_dataset

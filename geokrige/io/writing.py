@@ -16,13 +16,13 @@ from pyproj import CRS
 
 from ..arrays import Cells, Floats
 from ..errors import GeokrigeError, quoted
-from ..runtime import shapefile
 from ..runtime.feedback import Log
 from ..runtime.files import require_suffix
 from ..runtime.outputs import staged, write_failure
 from ..runtime.text import ENCODING_ADVICE
 from ..spatial.cleaning import located
 from ..tables.numbers import looks_numeric, parse_numbers, readings
+from ..workflow import shapefile
 from ..workflow.points import PointTable
 from .files.names import plain_output
 from .reading import Opened

@@ -136,14 +136,13 @@ _under_way: ContextVar[tuple[Outputs, ExitStack]] = ContextVar("outputs")
 
 def _place(new: Path, place: Path, undo: ExitStack) -> None:
     """Move a file in unless another run has taken its name, which a rename would not notice."""
+    undo.callback(lambda: place.unlink() if same_file(new, place) else None)
     try:
         os.link(new, place)
     except (OSError, AttributeError):  # the name is taken, or there are no hard links
         place.touch(exist_ok=False)
         undo.callback(place.unlink)
         os.replace(new, place)
-    else:
-        undo.callback(place.unlink)
 
 
 def _restore(aside: Path, place: Path) -> None:

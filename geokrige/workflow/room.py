@@ -17,6 +17,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import GeokrigeError, counted
 from ..options.grid import RasterFormat
+from ..runtime.cancelling import checkpoint
 from ..runtime.feedback import Log
 from ..runtime.files import quoted_path
 from ..spatial.grid import Tile
@@ -88,13 +89,14 @@ def try_disk(path: Path, format: RasterFormat, tiles: Tiles, log: Log) -> None:
     if raw <= free or format.creation_options():
         return
     log.stage("Estimating the size of the file")
-    shares, grid = [], plan.grid
+    shares, grid, bands = [], plan.grid, job.band_runs[0]
     width, height = min(TILE_SIZE, grid.width), min(_STRIP_ROWS, grid.height)
     for row, column in np.transpose(plan.some_positions(_STRIPS)).tolist():
+        checkpoint()
         corner = min(column, grid.width - width), min(row, grid.height - height)
-        order = TileOrder(Tile(*corner, width, height, job.band_runs[0]))
-        drift = tiles.drift.at(job.places(order)[1])
-        shares.append(_compressed_share(job(TileOrder(order.tile, drift=drift)).values))
+        tile = Tile(*corner, width, height, bands and bands[:2])  # simulations are alike
+        drift = tiles.drift.at(job.places(TileOrder(tile))[1])
+        shares.append(_compressed_share(job(TileOrder(tile, drift=drift)).values))
     size = raw * float(np.mean(shares))
     if size > free * _TRIAL_ERROR:
         raise GeokrigeError(_shortage(path, plan, len(job.names), "about", size))

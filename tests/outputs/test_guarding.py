@@ -203,6 +203,8 @@ def test_a_failure_at_any_renaming_restores_every_file(tmp_path, monkeypatch, er
             if source != target and next(calls) == failure:
                 raise error
             call(source, target)
+            if source != target and isinstance(error, KeyboardInterrupt) and next(calls) == failure:
+                raise error
 
         return replace
 

@@ -84,6 +84,14 @@ def test_the_limit_follows_the_real_size(out, free, job, options):
     assert contents(out.parent) == before
 
 
+def test_a_map_with_a_drift_is_tried_too(out, free):
+    drift = out.with_name("drift.tif")
+    geokrige.interpolate(survey(), drift, res=50, **AREA | {"range": 50, "nugget": 2})
+    free(100_000)
+    with pytest.raises(GeokrigeError, match="in 2 bands take about"):
+        geokrige.interpolate(survey(), out, res=1, drift=drift, **AREA)
+
+
 def test_a_drive_that_gives_no_size_is_trusted(out, free):
     free(0, total=0)
     assert geokrige.interpolate(survey(), out, res=100, **AREA).outputs == [str(out)]

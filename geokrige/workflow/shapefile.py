@@ -10,8 +10,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import counted, quoted
-from .feedback import Log
-from .names import shapefile_names
+from ..runtime.feedback import Log
+from ..runtime.names import shapefile_names
 
 _TOLERANCE = 1e-12  # relative; below it, GDAL's text stays
 
