@@ -137,6 +137,7 @@ def stored_options(
         "src_nodata": list(Nodata.parse(options.src_nodata).texts),
         "where": options.condition,
         "error_field": options.error_field,
+        "non_detect_field": options.non_detect_field,
         "drift": clean.drift.names,
         "drift_nodata": list(Nodata.parse(options.drift_nodata).texts),
         "drift_field": clean.drift.fields.names,
