@@ -91,7 +91,7 @@ def test_a_notebook_shows_names_as_text(meuse):
 @pytest.mark.parametrize("kind", ["DataFrame", "GeoDataFrame", "csv"])
 def test_points_equal_gstat_and_keep_their_rows(kind, meuse, tmp_path):
     targets = pandas.DataFrame({"x": GSTAT_XY[:, 0], "y": GSTAT_XY[:, 1], "code": "007"})
-    targets = targets.set_axis(1000 - targets.index).assign(estimate=1)
+    targets = targets.set_axis(1000 - targets.index.to_numpy()).assign(estimate=1)
     given, points = targets.copy(), geopandas.points_from_xy(targets.x, targets.y, crs=meuse.crs)
     if kind == "GeoDataFrame":
         given = geopandas.GeoDataFrame(given, geometry=points)
