@@ -54,7 +54,8 @@ class Parameter:
 
     def value(self, definition: Any, values: dict[str, Any], context: Any) -> Any:
         """Return None if it is empty, which Processing would read as zero or the first choice."""
-        if not _is_empty(_unwrapped(values.get(self.id), context)):
+        given = _unwrapped(values.get(self.id), context)  # batch mode wraps even a blank output
+        if not (compat.is_null(given) or (isinstance(given, (str, list)) and not given)):
             return self._widget()[1](definition, values, context)
         # Processing does not check the steps of a model. A lone numeric field needs no name.
         if not self.optional and self.option.name != "field":
@@ -96,12 +97,6 @@ def _unwrapped(given: Any, context: Any) -> Any:
     if isinstance(given, core.QgsProperty):
         given = given.value(context.expressionContext())[0]
     return given
-
-
-def _is_empty(given: Any) -> bool:
-    if isinstance(given, list):  # the model designer gives [""] for no fields
-        return all(map(_is_empty, given))
-    return compat.is_null(given) or (isinstance(given, str) and not given)
 
 
 def _choices(kind: kinds.Choice) -> dict[str | None, str]:
