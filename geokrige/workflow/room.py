@@ -10,6 +10,7 @@ import math
 import shutil
 import zlib
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -95,8 +96,9 @@ def try_disk(path: Path, format: RasterFormat, tiles: Tiles, log: Log) -> None:
         checkpoint()
         corner = min(column, grid.width - width), min(row, grid.height - height)
         tile = Tile(*corner, width, height, bands and bands[:2])  # simulations are alike
-        drift = tiles.drift.at(job.places(TileOrder(tile))[1])
-        shares.append(_compressed_share(job(TileOrder(tile, drift=drift)).values))
+        order = TileOrder(tile, None if plan.mask is None else plan.mask.inside(tile))
+        result = job(replace(order, drift=tiles.drift.at(job.places(order)[1])))
+        shares.append(_compressed_share(result.values) * width * height / result.counts["visited"])
     size = raw * float(np.mean(shares))
     if size > free * _TRIAL_ERROR:
         raise GeokrigeError(_shortage(path, plan, len(job.names), "about", size))
