@@ -17,7 +17,7 @@ from ...errors import GeokrigeError, quoted
 from ...spatial.fields import matching_names
 from ...spatial.layer import Layer
 from ...tables.axes import PARTS, is_part_of, part_named, resembles, words_of
-from ...tables.numbers import is_missing, parse_numbers
+from ...tables.numbers import is_missing, looks_numeric, parse_numbers
 from .table import Table
 
 # For each axis, the words for its positive side and for its negative side.
@@ -66,10 +66,14 @@ class _Angle:
         self.columns.append(index)
         self.supposed = True
 
+    def _numbers(self, index: int) -> Floats:
+        layer, what = self.layer, f"Column {quoted(self.table.header[index])}"
+        return parse_numbers(self.table.column(index), what, layer.name_row, layer.notation, [])
+
     def sixtieths(self, index: int) -> Floats | None:
         """Return a column's numbers, if they can be sixtieths of the smallest unit so far."""
         try:
-            parts = parse_numbers(self.table.column(index), "", str, self.layer.notation, [])
+            parts = self._numbers(index)
         except GeokrigeError:
             return None
         wrong = (self.last > np.floor(self.last)) | (np.abs(parts) > 60)
@@ -93,6 +97,8 @@ class _Angle:
         name = self.table.header[index]
         found = self.signs(index) if part == "hemisphere" else self.sixtieths(index)
         if found is None or (part == "hemisphere" and ((found > 0) & (self.values < 0)).any()):
+            if looks_numeric(self.table.column(index)):
+                self._numbers(index)  # whose error names the rows
             raise GeokrigeError(
                 f"{quoted(name)} cannot complete {quoted(self.name)}. Expected minutes and seconds "
                 f"from 0 to 60 after whole numbers, or {('E and W', 'N and S')[self.axis]} that "

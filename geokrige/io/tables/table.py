@@ -25,7 +25,8 @@ SUMMARY_WORD = re.compile(
     r"(?i)\b((grand |sub)?totals?|sum|mean|average|median|m(in|ax)(imum)?)\b:?"
 )
 _UNIT = re.compile(
-    r"(?i)[(\[].*[)\]]|[kcm]?m|met(er|re)s?|ft|feet|(°|deg|grad).*|dd|pp[mbt]|%|[mµμunk]?g/\w+"
+    r"(?i)[(\[].*[)\]]|[kcm]?m|met(er|re)s?|ft|feet|(°|deg|grad).*|dd|min|sec|pp[mbt]|%|"
+    r"[mµμunk]?g/\w+"
 )
 _WEST_OR_SOUTH = re.compile(r"(?i)(°|deg[a-z]*?)[\W_]*(w|west|s|south)\W*$")
 WKT = re.compile(
