@@ -11,6 +11,7 @@ from typing import Any
 
 import geopandas
 import numpy as np
+import pandas
 import pyogrio
 import pyogrio.raw
 import shapely
@@ -179,7 +180,21 @@ class GisFile:
                 frame = frame.drop(columns=field)
             elif (stored := self.as_stored(field, cells, np.asarray(frame.index))) is not cells:
                 frame = frame.assign(**{field: [str(c) if c == c else None for c in stored]})
+            elif cells.dtype.kind == "f" and (np.abs(cells) >= 2**53).any():
+                frame = frame.assign(**{field: self._unrounded(field, cells)})
         return frame.reset_index(drop=True)
+
+    def _unrounded(self, field: str, cells: Cells) -> Any:
+        """Return a column with all its digits. Whole numbers with a NULL arrive as real ones."""
+        known, gaps = '"{}" IS NOT NULL'.format(field.replace('"', '""')), np.isnan(cells)
+        exact = self._call(pyogrio.raw.read, columns=[field], read_geometry=False, where=known)[3][
+            0
+        ]
+        if exact.dtype.kind != "i" or len(exact) != (~gaps).sum():
+            return cells
+        whole = np.zeros(len(cells), np.int64)
+        whole[~gaps] = exact
+        return pandas.arrays.IntegerArray(whole, gaps)
 
     def as_stored(self, field: str, cells: Cells, ids: Ints) -> Cells:
         """Return a column with any text that GDAL took for a number put back."""

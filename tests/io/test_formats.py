@@ -216,6 +216,16 @@ def test_withheld_points_are_left_out_and_noise_is_named(tmp_path, point_format,
     assert "noise" not in " ".join(read.layer.notes)
 
 
+@pytest.mark.parametrize("suffix", [".gpkg", ".geojson", ".fgb"])
+def test_long_ids_with_gaps_keep_their_digits(tmp_path, suffix):
+    ids = pandas.array([1234567890123456789, None, 7, -9007199254740993], dtype="Int64")
+    FRAME.assign(tag=ids, huge=1e30).to_file(tmp_path / f"a{suffix}")
+    geokrige.predict(FRAME, tmp_path / f"a{suffix}", tmp_path / "p.csv", field="v", **IDW)
+    written = pandas.read_csv(tmp_path / "p.csv", dtype={"tag": str}).sort_values("v")
+    assert written.tag.fillna("").tolist() == [str(ids[0]), "7", str(ids[3]), ""]
+    assert (written.huge == 1e30).all()
+
+
 def test_dates_as_column_names(tmp_path):
     days = pandas.to_datetime(["2021-03-01 00:00", "2021-03-02 00:00", "2021-03-02 06:00"])
     frame = pandas.DataFrame(ROWS[:, [0, 1, 0, 2, 1]], columns=["lon", "lat", *days])
