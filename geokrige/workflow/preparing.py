@@ -173,7 +173,7 @@ def check_overlap(samples: Samples, what: str, xy: Floats, log: Log, fatal: bool
 
 @contextmanager
 def _asking_for_crs_too(layer: Layer, stated: bool) -> Iterator[None]:
-    """Add to an error what the next run would stop on."""
+    """Add the request for `src_crs` to an error, if the layer has no CRS."""
     try:
         yield
     except GeokrigeError as error:

@@ -132,8 +132,9 @@ def test_dbase(tmp_path, dbase, data):
         "x,y," + "(" * 100_000 + "\n1,2,3\n",
         "wkt,v\nPOINT (1 2),1\nMULTIPOINT " + "(" * 100_000 + ",1\n",
         "t\n9999\n" + "a\n" * 20_000,
+        "x y v\n1 2" + " a" * 2000 + "\n" + "1 2\n" * 20_000,
     ],
-    ids=["wide", "far apart", "brackets", "nested", "many names"],
+    ids=["wide", "far apart", "brackets", "nested", "many names", "one long row"],
 )
 def test_small_files_need_little_memory(tmp_path, content):
     (tmp_path / "t.csv").write_text(content)

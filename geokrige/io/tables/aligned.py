@@ -18,6 +18,7 @@ _AFTER_NAME = re.compile(r"\s{2,}|\t|\s?:\s|,")
 _WORD_END = re.compile(r"[^\s\d]{3} ")
 _NEXT_WORD = re.compile(r"\d{1,4} *|[^-+.\d\s].*")
 _WIDEST = 5000
+_FREE_CHARACTERS = 5_000_000  # so that one long line cannot make all the others costly
 _PROBED_ROWS = 200
 
 
@@ -67,11 +68,10 @@ def _spans_under_names(header: str, ruler: str, body: Sequence[str]) -> list[Spa
     leads = False  # whether the last block is the first word of right-aligned text
     for (start, stop), (after, _) in zip(blocks, [*blocks[1:], (0, 0)], strict=True):
         named, (first, last) = bool(header[start:stop].strip()), spans[-1]
-        shares_rule = len(ruler.split()) > 1 and len(ruler[: start + 1].split()) == len(
-            ruler[: first + 1].split()
-        )
-        apart = after == stop + 1 and start > last + 1
-        starts = apart and not named and not _holds_numbers(line[start:stop] for line in body)
+        dashes = [len(ruler[: position + 1].split()) for position in (first, start)]
+        shares_rule = len(ruler.split()) > 1 and dashes[0] == dashes[1]
+        nearer_next = after == stop + 1 and start > last + 1
+        starts = nearer_next and not named and not _holds_numbers(line[start:stop] for line in body)
         if last and (leads or shares_rule or not (named or starts)):
             spans[-1] = first, stop
         else:
@@ -98,13 +98,14 @@ def _spans_of_rows(body: Sequence[str]) -> list[Span]:
 
 
 def _stands_above(header: str, body: Sequence[str], span: Span) -> bool:
-    """Say whether a name is flush with its entries, or centred on them, or has none."""
+    """Say if a name has no entries, is flush with them, or in a padded header is over them."""
     name, entries = (_blocks([line[slice(*span)] for line in part]) for part in ([header], body))
     if not (name and entries):
         return True
-    left, right = name[0][0] - entries[0][0], name[-1][1] - entries[-1][1]
+    flush = name[0][0] == entries[0][0] or name[-1][1] == entries[-1][1]
+    overlaps = name[0][0] < entries[-1][1] and entries[0][0] < name[-1][1]
     whole = all(after[0] - before[1] < 3 for before, after in pairwise(entries))
-    return whole and (left == 0 or right == 0 or abs(left + right) <= 1)
+    return whole and (flush or (overlaps and "   " in header.strip()))
 
 
 def _numeric_columns(rows: Rows) -> list[tuple[list[str], list[str]]]:
@@ -129,7 +130,9 @@ def aligned_rows(
     header, *body = (line.expandtabs().rstrip() for line in [heading[0], *body])
     padded = any("  " in line.strip() for line in body)
     delimited = '"' in "".join(body) or not (padded or "  " in header.strip())
-    if not body or max(map(len, [header, *body])) > _WIDEST or (by_words and delimited):
+    width = max(map(len, [header, *body]))
+    sparse = width * len(body) > _FREE_CHARACTERS + 20 * sum(map(len, body))
+    if not body or width > _WIDEST or sparse or (by_words and delimited):
         return by_words
     header = re.sub(r"^[#/ ]+", lambda remark: " " * len(remark[0]), header)
     spans = _spans_under_names(header, next(filter(is_ruler, heading), ""), body)

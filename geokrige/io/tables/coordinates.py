@@ -126,7 +126,7 @@ def _numbers(layer: Layer, name: str, cells: Cells) -> Floats:
 
 
 def _read_axis(layer: Layer, name: str, axis: int, degrees: bool | None) -> bool:
-    """Fill in one coordinate. Say whether it was written as angles."""
+    """Read one column into `layer.xy`, and return whether it was written as angles."""
     cells = layer.column(name)
     try:
         layer.xy[:, axis] = _numbers(layer, name, cells)

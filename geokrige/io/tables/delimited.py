@@ -43,7 +43,7 @@ MAX_EMPTY_ROWS = 1_100_000  # above the rows of a spreadsheet, which may export 
 _NO_DIGIT = bytes(set(range(256)) - set(b"0123456789\n"))
 _NOTATION_ROWS = 2000
 _LETTER = re.compile(r"[^-+.,\deE\s]")  # or anything else that no number has
-_ALIKE = str.maketrans("23456789", "1" * 8)  # to a notation; so few entries need to be read
+_ALIKE = str.maketrans("23456789", "1" * 8)  # the digits say nothing about the decimal mark
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ def find_layout(name: str, text: str, named: Named) -> Layout:
         wkt = any(WKT.match(cell) and cell.rstrip().endswith(")") for cell in cells[:50])
         return plausible, header is not None, regular, tabbed or wkt, numeric
 
-    delimiter = max(_DELIMITERS, key=merit)
+    delimiter = max(filter(tried.get, _DELIMITERS), key=merit, default=",")
     header, header_row, first_row = find_header(tried[delimiter], named, name)
     require_few_columns(name, len(header))
     first_line = starts[delimiter][first_row]
@@ -138,14 +138,14 @@ def find_layout(name: str, text: str, named: Named) -> Layout:
 
 
 def notation_of(layout: Layout, rows: Iterable[Iterable[str]]) -> Notation:
-    """Return what the first rows show of the decimal mark."""
+    """Return the decimal mark that the first rows and the delimiter suggest."""
     shapes = {cell.translate(_ALIKE) for row in islice(rows, _NOTATION_ROWS) for cell in row}
     evident = evident_mark(map(readings, shapes))
     return Notation(None, evident, "," if layout.delimiter == ";" else ".")
 
 
 def note_guesses(table: Table, layout: Layout, assumed_encoding: bool) -> None:
-    """Say what had to be assumed about the text and the column names."""
+    """Add notes on an encoding or on column names that had to be assumed."""
     table.assumed_encoding = assumed_encoding
     if assumed_encoding and not all(name.isascii() for name in layout.header):
         table.notes.append(

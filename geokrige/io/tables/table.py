@@ -37,7 +37,7 @@ WKT = re.compile(
 
 @dataclass
 class Table:
-    """Named columns. `column` may be quicker than `cells`, which is the content as written."""
+    """A table's columns, by position. `cells` gives one as written, `column` may give numbers."""
 
     name: str
     header: list[str]
@@ -187,7 +187,7 @@ def table_from_rows(name: str, header: list[str], rows: list[Row]) -> Table:
 
 
 def _is_remark(text: Any, row: Row, first_row: Row) -> bool:
-    """Tell a remark from a row that has only its label, which stands where labels do."""
+    """Say whether a row's only entry is a remark: text in a column that otherwise has numbers."""
     if is_number(text) or has_location([text]):
         return False
     above = first_row[list(row).index(text)] if len(row) == len(first_row) else 0

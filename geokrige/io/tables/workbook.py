@@ -1,8 +1,7 @@
-"""Read Excel and OpenDocument workbooks, and write xlsx."""
+"""Read Excel and OpenDocument workbooks."""
 
 from __future__ import annotations
 
-import math
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -12,8 +11,6 @@ from typing import Any
 from xml.parsers import expat
 
 import openpyxl
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from ...errors import GeokrigeError, quoted
 from ...spatial.fields import choices, find_name
@@ -28,7 +25,6 @@ from .table import (
     table_from_rows,
 )
 
-MAX_ROWS = 1_048_575  # Excel's limit, less the header
 MAX_CELLS = 20_000_000  # that cost no room in the file
 _SHEET_ROWS = 2**20
 
@@ -155,20 +151,3 @@ def read_workbook(path: Path, name: str, sheet: str | None, named: Named, option
     if header_row is None:
         table.note_missing_header()
     return table
-
-
-def write_workbook(path: Path, rows: Iterable[Iterable[Any]]) -> None:
-    """Write rows, storing all text as text so that none becomes a formula."""
-    book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet("geokrige")
-
-    def stored(value: Any) -> Any:
-        if value is None or isinstance(value, (int, float)):
-            return value if value is None or math.isfinite(value) else None
-        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
-        cell.data_type = "s"
-        return cell
-
-    for row in rows:
-        sheet.append([stored(value) for value in row])
-    book.save(path)
