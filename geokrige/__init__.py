@@ -25,7 +25,7 @@ if TYPE_CHECKING:
         validate,
         zones,
     )
-    from .kriging.estimator import Kriging, Weights
+    from .array_api import Kriging, Weights
     from .kriging.mean import KrigedMean
     from .kriging.prediction import Prediction
     from .memory.map import Map
@@ -74,7 +74,7 @@ _HOMES = {
         "validate",
         "zones",
     ),
-    ".kriging.estimator": ("Kriging", "Weights"),
+    ".array_api": ("Kriging", "Weights"),
     ".kriging.mean": ("KrigedMean",),
     ".kriging.prediction": ("Prediction",),
     ".memory.map": ("Map",),

@@ -53,3 +53,8 @@ def refuse(condition: object, first: str, second: str, why: str) -> None:
     """Refuse a combination of two options by name."""
     if condition:
         raise OptionError(f"{first} cannot be combined with {second}: {why}.")
+
+
+def model_name(given: str) -> str:
+    """Return a variogram model's name as we spell it, from any letter case."""
+    return given.strip().lower().replace("é", "e")

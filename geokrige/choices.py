@@ -1,5 +1,7 @@
 """Names and limits that the options share with the code that obeys them."""
 
+from typing import Any
+
 LOCAL = "local"  # as a CRS: plain metres
 HULL = "hull"  # as a mask: the samples' convex hull
 GEOMETRY_Z = "geometry.z"  # as a field: the points' height
@@ -34,6 +36,23 @@ CLASS_SCORE_NAMES = {
     "brier": "Brier score",
 }
 
+# For each metric but the plane: how a fit under it is described, and the options that choose it.
+METRICS = {
+    "sphere": ("on the sphere", "`distance` sphere"),
+    "barriers": ("to paths around barriers", "the same `barriers` or `within_mask`"),
+}
+# The keywords of `checks.check_number` for each parameter of a variogram.
+VARIOGRAM_LIMITS: dict[str, dict[str, Any]] = {
+    "psill": {"least": 0, "most": 1e150},
+    "range": {"above": 1e-30, "most": 1e30},
+    "nugget": {"least": 0, "most": 1e150},
+    "angle": {"least": -360, "most": 360},
+    "ratio": {"least": 1e-4, "most": 1},
+    "smoothness": {"least": 0.1, "most": 10},
+    "exponent": {"above": 0, "below": 2},
+}
+
+WINDOW_SAMPLES = 32  # in a moving window, unless the user says otherwise
 MAX_CELLS = 1_000_000_000
 MAX_GLOBAL_SAMPLES = 20_000
 MAX_NEIGHBORS = 1_000

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .array_api import Kriging
 from .arrays import Floats
 from .arrays.given import as_values
 from .checks import check_number, refuse
 from .errors import GeokrigeError, OptionError, nearest_hint
-from .kriging.estimator import Kriging
 from .options import ModelOptions
 
 try:

@@ -25,7 +25,7 @@ def choose_steps(outlines: Outlines, errors: ErrorModel, unframe: Floats) -> tup
 
     steps = step_for(_NODES_ACROSS**2, _NODES_ALONG)
     coarse = outlines.nodes(2 * steps)
-    apart = errors.spacing(errors.isotropic(coarse.xy @ unframe)) + errors.problem.tolerance
+    apart = errors.spacing(errors.isotropic(coarse.xy @ unframe)) + errors.data.tolerance
     counts = np.maximum(np.bincount(coarse.part, minlength=len(steps)), 1)
     spacing = np.exp(np.bincount(coarse.part, np.log(apart), len(steps)) / counts)
     steps = np.minimum(steps, np.maximum(spacing / 3.5, step_for(_MOST_NODES, _MOST_NODES / 64)))

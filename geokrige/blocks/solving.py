@@ -15,7 +15,7 @@ from ..arrays import Floats, Ints
 from ..arrays.stacks import diagonals
 from ..joint.anamorphosis import SCORES, hermite_coefficients
 from ..joint.errors import JointSystems, Whitened, distances
-from ..kriging.prediction import Normal
+from ..kriging.distribution import Distribution
 from ..runtime.cancelling import checkpoint
 from ..runtime.threads import threaded_map
 from ..solver.data import IsotropicTargets
@@ -29,7 +29,7 @@ _STACK_ELEMENTS = 2**17
 class Curve:
     """The way from the nodes' errors to the data's units, where that is not straight."""
 
-    normal: Normal
+    normal: Distribution
     limits: tuple[float, float]
     nugget: float  # of a target, in covariance units
 
@@ -76,7 +76,7 @@ class PieceSolver:
 
     def solve(self, count: int, threads: int) -> ZoneErrors:
         """Solve all pieces, and add them up for so many zones."""
-        pieces, values, shared = self._pieces, self._samples.problem.values, self._pieces.shared
+        pieces, values, shared = self._pieces, self._samples.data.values, self._pieces.shared
         kriged, straight, curved, reduced, jittered = np.zeros((5, count))
         table = np.zeros((count, len(SCORES) if self._curve else 0))
         weights: dict[int, list[tuple[Ints, Floats]]] = {}
@@ -176,7 +176,7 @@ class PieceSolver:
         weights, slopes = np.bincount(place, weights), self._slopes[own]
         structured = variance_of_sum(
             samples.covariance,
-            np.vstack([self._targets.xy[own], samples.problem.xy[members]]),
+            np.vstack([self._targets.xy[own], samples.data.xy[members]]),
             np.append(slopes, -weights),
             np.append(np.zeros(len(slopes), dtype=int), samples.variable_of(members)),
             float(self._step[own] @ self._weight[own]) / 2,

@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..arrays.ordering import runs
-from ..choices import MAX_GLOBAL_SAMPLES
 from ..joint.errors import ErrorModel, JointSystems
-from .dual.surface import GlobalSurface, OutOfReachError
 from .quadrature import run_starts
-from .surroundings import Surroundings, surroundings_for
 
-_ONE_SYSTEM_SAMPLES, _ONE_SYSTEM_PAIRS = 4000, 2**29  # the most; pairs of a node and a sample
-_LAST_RESORT_SAMPLES = 8000  # for one system, if iteration fails
 _GROUP_SAMPLES, _CURVED_GROUP_SAMPLES = 128, 32
 _PIECE_SIDE = 24  # in nodes
 _TASK_NODES, _PROBES = 2**14, 2048
@@ -38,53 +33,12 @@ class Pieces:
 
 
 class ZoneSystems:
-    """One system of all samples where that is cheap, and otherwise one for each group of them.
+    """One system of all samples where the map has one, and otherwise one for each group of them."""
 
-    Local systems would each estimate a mean of their own, and their errors add up over a large
-    zone. So where global kriging is wanted, `surface` gives the estimates and what the unknown
-    drift adds to the variance. That leaves only simple kriging to them, which is a local matter.
-    """
-
-    def __init__(self, errors: ErrorModel, curved: bool, nodes: float, probes: Floats) -> None:
-        """Take the number of nodes, and some places in the zones."""
-        options, count = errors.model.options, len(errors.problem.xy)
-        self.samples: ErrorModel | Surroundings = errors
-        self.surface: GlobalSurface | None = None
-        self.warnings: list[str] = []
-        self._windows = options.search == "nearest"
+    def __init__(self, errors: ErrorModel, curved: bool) -> None:
+        self.samples, self._windows = errors, errors.neighbourhood.is_moving
         self._group_size = _CURVED_GROUP_SAMPLES if curved else _GROUP_SAMPLES
-        self.is_global = options.search == "smooth" and not (options.neighbors or curved)
-        cheap = count <= _ONE_SYSTEM_SAMPLES and count * nodes <= _ONE_SYSTEM_PAIRS
-        one = errors.searcher.uses_all or (self.is_global and cheap)
-        self._one = errors.one_system() if one else None
-        if self.is_global and not one:
-            self._solve_together(errors, probes)
-
-    def _solve_together(self, errors: ErrorModel, probes: Floats) -> None:
-        remedy = f"Up to {MAX_GLOBAL_SAMPLES:,} samples, `search` global avoids that."
-        try:
-            self.surface = GlobalSurface(errors, errors.model.options.threads)
-        except OutOfReachError as reason:
-            if len(errors.problem.xy) <= _LAST_RESORT_SAMPLES:
-                self._one = errors.one_system()
-                return
-            self.is_global = False
-            self.warnings.append(
-                f"The samples could not be kriged all together, because {reason}. Each zone uses "
-                "those around it, so its mean can differ from that of global kriging, and its "
-                f"variance can be larger. {remedy}"
-            )
-            return
-        degree = None if errors.covariance.bounded else 0
-        self.samples = surroundings_for(
-            replace(errors.problem, degree=degree, external=None), probes
-        )
-        if not self.samples.is_enough:
-            self.warnings.append(
-                "The variogram is so smooth that distant samples still tell about a zone. The "
-                "means use them all, but the variances do not, and may be over 3% too large. "
-                + remedy
-            )
+        self._one = errors.one_system() if errors.neighbourhood.uses_all else None
 
     def cut(self, xy: Floats, zone: Ints, cell: Ints, spacing: Floats) -> tuple[Ints, Pieces]:
         """Return an order of the nodes, and the pieces that they form in it."""
@@ -129,4 +83,4 @@ class ZoneSystems:
         if not self._windows:  # a zone then gets much the same alone
             first = pieces.group[chosen[0]] * self._group_size
             probes = np.vstack([probes, self.samples.tree.data[first : first + self._group_size]])
-        return JointSystems(self.samples.problem, self.samples.members_around(probes)[None])
+        return JointSystems(self.samples.data, self.samples.members_around(probes)[None])

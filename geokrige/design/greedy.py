@@ -20,7 +20,7 @@ from ..arrays.ordering import bounding_box, extent_of
 from ..arrays.stacks import diagonals, squared_lengths
 from ..joint.anamorphosis import SCORES, hermite_coefficients, power_series
 from ..joint.errors import ErrorModel, JointSystems, distances
-from ..kriging.prediction import Prediction, normal_of
+from ..kriging.estimates import Estimates
 from ..runtime.blas_threads import single_threaded_blas
 from ..runtime.cancelling import checkpoint
 from ..runtime.threads import threaded_map
@@ -37,8 +37,8 @@ _ALL = slice(None)
 class DesignCriterion:
     """What is expected to be left at the nodes once shares of their kriging variance are gone."""
 
-    def __init__(self, prediction: Prediction, thresholds: Sequence[float]) -> None:
-        self._variance, normal = prediction.variance, normal_of(prediction)
+    def __init__(self, prediction: Estimates, thresholds: Sequence[float]) -> None:
+        self._variance, normal = prediction.variance, prediction.distribution
         squares = np.ones((1, len(self._variance)))
         if normal is not None:
             parts = np.array_split(np.arange(squares.size), 1 + squares.size // 2**14)
@@ -90,8 +90,8 @@ class Designer:
         self._errors, self._nodes, self._loss, self._candidates = errors, nodes, loss, candidates
         self._variances = np.maximum(variances, 1e-14)
         self._tree, self._size = build_tree(nodes.xy), extent_of(nodes.xy) or 1.0
-        self._system = errors.one_system() if errors.searcher.uses_all else None
-        noise = errors.problem.noise
+        self._system = errors.one_system() if errors.neighbourhood.uses_all else None
+        noise = errors.data.noise
         usual = 0.0 if noise is None else float(np.median(noise[: errors.count]))
         self._noise = errors.nugget + usual + 1e-10
         self._sites: list[int] = []
@@ -161,7 +161,7 @@ class Designer:
         if len(free) == 0:
             return _Best(-np.inf, -1, nodes, np.zeros(len(nodes)))
         sites = sites[squared_lengths(xy[sites] - cluster.centre) <= cluster.radius**2]
-        system = self._system or JointSystems(errors.problem, np.asarray(cluster.members)[None])
+        system = self._system or JointSystems(errors.data, np.asarray(cluster.members)[None])
         rows, taken = np.append(sites, free), len(sites)
         each = system.whitened(*system.sides(self._candidates, rows))
         among = system.prior(distances(xy[rows], xy[rows])) - each.jointly_explained

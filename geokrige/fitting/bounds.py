@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import Floats
 
-Limits = tuple["float | None", "float | None"]  # as given by the user
+Bounds = tuple[float, float]  # the lower and the upper one
+UNBOUNDED: Bounds = (-math.inf, math.inf)
 _WHOLES = (1.0, 100.0)
 
 
@@ -17,7 +18,7 @@ def is_piled_at(values: Floats, level: float) -> bool:
     return int(np.count_nonzero(values == level)) > 1
 
 
-def choose_bounds(values: Floats, given: Limits, has_trend: bool) -> tuple[float, float]:
+def choose_bounds(values: Floats, given: Bounds, has_trend: bool) -> Bounds:
     """Return the lower and upper bound, which are infinite where there is none.
 
     Values of one sign keep it, and shares that reach 1 or 100 stay under that. A trend may well
@@ -30,8 +31,8 @@ def choose_bounds(values: Floats, given: Limits, has_trend: bool) -> tuple[float
     if least >= 0 and most in _WHOLES and is_piled_at(values, most):
         upper = most
     # A limit that samples pass is no bound of the variable. It only clips the results.
-    if given[0] is not None and given[0] <= least:
+    if -math.inf < given[0] <= least:
         lower = given[0]
-    if given[1] is not None and given[1] >= most:
+    if most <= given[1] < math.inf:
         upper = given[1]
     return lower, upper

@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..options.variogram import VariogramRequest
 from ..variogram.model import Coregionalisation, Variogram
+from ..variogram.request import VariogramRequest
 from .likelihood import Likelihood, Score
 from .parameters import Scales
 from .trust_region import minimise, with_fd_steps
@@ -29,7 +29,7 @@ def fit_coregionalisation(
     at_extent = float(shape.semivariance(scales.extent)) or 1.0
     structured = max(shape.psill / at_extent, 1e-3) * scales.variance
     nugget = max(shape.nugget / at_extent, 0.02) * scales.variance
-    stretchable = request.range is None and request.variogram is None and shape.bounded
+    stretchable = request.range is None and shape.bounded
     shares = [part.psill / (shape.psill or 1.0) for part in shape.structures]
 
     def build(vector: Floats) -> Variogram:

@@ -10,9 +10,9 @@ from typing import Optional
 import numpy as np
 
 from ..arrays import Floats
-from ..options.variogram import VariogramRequest
 from ..variogram.families import FAMILIES
 from ..variogram.model import Structure, Variogram, is_smooth, kernel
+from ..variogram.request import VariogramRequest
 
 _LEAST_RATIO = 0.05
 _LONGEST_RANGE = 5  # extents; over the data, a longer one is the same line or parabola
@@ -26,7 +26,7 @@ _CLOSED_FORMS = (0.5, 1.5, 2.5)  # other Matérn smoothnesses need a slow Bessel
 
 def candidates(request: VariogramRequest, dimensions: int = 2) -> list[tuple[Term, ...]]:
     """List the sums of families that a request leaves open."""
-    if request.model is None:
+    if request.families is None:
         return [(term,) for term in _AUTOMATIC if dimensions <= FAMILIES[term[0]].most_dimensions]
     open_smoothness = "matern" in request.families and request.smoothness is None
     return [

@@ -9,9 +9,9 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import Floats
-from ..options.variogram import VariogramRequest
 from ..variogram.families import FAMILIES
 from ..variogram.model import Structure, Variogram, is_smooth, scaled
+from ..variogram.request import VariogramRequest
 from .likelihood import Likelihood, Score
 from .parameters import Parameters, Scales, Term, candidates
 from .trust_region import FD_STEP, minimise, with_fd_steps
@@ -147,8 +147,8 @@ class _Fitter:
             if parameters.free_height:
                 score, of_data = replace(score, factor=score.factor / float(excess[0])), score.cost
         priors = np.array([self._priors(each, parameters.request) for each in variograms])
-        jittered = score.plus_squares(math.sqrt(self.dispersion) * priors)
-        return _Penalised(**vars(jittered), of_data=of_data)
+        penalised = score.plus_squares(math.sqrt(self.dispersion) * priors)
+        return _Penalised(**vars(penalised), of_data=of_data)
 
     def _priors(self, variogram: Variogram, request: VariogramRequest) -> list[float]:
         """Return the weak priors on what is fitted, as standard normal scores."""
@@ -208,7 +208,7 @@ def fit_reml(
         }
         fits = fitter.fit_each({best: leader, **others}, shared)
         best = min(fits, key=lambda terms: fits[terms].cost)
-    if request.model is not None or request.psill is not None or request.range is not None:
+    if request.families is not None or request.psill is not None or request.range is not None:
         return fits[best].variogram
 
     pool = list(fits.values())

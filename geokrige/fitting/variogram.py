@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -12,16 +10,16 @@ from ..arrays import Floats, Ints
 from ..arrays.headings import common_heading
 from ..arrays.ordering import extent_of
 from ..checks import refuse
-from ..errors import GeokrigeError, OptionError, counted
+from ..errors import GeokrigeError, counted
 from ..model.samples import Samples
 from ..model.trend import Trend
-from ..options.variogram import VariogramRequest
 from ..runtime.blas_threads import single_threaded_blas
 from ..runtime.threads import Team
 from ..search.trees import build_tree
 from ..solver.drift import term_count
 from ..variogram.empirical import sill_ceiling
-from ..variogram.model import Structure, Variogram
+from ..variogram.model import Variogram
+from ..variogram.request import VariogramRequest
 from .blocks import multiscale_subset
 from .coregional import fit_coregionalisation, rescale_secondary
 from .likelihood import Likelihood, Observations
@@ -84,7 +82,7 @@ def _fit_one(
     samples: Samples, degree: int, request: VariogramRequest, team: Team, automatic: bool
 ) -> Variogram:
     _require_enough(samples, degree, "samples")
-    if samples.space is not None and not samples.space.has_north:
+    if not samples.metric.has_north:
         request = replace(request, ratio=1.0)
     samples = samples.embedded()
     rest, trend = residuals(samples, degree)
@@ -95,7 +93,9 @@ def _fit_one(
         noise = 0.0 if samples.noise is None else float(samples.noise.mean())
         return fit_wls(samples.xy, rest, request, scales_of(data), noise)
     # What stands in for non-detects varies less than they do.
-    ceiling = sill_ceiling(samples.xy, rest) if automatic and samples.limits is None else None
+    ceiling = (
+        sill_ceiling(samples.xy, rest) if automatic and samples.detection_limits is None else None
+    )
     return fit_reml(
         Likelihood(data, team), request, scales_of(data), ceiling, _is_small_grid(samples.xy)
     )
@@ -150,27 +150,6 @@ def _joint_subset(samples: Samples, secondary: Samples) -> Ints:
     other = multiscale_subset(secondary.xy, _FITTED_SAMPLES // 3)
     partners = build_tree(secondary.xy).query(samples.xy[own])[1]
     return np.concatenate([own, len(samples) + np.union1d(other, partners)])
-
-
-def given_variogram(request: VariogramRequest) -> Variogram | None:
-    """Return the variogram if nothing is left to fit."""
-    if isinstance(request.variogram, (str, os.PathLike)):
-        return Variogram.load(Path(request.variogram))
-    if request.variogram is not None:
-        if not isinstance(request.variogram, Variogram):
-            raise OptionError("`variogram` must be a geokrige.Variogram or a model file's path.")
-        return request.variogram
-    if request.model is None or request.nugget is None:
-        return None
-    if not request.families:
-        return Variogram(nugget=request.nugget)
-    if request.psill is None or request.range is None:
-        return None
-    shape = request.smoothness, request.exponent
-    only = Structure(request.families[0], request.psill, request.range, *shape)
-    if request.angle is None or request.ratio is None:
-        return Variogram([only], request.nugget)
-    return Variogram([only], request.nugget, request.angle, request.ratio)
 
 
 def find_variogram(

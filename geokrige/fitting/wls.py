@@ -10,9 +10,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import GeokrigeError
-from ..options.variogram import VariogramRequest
 from ..variogram.empirical import EmpiricalVariogram, Pairs, default_edges
 from ..variogram.model import Variogram, isotropic_frame, scaled
+from ..variogram.request import VariogramRequest
 from .parameters import Parameters, Scales, Term, candidates
 from .trust_region import Quadratic, minimise, squares, with_fd_steps
 

@@ -17,7 +17,7 @@ from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import bounding_box
 from ..search.trees import count_within
 from ..solver.precision import BOUND
-from ..solver.system import ESTIMATE, REDUCED, SOLUTION_ROWS, VARIANCE
+from ..solver.solution import Solution
 from .lattices import LATTICES, MARGIN, Lattice
 
 # The check sees only the cells beside an interpolated one, and errors can cancel in it by chance.
@@ -29,7 +29,6 @@ _LEAST_CLEAR = 0.6  # of the cells; with fewer, interpolating saves nothing
 _FEW_CELLS = 2048
 _CELLS_PER_SAMPLE = 32  # with fewer, the time goes into the patches, and a second pass doubles it
 _MOST_BEND = 1.0  # in cells: how far a reprojected tile may be from a parallelogram
-_SMOOTH, _FLAGS = slice(REDUCED), slice(REDUCED, None)
 
 
 @dataclass(frozen=True)
@@ -102,24 +101,20 @@ class Refinement:
             new = clear & witnessed & lattice.new_cells(clear.shape)
             self._steps.append(_Step(lattice, clear, new))
 
-    def solve(self, krige: Callable[[Ints], Floats], unit: float) -> Floats:
-        """Return the (rows, cells) solution, whose variances are in this unit.
-
-        `krige` gives the solution at some of the cells.
-        """
-        scales = np.ones((_SMOOTH.stop, 1))
-        scales[ESTIMATE] = unit**0.5 or 1.0
-        values = np.zeros((len(scales), *self._shape), dtype=np.float32)
+    def solve(self, krige: Callable[[Ints], Solution], unit: float) -> Solution:
+        """Return the solution at all cells. `krige` gives it at some, with variances in `unit`."""
+        scale = unit**0.5 or 1.0
+        values = np.zeros((3, *self._shape), dtype=np.float32)  # estimate, variance, multiplier
         flat, steps, first, kriged = values.reshape(len(values), -1), self._steps, 0, []
         marks = ~self._marked(steps, [step.new for step in steps])
         while True:
             wanted = np.flatnonzero(marks.take(self._places))
-            found = krige(wanted)
-            kriged.append((wanted, found))
-            known = found[_SMOOTH] / scales
-            if found[_FLAGS].any():  # these are counted, so their neighbours must fail the check
-                known[:, found[_FLAGS].any(axis=0)] = np.nan
-            _put(flat, self._places.take(wanted), known.astype(np.float32))
+            part = krige(wanted)
+            kriged.append((wanted, part))
+            known = np.array([part.estimate / scale, part.variance, part.multiplier], np.float32)
+            # Flagged cells are counted, so their neighbours must fail the check.
+            known[:, np.flatnonzero(part.reduced + part.jittered)] = np.nan
+            _put(flat, self._places.take(wanted), known)
             doubted = self._marked(steps[first:], [step.fill(values) for step in steps[first:]])
             failed = [step.new & step.lattice.of(doubted) for step in steps]
             if not any(spoilt := [cells.any() for cells in failed]):
@@ -127,10 +122,10 @@ class Refinement:
             marks = self._marked(steps, failed)
             steps = [replace(step, new=step.new & ~cells) for step, cells in zip(steps, failed)]
             first = spoilt.index(True) + 1  # the steps that start from a failed cell
-        solution = np.zeros((SOLUTION_ROWS, len(self._places)))
-        np.multiply(flat.take(self._places, axis=1), scales, out=solution[_SMOOTH])
-        for wanted, found in kriged:
-            _put(solution, wanted, found)
+        estimate, variance, multiplier = flat.take(self._places, axis=1).astype(float)
+        solution = Solution(estimate * scale, variance, multiplier, *np.zeros((3, len(estimate))))
+        for wanted, part in kriged:
+            solution.put(wanted, part)
         return solution
 
     def _marked(self, steps: list[_Step], marks: list[Bools]) -> Bools:
@@ -158,10 +153,10 @@ class _Step:
         _put(values.reshape(len(values), -1), new, guesses)
         if lattice.stride > 1:
             lattice.of(everywhere)[:] = values
-        checked, variance = values[: VARIANCE + 1], values[VARIANCE]
-        misfit = np.abs(lattice.interpolated(checked) - checked)
-        fits = misfit[ESTIMATE] <= _TOLERANCE * np.sqrt(np.abs(variance))
-        fits &= misfit[VARIANCE] <= _TOLERANCE * variance
+        checked, variance = values[:2], values[1]
+        estimate_misfit, variance_misfit = np.abs(lattice.interpolated(checked) - checked)
+        fits = estimate_misfit <= _TOLERANCE * np.sqrt(np.abs(variance))
+        fits &= variance_misfit <= _TOLERANCE * variance
         doubted: Bools = self.clear & ~fits & lattice.nearest(self.new, np.logical_or)
         for _ in range(_DOUBTED_STEPS):
             doubted |= lattice.nearest(doubted, np.logical_or)

@@ -24,17 +24,17 @@ from ..spatial.crs import label
 from ..spatial.layer import Polygons, Raster
 from ..tables.nodata import Nodata
 from ..values.classes import dtype_for_codes
-from ..values.fitting import Fit, fit_values
 from ..variogram.model import Variogram
+from ..workflow.bands import BandMaker
 from ..workflow.geotiff import MapOutput, RasterOutput
 from ..workflow.gridding import Tiles, choose_dtype, write_map
-from ..workflow.modelling import with_log
+from ..workflow.modelling import Fit, fit_model, with_log
 from ..workflow.planning import Plan, plan_grid
 from ..workflow.preparing import CleanSamples
 from ..workflow.room import require_disk, require_memory, try_disk
 from ..workflow.summary import Summary
 from ..workflow.tiles import TileJob, TileRunner
-from ..workflow.validating import check_map, with_full_scores
+from ..workflow.validating import validate, validate_across_gaps
 from .adapter import Adapter
 from .steps import read_samples
 
@@ -82,8 +82,13 @@ def make_map(options: MapOptions, adapter: Adapter, log: Log, output: MapOutput)
         require_memory(plan, bands, _dtype(clean, options, Log(Feedback())))
     else:
         require_disk([output.path], options, plan, bands, log)
-    fit = fit_values(clean, options, log, check=True)
+    fit = fit_and_validate(clean, options, log)
     return draw(clean, fit, Canvas(area, plan, runner, adapter.files_of), options, output, log)
+
+
+def fit_and_validate(clean: CleanSamples, options: MapOptions, log: Log) -> Fit:
+    """Do the part of a map's work that needs no grid."""
+    return validate(fit_model(clean, options, log), log, against_idw=options.report is not None)
 
 
 def _dtype(clean: CleanSamples, options: MapOptions, log: Log) -> str:
@@ -96,28 +101,27 @@ def draw(
     clean: CleanSamples, fit: Fit, canvas: Canvas, options: MapOptions, output: MapOutput, log: Log
 ) -> Summary:
     """Go from a fit to tiles and any report."""
-    plan, summary = canvas.plan, replace(fit.summary)
-    dtype = _dtype(clean, options, log)
-    job = TileJob(fit.bands, plan.grid, plan.to_working, options.block, dtype)
+    plan, fit = canvas.plan, validate_across_gaps(fit, canvas.plan, log)
+    summary, dtype = replace(fit.summary), _dtype(clean, options, log)
+    job = TileJob(
+        BandMaker(fit.model, fit.coding), plan.grid, plan.to_working, options.block, dtype
+    )
     summary.method += ", cell means" * options.block + ", median" * options.median
-    if fit.for_report is not None:
-        model, checked = fit.for_report
-        summary, shown = check_map(summary, checked, model, plan, options)
     tiles = Tiles(plan, job, clean.drift, canvas.runner)
     if output.path is not None:
         try_disk(output.path, options, tiles, log)
     stored = stored_options(options, clean, canvas.area.mask, Bands, ValueKind)
     stored |= {"block": True} if options.block else {}
     summary, preview = write_map(tiles, output, summary, stored, log)
-    if options.report is not None and fit.for_report is not None:
+    if options.report is not None and fit.held is not None:
         log.stage("Drawing the report")
-        summary = with_log(replace(summary, scores=with_full_scores(checked, model).scores), log)
+        summary = with_log(summary, log)
         path = Path(options.report)
         if isinstance(options.bounds, Extent):  # the command takes bounds in the output's CRS only
             options = replace(options, bounds=plan.grid.bounds, res=plan.grid.cell_width)
         command = command_line(canvas.series or options, canvas.files_of)
         command += " map.tif" * (output.path is None)
-        write_report(path, summary, model, shown, preview, clean.georeference, command)
+        write_report(path, summary, fit.first, fit.held, preview, clean.georeference, command)
         log.wrote(path)
     return summary
 

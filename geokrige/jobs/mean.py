@@ -6,10 +6,11 @@ from dataclasses import replace
 
 from ..arrays.ordering import extent_of
 from ..kriging.building import build_model, kriged_mean
-from ..options import MeanOptions, ModelOptions
+from ..options import MeanOptions
 from ..runtime.feedback import Log
-from ..workflow.modelling import fit_model, summarise
+from ..workflow.modelling import fit_model
 from ..workflow.points import sample_table
+from ..workflow.settings import model_settings
 from ..workflow.summary import Summary
 from .adapter import Adapter
 from .steps import read_samples, write_table
@@ -18,13 +19,13 @@ from .steps import read_samples, write_table
 def run(options: MeanOptions, adapter: Adapter, log: Log) -> Summary:
     """Krige the mean, and write the samples' weights if they are wanted."""
     clean = read_samples(options, adapter, log)
-    if clean.samples.limits is not None:  # their expected values depend on the skew
-        completed = build_model(clean.samples, options.only(ModelOptions)).completed()
+    if clean.samples.detection_limits is not None:  # their expected values depend on the skew
+        completed = build_model(clean.samples, model_settings(options)).completed()
         clean = replace(clean, samples=completed)
-    model = fit_model(clean, replace(options, stationary=True), log)
-    found, values = kriged_mean(model), model.kriged.values
+    fit = fit_model(clean, replace(options, stationary=True), log)
+    found, values = kriged_mean(fit.first), fit.first.observations()
     log.note(f"The plain mean is {values.mean():.8g}.")
-    variogram, extent = model.variogram, extent_of(clean.samples.xy)
+    variogram, extent = fit.summary.variogram, extent_of(clean.samples.xy)
     if variogram is not None and variogram.range > extent / 3:
         log.warn(
             f"The range ({variogram.range:,.0f} m) is long for samples that span {extent:,.0f} m, "
@@ -37,7 +38,7 @@ def run(options: MeanOptions, adapter: Adapter, log: Log) -> Summary:
         )
         write_table(options.weights, table, adapter, log)
     return replace(
-        summarise(clean, model),
+        fit.summary,
         method="kriging the mean",
         search="global",
         mean=found.mean,

@@ -12,7 +12,8 @@ from ..arrays import Floats
 from ..options import PredictOptions
 from ..options.jobs import TargetOptions
 from ..runtime.feedback import Log
-from ..values.fitting import fit_values
+from ..workflow.bands import BandMaker
+from ..workflow.modelling import fit_model
 from ..workflow.points import locate_targets, predict_rows, renamed_fields, target_places
 from ..workflow.summary import Summary
 from .adapter import Adapter, Rows
@@ -40,7 +41,7 @@ def estimate(options: TargetOptions, adapter: Adapter, log: Log, deliver: Delive
     crs = clean.georeference.layer_crs(targets.layer, log)
     xy = locate_targets(targets.layer, crs, clean, log)
     places = target_places(targets.layer, xy, options.block, clean.drift, log)
-    fit = fit_values(clean, options, log)
-    added, counts = predict_rows(xy, places, fit.bands, log)
+    fit = fit_model(clean, options, log)
+    added, counts = predict_rows(xy, places, BandMaker(fit.model, fit.coding), log)
     deliver(targets, renamed_fields(targets.layer.fields, added, log), added, crs)
     return replace(fit.summary, counts=counts)

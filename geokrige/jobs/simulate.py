@@ -13,13 +13,13 @@ from ..options.grid import RasterFormat
 from ..runtime.feedback import Log
 from ..workflow.geotiff import RasterOutput
 from ..workflow.gridding import Tiles, choose_dtype, write_map
-from ..workflow.modelling import fit_model, summarise
+from ..workflow.modelling import fit_model
 from ..workflow.planning import plan_grid
 from ..workflow.preparing import CleanSamples
 from ..workflow.room import require_disk, try_disk
 from ..workflow.simulating import simulation_job
 from ..workflow.summary import Summary
-from ..workflow.validating import quick_check
+from ..workflow.validating import validate
 from .adapter import Adapter
 from .grid import Area, stored_options
 from .steps import read_samples
@@ -42,7 +42,7 @@ def _format(options: SimulateOptions, log: Log) -> RasterFormat:
 
 def _is_rough(clean: CleanSamples, options: SimulateOptions) -> bool:
     """Say whether nothing can make the simulations blank or flat over much of the grid."""
-    values, (low, high) = clean.samples.values, options.limits
+    values, (low, high) = clean.samples.values, options.clip
     varied = ((values > low) & (values < high)).all() and values.std() > 1e-3 * abs(values).max()
     alike = 2 * np.unique(values, return_counts=True)[1].max() > len(values)
     return bool(varied) and not (alike or options.radius or options.drift)
@@ -55,13 +55,10 @@ def run(options: SimulateOptions, adapter: Adapter, log: Log) -> Summary:
     plan = plan_grid(clean, options, log, area.mask, area.like)
     dtype = choose_dtype(clean.samples.values, options.dtype, log)
     require_disk([output.path], options, plan, options.count, log, _is_rough(clean, options))
-    model = fit_model(clean, options, log)
-    checked = quick_check(model, log)
-    job = simulation_job(model, plan, clean.georeference, options, dtype, log)
+    fit = validate(fit_model(clean, options, log), log)
+    job = simulation_job(fit.first, plan, clean.georeference, options, dtype, log)
 
-    summary = replace(
-        summarise(clean, model), validation=checked.description, scores=checked.scores
-    )
+    summary = replace(fit.summary)
     summary.method += f", simulated with seed {options.seed}"
     stored = stored_options(options, clean, area.mask, Estimate)
     stored |= {"count": int(options.count), "seed": int(options.seed)}

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from ..options.decisions import SuggestOptions
 from ..runtime.feedback import Log
-from ..workflow.modelling import fit_model, summarise
+from ..workflow.modelling import fit_model
 from ..workflow.suggesting import choose_sites, lay_out
 from ..workflow.summary import Summary
-from ..workflow.validating import quick_check
+from ..workflow.validating import validate
 from .adapter import Adapter
 from .grid import Area
 from .steps import further_reading, read_samples, write_table
@@ -23,12 +23,6 @@ def run(options: SuggestOptions, adapter: Adapter, log: Log) -> Summary:
         reading = further_reading(options, options.candidates_layer)
         candidates = adapter.read_points(options.candidates, reading, "candidates_layer")
     ground = lay_out(clean, options, mask, candidates, log)
-    model = fit_model(clean, options, log)
-    checked = quick_check(model, log)
-    write_table(options.output, choose_sites(ground, model, clean, options, log), adapter, log)
-    return replace(
-        summarise(clean, model),
-        counts={"suggested": options.count},
-        validation=checked.description,
-        scores=checked.scores,
-    )
+    fit = validate(fit_model(clean, options, log), log)
+    write_table(options.output, choose_sites(ground, fit.first, clean, options, log), adapter, log)
+    return replace(fit.summary, counts={"suggested": options.count})

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from ..options.decisions import ZonesOptions
 from ..runtime.feedback import Log
-from ..workflow.modelling import fit_model, summarise
+from ..workflow.modelling import fit_model
 from ..workflow.points import renamed_fields
 from ..workflow.summary import Summary
-from ..workflow.validating import quick_check
+from ..workflow.validating import validate
 from ..workflow.zoning import estimate_zones, locate_zones
 from .adapter import Adapter
 from .steps import further_reading, read_samples
@@ -21,15 +21,9 @@ def run(options: ZonesOptions, adapter: Adapter, log: Log) -> Summary:
     clean, zones = read_samples(options, adapter, log), rows.zones
     crs = clean.georeference.crs_of(zones.polygons.name, zones.polygons.crs, log)
     parts = locate_zones(zones, crs, clean, log)
-    model = fit_model(clean, options, log)
-    checked = quick_check(model, log)
-    added, counts = estimate_zones(zones, parts, model, clean, options, log)
+    fit = validate(fit_model(clean, options, log), log)
+    added, counts = estimate_zones(zones, parts, fit.first, clean, options, log)
     names = renamed_fields(zones.fields, added, log, "zones")
     rows.write(options.output, names, added, crs, log)
     log.wrote(options.output)
-    return replace(
-        summarise(clean, model),
-        counts=counts,
-        validation=checked.description,
-        scores=checked.scores,
-    )
+    return replace(fit.summary, counts=counts)

@@ -19,16 +19,15 @@ from scipy.spatial import cKDTree
 from ..arrays import Floats, Ints
 from ..arrays.ordering import z_order
 from ..arrays.stacks import squared_lengths
-from ..errors import OptionError
-from ..kriging.fitted import FittedModel
-from ..kriging.interpolator import KrigingInterpolator
+from ..kriging.estimator import in_pieces
+from ..kriging.linear import Interpolator
 from ..model.targets import Targets
-from ..runtime.threads import threaded_map
 from ..search.trees import build_tree
 from ..solver.covariance import lift
 from ..solver.data import IsotropicTargets, KrigingData
 from ..solver.linalg import unwhiten, whiten
-from ..solver.system import VARIANCE, KrigingSystems
+from ..solver.solution import Solution
+from ..solver.system import KrigingSystems
 
 _MOST_MEMBERS = 2000
 _ALL = slice(None)
@@ -89,7 +88,7 @@ class JointSystems(KrigingSystems):
 
     def prior(self, distance: Floats, systems: slice = _ALL) -> Floats:
         """Turn (systems, ...) distances between targets into covariances, in place."""
-        covariance = self.problem.covariance
+        covariance = self.data.covariance
         found = covariance.structured(distance)
         if not covariance.bounded:
             found += covariance.offset(self._radius[systems, 0])
@@ -104,30 +103,30 @@ class JointSystems(KrigingSystems):
 class SampleSet:
     """A problem's samples, with their nuggets and measurement errors."""
 
-    def __init__(self, problem: KrigingData) -> None:
-        self.problem, self.covariance = problem, problem.covariance
-        secondary = 0 if problem.variable is None else int(problem.variable.sum())
-        self.count = len(problem.xy) - secondary  # the secondary samples follow these
-        self.tree: cKDTree = build_tree(problem.xy[: self.count])
+    def __init__(self, data: KrigingData) -> None:
+        self.data, self.covariance = data, data.covariance
+        secondary = 0 if data.variable is None else int(data.variable.sum())
+        self.count = len(data.xy) - secondary  # the secondary samples follow these
+        self.tree: cKDTree = build_tree(data.xy[: self.count])
 
     @cached_property
     def twins(self) -> Ints:
         """For each sample, the primary sample at its place; or itself if there is none."""
-        xy, twins = self.problem.xy, np.arange(len(self.problem.xy))
+        xy, twins = self.data.xy, np.arange(len(self.data.xy))
         if len(xy) > self.count:
             distance, found = self.tree.query(xy[self.count :])
-            shared = np.flatnonzero(distance <= self.problem.tolerance)
+            shared = np.flatnonzero(distance <= self.data.tolerance)
             twins[self.count + shared] = found[shared]
         return twins
 
     def variable_of(self, members: Ints) -> Ints:
         """Return 1 for secondary samples and 0 for the others."""
-        variable = self.problem.variable
+        variable = self.data.variable
         return np.zeros_like(members) if variable is None else variable[members]
 
     def own_noise(self, members: Ints) -> Floats:
         """Return the samples' nuggets plus their measurement errors."""
-        variable, noise = self.variable_of(members), self.problem.noise
+        variable, noise = self.variable_of(members), self.data.noise
         own: Floats = self.covariance.nuggets[variable, variable]
         return own if noise is None else own + noise[members]
 
@@ -149,43 +148,37 @@ class SampleSet:
 
 
 class ErrorModel(SampleSet):
-    """The stationary Gaussian errors under a fitted model. Threads can share it."""
+    """The stationary Gaussian errors of kriging. Threads can share it."""
 
-    def __init__(self, model: FittedModel) -> None:
-        if not isinstance(model.interpolator, KrigingInterpolator):
-            raise OptionError(f"{model.options.method_named} has no errors to work with.")
+    def __init__(self, interpolator: Interpolator) -> None:
         # The search's means of samples overlap between patches, so they cannot share a system.
-        self.model, self._interpolator = model, model.interpolator.without_means()
-        self.variogram, self.searcher = self._interpolator.variogram, self._interpolator.searcher
-        super().__init__(self._interpolator.problem)
+        self._kriging = kriging = interpolator.as_kriging("errors to work with").without_means()
+        self.variogram, self.neighbourhood = kriging.variogram, kriging.neighbourhood
+        self.search, self.threads = kriging.settings.search, kriging.settings.threads
+        super().__init__(self.neighbourhood.sites)
         self.nugget = float(self.covariance.nuggets[0, 0])
-        self.target_nugget = 0.0 if self.problem.filter_nugget else self.nugget
-        # What was taken off the values before they were kriged.
-        self.level = float(model.interpolator.samples.values[0] - self.problem.values[0])
+        self.target_nugget = 0.0 if self.data.filter_nugget else self.nugget
 
-    def targets(self, places: Targets) -> IsotropicTargets:
-        """Move places to the isotropic frame."""
-        return self._interpolator.targets(self.model.standardised(places))
+    def targets(self, targets: Targets) -> IsotropicTargets:
+        """Move targets to the isotropic frame."""
+        return self._kriging.isotropic_targets(targets)
 
     def isotropic(self, xy: Floats) -> Floats:
-        """Do the same for bare points."""
-        return self._interpolator.targets(Targets(xy)).xy
+        """Move bare points to the isotropic frame."""
+        return self._kriging.isotropic(xy)
 
-    def variances(self, places: Targets) -> Floats:
+    def variances(self, targets: Targets) -> Floats:
         """Return the kriging variances before the model adapts them, in covariance units."""
-        parts = np.array_split(z_order(places.xy), 1 + len(places.xy) // 2**14)
-        solutions = threaded_map(
-            lambda part: self._interpolator.solve(self.model.standardised(places.subset(part))),
-            parts,
-            self.model.options.threads,
+        parts = in_pieces(
+            lambda piece: self._kriging.predict(targets.subset(piece)),
+            z_order(targets.xy),
+            self.threads,
         )
-        found = np.empty(len(places.xy))
-        found[np.concatenate(parts)] = np.hstack(list(solutions))[VARIANCE]
-        return found / (self.covariance.unit or 1.0)
+        return Solution.gathered(len(targets), parts).variance / (self.covariance.unit or 1.0)
 
     def one_system(self) -> JointSystems:
         """Factorise all samples together."""
-        return JointSystems(self.problem, np.arange(len(self.problem.xy))[None])
+        return JointSystems(self.data, np.arange(len(self.data.xy))[None])
 
     def spacing(self, xy: Floats, rank: int = 4) -> Floats:
         """Return the distance from each point to its so-manieth nearest sample."""
@@ -193,9 +186,9 @@ class ErrorModel(SampleSet):
 
     def members_around(self, xy: Floats) -> Ints:
         """Return the samples that the search gives to any of the points, or the most used."""
-        if self.searcher.uses_all:
-            return np.arange(len(self.problem.xy))
-        sets = self.searcher.find(xy)
+        if self.neighbourhood.uses_all:
+            return np.arange(len(self.data.xy))
+        sets = self.neighbourhood.find(xy)
         present = sets.members >= 0
         members, place = np.unique(sets.members[present], return_inverse=True)
         if len(members) > _MOST_MEMBERS:

@@ -1,1 +1,1 @@
-"""The fitted model: transform, trend, interpolator and predictions."""
+"""Estimators, and how a fitted model is built from them. Start with `estimator.py`."""

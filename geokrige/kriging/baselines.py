@@ -1,92 +1,108 @@
-"""Deterministic methods to compare kriging with. They have no variance."""
+"""Deterministic methods to compare kriging with. They have no variance.
+
+Inverse distance weighting (Shepard 1968) gives a sample at the distance d the weight 1 / d^power.
+The thin-plate spline (Duchon 1977) is a plane plus a sum of d² ln d over the samples.
+"""
 
 from __future__ import annotations
 
+from abc import abstractmethod
+
 import numpy as np
 from scipy import special
+from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import extent_of
 from ..model.samples import Samples, same_place_tolerance
 from ..model.targets import Targets
-from ..options.model import ModelOptions
-from ..options.search import Search
 from ..runtime.cancelling import checkpoint
-from ..search.gaps import Outline
+from ..search.domain import Domain
 from ..search.nearest import nearest_members
-from ..search.searcher import Searcher
 from ..search.trees import build_tree
 from ..solver.covariance import Covariance
 from ..solver.data import KrigingData
 from ..solver.drift import Drift, monomials
-from ..solver.system import ESTIMATE, REDUCED, SOLUTION_ROWS, VARIANCE
+from ..solver.solution import Solution
 from ..variogram.model import Structure, Variogram
+from .estimator import in_pieces
+from .linear import Interpolator
+from .settings import ModelSettings
+
+_PAIRS_AT_ONCE = 2**18  # speed
 
 
-def _blank_solution(count: int) -> Floats:
-    solution = np.zeros((SOLUTION_ROWS, count))
-    solution[[ESTIMATE, VARIANCE]] = np.nan
-    return solution
+class _Baseline(Interpolator):
+    """A method that only gives an estimate."""
+
+    def __init__(self, samples: Samples, settings: ModelSettings) -> None:
+        super().__init__(samples, settings)
+        self._xy = samples.embedded().xy
+
+    @abstractmethod
+    def _solve(self, xy: Floats, left_out: Ints | None, radii: Floats | None = None) -> Solution:
+        """Predict at coordinates, without any samples that are left out."""
+
+    def sample_tree(self) -> cKDTree:
+        return build_tree(self._xy)
+
+    def predict(self, targets: Targets) -> Solution:
+        return self._solve(targets.under(self.samples.metric).coordinates, None)
+
+    def leave_out(self, indices: Ints, radii: Floats | None = None) -> Solution:
+        if radii is not None:
+            return self._solve(self._xy[indices], indices, radii)
+        parts = in_pieces(
+            lambda piece: self._solve(self._xy[indices[piece]], indices[piece]),
+            np.argsort(indices),
+            self.settings.threads,
+        )
+        return Solution.gathered(len(indices), parts)
 
 
-class WeightedAverage:
+class WeightedAverage(_Baseline):
     """Inverse distance weighting, or with a power of zero the moving-window average.
 
     Under the smooth search a sample's weight falls to zero as it leaves the window.
     """
 
-    def __init__(self, samples: Samples, options: ModelOptions) -> None:
-        self._space, samples = samples.space, samples.embedded()
-        self.samples, self._search = samples, options
-        self._power = (options.power or 2.0) if options.method == "idw" else 0.0
-        self._tolerance = same_place_tolerance(samples.xy)
-        self._tapered = options.search == "smooth" and len(samples) > options.window + 1
-        self._tree = (
-            build_tree(samples.xy) if self._tapered or options.search == "nearest" else None
-        )
-
-    def solve(self, places: Targets) -> Floats:
-        """Predict at targets."""
-        return self._solve(places.within(self._space).coordinates, None)
-
-    def solve_left_out(self, chosen: Ints, radii: Floats | None = None) -> Floats:
-        """Predict samples from the others, or from those beyond these radii."""
-        return self._solve(self.samples.xy[chosen], chosen, radii)
+    def __init__(self, samples: Samples, settings: ModelSettings) -> None:
+        super().__init__(samples, settings)
+        self._power = settings.power if settings.method == "idw" else 0.0
+        self._tolerance = same_place_tolerance(self._xy)
+        self._window = window = settings.search.averaging_window(len(samples))
+        self._tapered = settings.search.is_seamless and window is not None
+        self._least = (window or settings.search).min_neighbors or 1
+        self._tree = None if window is None else self.sample_tree()
 
     def _members(self, xy: Floats, left_out: Ints | None, radii: Floats | None) -> Ints:
-        if self._tree is None:
-            members = np.tile(np.arange(len(self.samples)), (len(xy), 1))
-            if radii is not None:
-                members[cdist(xy, self.samples.xy) <= radii[:, None]] = -1
-            return (
-                members if left_out is None else np.where(members == left_out[:, None], -1, members)
-            )
-        if self._tapered:  # one more than the window: its distance is where weights reach zero
-            return nearest_members(
-                self._tree, xy, self._search.window + 1, Search(), left_out, radii
-            )
-        return nearest_members(self._tree, xy, self._search.window, self._search, left_out, radii)
+        if self._window is not None:
+            return nearest_members(self._tree, xy, self._window, left_out, radii)
+        members = np.tile(np.arange(len(self._xy)), (len(xy), 1))
+        if radii is not None:
+            members[cdist(xy, self._xy) <= radii[:, None]] = -1
+        return members if left_out is None else np.where(members == left_out[:, None], -1, members)
 
-    def _solve(self, xy: Floats, left_out: Ints | None, radii: Floats | None = None) -> Floats:
-        solution, samples = _blank_solution(len(xy)), self.samples
-        step = max(1, 2**18 // (len(samples) if self._tree is None else self._search.window))
+    def _solve(self, xy: Floats, left_out: Ints | None, radii: Floats | None = None) -> Solution:
+        solution, metric, values = Solution.blank(len(xy)), self.samples.metric, self.samples.values
+        step = max(
+            1, _PAIRS_AT_ONCE // (len(values) if self._window is None else self._window.size)
+        )
+        areas = None if metric.is_connected else metric.component(self._xy)
         for start in range(0, len(xy), step):
             checkpoint()
             part = slice(start, start + step)
             own = None if left_out is None else left_out[part]
             members = self._members(xy[part], own, None if radii is None else radii[part])
             present = members >= 0
+            if areas is not None:
+                present &= areas[members] == metric.component(xy[part])[:, None]
             axes = range(xy.shape[1])
-            squared = sum((samples.xy[members, k] - xy[part, k, None]) ** 2 for k in axes)
-            if self._space is not None:
-                present &= squared < self._space.apart**2
+            squared = sum((self._xy[members, k] - xy[part, k, None]) ** 2 for k in axes)
             weights = self._weights(np.sqrt(squared), present)
-            enough = present.sum(axis=1) >= (
-                1 if self._tapered else self._search.min_neighbors or 1
-            )
-            total = np.where(enough, weights.sum(axis=1), np.nan)
-            solution[ESTIMATE, part] = (weights * samples.values[members]).sum(axis=1) / total
+            total = np.where(present.sum(axis=1) >= self._least, weights.sum(axis=1), np.nan)
+            solution.estimate[part] = (weights * values[members]).sum(axis=1) / total
         return solution
 
     def _weights(self, distance: Floats, present: Bools) -> Floats:
@@ -106,48 +122,44 @@ class WeightedAverage:
         return weights
 
 
-class ThinPlate:
+class ThinPlate(_Baseline):
     """A thin-plate spline in each neighbourhood; a linear kernel for samples on a line."""
 
-    def __init__(self, samples: Samples, options: ModelOptions) -> None:
-        self.samples = samples
+    def __init__(self, samples: Samples, settings: ModelSettings) -> None:
+        super().__init__(samples, settings)
+        self._domain = Domain(samples.metric, samples.xy, np.eye(2))
         # The search weighs far samples by a variogram, and this one is close to the spline.
         power = Structure("power", 1.0, extent_of(samples.xy) or 1.0, exponent=1.8)
         covariance, tolerance = Covariance(Variogram((power,))), same_place_tolerance(samples.xy)
-        problem = KrigingData(samples.xy, samples.values, covariance, tolerance)
-        outline = Outline(samples.xy, np.eye(2))
-        self._searcher = Searcher(problem, outline, options, options.threads, averaging=False)
-        self._only = None
-        if self._searcher.uses_all:
-            self._only = _Spline(samples.xy, samples.values)
+        data = KrigingData(
+            self._domain.isotropic(samples.xy), samples.values, covariance, tolerance
+        )
+        self._near = settings.search.neighbourhood(data, self._domain, False, settings.threads)
+        self._only = _Spline(samples.xy, samples.values) if self._near.uses_all else None
 
-    def solve(self, places: Targets) -> Floats:
-        """Predict at targets."""
-        return self._solve(places.xy, None)
+    def leave_out(self, indices: Ints, radii: Floats | None = None) -> Solution:
+        if self._only is None:
+            return super().leave_out(indices, radii)
+        return self._solve(self._xy[indices], indices, radii)  # one inverse serves them all
 
-    def solve_left_out(self, chosen: Ints, radii: Floats | None = None) -> Floats:
-        """Predict samples from the others, or from those beyond these radii."""
-        return self._solve(self.samples.xy[chosen], chosen, radii)
-
-    def _solve(self, xy: Floats, left_out: Ints | None, radii: Floats | None = None) -> Floats:
-        if left_out is not None and radii is not None:
-            sets, only, left_out = self._searcher.find_apart(xy, left_out, radii)[1], None, None
+    def _solve(self, xy: Floats, left_out: Ints | None, radii: Floats | None = None) -> Solution:
+        centred = self._domain.isotropic(xy)
+        if left_out is not None and (radii is not None or self._near.is_moving):
+            sets, only, left_out = self._near.find_without(centred, left_out, radii)[1], None, None
         else:
-            sets, only = self._searcher.find(xy, left_out), self._only
-        by_pair = _blank_solution(len(sets.targets))
+            sets, only = self._near.find(centred), self._only
+        estimates, reduced = by_pair = np.empty((2, len(sets.targets)))
         for members, start, count in zip(sets.members, sets.starts, sets.counts):
             checkpoint()
             members, pairs = np.sort(members[members >= 0]), slice(start, start + count)
-            spline = only or _Spline(self.samples.xy[members], self.samples.values[members])
-            targets = sets.targets[pairs]
-            if left_out is None or self._searcher.search.search == "nearest":
-                by_pair[ESTIMATE, pairs] = spline.at(xy[targets])
+            spline = only or _Spline(self._xy[members], self.samples.values[members])
+            targets, reduced[pairs] = sets.targets[pairs], not spline.degree
+            if left_out is None:
+                estimates[pairs] = spline.at(xy[targets])
             else:
-                by_pair[ESTIMATE, pairs] = spline.left_out()[
-                    np.searchsorted(members, left_out[targets])
-                ]
-            by_pair[REDUCED, pairs] = not spline.degree
-        return sets.blend(by_pair, len(xy))
+                estimates[pairs] = spline.left_out()[np.searchsorted(members, left_out[targets])]
+        estimates, reduced = sets.blend(by_pair, len(xy))
+        return Solution.blank(len(xy))._replace(estimate=estimates, reduced=reduced)
 
 
 class _Spline:
@@ -189,3 +201,10 @@ class _Spline:
         with np.errstate(divide="ignore", invalid="ignore"):
             estimate: Floats = self._values - self._coefficients[:count] / precision
         return estimate
+
+
+BASELINES: dict[str, type[WeightedAverage | ThinPlate]] = {
+    "idw": WeightedAverage,
+    "average": WeightedAverage,
+    "rbf": ThinPlate,
+}

@@ -1,269 +1,260 @@
-"""Fit a model to samples: the transform, the trend, the variogram and the spread, in that order."""
+"""Fit a model to samples, and put its chain of estimators together.
+
+The spikes are found first, then the transform, any trend, the variogram, the error variances of
+spikes and censored samples, and last the local variance. Each step uses those before it.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from ..arrays import Ints
 from ..checks import refuse
-from ..errors import GeokrigeError, OptionError, quoted
-from ..fitting.bounds import Limits
-from ..fitting.censoring.rules import limits_to_model
+from ..errors import OptionError
+from ..fitting.censoring.rules import check_can_fit
+from ..fitting.outliers.downweighting import are_decisive
+from ..fitting.outliers.finding import NO_SPIKES, Spikes, find_spikes
 from ..fitting.outliers.handling import warn_of_spikes
-from ..fitting.outliers.restraining import are_decisive, is_robust
-from ..fitting.variogram import find_variogram, given_variogram
+from ..fitting.variogram import find_variogram
 from ..model.samples import Samples
-from ..model.trend import Trend
-from ..options.model import ModelOptions
-from ..options.variogram import VariogramRequest
-from ..search.searcher import Coverage, check_size
-from ..solver.system import ESTIMATE, VARIANCE
+from ..model.trend import DriftScale, Trend
+from ..solver.solution import Solution
+from ..transforms.adaptive import Adaptive
+from ..transforms.transform import IDENTITY, Transform
 from ..variogram.model import Variogram
-from .adaptive.choosing import adaptive_transform
-from .adaptive.spread import LeftOut, LocalSpread, fit_spread, samples_to_leave_out
-from .adaptive.warped import Warped
-from .baselines import ThinPlate, WeightedAverage
-from .censored_scale import kriged_limits, refitted
-from .distances import check_distance, distance_of
-from .doubts import ObservationErrors
-from .fitted import DriftScale, FittedModel, spikes_kept
-from .interpolator import KrigingInterpolator
+from .baselines import BASELINES
+from .checks import check_given, check_metric, check_samples
+from .estimator import Estimator
+from .fitted import FitRecord, FittedModel
+from .linear import Interpolator, KrigingEstimator
+from .local_variance import LocalVariance, samples_to_leave_out
 from .mean import KrigedMean, krige_mean, require_sill
+from .observation_errors import ObservationErrors
+from .settings import ModelSettings
 from .stability import stabilise
-from .transforms import Transform, centre_for_mean, choose_transform
+from .wording import describe_distribution
+from .wrappers import BackTransformed, Covered, Detrended, Reported
 
-_LARGEST_VALUE = 1e60  # fourth powers must not overflow
+_NONE: Ints = np.arange(0)
 
 
 def build_model(
     samples: Samples,
-    options: ModelOptions,
+    settings: ModelSettings,
     secondary: Samples | None = None,
     transform: Transform | None = None,
-    limits: Limits = (None, None),
 ) -> FittedModel:
-    """Fit all that the options leave open, to merged samples."""
-    _check_samples(samples, secondary, options)
-    return _Builder(samples, options, secondary, limits).build(transform)
+    """Fit all that the settings leave open, to merged samples. A `transform` is fitted already."""
+    check_samples(samples, secondary, settings.search)
+    warnings = check_metric(settings, samples.metric)
+    spikes = _kept_spikes(samples, settings) if _adapts(settings, "robust") else None
+    downweighted = _NONE
+    if spikes is not None and are_decisive(spikes):
+        downweighted = spikes.index
+        warnings += warn_of_spikes(samples, spikes, downweighted=True)
+
+    transform, kriged = _transformed(samples, settings, secondary, downweighted, transform)
+    secondary_transform, kriged_secondary = _transformed_secondary(secondary, settings.transform)
+    trend, residuals = _detrended(kriged, settings.detrend, downweighted, warnings)
+    residuals = replace(residuals, drift=samples.drift)
+    errors = None
+    if len(downweighted) or kriged.detection_limits is not None:
+        zero_side = _side_of_zero(samples) * transform.is_identity
+        errors = ObservationErrors(residuals, downweighted, settings, bool(secondary), zero_side)
+    if settings.is_kriging:
+        core = _krige(kriged, residuals, kriged_secondary, settings, transform, errors, warnings)
+    else:
+        core = _Core(BASELINES[settings.method](residuals, settings))
+
+    def wrapped(interpolator: Interpolator) -> Estimator[Solution]:
+        chain: Estimator[Solution] = Covered.around(interpolator, samples, settings.search)
+        chain = chain if errors is None else errors.wrap(chain)
+        return chain if trend is None else Detrended(chain, trend, samples.xy)
+
+    chain, local = wrapped(core.interpolator), None
+    indices = np.setdiff1d(samples_to_leave_out(len(samples)), downweighted)
+    # Censored samples have no errors to show, and the others alone are a biased choice.
+    if transform.is_adaptive and len(indices) and kriged.detection_limits is None:
+        scattered = len(samples) > 2 * len(indices)
+        quick = wrapped(core.interpolator.for_scattered_targets()) if scattered else chain
+        local = LocalVariance.fit(chain, samples, transform, indices, quick.leave_out(indices))
+
+    variogram = core.variogram and replace(
+        core.variogram,  # with what it takes to repeat the fit
+        transform=transform.name,
+        distance=samples.metric.name,
+        adaptive=transform.is_adaptive,
+        warp=transform.warp,
+        robust=len(downweighted) > 0,
+    )
+    named = None if transform.name == IDENTITY.name else str(transform)
+    record = FitRecord(
+        kriged,
+        core.is_fitted,
+        core.known_mean,
+        downweighted,
+        partial(_kept_spikes, samples, settings, spikes),
+        named and named + f"; secondary: {secondary_transform}" * bool(secondary),
+        describe_distribution(transform, local, settings.clip),
+        warnings,
+    )
+    in_data_units = BackTransformed(local or chain, transform, settings.is_kriging)
+    # A stated transform is the same for all folds, so that their predictions are on one scale.
+    shared = None if transform.is_adaptive else transform
+    return FittedModel(
+        samples,
+        secondary,
+        settings,
+        transform,
+        variogram,
+        record,
+        core.interpolator,
+        Reported(in_data_units, settings.median, settings.clip),
+        partial(build_model, settings=settings, secondary=secondary, transform=shared),
+    )
 
 
 def kriged_mean(model: FittedModel) -> KrigedMean:
     """Krige the mean of the values, if this model has a constant one."""
-    options, purpose = model.options, "Kriging the mean"
-    if model.variogram is None:
-        raise OptionError(f"{purpose} needs a variogram, and {options.method_named} has none.")
-    varying = model.mean_degree or model.samples.drift is not None
+    settings, variogram, purpose = model.settings, model.variogram, "Kriging the mean"
+    if variogram is None:
+        raise OptionError(f"{purpose} needs a variogram, and `method` {settings.method} has none.")
+    varying = settings.trend_degree or model.samples.drift is not None
     refuse(varying, purpose, "`degree`, `detrend` or `drift`", "the mean is then not constant")
-    refuse(options.transform, purpose, "`transform`", "the result would not be the data's mean")
+    curved = settings.transform.has_distribution and not settings.transform.is_identity
+    refuse(curved, purpose, "`transform`", "the result would not be the data's mean")
+    kriged = model.record.kriged
     # A mean is a sum in the data's units, in which every sample counts.
-    if model.variogram.warp is not None or model.doubts is not None:
-        return kriged_mean(build_model(model.completed(), replace(options, stationary=True)))
-    return krige_mean(model.kriged, replace(model.variogram, secondary=None))
+    if variogram.warp is not None or variogram.robust or kriged.detection_limits is not None:
+        return kriged_mean(build_model(model.completed(), replace(settings, stationary=True)))
+    return krige_mean(kriged, replace(variogram, secondary=None))
 
 
-class _Builder:
-    """The steps of one fit, which collect warnings."""
+def _adapts(settings: ModelSettings, recorded: str) -> bool:
+    """Say whether a part of the automatic fit applies. A saved variogram records if it did."""
+    saved = settings.variogram
+    automatic = settings.is_automatic if saved is None else getattr(saved, recorded)
+    return automatic and settings.is_kriging and not settings.stationary
 
-    def __init__(
-        self, samples: Samples, options: ModelOptions, secondary: Samples | None, limits: Limits
-    ) -> None:
-        self.samples, self.options, self.secondary = samples, options, secondary
-        self.limits, self.given = limits, given_variogram(options)
-        self.warnings = check_distance(options, self.given, samples.space)
-        self.spikes = spikes_kept(samples, options) if is_robust(options, self.given) else None
-        self.downweighted = np.arange(0)
-        if self.spikes is not None and are_decisive(self.spikes):
-            self.downweighted = self.spikes.index
-            self.warnings += warn_of_spikes(samples, self.spikes, downweighted=True)
 
-    def build(self, transform: Transform | None) -> FittedModel:
-        samples, options = self.samples, self.options
-        drift_scale = DriftScale.of(samples.drift)
-        limits = limits_to_model(samples, options, self.given is None)
-        scaled = replace(samples, drift=drift_scale.applied(samples.drift), limits=limits)
-        transform = transform or self._choose_transform(scaled)
-        kriged = replace(scaled, values=transform.forward(samples.values))
-        if limits is not None:
-            kriged = replace(kriged, limits=kriged_limits(transform, limits))
-        trend, residuals = self._detrended(kriged)
-        doubts = None
-        if len(self.downweighted) or limits is not None:
-            floored = type(transform) is Transform and samples.values.min() >= 0
-            cokriges = self.secondary is not None
-            doubts = ObservationErrors(residuals, self.downweighted, options, cokriges, floored)
-        secondary_transform, secondary = self._transformed_secondary()
-        interpolator: KrigingInterpolator | ThinPlate | WeightedAverage
-        variogram, fitted, known_mean = None, False, None
-        if options.is_kriging:
-            variogram, fitted = self._find_variogram(kriged, secondary, doubts)
-            self._check_variogram(variogram, fitted, transform, kriged)
-            residuals = residuals if doubts is None else doubts.samples
-            known_mean = self._known_mean(residuals, variogram, transform)
-            interpolator = self._krige(residuals, secondary, variogram, known_mean, doubts)
-            variogram = self._labelled(interpolator.variogram, transform)
-        else:
-            kind = ThinPlate if options.method == "rbf" else WeightedAverage
-            interpolator = kind(residuals, options)
-        coordinates = samples.embedded().xy
-        model = FittedModel(
-            samples=samples,
-            secondary=self.secondary,
-            options=options,
-            limits=self.limits,
-            warnings=self.warnings,
-            drift_scale=drift_scale,
-            transform=transform,
-            secondary_transform=secondary_transform,
-            kriged=kriged,
-            trend=trend,
-            variogram=variogram,
-            fitted=fitted,
-            known_mean=known_mean,
-            interpolator=interpolator,
-            coordinates=coordinates,
-            coverage=Coverage(coordinates, options),
-            found_spikes=self.spikes,
-            downweighted=self.downweighted,
-            doubts=doubts,
+def _kept_spikes(samples: Samples, settings: ModelSettings, known: Spikes | None = None) -> Spikes:
+    """Find the spikes that `outliers` keep has left among the samples, unless they are known."""
+    if known is not None:
+        return known
+    if settings.outliers_dropped or not settings.transform.has_distribution:
+        return NO_SPIKES
+    return find_spikes(samples, settings.transform.is_logarithmic, settings.threads, False)
+
+
+def _side_of_zero(samples: Samples) -> int:
+    """Return 1 if no value is negative, -1 if none is positive, and otherwise 0."""
+    return 1 if samples.values.min() >= 0 else -int(samples.values.max() <= 0)
+
+
+def _transformed(
+    samples: Samples,
+    settings: ModelSettings,
+    secondary: Samples | None,
+    outliers: Ints,
+    transform: Transform | None,
+) -> tuple[Transform, Samples]:
+    """Return the fitted transform, and the samples on its scale with standardised covariates."""
+    saved, stated = settings.variogram, settings.transform
+    samples = replace(samples, drift=DriftScale.of(samples.drift).applied(samples.drift))
+    censored = settings.is_kriging and samples.censored.any()
+    if censored and stated.has_distribution and saved is None:
+        check_can_fit(samples, settings.request.fit)
+    samples = samples if censored else samples.uncensored()
+    # A transform, a known mean and error variances each state a distribution of their own.
+    open_choice = stated.is_identity and settings.method != "simple" and samples.noise is None
+    if open_choice and _adapts(settings, "adaptive") and np.ptp(samples.without(outliers).values):
+        stated = Adaptive(
+            warp=None if saved is None or secondary else saved.warp,
+            bounds=settings.clip,
+            chooses_warp=saved is None and not secondary,  # it would bend the variables' relation
+            trend_degree=settings.trend_degree,
+            threads=settings.threads,
         )
-        return replace(model, spread=_local_spread(model))
-
-    def _choose_transform(self, scaled: Samples) -> Transform:
-        given = self.given
-        trusted, cokriges = scaled.without(self.downweighted), self.secondary is not None
-        found = adaptive_transform(trusted, self.options, given, cokriges, self.limits)
-        # A logarithm must be able to take every value, but ranks would bring the spikes back.
-        ranked = self.options.transform == "normal-score"
-        chosen = found or choose_transform(self.options, trusted if ranked else scaled)
-        return refitted(chosen, trusted, choose_warp=given is None and not cokriges)
-
-    def _detrended(self, kriged: Samples) -> tuple[Trend | None, Samples]:
-        degree = self.options.detrend
-        if not degree:
-            return None, kriged
-        trusted = kriged.without(self.downweighted)
-        trend = Trend(trusted.xy, trusted.values, degree)
-        if trend.degree != degree:
-            self.warnings.append(
-                f"The samples lie too nearly on lines for a trend of degree {degree}; "
-                f"degree {trend.degree} is used."
-            )
-        level = trend.at(kriged.xy)
-        lowered = None if kriged.limits is None else kriged.limits - level
-        return trend, replace(kriged, values=kriged.values - level, limits=lowered)
-
-    def _transformed_secondary(self) -> tuple[Transform, Samples | None]:
-        options, secondary, transform = self.options, self.secondary, Transform()
-        if secondary is None or not options.transform:
-            return transform, secondary
-        if options.transform == "normal-score" or secondary.values.min() > 0:
-            transform = choose_transform(options, secondary)
-        return transform, replace(secondary, values=transform.forward(secondary.values))
-
-    def _find_variogram(
-        self, kriged: Samples, secondary: Samples | None, doubts: ObservationErrors | None
-    ) -> tuple[Variogram, bool]:
-        options, given = self.options, self.given
-        degree, request = options.detrend or options.drift_degree, options.only(VariogramRequest)
-        if doubts is not None and (given is None or secondary is not None):
-            kriged = doubts.for_fitting(degree, given)
-        return find_variogram(kriged, secondary, degree, request, given, options.threads)
-
-    def _check_variogram(
-        self, variogram: Variogram, fitted: bool, transform: Transform, kriged: Samples
-    ) -> None:
-        request = self.options
-        if variogram.transform not in (None, transform.name):
-            raise GeokrigeError(
-                f"The `variogram` was fitted with the transform {quoted(variogram.transform)}, but "
-                f"this run has {quoted(transform.name)}, so its sills are in other units. Use "
-                "the same `transform` or `indicator`, or fit again."
-            )
-        if fitted:
-            return
-        if variogram.psill + variogram.nugget == 0 and np.ptp(kriged.values):
-            raise GeokrigeError(
-                "The variogram is zero everywhere, but the values vary. Give a `psill` or a "
-                "`nugget` above zero, or let them be fitted."
-            )
-        if (request.angle is None) != (request.ratio is None) and request.ratio != 1:
-            self.warnings.append(
-                "The variogram is isotropic: when nothing is fitted, anisotropy needs both "
-                "`angle` and `ratio`."
-            )
-
-    def _known_mean(
-        self, residuals: Samples, variogram: Variogram, transform: Transform
-    ) -> float | None:
-        options = self.options
-        if options.method != "simple":
-            return None
-        require_sill(variogram, options.method_named)
-        if options.mean is None:
-            return krige_mean(residuals, variogram).mean
-        return centre_for_mean(transform, options.mean, variogram.psill + variogram.nugget)
-
-    def _krige(
-        self,
-        residuals: Samples,
-        secondary: Samples | None,
-        variogram: Variogram,
-        known_mean: float | None,
-        doubts: ObservationErrors | None,
-    ) -> KrigingInterpolator:
-        interpolator, warnings = stabilise(
-            KrigingInterpolator(residuals, secondary, variogram, self.options, known_mean)
-        )
-        self.warnings += warnings
-        if doubts is None:
-            return interpolator
-        settings = secondary, interpolator.variogram, self.options, known_mean
-        return doubts.settle(lambda samples: KrigingInterpolator(samples, *settings))
-
-    def _labelled(self, variogram: Variogram, transform: Transform) -> Variogram:
-        """Record what it takes to repeat the fit from the variogram."""
-        return replace(
-            variogram,
-            transform=transform.name,
-            distance=distance_of(self.samples),
-            adaptive=isinstance(transform, Warped),
-            warp=transform.warp if isinstance(transform, Warped) else None,
-            robust=len(self.downweighted) > 0,
-        )
-
-
-def _local_spread(model: FittedModel) -> LocalSpread | None:
-    samples, transform = model.samples, model.transform
-    chosen = np.setdiff1d(samples_to_leave_out(len(samples)), model.downweighted)
-    # Non-detects have no errors to show, and the detected samples alone are a biased choice.
-    if not isinstance(transform, Warped) or len(chosen) == 0 or model.kriged.limits is not None:
-        return None
-    if len(samples) > 2 * len(chosen) and isinstance(model.interpolator, KrigingInterpolator):
-        model = replace(model, interpolator=model.interpolator.by_windows())
-    centre, variance = model.solve_left_out(chosen)[[ESTIMATE, VARIANCE]]
-    xy, values = model.coordinates[chosen], samples.values[chosen]
-    return fit_spread(LeftOut(chosen, xy, values, centre, variance), transform)
-
-
-def _check_samples(samples: Samples, secondary: Samples | None, options: ModelOptions) -> None:
-    options.check_inputs(
-        drift=samples.drift is not None,
-        secondary=secondary is not None,
-        error_field=samples.noise is not None,
+    transform = transform or stated.fit(samples, outliers)
+    kriged = replace(samples, values=transform.forward(samples.values))
+    if samples.detection_limits is None or not transform.has_distribution:
+        return transform, kriged.uncensored()
+    return transform, replace(
+        kriged, detection_limits=transform.forward_limits(samples.detection_limits)
     )
-    check_size(options, len(samples) + (len(secondary) if secondary else 0))
-    for part in filter(None, (samples, secondary)):
-        huge = np.flatnonzero(np.abs(part.values) > _LARGEST_VALUE)
-        if len(huge):
-            raise GeokrigeError(
-                f"Values above {_LARGEST_VALUE:g} are too large to work with: {part.name(huge)}. "
-                "If they mark missing data, give them as `src_nodata`."
-            )
-        if 0 < np.ptp(part.values) < 1 / _LARGEST_VALUE:
-            raise GeokrigeError(
-                f"The values differ by less than {1 / _LARGEST_VALUE:g}. Rescale them."
-            )
-    if samples.noise is not None and samples.noise.min() < 0:
-        negative = replace(samples, values=samples.noise).name(np.flatnonzero(samples.noise < 0))
-        raise GeokrigeError(f"An error variance cannot be negative: {negative}. Correct the data.")
+
+
+def _transformed_secondary(
+    secondary: Samples | None, stated: Transform
+) -> tuple[Transform, Samples | None]:
+    """Transform the secondary variable in the same way, if it allows that."""
+    if secondary is None or not stated.has_distribution:
+        return IDENTITY, secondary
+    if stated.is_logarithmic and secondary.values.min() <= 0:
+        return IDENTITY, secondary
+    transform = stated.fit(secondary, _NONE)
+    return transform, replace(secondary, values=transform.forward(secondary.values))
+
+
+def _detrended(
+    kriged: Samples, degree: int, outliers: Ints, warnings: list[str]
+) -> tuple[Trend | None, Samples]:
+    """Return the least-squares polynomial, if one is wanted, and the samples less it."""
+    if not degree:
+        return None, kriged
+    trusted = kriged.without(outliers)
+    trend = Trend(trusted.xy, trusted.values, degree)
+    if trend.degree != degree:
+        warnings.append(
+            f"The samples lie too nearly on lines for a trend of degree {degree}; "
+            f"degree {trend.degree} is used."
+        )
+    level, limits = trend.at(kriged.xy), kriged.detection_limits
+    lowered = None if limits is None else limits - level
+    return trend, replace(kriged, values=kriged.values - level, detection_limits=lowered)
+
+
+@dataclass(frozen=True)
+class _Core:
+    """The innermost estimator, and for kriging what it rests on."""
+
+    interpolator: Interpolator
+    variogram: Variogram | None = None
+    is_fitted: bool = False
+    known_mean: float | None = None
+
+
+def _krige(
+    kriged: Samples,
+    residuals: Samples,
+    secondary: Samples | None,
+    settings: ModelSettings,
+    transform: Transform,
+    errors: ObservationErrors | None,
+    warnings: list[str],
+) -> _Core:
+    """Find the variogram and any known mean, and set up kriging of the residuals."""
+    given, fitted_to = settings.variogram, kriged
+    if errors is not None and (given is None or secondary is not None):
+        fitted_to = errors.for_fitting()
+    variogram, is_fitted = find_variogram(
+        fitted_to, secondary, settings.trend_degree, settings.request, given, settings.threads
+    )
+    warnings += check_given(variogram, is_fitted, settings.request, transform, kriged)
+    samples, mean = residuals if errors is None else errors.samples, None
+    if settings.method == "simple":
+        require_sill(variogram, "`method` simple")
+        if settings.mean is None:
+            mean = krige_mean(samples, variogram).mean
+        else:
+            mean = transform.centre_for_mean(settings.mean, variogram.psill + variogram.nugget)
+    krige = partial(KrigingEstimator, settings=settings, secondary=secondary, known_mean=mean)
+    kriging, raised = stabilise(partial(krige, samples), variogram)
+    warnings += raised
+    if errors is not None:
+        errors.settle(partial(krige, variogram=kriging.variogram))
+        kriging = krige(errors.samples, kriging.variogram)
+    return _Core(kriging, kriging.variogram, is_fitted, mean)

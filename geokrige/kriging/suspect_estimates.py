@@ -2,46 +2,41 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..errors import counted
-from ..solver.system import JITTERED, REDUCED
-from .fitted import FittedModel
-from .transforms import BoxCox, Indicator, LogTransform
 
 _VAGUE = 30.0  # times the range of the samples, as a standard error
 
 
 class SuspectEstimates:
-    """Knows the range of a model's data, against which estimates are judged."""
+    """Judges estimates against the range of the samples' values, if it is given those."""
 
-    def __init__(self, model: FittedModel) -> None:
-        values = (
-            np.array([0.0, 1.0]) if isinstance(model.transform, Indicator) else model.samples.values
-        )
-        self.low, self.high = float(values.min()), float(values.max())
-        self._unbounded = (
-            isinstance(model.transform, (LogTransform, BoxCox)) and self.high > self.low
-        )
+    def __init__(self, values: Floats | None = None, logarithmic: bool = False) -> None:
+        self.low = self.high = math.nan
+        if values is not None:
+            self.low, self.high = float(values.min()), float(values.max())
+        self._magnifies = logarithmic and self.high > self.low
 
     def count(
-        self, solution: Floats, estimate: Floats, variance: Floats | None = None
+        self, estimate: Floats, reduced: Bools, jittered: Bools, variance: Floats | None = None
     ) -> Counter[str]:
-        """Count by kind."""
+        """Count the targets of each kind. With components, one of them is enough."""
         span = self.high - self.low
         slack = 1e-9 * max(abs(self.low), abs(self.high))
         flags = {
-            "reduced": solution[REDUCED] > 0,
-            "jittered": solution[JITTERED] > 0,
+            "reduced": reduced,
+            "jittered": jittered,
             "negative": (estimate < -slack) & (self.low >= 0),
             "wild": np.abs(estimate - (self.low + span / 2)) > 1.5 * span + slack,
         }
-        if variance is not None and self._unbounded:
+        if variance is not None and self._magnifies:
             flags["vague"] = (variance > (_VAGUE * span) ** 2) & ~flags["wild"]
-        return Counter({kind: int(np.count_nonzero(flag)) for kind, flag in flags.items()})
+        return Counter({kind: int(np.atleast_2d(f).any(axis=0).sum()) for kind, f in flags.items()})
 
     def describe(self, counts: Counter[str], noun: str) -> list[str]:
         """Return a warning for each kind that occurred; `noun` is "cell" or "target"."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..spatial.grid import Grid, Tile
-from ..workflow.bands import Legend
+from ..values.coding import Legend
 from ..workflow.geotiff import BLOCK_SIZE, MapOutput, Statistics
 from ..workflow.tiles import TileResult
 

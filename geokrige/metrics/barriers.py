@@ -10,6 +10,7 @@ from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import bounding_box
 from ..errors import GeokrigeError
 from .mds import share_leaking, unfold
+from .metric import Metric
 from .network import Network
 from .surface import Surface
 from .walls import Obstacles, Walls, clipped
@@ -58,10 +59,13 @@ def _clear_beyond(obstacles: Obstacles, corners: Floats) -> Floats:
     return clear
 
 
-class Barriers:
-    """See `Metric`. The coordinates are x and y, any heights, and one that parts separate areas."""
+class Barriers(Metric):
+    """The coordinates are x and y, then any heights, and last one that parts separate areas.
 
-    name, has_north = "barriers", True
+    It puts them beyond any range from one another, so that their samples are independent.
+    """
+
+    name, is_flat, needs_sill = "barriers", False, True
 
     def __init__(self, obstacles: Obstacles, samples: Floats) -> None:
         low, high = _box(obstacles, samples)
@@ -91,7 +95,7 @@ class Barriers:
         self._surface = Surface(network, heights)
         self.dimensions = 2 + heights.shape[1] + (len(sampled) > 1)
         self._stride = _APART * float(np.hypot(*shape)) * self.spacing
-        self.apart = self._stride / 2 if len(sampled) > 1 else math.inf
+        self.is_connected = len(sampled) <= 1
         some = np.flatnonzero(wanted)[:: 1 + int(wanted.sum()) // _PROBES]
         places = self._origin + network.nodes[some] * self.spacing
         self.probes = self._joined(places, heights[some], network.areas[some])
@@ -131,5 +135,7 @@ class Barriers:
             coordinates[part] = self._joined(xy[part], *self._locate(xy[part], measured))
         return coordinates
 
-    def chart(self, xy: Floats) -> Floats:
-        return xy
+    def component(self, coordinates: Floats) -> Ints:
+        if self.is_connected:
+            return super().component(coordinates)
+        return np.asarray(np.rint(coordinates[:, -1] / self._stride).astype(int))

@@ -1,31 +1,42 @@
-"""What the fit and the solver need to know about a distance."""
+"""The metric: how the distance between two places is measured.
+
+A metric gives each place coordinates, between which the straight line has the wanted length in
+metres. Any covariance that is valid in that many dimensions is then valid on the map (Sampson and
+Guttorp 1992), so the fit, the search and the solver need know nothing else about it.
+"""
 
 from __future__ import annotations
 
-from typing import Protocol
+import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 
 
-class Metric(Protocol):
-    """Gives places coordinates between which straight lines have the wanted lengths, in metres.
+class Metric:
+    """The plane, whose coordinates are x and y themselves. Other metrics override what differs."""
 
-    Any covariance that is valid in that many dimensions is then valid on the map.
-    """
-
-    name: str  # as model files and tags record it
-    dimensions: int
-    has_north: bool  # whether the first two coordinates are the map's, so that angles have meaning
-    # Areas with no path between them lie at multiples of twice this on the last axis. It is
-    # infinite if there is only one.
-    apart: float
-    probes: Floats  # the coordinates of places all over the space
+    name: str | None = None  # a key of `choices.METRICS`, as model files record it
+    dimensions = 2
+    is_flat = True  # whether it is the open plane, on which blocks and polynomials have a meaning
+    has_north = True  # whether the first two coordinates are the map's, so that angles have meaning
+    is_connected = True  # whether a path leads between any two samples
+    needs_sill = False  # whether a variogram without one is refused
+    probes: Floats = np.empty((0, 2))  # beyond two dimensions, coordinates all over the space
 
     def embed(self, xy: Floats, measured: bool = False) -> Floats:
         """Return the coordinates of places in the working CRS, or NaN where no path leads.
 
         A place where something was `measured` may lie a little inside a barrier.
         """
+        return xy
+
+    def component(self, coordinates: Floats) -> Ints:
+        """Label embedded places, alike for those that a path joins."""
+        return np.zeros(len(coordinates), dtype=int)
 
     def chart(self, xy: Floats) -> Floats:
         """Return the two coordinates by which samples are put in order."""
+        return xy
+
+
+PLANE = Metric()

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Floats
+from .metric import Metric
 
 RADIUS = 6_371_008.8  # the Earth's mean radius in metres
 _PROBES = 6000
@@ -35,10 +36,10 @@ def _spiral(depth: float) -> Floats:
     return _unit_vectors(turns, np.arcsin(1 - depth * steps / _PROBES))
 
 
-class Sphere:
-    """See `Metric`. Its axes turn with the samples, so nothing depends on where the poles are."""
+class Sphere(Metric):
+    """Its axes turn with the samples, so nothing depends on where the poles are."""
 
-    name, dimensions, has_north, apart = "sphere", 3, False, math.inf
+    name, dimensions, is_flat, has_north = "sphere", 3, False, False
 
     def __init__(self, to_degrees: Callable[[Floats], Floats], samples: Floats) -> None:
         """Take the way from the working CRS to longitude and latitude, and the samples' places."""

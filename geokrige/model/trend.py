@@ -1,13 +1,44 @@
-"""One least-squares polynomial over a whole data set."""
+"""The mean over a whole data set: a polynomial in x and y plus covariates, by least squares.
+
+With the terms F at the samples and their values z, the coefficients b solve F' F b = F' z.
+"""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..solver.drift import Drift
 
-_ROWS = 100_000  # at a time, which bounds the memory for the terms
+_ROWS = 100_000  # speed: at a time, which bounds the memory for the terms
+
+
+class DriftScale(NamedTuple):
+    """What gives each covariate a mean of zero and a variance of one among the samples."""
+
+    means: Floats
+    deviations: Floats
+
+    @classmethod
+    def of(cls, drift: Floats | None) -> DriftScale:
+        """Measure the samples' covariates, if there are any."""
+        if drift is None:
+            return cls(np.empty(0), np.empty(0))
+        deviations = drift.std(axis=0)
+        varying = deviations > 1e-12 * np.abs(drift).max(axis=0)
+        return cls(drift.mean(axis=0), np.where(varying, deviations, np.inf))
+
+    def applied(self, drift: Floats | None) -> Floats | None:
+        """Standardise covariates."""
+        return None if drift is None else np.asarray((drift - self.means) / self.deviations)
+
+    def per_unit(self, multipliers: Floats) -> Floats:
+        """Undo that in Lagrange multipliers, of which the covariates' are the last."""
+        if len(self.deviations) and len(multipliers):
+            multipliers[-len(self.deviations) :] /= self.deviations
+        return multipliers
 
 
 class Trend:

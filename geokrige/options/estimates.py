@@ -35,7 +35,7 @@ class Estimate(Method):
         self._require_distribution(median=self.median)
 
     @property
-    def limits(self) -> tuple[float, float]:
+    def clip(self) -> tuple[float, float]:
         """The lowest and the highest estimate, infinite if not given."""
         return (
             -math.inf if self.min is None else self.min,

@@ -28,7 +28,7 @@ from .kinds import (
     several,
 )
 from .reading import Reading, layer_option
-from .search import Search
+from .search import SearchOptions
 from .validation import ValidationRequest
 from .values import ValueKind
 
@@ -303,7 +303,7 @@ class MeanOptions(JobOptions, PathMask):
         *("method", "degree", "detrend", "mean", "power", "transform", "filter_nugget"),
         *("drift", "drift_field", "drift_nodata", "stationary"),
         *("secondary", "secondary_field", "secondary_layer"),
-        *Search.declared(),
+        *SearchOptions.declared(),
     )
 
     weights: FilePath | None = option(

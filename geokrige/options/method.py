@@ -109,8 +109,3 @@ class Method(Options):
     def is_kriging(self) -> bool:
         """Whether the method has a variogram and a variance."""
         return self.method in KRIGING_METHODS
-
-    @property
-    def drift_degree(self) -> int:
-        """The degree of the polynomial inside each neighbourhood."""
-        return (self.degree or 1) if self.method == "universal" else 0

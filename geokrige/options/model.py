@@ -8,17 +8,17 @@ from ..runtime.threads import available_cores
 from .declaring import option
 from .kinds import Choice, Whole
 from .method import Method
-from .search import Search
-from .variogram import VariogramRequest
+from .search import SearchOptions
+from .variogram import VariogramOptions
 
 
-class ModelOptions(Method, VariogramRequest, Search):
+class ModelOptions(Method, VariogramOptions, SearchOptions):
     """The options of `Kriging`."""
 
     duplicates: str = option(
-        Choice.of("mean", "median", "min", "max", "first", "last", "error"),
+        Choice.of("mean", "median", "min", "max", "first", "last", "error", "sum"),
         "Samples at one place",
-        "How samples at one place are merged; error stops instead.",
+        "How samples at one place are merged; error stops instead, and sum gives totals.",
         default="mean",
         group="Input",
     )
@@ -47,7 +47,7 @@ class ModelOptions(Method, VariogramRequest, Search):
     )
 
     def _check(self) -> None:
-        self.require_kriging(**self.only(VariogramRequest).given())
+        self.require_kriging(**self.only(VariogramOptions).given())
         unmodelled = self.non_detects == "model" and not self.is_kriging
         why = "that method has no distribution to model them with; use half or drop"
         refuse(unmodelled, "`non_detects` model", self.method_named, why)

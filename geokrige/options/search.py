@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from ..checks import refuse
-from ..choices import MAX_NEIGHBORS
+from ..choices import MAX_NEIGHBORS, WINDOW_SAMPLES
 from ..errors import OptionError
 from .declaring import Options, option
 from .kinds import Choice, Number, Whole
 
 
-class Search(Options):
+class SearchOptions(Options):
     """The kind of neighbourhood, and its size."""
 
     GROUP = "Search"
@@ -55,16 +55,4 @@ class Search(Options):
     @property
     def window(self) -> int:
         """How many samples a moving window holds."""
-        return self.neighbors or 32
-
-    @property
-    def search_text(self) -> str:
-        """The search as the summary names it."""
-        parts = [self.search]
-        if self.neighbors or self.search == "nearest":
-            parts.append(f"{self.window} neighbours")
-        if self.sectors:
-            parts.append(f"{self.sectors} sectors")
-        if self.radius:
-            parts.append(f"at least {self.min_neighbors or 1} within {self.radius:g} m")
-        return ", ".join(parts)
+        return self.neighbors or WINDOW_SAMPLES

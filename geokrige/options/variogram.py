@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..checks import check_choice, refuse
-from ..choices import MODELS
+from ..checks import check_choice, model_name, refuse
+from ..choices import MODELS, VARIOGRAM_LIMITS
 from ..errors import OptionError
 from .declaring import Options, flag, option
 from .kinds import Choice, FilePath, ModelIn, Number, Sum
@@ -13,17 +13,10 @@ from .kinds import Choice, FilePath, ModelIn, Number, Sum
 if TYPE_CHECKING:
     from ..variogram.model import Variogram
 
-PARAMETERS = ("psill", "range", "nugget", "angle", "ratio", "smoothness", "exponent")
 _MOST_FITTED_STRUCTURES = 3
-_SILL = Number(least=0, most=1e150)
 
 
-def model_name(given: str) -> str:
-    """Return a model's name as we spell it, from any letter case."""
-    return given.strip().lower().replace("é", "e")
-
-
-class VariogramRequest(Options):
+class VariogramOptions(Options):
     """Parameters that are given are held; those that are None are fitted."""
 
     GROUP = "Variogram"
@@ -33,26 +26,36 @@ class VariogramRequest(Options):
         "Variogram model",
         "The variogram's shape. What you give of the variogram is held, and the rest is fitted.",
     )
-    psill: float | None = option(_SILL, "Partial sill", "The sill less the nugget.")
+    psill: float | None = option(
+        Number(**VARIOGRAM_LIMITS["psill"]), "Partial sill", "The sill less the nugget."
+    )
     range: float | None = option(
-        Number("METRES", above=1e-30, most=1e30),
+        Number("METRES", **VARIOGRAM_LIMITS["range"]),
         "Range (metres)",
         "The practical range along the major axis.",
     )
-    nugget: float | None = option(_SILL, "Nugget", "The jump at the origin.")
+    nugget: float | None = option(
+        Number(**VARIOGRAM_LIMITS["nugget"]), "Nugget", "The jump at the origin."
+    )
     angle: float | None = option(
-        Number("DEGREES", least=-360, most=360),
+        Number("DEGREES", **VARIOGRAM_LIMITS["angle"]),
         "Anisotropy angle",
         "The major axis, in degrees clockwise from north.",
     )
     ratio: float | None = option(
-        Number(least=1e-4, most=1), "Anisotropy ratio", "Minor range / major range; 1 is isotropic."
+        Number(**VARIOGRAM_LIMITS["ratio"]),
+        "Anisotropy ratio",
+        "Minor range / major range; 1 is isotropic.",
     )
     smoothness: float | None = option(
-        Number(least=0.1, most=10), "Matern smoothness", "The smoothness of the matern model."
+        Number(**VARIOGRAM_LIMITS["smoothness"]),
+        "Matern smoothness",
+        "The smoothness of the matern model.",
     )
     exponent: float | None = option(
-        Number(above=0, below=2), "Power model exponent", "The exponent of the power model."
+        Number(**VARIOGRAM_LIMITS["exponent"]),
+        "Power model exponent",
+        "The exponent of the power model.",
     )
     variogram: Variogram | FilePath | None = option(
         ModelIn(), "Saved variogram", "A model file, which is used whole."
@@ -73,7 +76,7 @@ class VariogramRequest(Options):
         if isinstance(self.model, str):
             self._set("model", model_name(self.model))
         if self.variogram is not None:
-            for name in ("model", *PARAMETERS):
+            for name in ("model", *VARIOGRAM_LIMITS):
                 given = getattr(self, name) is not None
                 refuse(given, f"`{name}`", "`variogram`", "a saved variogram is used whole")
         for name, owner in {"smoothness": "matern", "exponent": "power"}.items():
@@ -94,20 +97,7 @@ class VariogramRequest(Options):
                 refuse(getattr(self, name), f"`{name}`", f"`model` {self.model}", why)
 
     @property
-    def is_automatic(self) -> bool:
-        """Whether the whole variogram is left to the default fit."""
-        held = (getattr(self, name) for name in ("model", "variogram", *PARAMETERS))
-        return self.fit == "reml" and all(value is None for value in held)
-
-    @property
     def families(self) -> tuple[str, ...]:
         """The structures that `model` names, as in "spherical+exponential"."""
         names = [] if self.model is None else str(self.model).split("+")
         return tuple(name for name in map(str.strip, names) if name != "nugget")
-
-
-def check_parameters(**parameters: object) -> None:
-    """Check variogram parameters by name, wherever they were given."""
-    declared = VariogramRequest.declared()
-    for name, value in parameters.items():
-        declared[name].kind.check(name, value)

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..errors import GeokrigeError
 from ..kriging.fitted import FittedModel
 from ..runtime.outputs import staged, write_text
-from ..validation.held_out import HeldOut
+from ..validation.cross_validation import HeldOut
 from ..workflow.georeference import Georeference
 from ..workflow.preview import Preview
 from ..workflow.summary import Summary

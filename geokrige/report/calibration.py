@@ -6,15 +6,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..arrays import Floats
-from ..kriging.prediction import normal_of
-from ..validation.held_out import HeldOut
+from ..validation.cross_validation import HeldOut
 from ..validation.scores import coverage
 from .style import DATA, GUIDE, literal, panels, thinned
 
 
 def check_figure(values: Floats, field: str, held: HeldOut) -> Figure:
     """Draw the histogram, observed against predicted and, if there is a variance, calibration."""
-    calibrated = normal_of(held.prediction) is not None
+    calibrated = held.predicted.distribution is not None
     figure, axes = panels(2 + calibrated, 3.2)
     half = max(np.ptp(values) / 2, 1e-9 * np.abs(values).max()) or 0.5
     middle = (values.min() + values.max()) / 2
@@ -24,7 +23,7 @@ def check_figure(values: Floats, field: str, held: HeldOut) -> Figure:
 
     shown = thinned(len(held.observed))
     axes[1].scatter(
-        held.prediction.estimate[shown],
+        held.predicted.estimate[shown],
         held.observed[shown],
         s=9,
         color=DATA,

@@ -17,7 +17,7 @@ def map_figure(
     model: FittedModel, field: str, preview: Preview, georeference: Georeference
 ) -> Figure:
     """Draw the maps side by side, with the samples on them."""
-    grid, method = preview.grid, model.options
+    grid = preview.grid
     left, bottom, right, top = grid.bounds
     xy = georeference.between(georeference.working, grid.crs)(
         model.samples.xy[thinned(len(model.samples))]
@@ -25,10 +25,10 @@ def map_figure(
     if turn := full_turn(grid.crs):
         xy[:, 0] = near_longitude(xy[:, 0], (left + right) / 2, turn)
     title = f"Estimate of {literal(field)}"
-    if method.indicator is not None:
-        title = f"Probability of {literal(field)} above {method.indicator:g}"
+    if not model.transform.has_distribution:
+        title = f"Probability of {literal(field)} {model.transform.name.partition(' ')[2]}"
     layers = [(title, preview.values[0], "viridis")]
-    if method.is_kriging:
+    if model.settings.is_kriging:
         layers.append(("Standard error", np.sqrt(preview.values[1]), "magma_r"))
     height = np.clip(0.42 * WIDTH * (top - bottom) / (right - left) + 1.3, 2.6, 6.0)
     figure, axes = panels(len(layers), float(height))

@@ -20,14 +20,14 @@ _COLOURS = ("#1f5f8b", "#e08a1e", "#2e8b57", "#9b4f96")
 def variogram_figure(model: FittedModel, field: str) -> Figure:
     """Draw the variogram over all directions, and in four."""
     described = model.described().embedded()
-    pairs = Pairs(described.xy, residuals(described, model.mean_degree)[0])
+    pairs = Pairs(described.xy, residuals(described, model.settings.trend_degree)[0])
     unit, metres = ("km", 1000.0) if pairs.half_extent > 10_000 else ("m", 1.0)
     figure, (overall, by_direction) = panels(2, 4.0)
     least = 30 if len(model.samples) >= 30 else 3
     lags = np.linspace(0, pairs.half_extent, 300)[1:]
     variogram = model.variogram
     # The samples' variogram holds their known errors, which the model leaves out.
-    noise = 0.0 if model.kriged.noise is None else float(model.kriged.noise.mean())
+    noise = 0.0 if model.record.kriged.noise is None else float(model.record.kriged.noise.mean())
 
     found = pairs.binned(min_pairs=least)
     overall.plot(
@@ -75,12 +75,11 @@ def variogram_figure(model: FittedModel, field: str) -> Figure:
             xlabel=f"Distance ({unit})",
         )
         panel.legend(frameon=False, fontsize=9, loc="upper left", ncol=1 if panel is overall else 3)
-    space = model.samples.space
-    by_direction.set_visible(space is None or space.has_north)
+    by_direction.set_visible(model.samples.metric.has_north)
     scale = "" if model.transform.name == "none" else f", {model.transform.name}"
     if variogram is not None and variogram.warp is not None:
         scale = f"\nas {warp_text(variogram.warp)}, rescaled"
-    rest = ", residuals" if model.mean_degree or model.samples.drift is not None else ""
+    rest = ", residuals" if model.settings.trend_degree or model.samples.drift is not None else ""
     overall.set_ylabel(f"Semivariance of {literal(field)}{scale}{rest}")
     return figure
 

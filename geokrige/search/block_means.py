@@ -1,10 +1,14 @@
 """Replace close, noisy samples by their mean, where the model says that nothing is lost.
 
-A patch of 80 such means averages the noise of thousands of samples, and sees far beyond them.
+A block of samples with error variances e_i becomes one site, with weights in proportion to 1 / e_i
+and the error variance 1 / sum(1 / e_i). A patch of 80 such means averages the noise of thousands of
+samples, and sees far beyond them.
 """
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -14,46 +18,85 @@ from scipy.spatial import cKDTree
 from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import squared_lengths
 from ..runtime.threads import side_by_side
-from ..solver.batches import solve, solve_left_out
+from ..solver.batches import Shortcut, solve_left_out, solve_with_weight
 from ..solver.covariance import Covariance
 from ..solver.data import IsotropicTargets, KrigingData
-from ..solver.neighbourhoods import Neighbourhoods
-from ..solver.system import ESTIMATE, MULTIPLIER, VARIANCE
+from ..solver.member_sets import MemberSets
+from ..solver.solution import Solution
 from .hierarchy import Hierarchy, Level
+from .neighbourhood import Neighbourhood
 from .same_places import SamePlaces
 from .trees import build_tree
 
-# What the field may vary by within a pool, as a share of the error variance of the pool's mean:
-# in all, or else apart from a slope, which the neighbouring pools show.
+# Accuracy (benchmarks/seams.py): what the field may vary by within a block, as a share of the error
+# variance of the block's mean: in all, or else apart from a slope, which the next blocks show.
 _VARIATION, _CURVATURE = 0.1, 0.008
-_FEWEST_POOLS = 64  # enough to show a trend
-_LEAST_SAVING = 0.5  # of the samples; with less, patches see hardly any farther
-_PROBES = 2048
-_TRIAL_RUNS, _RUN = 32, 512
+_FEWEST_BLOCKS = 64  # accuracy: enough to show a trend
+_LEAST_SAVING = 0.5  # accuracy: of the samples; with less, patches see hardly any farther
+_TRIAL_PAIRS, _TRIAL_RUNS, _RUN = 2048, 32, 512  # speed: quick looks that spare most data the tree
 
 
-class BlockMeans:
-    """The pools as a problem of their own, and what a system of pools misses about samples."""
+class BlockMeans(Neighbourhood):
+    """A neighbourhood among block means, which answers for the samples that they replace."""
 
     def __init__(
         self,
         samples: KrigingData,
-        problem: KrigingData,
-        pool_of: Ints,
+        inner: Neighbourhood,
+        block_of: Ints,
         places: SamePlaces,
         tree: cKDTree,
     ) -> None:
-        self._samples, self.problem, self.pool_of = samples, problem, pool_of
-        self._places, self.sample_tree = places, tree
+        self._samples, self._inner, self._block_of = samples, inner, block_of
+        self._places, self._tree = places, tree
+        self.sites, self.uses_all = inner.sites, inner.uses_all
         errors = samples.errors()
-        # Each sample's weight in its pool's mean.
-        self.shares: Floats = np.divide(
-            problem.errors()[pool_of], errors, out=np.ones(len(errors)), where=errors > 0
+        self._shares: Floats = np.divide(  # each sample's weight in its block's mean
+            self.sites.errors()[block_of], errors, out=np.ones(len(errors)), where=errors > 0
         )
-        self._alone = np.bincount(pool_of) == 1
+        self._alone = np.bincount(block_of) == 1
 
-    def shared_nuggets(self, targets: IsotropicTargets) -> tuple[Ints, Ints, Floats]:
-        """Find the targets at pooled samples, which have the same nugget effect as those.
+    def find(self, xy: Floats) -> MemberSets:
+        return self._inner.find(xy)
+
+    def find_without(
+        self, xy: Floats, own: Ints, radii: Floats | None
+    ) -> tuple[KrigingData, MemberSets]:
+        return self._inner.find_without(xy, self._block_of[own], radii)
+
+    def site_trees(self) -> list[cKDTree]:
+        return self._inner.site_trees()
+
+    def sample_tree(self) -> cKDTree:
+        return self._tree
+
+    def for_scattered_targets(self) -> Neighbourhood:
+        changed = copy.copy(self)
+        changed._inner = self._inner.for_scattered_targets()
+        return changed
+
+    def on_samples(self, weights: Floats) -> Floats:
+        return np.asarray(self._inner.on_samples(weights)[self._block_of] * self._shares)
+
+    def krige(self, targets: IsotropicTargets, shortcut: Shortcut | None = None) -> Solution:
+        solution = super().krige(targets, shortcut)
+        estimate, variance = solution.estimate, solution.variance
+        at, samples, trust = self._shared_nuggets(targets)
+        nugget, rest = self._samples.covariance.nuggets[0, 0], 1 - trust
+        estimate[at] += trust * (self._samples.values[samples] - estimate[at])
+        variance[at] = rest**2 * (variance[at] - nugget) + rest * nugget
+        solution.multiplier[at] *= rest
+        return solution
+
+    def sample_weights(self, target: IsotropicTargets) -> tuple[Floats, Floats]:
+        weights, multipliers = super().sample_weights(target)
+        for sample, trust in zip(*self._shared_nuggets(target)[1:]):
+            weights, multipliers = (1 - trust) * weights, (1 - trust) * multipliers
+            weights[sample] += trust
+        return weights, multipliers
+
+    def _shared_nuggets(self, targets: IsotropicTargets) -> tuple[Ints, Ints, Floats]:
+        """Find the targets at averaged samples, which have the same nugget effect as those.
 
         Return the targets, the samples, and the share of each sample's error that is nugget.
         """
@@ -61,80 +104,90 @@ class BlockMeans:
         if targets.edges is None and not self._samples.filter_nugget:
             found = self._places.find(targets.xy)
             at = np.flatnonzero(found >= 0)
-            at = at[~self._alone[self.pool_of[found[at]]]]
+            at = at[~self._alone[self._block_of[found[at]]]]
         nugget = self._samples.covariance.nuggets[0, 0]
         return at, found[at], nugget / self._samples.subset(found[at]).errors()
 
-    def make_exact(self, solution: Floats, targets: IsotropicTargets) -> None:
-        """Correct a solution at those targets."""
-        at, samples, trust = self.shared_nuggets(targets)
-        nugget, rest = self._samples.covariance.nuggets[0, 0], 1 - trust
-        solution[ESTIMATE, at] += trust * (self._samples.values[samples] - solution[ESTIMATE, at])
-        solution[VARIANCE, at] = rest**2 * (solution[VARIANCE, at] - nugget) + rest * nugget
-        solution[MULTIPLIER, at] *= rest
+    def _left_out_samples(self, indices: Ints) -> KrigingData:
+        return self._samples.subset(indices)
 
-    def solve_left_out(self, sites: KrigingData, sets: Neighbourhoods, chosen: Ints) -> Floats:
-        """Predict samples from the others, given the neighbourhoods of their pools.
+    def leave_out(self, indices: Ints, radii: Floats | None = None) -> Solution:
+        """Krige the field without its nugget at each sample, then take out the sample's weight.
 
-        The field without its nugget is kriged at each sample. The sample's own weight is then
-        taken out, and the other weights are scaled up to make up for it.
+        The other weights are scaled up to make up for it.
         """
-        own, samples = self.pool_of[chosen], self._samples.subset(chosen)
-        alone = self._alone[own]
-        found = solve(
-            replace(sites, filter_nugget=True), sets, IsotropicTargets(samples.xy), watched=own
+        if radii is not None:
+            return super().leave_out(indices, radii)
+        own, samples = self._block_of[indices], self._samples.subset(indices)
+        sets, alone = self.find(self.sites.xy[own]), self._alone[own]
+        filtered = replace(self.sites, filter_nugget=True)
+        solution, weight = solve_with_weight(filtered, sets, IsotropicTargets(samples.xy), own)
+        leverage = np.where(alone, 0.0, weight * self._shares[indices])
+        rest = 1 - leverage
+        solution = solution._replace(
+            estimate=(solution.estimate - leverage * samples.values) / rest,
+            variance=(solution.variance + samples.errors() * (1 - 2 * leverage)) / rest**2,
+            multiplier=solution.multiplier / rest,
         )
-        solution, leverage = found[:-1], np.where(alone, 0.0, found[-1] * self.shares[chosen])
-        solution[ESTIMATE] -= leverage * samples.values
-        solution[VARIANCE] += samples.errors() * (1 - 2 * leverage)
-        solution[VARIANCE] /= 1 - leverage
-        solution[[ESTIMATE, VARIANCE, MULTIPLIER]] /= 1 - leverage
         if alone.any():  # these may have all of the weight
-            theirs = sets.only(np.flatnonzero(alone[sets.targets]))
-            solution[:, alone] = solve_left_out(sites, theirs, own)[:, alone]
+            theirs, chosen = sets.only(np.flatnonzero(alone[sets.targets])), np.flatnonzero(alone)
+            solution.put(chosen, solve_left_out(self.sites, theirs, own).subset(chosen))
         return solution
 
 
-def _loses_nothing(covariance: Covariance, spread: Floats, errors: Floats) -> Bools:
+def _loses_nothing(covariance: Covariance, squared_radii: Floats, errors: Floats) -> Bools:
     """Say which means, with these mean squared radii and error variances, can replace samples."""
-    radius = np.sqrt(spread)
+    radius = np.sqrt(squared_radii)
     level = covariance.variation(radius) < _VARIATION * errors
     return np.asarray(level | (covariance.misfit(radius) < _CURVATURE * errors))
 
 
-def _is_promising(problem: KrigingData, errors: Floats) -> bool:
+def _is_promising(data: KrigingData, errors: Floats) -> bool:
     """Try pairs of successive samples, which are neighbours, to spare most data the tree."""
-    first = np.arange(0, len(errors) - 1, max(1, len(errors) // _PROBES))
-    spread = squared_lengths(problem.xy[first + 1] - problem.xy[first]) / 4
+    first = np.arange(0, len(errors) - 1, max(1, len(errors) // _TRIAL_PAIRS))
+    squared_radii = squared_lengths(data.xy[first + 1] - data.xy[first]) / 4
     least = np.minimum(errors[first], errors[first + 1])
-    return bool(_loses_nothing(problem.covariance, spread, least / 2).mean() >= _LEAST_SAVING)
+    return bool(_loses_nothing(data.covariance, squared_radii, least / 2).mean() >= _LEAST_SAVING)
 
 
-def find_pools(problem: KrigingData, workers: int = 1) -> BlockMeans | None:
-    """Pool samples that are in their fixed order. Return None if that would gain little."""
-    count = len(problem.xy)
-    if not _is_promising(problem, problem.errors()):
+def among_block_means(
+    data: KrigingData,
+    build: Callable[[KrigingData], Neighbourhood],
+    component: Callable[[Floats], Ints],
+    workers: int,
+) -> BlockMeans | None:
+    """Average samples that are in Z order, and `build` a neighbourhood among the means.
+
+    Return None if that would gain little, or would join samples of separate components.
+    """
+    count = len(data.xy)
+    if not _is_promising(data, data.errors()):
         return None
-    largest = count / _FEWEST_POOLS
+    largest = count / _FEWEST_BLOCKS
     if count > 4 * _TRIAL_RUNS * _RUN:  # try a few areas first
         starts = np.linspace(0, count - _RUN, _TRIAL_RUNS).astype(int)
-        if _pool(problem.subset((starts[:, None] + np.arange(_RUN)).ravel()), largest) is None:
+        if _averaged(data.subset((starts[:, None] + np.arange(_RUN)).ravel()), largest) is None:
             return None
     found, places, tree = side_by_side(
-        partial(_pool, problem, largest),
-        partial(SamePlaces, problem.xy, problem.tolerance),
-        partial(build_tree, problem.xy, compact=False),
+        partial(_averaged, data, largest),
+        partial(SamePlaces, data.xy, data.tolerance),
+        partial(build_tree, data.xy, compact=False),
         workers=workers,
     )
-    return None if found is None else BlockMeans(problem, found[0], found[1], places, tree)
+    if found is None:
+        return None
+    means, block_of = found
+    if (component(means.xy).take(block_of) != component(data.xy)).any():
+        return None
+    return BlockMeans(data, build(means), block_of, places, tree)
 
 
-def _pool(problem: KrigingData, largest: float) -> tuple[KrigingData, Ints] | None:
-    """Return the pools and each sample's pool, unless they save too little."""
-    count, errors = len(problem.xy), problem.errors()
-    tree = Hierarchy(problem.xy)
-    means = tree.means(problem, _by_precision)
-    spread, mean_errors = np.asarray(means.spread), means.errors()
+def _averaged(data: KrigingData, largest: float) -> tuple[KrigingData, Ints] | None:
+    """Return the block means and each sample's block, unless they save too little."""
+    count, errors = len(data.xy), data.errors()
+    tree = Hierarchy(data.xy)
+    means = tree.means(data, _by_precision)
+    squared_radii, mean_errors = np.asarray(means.squared_radii), means.errors()
     pooled, sizes = tree.extended(errors > 0), tree.extended(np.ones(count))
     for level in tree.levels:
         sizes[level.nodes] = sizes.take(level.first) + sizes.take(level.second)
@@ -142,9 +195,9 @@ def _pool(problem: KrigingData, largest: float) -> tuple[KrigingData, Ints] | No
         possible &= sizes[level.nodes] <= largest
         nodes = level.nodes.start + np.flatnonzero(possible)
         pooled[nodes] = _loses_nothing(
-            problem.covariance, spread.take(nodes), mean_errors.take(nodes)
+            data.covariance, squared_radii.take(nodes), mean_errors.take(nodes)
         )
-    top = np.arange(len(pooled))  # the largest pool that holds each node
+    top = np.arange(len(pooled))  # the largest block that holds each node
     for level in reversed(tree.levels):
         for child in (level.first, level.second):
             top[child] = np.where(pooled[level.nodes], top[level.nodes], child)

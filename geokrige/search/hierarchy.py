@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..arrays.ordering import BITS, bounding_box, morton_keys, sorted_order
+from ..arrays.ordering import BITS, bounding_box, morton_keys, runs, sorted_order
 from ..arrays.stacks import squared_lengths
 from ..runtime.cancelling import checkpoint
 from ..solver.data import KrigingData
@@ -57,32 +57,32 @@ class Hierarchy:
         array[: self.count] = at_points
         return array
 
-    def means(
-        self, problem: KrigingData, share_of: Callable[[Level, Floats], Floats]
-    ) -> KrigingData:
+    def means(self, data: KrigingData, share_of: Callable[[Level, Floats], Floats]) -> KrigingData:
         """Return the problem with a site for every node: a weighted mean of its children.
 
         `share_of` gives the second child's weight, from the error variances found so far.
         """
-        errors = self.extended(problem.errors())
-        spread = self.extended(np.zeros(self.count) if problem.spread is None else problem.spread)
-        xy, values = self.extended(problem.xy), self.extended(problem.values)
-        external = None if problem.external is None else self.extended(problem.external)
+        errors = self.extended(data.errors())
+        squared_radii = self.extended(
+            np.zeros(self.count) if data.squared_radii is None else data.squared_radii
+        )
+        xy, values = self.extended(data.xy), self.extended(data.values)
+        external = None if data.external is None else self.extended(data.external)
         for level in self.levels:
             checkpoint()
             share = share_of(level, errors)
             by_axis = np.column_stack([share] * xy.shape[1])  # broadcasting short rows is slow
             apart = squared_lengths(_blend(xy, level, by_axis))
             _blend(values, level, share)
-            _blend(spread, level, share)
-            spread[level.nodes] += share * (1 - share) * apart
+            _blend(squared_radii, level, share)
+            squared_radii[level.nodes] += share * (1 - share) * apart
             errors[level.nodes] = (1 - share) ** 2 * errors.take(level.first)
             errors[level.nodes] += share**2 * errors.take(level.second)
             if external is not None:
                 _blend(external, level, share[:, None])
-        errors -= problem.covariance.nuggets[0, 0]
+        errors -= data.covariance.nuggets[0, 0]
         return replace(
-            problem, xy=xy, values=values, external=external, noise=errors, spread=spread
+            data, xy=xy, values=values, external=external, noise=errors, squared_radii=squared_radii
         )
 
 
@@ -107,3 +107,33 @@ def _along_curve(xy: Floats) -> tuple[Ints, Ints]:
     ties = np.flatnonzero(differing == 0)  # points in one smallest cell are halved by their order
     heights[ties] = np.frexp(ties ^ (ties + 1))[1]
     return order, heights.astype(np.uint8)
+
+
+class BoxHierarchy(Hierarchy):
+    """Boxes that are halved along their longest side, which parts the banks of a barrier early."""
+
+    def __init__(self, points: Floats) -> None:
+        self.count = count = len(points)
+        self.children = np.empty((2, count - 1), dtype=np.int32)
+        self.levels = []
+        # The points of the boxes at one level, box by box. Nodes are numbered down from the root.
+        order, sizes, stop = np.arange(count), np.array([count] * (count > 1)), 2 * count - 1
+        while len(sizes):
+            checkpoint()
+            nodes, starts = slice(stop - len(sizes), stop), np.cumsum(sizes) - sizes
+            box, held = np.repeat(np.arange(len(sizes)), sizes), points.take(order, axis=0)
+            low = np.minimum.reduceat(held, starts)
+            high = np.maximum.reduceat(held, starts)
+            axis = (high - low).argmax(axis=1)[box]
+            # Off the middle, so that the points of a lattice do not lie on the cut.
+            upper = held[np.arange(len(box)), axis] > (low + 0.4871394 * (high - low))[box, axis]
+            last = starts + sizes - 1  # goes alone if all are at one place
+            upper[last] |= np.bincount(box, upper) == 0
+            order = order[np.argsort(2 * box + upper, kind="stable")]
+            sizes, stop = np.bincount(2 * box + upper), nodes.start
+            starts, several = np.cumsum(sizes) - sizes, sizes > 1
+            children = np.where(several, stop - several.sum() + several.cumsum() - 1, order[starts])
+            made = self.children[:, nodes.start - count : nodes.stop - count]
+            made[:] = children.reshape(-1, 2).T
+            self.levels.insert(0, Level(nodes, *made))
+            order, sizes = order[runs(starts[several], sizes[several])], sizes[several]

@@ -9,29 +9,28 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import squared_lengths
-from ..options.search import Search
 from ..runtime.cancelling import checkpoint
-from ..solver.neighbourhoods import Neighbourhoods
-from .queries import PIECE_ELEMENTS, group_in_squares, query_nearest
+from ..solver.member_sets import MemberSets
+from .queries import PIECE_ELEMENTS, Window, group_in_squares, query_nearest
 from .sectors import SECTOR_CANDIDATES, Sectors
 from .trees import build_tree, count_within, stack_members
 
 
 def nearest_sets(
     trees: list[cKDTree],
-    search: Search,
+    window: Window,
     xy: Floats,
     left_out: Ints | None = None,
     radii: Floats | None = None,
-) -> Neighbourhoods:
+) -> MemberSets:
     """Find each target's samples. Targets with the same samples share one set."""
     found = [
-        nearest_members(tree, xy, search.window, search, *(() if variable else (left_out, radii)))
+        nearest_members(tree, xy, window, *(() if variable else (left_out, radii)))
         for variable, tree in enumerate(trees)
     ]
     served = np.arange(len(xy))
-    if search.radius or search.min_neighbors or left_out is not None:
-        served = served[(found[0] >= 0).sum(axis=1) >= (search.min_neighbors or 1)]
+    if window.radius or window.min_neighbors or left_out is not None:
+        served = served[(found[0] >= 0).sum(axis=1) >= (window.min_neighbors or 1)]
     members = found[0] if len(trees) == 1 else stack_members(found, trees)
     prints = _fingerprints(members)[served]
     order = np.argsort(prints)
@@ -39,7 +38,7 @@ def nearest_sets(
     starts = np.flatnonzero(np.append(True, prints[1:] != prints[:-1])[: len(prints)])
     sets = np.sort(members[served[starts]], axis=1)[:, ::-1]
     counts, widths = np.diff(starts, append=len(served)), np.maximum((sets >= 0).sum(axis=1), 1)
-    return Neighbourhoods(sets[:, : widths.max(initial=1)], counts, served, widths=widths)
+    return MemberSets(sets[:, : widths.max(initial=1)], counts, served, widths=widths)
 
 
 def _fingerprints(members: Ints) -> Ints:
@@ -58,8 +57,7 @@ def _fingerprints(members: Ints) -> Ints:
 def nearest_members(
     tree: cKDTree,
     xy: Floats,
-    count: int,
-    search: Search,
+    window: Window,
     left_out: Ints | None = None,
     radii: Floats | None = None,
 ) -> Ints:
@@ -68,30 +66,30 @@ def nearest_members(
     With `radii`, all samples within those of the targets are left out.
     """
     if radii is not None:
-        return _members_beyond(tree, xy, count, search, radii)
-    if search.sectors:
-        return Sectors(tree, search).members(xy, left_out)
-    count = min(count, tree.n)
+        return _members_beyond(tree, xy, window, radii)
+    if window.sectors:
+        return Sectors(tree, window).members(xy, left_out)
+    count = min(window.size, tree.n)
     members = np.empty((len(xy), count), dtype=np.intp)
     rest = np.arange(len(xy))
     if left_out is None and tree.m == 2:
-        rest = rest[~_from_shared_candidates(tree, xy, search.radius or math.inf, members)]
+        rest = rest[~_from_shared_candidates(tree, xy, window.radius or math.inf, members)]
     for start in range(0, len(rest), 8192):
         part = rest[start : start + 8192]
         own = None if left_out is None else left_out[part]
-        members[part] = query_nearest(tree, xy[part], count, search.radius, own)
+        members[part] = query_nearest(tree, xy[part], count, window.radius, own)
     return members
 
 
-def _members_beyond(tree: cKDTree, xy: Floats, count: int, search: Search, radii: Floats) -> Ints:
+def _members_beyond(tree: cKDTree, xy: Floats, window: Window, radii: Floats) -> Ints:
     """Search a small tree of the next samples beyond each radius."""
-    candidates, rows = SECTOR_CANDIDATES if search.sectors else count, []
+    candidates, rows = SECTOR_CANDIDATES if window.sectors else window.size, []
     for point, radius in zip(xy, radii):
         checkpoint()
         hidden = max(1, int(count_within(tree, point[None], radius)[0]))
         found = np.atleast_1d(tree.query(point, min(hidden + candidates, tree.n))[1])[hidden:]
         if len(found):
-            chosen = nearest_members(build_tree(tree.data[found]), point[None], count, search)[0]
+            chosen = nearest_members(build_tree(tree.data[found]), point[None], window)[0]
             found = found[chosen[chosen >= 0]]
         rows.append(found)
     members = np.full((len(xy), max(1, *map(len, rows))), -1)

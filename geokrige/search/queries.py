@@ -16,6 +16,19 @@ PIECE_ELEMENTS = 2**16
 _SIDE_PER_REACH = 0.18
 
 
+@dataclass(frozen=True)
+class Window:
+    """A moving window: the `size` nearest samples within a radius, taken equally from any sectors.
+
+    A target with fewer than `min_neighbors` gets none.
+    """
+
+    size: int
+    radius: float | None = None
+    min_neighbors: int | None = None
+    sectors: int | None = None
+
+
 def query_nearest(
     tree: cKDTree, xy: Floats, count: int, radius: float | None, left_out: Ints | None
 ) -> Ints:

@@ -10,9 +10,8 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import runs, sorted_order
-from ..options.search import Search
 from ..runtime.cancelling import checkpoint
-from .queries import PIECE_ELEMENTS, Squares, group_in_squares, query_nearest
+from .queries import PIECE_ELEMENTS, Squares, Window, group_in_squares, query_nearest
 from .trees import count_within
 
 SECTOR_CANDIDATES = 2048  # an empty sector would otherwise cost a scan of every sample
@@ -26,10 +25,10 @@ _TIED_KEYS = 16 << _COLUMN_BITS  # a relative difference of 2e-9 to 4e-9 in squa
 class Sectors:
     """Takes an equal number of samples from each sector around a target."""
 
-    def __init__(self, tree: cKDTree, search: Search) -> None:
-        self._tree, self._radius = tree, search.radius
-        self._count = search.sectors or 1
-        self._quota = math.ceil(search.window / self._count)
+    def __init__(self, tree: cKDTree, window: Window) -> None:
+        self._tree, self._radius = tree, window.radius
+        self._count = window.sectors or 1
+        self._quota = math.ceil(window.size / self._count)
         self._size = self._count * self._quota
         self._candidates = max(SECTOR_CANDIDATES, 2 * self._size)
 

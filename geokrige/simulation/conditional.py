@@ -19,7 +19,7 @@ from ..joint.errors import ErrorModel, JointSystems
 from ..runtime.cancelling import checkpoint
 from ..solver.data import IsotropicTargets
 from ..solver.linalg import whiten
-from ..solver.neighbourhoods import Neighbourhoods
+from ..solver.member_sets import MemberSets
 from .spectral import Field, Spectrum, square_roots
 
 _STACK_ELEMENTS, _PIECE_ELEMENTS = 2**20, 2**19
@@ -59,12 +59,12 @@ class Simulator:
         lattice: Lattice | None,
     ) -> None:
         self._errors, self._seed, self._lattice = errors, seed, lattice
-        xy, finest, spacing = errors.problem.xy, cell_size, extent
+        xy, finest, spacing = errors.data.xy, cell_size, extent
         if errors.count > 1:
             apart = errors.spacing(xy[: errors.count : 1 + errors.count // 2000], 2)
             finest, spacing = min(finest, float(np.quantile(apart, 0.05))), 8 * np.median(apart)
         self._spectrum = Spectrum(errors.covariance, finest, spacing, max(extent, extent_of(xy)))
-        self._ready = errors.one_system() if errors.searcher.uses_all else None
+        self._ready = errors.one_system() if errors.neighbourhood.uses_all else None
 
     def _random(self, number: int, *stream: int) -> np.random.Generator:
         return np.random.default_rng(
@@ -74,7 +74,7 @@ class Simulator:
     def scores(self, targets: IsotropicTargets, window: Window, numbers: Sequence[int]) -> Floats:
         """Return (simulations, targets) errors over their standard deviations."""
         errors = self._errors
-        sets = errors.searcher.find(targets.xy)
+        sets = errors.neighbourhood.find(targets.xy)
         used = np.unique(sets.members[sets.members >= 0])
         fields = [self._spectrum.draw(self._random(number, _FIELD)) for number in numbers]
         drawn = [self._at_samples(*pair, used) for pair in zip(fields, numbers)]
@@ -105,26 +105,26 @@ class Simulator:
         """Return a field at some samples, with their nuggets and measurement errors."""
         checkpoint()
         errors, found = self._errors, np.empty(len(used))
-        xy = (errors.problem.xy if self._lattice is None else self._lattice.samples)[used]
+        xy = (errors.data.xy if self._lattice is None else self._lattice.samples)[used]
         variable, roots = errors.variable_of(used), square_roots(errors.covariance.nuggets)
         for kind in range(len(roots)):
             found[variable == kind] = field.at(xy[variable == kind], kind)
         keys = self._random(number, _SAMPLES).integers(2**64, size=3, dtype=np.uint64)
         for key, places, root in zip(keys, (errors.twins[used], used), roots.T):
             found += root[variable] * _normal_of(key, places)
-        if errors.problem.noise is not None:
-            found += np.sqrt(errors.problem.noise[used]) * _normal_of(keys[-1], used)
+        if errors.data.noise is not None:
+            found += np.sqrt(errors.data.noise[used]) * _normal_of(keys[-1], used)
         return found
 
     def _krige(
-        self, sets: Neighbourhoods, targets: IsotropicTargets, used: Ints, values: Floats
+        self, sets: MemberSets, targets: IsotropicTargets, used: Ints, values: Floats
     ) -> tuple[Floats, Floats]:
         """Krige (used, simulations) values to (targets, simulations), and give the variances."""
         total, starts = np.zeros((len(targets.xy), values.shape[1] + 1)), sets.starts
         for chosen in _stacks(sets):
             members = sets.members[chosen]
             members = members[:, (members >= 0).any(axis=0)]
-            systems = self._ready or JointSystems(self._errors.problem, members)
+            systems = self._ready or JointSystems(self._errors.data, members)
             own = values[np.searchsorted(used, members)] * systems.present[..., None]
             whitened = whiten(own.transpose(0, 2, 1).copy(), systems.factor).transpose(0, 2, 1)
             coefficients, counts = systems.drift_basis @ whitened, sets.counts[chosen]
@@ -147,7 +147,7 @@ class Simulator:
         return total[:, :-1], total[:, -1]
 
 
-def _stacks(sets: Neighbourhoods) -> list[Ints]:
+def _stacks(sets: MemberSets) -> list[Ints]:
     order = np.argsort(-sets.counts, kind="stable")
     step = max(1, _STACK_ELEMENTS // sets.members.shape[1] ** 2)
     return [order[start : start + step] for start in range(0, len(order), step)]

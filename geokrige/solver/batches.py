@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from enum import Enum
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from ..runtime.threads import share_with_idle
 from .bordered import BorderedSystems, suits_bordering
 from .data import IsotropicTargets, KrigingData
 from .linalg import ROW_GROUP
-from .neighbourhoods import Neighbourhoods
+from .member_sets import MemberSets
 from .precision import allows_single, has_ample_nugget
 from .shared_windows import SharedWindows, are_steady, find_shared_windows, taken_out
+from .solution import Solution
 from .system import SOLUTION_ROWS, VARIANCE, KrigingSystems, Piece
 
 # Smaller pieces suit the cache better, but threads then spend their time handing over the
@@ -40,7 +42,7 @@ def _padded(widths: Ints) -> Ints:
     return raised.take(widths)
 
 
-def _stacks(sets: Neighbourhoods, single: bool = False) -> list[tuple[Ints, int]]:
+def _stacks(sets: MemberSets, single: bool = False) -> list[tuple[Ints, int]]:
     """Group sets with similar widths and numbers of targets, so that little is padded."""
     order = np.argsort(-sets.counts, kind="stable")
     widths, stacks = np.full(len(order), sets.members.shape[1]), []
@@ -78,64 +80,81 @@ def _pieces(counts: Ints, samples: int) -> tuple[list[Piece], Ints]:
     return pieces, padded
 
 
+class Shortcut(Enum):
+    """Quicker ways for many targets. With them, rounding depends on the other targets."""
+
+    SINGLE_PRECISION = "within `precision.BOUND`"
+    SHARED_WINDOWS = "one system for several moving windows"
+
+
 def solve(
-    problem: KrigingData,
-    sets: Neighbourhoods,
+    data: KrigingData,
+    sets: MemberSets,
     targets: IsotropicTargets,
     ready: KrigingSystems | None = None,
-    watched: Ints | None = None,
-) -> Floats:
-    """Return the (rows, targets) solution. `ready` is the only set, already factorised.
-
-    `watched` names a site for each target. The site's weight is then added as a last row.
-    """
-    by_pair = None if watched is not None else _solve_quickly(problem, sets, targets)
+    shortcut: Shortcut | None = None,
+) -> Solution:
+    """Krige the targets from their sets. `ready` is the only set, already factorised."""
+    by_pair = _solve_quickly(data, sets, targets, shortcut)
     if by_pair is None:
-        by_pair = _solve_pairs(problem, sets, targets, ready, watched)
+        by_pair = _solve_pairs(data, sets, targets, ready)
     elif len(unsure := np.flatnonzero(np.isnan(by_pair[VARIANCE]))):
-        by_pair[:, unsure] = _solve_pairs(problem, sets.only(unsure), targets, ready)
-    return sets.blend(by_pair, len(targets.xy))
+        by_pair[:, unsure] = _solve_pairs(data, sets.only(unsure), targets, ready)
+    return _named(sets.blend(by_pair, len(targets.xy)))
+
+
+def solve_with_weight(
+    data: KrigingData, sets: MemberSets, targets: IsotropicTargets, sites: Ints
+) -> tuple[Solution, Floats]:
+    """Krige the targets, and also return the kriging weight of one given site at each."""
+    rows = sets.blend(_solve_pairs(data, sets, targets, watched=sites), len(sites))
+    return _named(rows[:-1]), rows[-1]
+
+
+def _named(rows: Floats) -> Solution:
+    return Solution._make([*rows, np.zeros(rows.shape[1])])
 
 
 def _solve_quickly(
-    problem: KrigingData, sets: Neighbourhoods, targets: IsotropicTargets
+    data: KrigingData, sets: MemberSets, targets: IsotropicTargets, shortcut: Shortcut | None
 ) -> Floats | None:
-    """Take any shortcut that the targets allow. Pairs that it cannot serve get a NaN variance."""
-    if targets.single and len(sets.targets) and _suits_single(problem, sets):
-        return _solve_pairs(problem, sets, targets, single=True)
-    if targets.in_families and (families := find_shared_windows(problem, sets, targets.xy)):
-        trial = _trial(problem, families.sets)
+    """Take the shortcut if the model suits it. Pairs that it cannot serve get a NaN variance."""
+    if shortcut is Shortcut.SINGLE_PRECISION and len(sets.targets) and _suits_single(data, sets):
+        return _solve_pairs(data, sets, targets, single=True)
+    shares_windows = shortcut is Shortcut.SHARED_WINDOWS
+    if shares_windows and (families := find_shared_windows(data, sets, targets.xy)):
+        trial = _trial(data, families.sets)
         if np.mean(are_steady(trial, diagonals(trial.precisions()[0]))) > 0.5:
             by_pair = np.full((SOLUTION_ROWS, len(sets.targets)), np.nan)
-            found = _solve_pairs(problem, families.sets, targets, families=families)
+            found = _solve_pairs(data, families.sets, targets, families=families)
             by_pair[:, families.pairs] = found
             return by_pair
     return None
 
 
-def _suits_single(problem: KrigingData, sets: Neighbourhoods) -> bool:
-    if not allows_single(problem):
+def _suits_single(data: KrigingData, sets: MemberSets) -> bool:
+    if not allows_single(data):
         return False
-    if has_ample_nugget(problem):
+    if has_ample_nugget(data):
         return True
-    trial = _trial(problem, sets, single=True)
+    trial = _trial(data, sets, single=True)
     # A squared pivot is the variance of a sample given the earlier ones, much like a target's.
     usual_variances = np.median(trial.factor.inverse_pivots, axis=1) ** -2
     return bool(np.mean(2 * trial.least_variances < usual_variances) > 0.5)
 
 
-def _trial(problem: KrigingData, sets: Neighbourhoods, single: bool = False) -> KrigingSystems:
+def _trial(data: KrigingData, sets: MemberSets, single: bool = False) -> KrigingSystems:
     """Factorise the sets of a few pairs, so that an ill-conditioned model is not solved twice."""
     pairs = np.linspace(0, len(sets.targets) - 1, _TRIALS).astype(int)
     members = sets.members[np.unique(np.searchsorted(sets.starts, pairs, "right") - 1)]
     widths = (members >= 0).sum(axis=1)
     members = members[widths <= np.median(widths)]  # a few wide ones would take most of the time
-    return KrigingSystems(problem, members[:, (members >= 0).any(axis=0)], single)
+    return KrigingSystems(data, members[:, (members >= 0).any(axis=0)], single)
 
 
 def _solve_pairs(
-    problem: KrigingData,
-    sets: Neighbourhoods,
+    data: KrigingData,
+    sets: MemberSets,
     targets: IsotropicTargets,
     ready: KrigingSystems | None = None,
     watched: Ints | None = None,
@@ -148,12 +167,12 @@ def _solve_pairs(
     def solve_stack(stack: tuple[Ints, int]) -> None:
         chosen, width = stack
         members, counts = sets.members[chosen, :width], sets.counts[chosen]
-        if single and suits_bordering(problem, targets, counts):
-            systems: KrigingSystems = BorderedSystems(problem, members, single)
+        if single and suits_bordering(data, targets, counts):
+            systems: KrigingSystems = BorderedSystems(data, members, single)
             widths = np.full(len(counts), counts[0])
             pieces = [Piece(slice(0, len(counts)), slice(0, int(widths.sum())))]
         else:
-            systems = ready or KrigingSystems(problem, members, single)
+            systems = ready or KrigingSystems(data, members, single)
             pieces, widths = _pieces(counts, width)
         owners = np.repeat(np.arange(len(chosen)), widths)
         # A set with too few targets repeats its last one.
@@ -178,13 +197,13 @@ def _solve_pairs(
 
 
 def solve_left_out(
-    problem: KrigingData, sets: Neighbourhoods, samples: Ints, ready: KrigingSystems | None = None
-) -> Floats:
+    data: KrigingData, sets: MemberSets, samples: Ints, ready: KrigingSystems | None = None
+) -> Solution:
     """Predict samples from the other members of the sets that hold them."""
     by_pair = np.empty((SOLUTION_ROWS, len(sets.targets)))
-    starts, total = sets.starts, len(problem.xy) + 1
+    starts, total = sets.starts, len(data.xy) + 1
     for chosen, width in _stacks(sets):
-        systems = ready or KrigingSystems(problem, sets.members[chosen, :width])
+        systems = ready or KrigingSystems(data, sets.members[chosen, :width])
         counts = sets.counts[chosen]
         pairs = runs(starts[chosen], counts)
         stack = np.arange(len(chosen))
@@ -193,4 +212,4 @@ def solve_left_out(
         order = np.argsort(held)
         places = order[np.searchsorted(held, wanted, sorter=order)]
         by_pair[:, pairs] = systems.leave_each_out().reshape(SOLUTION_ROWS, -1)[:, places]
-    return sets.blend(by_pair, len(samples))
+    return _named(sets.blend(by_pair, len(samples)))

@@ -17,9 +17,9 @@ from .system import KrigingSystems, Piece
 _MOST_TARGETS, _MOST_PADDING = 96, 14  # for each system
 
 
-def suits_bordering(problem: KrigingData, targets: IsotropicTargets, counts: Ints) -> bool:
+def suits_bordering(data: KrigingData, targets: IsotropicTargets, counts: Ints) -> bool:
     """Say whether systems with these numbers of targets are quicker this way."""
-    plain = problem.variable is None and targets.edges is None
+    plain = data.variable is None and targets.edges is None
     return plain and bool(counts.max() <= min(_MOST_TARGETS, counts.mean() + _MOST_PADDING))
 
 
@@ -36,7 +36,7 @@ class BorderedSystems(KrigingSystems):
             with np.errstate(over="raise", invalid="raise"):
                 return super().predict(targets, chosen, owners, pieces)
         except (np.linalg.LinAlgError, FloatingPointError):  # the usual way finds out which failed
-            usual = KrigingSystems(self.problem, self.members, single=True)
+            usual = KrigingSystems(self.data, self.members, single=True)
             return usual.predict(targets, chosen, owners, pieces)
 
     def _through_samples(
@@ -45,7 +45,7 @@ class BorderedSystems(KrigingSystems):
         points, sample_rows = pieces[0].by_system(lifted), self._sample_rows()
         count = points.shape[1]
         reach = self.sites.radius.max() + max(self.sites.radius.max(), lifted[:, -2].max() ** 0.5)
-        self._polynomial = polynomial_for(self.problem.covariance, reach, self._least_error)
+        self._polynomial = polynomial_for(self.data.covariance, reach, self._least_error)
         # The last columns are overwritten, but whole panels are quicker to compute than parts.
         self.sites.append(points.take(np.arange(count + sample_rows.shape[1]), 1, mode="clip"))
         whitened, inverse_pivots = eliminate(
@@ -59,12 +59,12 @@ class BorderedSystems(KrigingSystems):
 
     def _bordered_rows(self, rows: slice, sample_rows: Floats) -> Floats:
         """Return some rows of [K, c, F, z, probes] from the diagonal rightwards."""
-        everyone, problem = slice(None), self.problem
+        everyone, data = slice(None), self.data
         later_samples = self.members.shape[1] - rows.start
         distance, coincident = self.sites.among(everyone, rows)
         panel = self._covariances(everyone, distance)
-        if coincident is not None and not problem.filter_nugget:
-            panel[coincident] += problem.covariance.nuggets[0, 0] * (coincident[2] >= later_samples)
+        if coincident is not None and not data.filter_nugget:
+            panel[coincident] += data.covariance.nuggets[0, 0] * (coincident[2] >= later_samples)
         if not self._full:
             panel *= self.present[:, rows, None]
             panel[..., :later_samples] *= self.present[:, None, rows.start :]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import diagonals, set_diagonals, squared_lengths
-from ..variogram.model import Variogram, kernel, pseudo_sill, sill_matrices
+from ..variogram.model import Variogram, isotropic_frame, kernel, pseudo_sill, sill_matrices
 from .linalg import in_row_groups, multiply
 
 Coincident = tuple[Ints, Ints, Ints]  # the system, point and sample of each pair at one place
@@ -136,15 +137,16 @@ class Covariance:
     def __init__(self, variogram: Variogram) -> None:
         sills = sill_matrices(variogram)
         self.structures = variogram.structures
+        self.frame = partial(isotropic_frame, variogram.angle, variogram.ratio)  # takes dimensions
         self.bounded = variogram.bounded
         self._mixes_gaussians = all(part.model != "spherical" for part in self.structures)
         self.unit = float(sills[1:, 0, 0].max(initial=0.0) or sills[0, 0, 0])
         if self.unit == 0:  # values without variation: any weights do, and the variance is zero
             sills[0] = np.eye(sills.shape[1])
-        spread = np.sqrt(diagonals(sills.sum(axis=0)))
-        spread[spread == 0] = 1.0
+        deviations = np.sqrt(diagonals(sills.sum(axis=0)))
+        deviations[deviations == 0] = 1.0
         # Secondary values are multiplied by this, which gives both variables the same sill.
-        self.value_scales = spread[0] / spread
+        self.value_scales = deviations[0] / deviations
         sills = sills * np.outer(self.value_scales, self.value_scales) / (self.unit or 1.0)
         self.nuggets: Floats = sills[0]
         self.psills: Floats = sills[1:]
@@ -174,14 +176,14 @@ class Covariance:
             np.maximum(2 * self.variation(radius) - self.variation(2 * radius) / 2, 0)
         )
 
-    def heights(self, spread: Floats) -> Floats:
+    def heights(self, squared_radii: Floats) -> Floats:
         """Return what to add to squared distances from means with these mean squared radii."""
-        return spread * (_HEIGHT if self._mixes_gaussians else _NO_HEIGHT)
+        return squared_radii * (_HEIGHT if self._mixes_gaussians else _NO_HEIGHT)
 
-    def of_means(self, spread: Floats) -> Floats:
+    def of_means(self, squared_radii: Floats) -> Floats:
         """Return the variances of such means, without the nugget."""
-        unexplained = self.misfit(np.sqrt(spread)) * _UNEXPLAINED
-        return np.asarray(self.structured(np.sqrt(2 * self.heights(spread))) + unexplained)
+        unexplained = self.misfit(np.sqrt(squared_radii)) * _UNEXPLAINED
+        return np.asarray(self.structured(np.sqrt(2 * self.heights(squared_radii))) + unexplained)
 
     def offset(self, radius: Floats, first: Ints | int = 0, second: Ints | int = 0) -> Floats:
         """Return the constant that an unbounded model needs for samples within a radius."""

@@ -9,6 +9,8 @@ import numpy as np
 from ..arrays import Floats, Ints
 from .covariance import Covariance
 
+_SITE_ARRAYS = ("xy", "values", "external", "noise", "variable", "squared_radii")
+
 
 @dataclass(frozen=True)
 class KrigingData:
@@ -26,13 +28,31 @@ class KrigingData:
     local: bool = False  # whether a system holds only some of the samples
     # Where some sites are means of samples: the mean squared distance of those from the site, and
     # zero for a single sample. A mean's error is below the nugget, so its `noise` is negative.
-    spread: Floats | None = None
+    squared_radii: Floats | None = None
 
     def subset(self, chosen: Ints | slice) -> KrigingData:
         """Keep some sites."""
-        names = ("xy", "values", "external", "noise", "variable", "spread")
-        arrays = {name: getattr(self, name) for name in names}
+        arrays = {name: getattr(self, name) for name in _SITE_ARRAYS}
         return replace(self, **{name: a[chosen] for name, a in arrays.items() if a is not None})
+
+    def followed_by(self, others: list[KrigingData]) -> KrigingData:
+        """Append sites. Where only some parts have an optional array, the rest get zeros."""
+        parts, joined = [self, *others], {}
+        for name in _SITE_ARRAYS:
+            arrays = [getattr(part, name) for part in parts]
+            if any(array is not None for array in arrays):
+                filled = [
+                    np.zeros(len(p.xy), int) if a is None else a for p, a in zip(parts, arrays)
+                ]
+                joined[name] = np.concatenate(filled)
+        return replace(self, **joined)  # type: ignore[arg-type]
+
+    def by_variable(self) -> list[KrigingData]:
+        """Split into the primary samples and any secondary ones, which follow them."""
+        if self.variable is None:
+            return [self]
+        first, alone = int(np.sum(self.variable == 0)), replace(self, variable=None)
+        return [alone.subset(slice(first)), alone.subset(slice(first, None))]
 
     def errors(self) -> Floats:
         """Return the nugget plus each site's own error variance, for one variable."""
@@ -48,9 +68,6 @@ class IsotropicTargets:
     external: Floats | None = None
     edges: Floats | None = None  # (targets, 2, 2): the two edges of each block
     block_variance: Floats | None = None
-    # Shortcuts for many targets. With either, rounding depends on the other targets.
-    single: bool = False  # single precision, within `precision.BOUND`
-    in_families: bool = False  # one system for several moving windows
 
     def subset(self, chosen: Ints) -> IsotropicTargets:
         """Keep some targets."""

@@ -20,13 +20,13 @@ _FLOOR = 1e-10  # keeps single precision from subnormal numbers, which are slow
 class Equations:
     """K, F, c, f and c(0) for (systems, samples) indices, in which -1 is an empty place."""
 
-    def __init__(self, problem: KrigingData, members: Ints, single: bool = False) -> None:
-        self.problem, self._single = problem, single
+    def __init__(self, data: KrigingData, members: Ints, single: bool = False) -> None:
+        self.data, self._single = data, single
         self._dtype = np.float32 if single else np.float64
         self.members = members
         self.present: Bools = members >= 0
-        self._variable = None if problem.variable is None else problem.variable[members]
-        xy = problem.xy.take(members, axis=0)  # (systems, n, axes)
+        self._variable = None if data.variable is None else data.variable[members]
+        xy = data.xy.take(members, axis=0)  # (systems, n, axes)
         share = self.present / self.present.sum(axis=1, keepdims=True)
         self.centre = share[:, None, :] @ xy
         local = xy
@@ -35,39 +35,45 @@ class Equations:
         self._full = bool(self.present.all())
         if not self._full:
             local *= self.present[..., None]
-        spread = None if problem.spread is None else problem.spread.take(members) * self.present
-        self._spread = spread if spread is not None and spread.any() else None
-        heights = None if self._spread is None else problem.covariance.heights(self._spread)
-        self.sites = Sites(local, problem.tolerance, heights, self._dtype)
+        squared_radii = (
+            None if data.squared_radii is None else data.squared_radii.take(members) * self.present
+        )
+        self._squared_radii = (
+            squared_radii if squared_radii is not None and squared_radii.any() else None
+        )
+        heights = (
+            None if self._squared_radii is None else data.covariance.heights(self._squared_radii)
+        )
+        self.sites = Sites(local, data.tolerance, heights, self._dtype)
         self._radius = np.where(self.sites.radius > 0, self.sites.radius, 1.0)[:, None, None]
-        shortest = min((part.range for part in problem.covariance.structures), default=np.inf)
+        shortest = min((part.range for part in data.covariance.structures), default=np.inf)
         self._underflows = single and self.sites.radius.max() > shortest
         self._polynomial: Floats | None = None  # that stands in for the model
         self.variances = self._sample_variances()
-        if single and problem.variable is None:
+        if single and data.variable is None:
             radius = self.sites.radius.max()
-            if allows_rough_distances(problem.covariance, radius, self._least_error):
+            if allows_rough_distances(data.covariance, radius, self._least_error):
                 self.sites.measure_roughly()
         self.drift, self.sample_terms = self._drift_terms(local)
 
     @cached_property
     def _least_error(self) -> float:
         """The smallest nugget plus error variance of any sample, for one variable."""
-        noise = self.problem.noise
+        noise = self.data.noise
         own = (
             0.0
             if noise is None
             else noise.take(self.members).min(initial=np.inf, where=self.present)
         )
-        return float(self.problem.covariance.nuggets[0, 0] + own)
+        return float(self.data.covariance.nuggets[0, 0] + own)
 
     def _drift_terms(self, local: Floats) -> tuple[Drift | None, Floats]:
-        problem = self.problem
-        if problem.degree is None:
+        data = self.data
+        if data.degree is None:
             return None, np.empty((*self.members.shape, 0))
         primary = self.present if self._variable is None else self.present & (self._variable == 0)
-        external = None if problem.external is None else problem.external[self.members]
-        drift = Drift(local, primary, problem.degree, external, problem.local)
+        external = None if data.external is None else data.external[self.members]
+        drift = Drift(local, primary, data.degree, external, data.local)
         if self._variable is None:
             return drift, drift.at_samples
         own_mean = (self.present & ~primary)[..., None]
@@ -75,10 +81,10 @@ class Equations:
 
     def _sample_variances(self) -> Floats:
         """Return the diagonal of K."""
-        problem, covariance = self.problem, self.problem.covariance
+        data, covariance = self.data, self.data.covariance
         variables = (0, 0) if self._variable is None else (self._variable, self._variable)
-        if self._spread is not None:
-            variances = covariance.of_means(self._spread)
+        if self._squared_radii is not None:
+            variances = covariance.of_means(self._squared_radii)
         elif self._variable is not None:
             variances = covariance.structured(np.zeros(self.members.shape), *variables)
         else:
@@ -86,14 +92,14 @@ class Equations:
         if not covariance.bounded:
             variances += covariance.offset(self._radius[:, 0], *variables)
         variances += covariance.nuggets[variables]
-        if problem.noise is not None:
-            variances += problem.noise.take(self.members)
+        if data.noise is not None:
+            variances += data.noise.take(self.members)
         return variances if self._full else np.where(self.present, variances, 1.0)
 
     def _covariances(self, systems: slice, distance: Floats, *variables: Ints | int) -> Floats:
         if self._polynomial is not None:
             return polynomial_at(self._polynomial, distance)
-        covariance = self.problem.covariance
+        covariance = self.data.covariance
         covariances = covariance.structured(distance, *variables)
         if not covariance.bounded:
             covariances += covariance.offset(self._radius[systems], *variables).astype(self._dtype)
@@ -103,7 +109,7 @@ class Equations:
 
     def covariance_rows(self, systems: slice, rows: slice, extra_nugget: float = 0.0) -> Floats:
         """Return some rows of K from the diagonal rightwards, with the identity in empty places."""
-        covariance, columns = self.problem.covariance, slice(rows.start, None)
+        covariance, columns = self.data.covariance, slice(rows.start, None)
         distance, coincident = self.sites.among(systems, rows)
         variable = None if self._variable is None else self._variable[systems, columns]
         height = distance.shape[1]
@@ -121,7 +127,7 @@ class Equations:
         return covariances
 
     def _at_points(self, systems: slice, lifted: Floats, nugget: bool) -> Floats:
-        covariance = self.problem.covariance
+        covariance = self.data.covariance
         distance, coincident = self.sites.to(systems, lifted)
         variable = None if self._variable is None else self._variable[systems]
         variables = () if variable is None else (0, variable[:, None, :])
@@ -147,8 +153,8 @@ class Equations:
     ) -> Floats:
         """Return c, (systems, targets, n), for targets that lie at `lifted` from the centres."""
         if targets.edges is None:
-            return self._at_points(systems, lifted, not self.problem.filter_nugget)
-        covariance, edges = self.problem.covariance, targets.edges[chosen]
+            return self._at_points(systems, lifted, not self.data.filter_nugget)
+        covariance, edges = self.data.covariance, targets.edges[chosen]
         mean = partial(
             block_mean, lambda xy: self._at_points(systems, lift(xy), False), lifted[..., :2], edges
         )
@@ -182,11 +188,11 @@ class Equations:
 
     def _prior(self, targets: IsotropicTargets, chosen: Ints, owners: Ints) -> Floats:
         """Return c(0) for (target, system) pairs."""
-        covariance = self.problem.covariance
+        covariance = self.data.covariance
         offset = (
             0.0 if covariance.bounded else covariance.offset(self._radius[:, 0, 0]).take(owners)
         )
         if targets.block_variance is not None:
             return np.asarray(offset + targets.block_variance[chosen])
-        nugget = 0.0 if self.problem.filter_nugget else covariance.nuggets[0, 0]
+        nugget = 0.0 if self.data.filter_nugget else covariance.nuggets[0, 0]
         return np.asarray(offset + covariance.at_zero + nugget)

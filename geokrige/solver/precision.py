@@ -34,16 +34,16 @@ _NODES = np.sin(np.linspace(0, np.pi / 2, 65)) ** 2  # Chebyshev's, from 0 to 1
 _DEGREES, _HIGHEST_DEGREE = 3, 6  # so many take as long as one structure
 
 
-def allows_single(problem: KrigingData) -> bool:
+def allows_single(data: KrigingData) -> bool:
     """Rule out what the test above does not see: nearly dependent drift terms, and overflow."""
-    plain_drift = problem.external is None and (problem.degree or 0) <= 1
-    return plain_drift and 1e-20 < problem.covariance.unit < 1e20
+    plain_drift = data.external is None and (data.degree or 0) <= 1
+    return plain_drift and 1e-20 < data.covariance.unit < 1e20
 
 
-def has_ample_nugget(problem: KrigingData) -> bool:
+def has_ample_nugget(data: KrigingData) -> bool:
     """Say whether the nugget alone keeps nearly all systems of single samples within the limits."""
-    nugget, sill = problem.covariance.nuggets[0, 0], problem.covariance.at_zero
-    return problem.covariance.bounded and bool(nugget > _AMPLE_NUGGET * sill)
+    nugget, sill = data.covariance.nuggets[0, 0], data.covariance.at_zero
+    return data.covariance.bounded and bool(nugget > _AMPLE_NUGGET * sill)
 
 
 def allows_rough_distances(covariance: Covariance, radius: float, least_error: float) -> bool:

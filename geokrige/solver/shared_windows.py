@@ -20,7 +20,7 @@ from ..arrays.ordering import bounding_box, runs
 from ..arrays.stacks import diagonals, squared_lengths
 from .data import IsotropicTargets, KrigingData
 from .linalg import invert_corner
-from .neighbourhoods import Neighbourhoods
+from .member_sets import MemberSets
 from .system import ESTIMATE, MULTIPLIER, VARIANCE, KrigingSystems, Piece
 
 _SIZE, _WINDOW_BITS = 12, 4  # windows in a family, and the bits that number them
@@ -34,7 +34,7 @@ _MOST_PRECISION = 1e5
 class SharedWindows:
     """The families as sets of samples, and what their windows lack."""
 
-    sets: Neighbourhoods
+    sets: MemberSets
     pairs: Ints  # for each of their pairs, the windows' pair that it is
     windows: Ints  # and which of its family's windows it belongs to
     lacking: Ints  # (families, windows, samples): places in the family's set, then -1s
@@ -50,12 +50,10 @@ def _close_together(xy: Floats) -> Ints:
     return order[np.argsort(along, kind="stable")].reshape(count, _SIZE)
 
 
-def find_shared_windows(
-    problem: KrigingData, windows: Neighbourhoods, xy: Floats
-) -> SharedWindows | None:
+def find_shared_windows(data: KrigingData, windows: MemberSets, xy: Floats) -> SharedWindows | None:
     """Join the windows of targets at `xy`, where that is quicker. Others are in no family."""
     # Which drift terms the samples can support must be decided for each window.
-    plain = not problem.degree and problem.external is None and problem.variable is None
+    plain = not data.degree and data.external is None and data.variable is None
     if not plain or windows.widths is None or len(windows.counts) < _SIZE:
         return None
     if windows.counts.mean() > _MOST_TARGETS or windows.members.shape[1] > _WIDEST:
@@ -72,7 +70,7 @@ def find_shared_windows(
     counts = windows.counts[joined]
     pairs = runs(windows.starts[joined].ravel(), counts.ravel())
     return SharedWindows(
-        Neighbourhoods(unions, counts.sum(axis=1), windows.targets.take(pairs), widths=widths),
+        MemberSets(unions, counts.sum(axis=1), windows.targets.take(pairs), widths=widths),
         pairs,
         np.repeat(np.tile(np.arange(_SIZE), len(joined)), counts.ravel()),
         _lacking(holders),

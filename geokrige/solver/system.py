@@ -35,8 +35,7 @@ from .equations import Equations
 from .linalg import Factor, factorise, inverse_rows, multiply, orthonormalise, unwhiten, whiten
 from .precision import known_trace, least_variances, probed_trace, probes
 
-# The rows of a solution. MULTIPLIER is the Lagrange multipliers times the target's drift terms.
-# REDUCED and STEADIED are 1 where the drift was cut back, or the diagonal raised, to solve.
+# Within the solver, a solution is an array with the first fields of `Solution` as its rows.
 ESTIMATE, VARIANCE, MULTIPLIER, REDUCED, JITTERED = range(5)
 SOLUTION_ROWS = 5
 # A sample that the others predict to within this share of its variance leaves no usable digits.
@@ -64,8 +63,8 @@ class KrigingSystems(Equations):
     In `single` precision, a prediction that cannot be trusted has a variance of NaN.
     """
 
-    def __init__(self, problem: KrigingData, members: Ints, single: bool = False) -> None:
-        super().__init__(problem, members, single)
+    def __init__(self, data: KrigingData, members: Ints, single: bool = False) -> None:
+        super().__init__(data, members, single)
         self.jittered: Bools = np.zeros(len(members), dtype=bool)
         self._whiten_samples()
 
@@ -85,7 +84,7 @@ class KrigingSystems(Equations):
         )
         rows = np.empty((count, terms + 1 + len(further), size), self._dtype)
         rows[:, :terms] = self.sample_terms.transpose(0, 2, 1)
-        rows[:, terms] = self.problem.values.take(self.members) * self.present
+        rows[:, terms] = self.data.values.take(self.members) * self.present
         rows[:, terms + 1 :] = further
         return rows
 
@@ -99,7 +98,7 @@ class KrigingSystems(Equations):
         self._projector = whitened.transpose(0, 2, 1).astype(self._dtype, "C")
         self.least_variances = np.zeros(count)
         if self._single:
-            standardised = whitened[:, -1] / self.problem.covariance.unit**0.5
+            standardised = whitened[:, -1] / self.data.covariance.unit**0.5
             trace = self._known_trace or probed_trace(inverse_pivots, rows[:, terms + 1 :])
             self.least_variances = least_variances(trace, self.variances, standardised)
             self.least_variances[self.jittered] = np.inf
@@ -194,7 +193,7 @@ class KrigingSystems(Equations):
         pieces: list[Piece],
     ) -> Floats:
         """Return T f, (pairs, p)."""
-        if self.problem.degree == 0 and self.problem.external is None:  # f is (1, 0, ...)
+        if self.data.degree == 0 and self.data.external is None:  # f is (1, 0, ...)
             return self.to_orthonormal[:, :, 0].take(owners, axis=0)
         target_drift = np.empty((len(chosen), self.sample_terms.shape[-1]))
         for piece in pieces:
@@ -232,7 +231,7 @@ class KrigingSystems(Equations):
             axis=1
         )
         solution = self._blank_solution(np.indices(self.members.shape)[0])
-        solution[ESTIMATE] = self.problem.values[self.members] - dual_weights / precision
+        solution[ESTIMATE] = self.data.values[self.members] - dual_weights / precision
         solution[VARIANCE] = 1.0 / precision
         solution[MULTIPLIER] = leverage / precision
         return solution

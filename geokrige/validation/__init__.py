@@ -1,1 +1,1 @@
-"""Held-out predictions, their scores, and the warnings drawn from them."""
+"""Splitters, the one cross-validation, its scores, and the warnings drawn from them."""

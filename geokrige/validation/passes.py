@@ -20,7 +20,7 @@ def check_passes(model: FittedModel) -> list[str]:
     variogram = model.variogram
     if variogram is None or variogram.ratio > _EXTREME_RATIO:
         return []
-    if not model.fitted or model.options.ratio is not None:
+    if not model.record.is_fitted or model.settings.request.ratio is not None:
         return []
     found = (common_heading(steps, _STRAIGHT) for steps in _steps(model.samples))
     headings = [heading for heading in found if heading is not None]

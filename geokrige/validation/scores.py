@@ -1,4 +1,8 @@
-"""How good held-out predictions were. An error is estimate minus observed."""
+"""How good held-out predictions were. An error is estimate minus observed.
+
+The continuous ranked probability score, CRPS, is the integral of (F(t) - [observed <= t])² over t,
+for the predictive distribution F. It is lowest for the true one (Gneiting and Raftery 2007).
+"""
 
 from __future__ import annotations
 
@@ -9,9 +13,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Bools, Floats
-from ..kriging.prediction import Normal, normal_of
-from ..kriging.transforms import Transform
-from .held_out import HeldOut
+from .cross_validation import HeldOut
 
 Scores = dict[str, Optional[float]]
 _CRPS_LEVELS = (np.arange(200) + 0.5) / 200
@@ -19,15 +21,19 @@ _CRPS_LEVELS = (np.arange(200) + 0.5) / 200
 
 def z_scores(held: HeldOut) -> Floats:
     """Return errors in standard errors, on the scale that was kriged; NaN where there is none."""
-    normal = normal_of(held.prediction)
-    return np.full(len(held.observed), np.nan) if normal is None else -normal.score(held.observed)
+    distribution = held.predicted.distribution
+    return (
+        np.full(len(held.observed), np.nan)
+        if distribution is None
+        else -distribution.score(held.observed)
+    )
 
 
 def coverage(held: HeldOut, level: float) -> float | None:
     """Return the share of observations inside the central interval of this probability."""
-    if normal_of(held.prediction) is None:
+    if held.predicted.distribution is None:
         return None
-    low, high = (held.prediction.quantile(0.5 + side * level / 2) for side in (-1, 1))
+    low, high = (held.predicted.quantile(0.5 + side * level / 2) for side in (-1, 1))
     slack = 1e-10 * np.abs(held.observed)
     inside = (low - slack <= held.observed) & (held.observed <= high + slack)
     return _mean(inside[np.isfinite(low)])
@@ -35,21 +41,21 @@ def coverage(held: HeldOut, level: float) -> float | None:
 
 def _crps(held: HeldOut) -> Floats | None:
     """Return each sample's continuous ranked probability score."""
-    normal = normal_of(held.prediction)
-    if normal is None:
+    distribution = held.predicted.distribution
+    if distribution is None:
         return None
-    if type(normal) is Normal and type(normal.transform) is Transform:
-        error, spread = np.abs(normal.centre - held.observed), normal.spread
+    if distribution.is_normal:
+        error, deviation = np.abs(distribution.centre - held.observed), distribution.deviation
         z = np.minimum(
-            np.divide(error, spread, out=np.full(len(error), 40.0), where=spread > 0), 40
+            np.divide(error, deviation, out=np.full(len(error), 40.0), where=deviation > 0), 40
         )
         density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
         return np.asarray(
-            error * (2 * special.ndtr(z) - 1) + spread * (2 * density - math.pi**-0.5)
+            error * (2 * special.ndtr(z) - 1) + deviation * (2 * density - math.pi**-0.5)
         )
     total = np.zeros(len(held.observed))
     for level in _CRPS_LEVELS:  # twice the pinball loss, averaged over all quantiles
-        miss = held.observed - held.prediction.quantile(float(level))
+        miss = held.observed - held.predicted.quantile(float(level))
         total += 2 * miss * (level - (miss < 0))
     return total / len(_CRPS_LEVELS)
 
@@ -69,9 +75,14 @@ def _skill(error: Floats, rival_error: Floats) -> float | None:
     return 1 - ours / theirs if theirs and ours is not None else None
 
 
-def score(held: HeldOut, idw: HeldOut | None = None) -> Scores:
+def skill_against(held: HeldOut, rival: HeldOut) -> float | None:
+    """Return the share of another model's RMSE that is saved, on the same observations."""
+    return _skill(held.predicted.estimate - held.observed, rival.predicted.estimate - held.observed)
+
+
+def score(held: HeldOut) -> Scores:
     """Return the scores by name; None where one is not defined."""
-    error = held.prediction.estimate - held.observed
+    error = held.predicted.estimate - held.observed
     served = np.isfinite(error)
     z, crps = z_scores(held), _crps(held)
     z, observed = z[np.isfinite(z)], held.observed[served]
@@ -88,7 +99,5 @@ def score(held: HeldOut, idw: HeldOut | None = None) -> Scores:
         "coverage_95": coverage(held, 0.95),
         "crps": None if crps is None else _mean(crps[served]),
         "skill_vs_mean": _skill(error, held.plain_mean - held.observed) if varies else None,
-        "skill_vs_idw": None
-        if idw is None
-        else _skill(error, idw.prediction.estimate - held.observed),
+        "skill_vs_idw": None,
     }

@@ -10,12 +10,10 @@ from scipy import special
 from ..arrays import Ints
 from ..arrays.ordering import extent_of
 from ..errors import counted, listed
-from ..fitting.outliers.restraining import are_decisive
+from ..fitting.outliers.downweighting import are_decisive
 from ..kriging.fitted import FittedModel
-from ..kriging.transforms import Indicator
 from ..model.trend import Trend
-from ..options.variogram import PARAMETERS
-from .held_out import HeldOut
+from .cross_validation import HeldOut
 from .scores import Scores, z_scores
 
 _CHECKED_SAMPLES = 1000
@@ -29,7 +27,7 @@ _STRONG_SKEW = 1.0
 
 def samples_to_check(model: FittedModel) -> tuple[Ints, Ints]:
     """Return a seeded subsample to score, and the further samples most likely to be outliers."""
-    values = model.kriged.values
+    values = model.record.kriged.values
     if len(values) <= 2 * _CHECKED_SAMPLES:
         return np.arange(len(values)), np.arange(0)
     # Runs of neighbours share their patches, and their errors are still nearly independent.
@@ -42,7 +40,7 @@ def samples_to_check(model: FittedModel) -> tuple[Ints, Ints]:
 
 def check_count(model: FittedModel) -> list[str]:
     """Warn of too few samples."""
-    if len(model.samples) >= (_RELIABLE_SAMPLES if model.fitted else 5):
+    if len(model.samples) >= (_RELIABLE_SAMPLES if model.record.is_fitted else 5):
         return []
     return [
         f"The map rests on {counted(len(model.samples), 'sample')}. At least 5 are needed to fit a "
@@ -52,9 +50,9 @@ def check_count(model: FittedModel) -> list[str]:
 
 def check_values(model: FittedModel) -> list[str]:
     """Warn about the data themselves."""
-    samples, values, method = model.samples, model.kriged.values, model.options
+    samples, values, settings = model.samples, model.record.kriged.values, model.settings
     if np.ptp(values) == 0 and len(samples) > 1:
-        if isinstance(model.transform, Indicator):
+        if not model.transform.has_distribution:
             side = "above" if values[0] else "at or below"
             return [f"Every sample is {side} the `indicator` threshold, so the map is constant."]
         return [
@@ -62,14 +60,14 @@ def check_values(model: FittedModel) -> list[str]:
             "Check that `field` is the one you meant."
         ]
     found = check_count(model)
-    if len(samples) < 10 or isinstance(model.transform, Indicator) or not method.is_kriging:
+    if len(samples) < 10 or not model.transform.has_distribution or not settings.is_kriging:
         return found
-    some = model.kriged.without(model.downweighted)
+    some = model.record.kriged.without(model.record.downweighted)
     some = some.subset(np.arange(0, len(some), 1 + len(some) // 100_000))
     centred = some.values - some.values.mean()
     if not centred.any():
         return found
-    if not model.mean_degree and samples.drift is None and samples.space is None:
+    if not model.settings.trend_degree and samples.drift is None and samples.metric.is_flat:
         rest = some.values - Trend(some.xy, some.values, 1).at(some.xy)
         explained = 1 - np.var(rest) / np.var(centred)
         if explained > _STRONG_TREND:
@@ -79,9 +77,9 @@ def check_values(model: FittedModel) -> list[str]:
                 "levels off. `method` universal follows the trend."
             )
     skew = float(np.mean((centred / centred.std()) ** 3))
-    allowed_for = method.transform or (model.variogram is not None and model.variogram.adaptive)
+    allowed_for = not model.transform.is_identity
     # A transform does not cure spikes, and a logarithm makes low ones worse.
-    if not (allowed_for or are_decisive(model.spikes)) and abs(skew) > max(
+    if not (allowed_for or are_decisive(model.record.spikes)) and abs(skew) > max(
         _STRONG_SKEW, 3 * math.sqrt(6 / len(some))
     ):
         remedy = "log" if skew > 0 and values.min() > 0 else "normal-score"
@@ -103,7 +101,7 @@ def check_structure(model: FittedModel) -> list[str]:
     near, far = variogram.semivariance([spacing, max(spacing, extent_of(xy) / 2)])
     if near <= 0.85 * far:
         return []
-    if model.mean_degree or model.samples.drift is not None:
+    if model.settings.trend_degree or model.samples.drift is not None:
         return ["There is no spatial structure beyond the trend, so the map shows the trend alone."]
     return [
         "There is little or no spatial structure: close samples differ about as much as distant "
@@ -121,6 +119,17 @@ def check_skill(skill: float | None) -> list[str]:
     ]
 
 
+def check_skill_across_gaps(close: Scores, across: Scores) -> list[str]:
+    """Warn if the map adds nothing to the mean where its cells are, though it does near samples."""
+    if check_skill(close["skill_vs_mean"]) or not check_skill(across["skill_vs_mean"]):
+        return []
+    return [
+        "Most of the map is no better than the mean: it predicts well close to the samples, but "
+        "across gaps like those between them one average would do as well, or better. Do not read "
+        "anything into its pattern there."
+    ]
+
+
 def check_scores(scores: Scores, model: FittedModel) -> list[str]:
     """Warn about poor validation."""
     found = check_skill(scores["skill_vs_mean"])
@@ -128,7 +137,7 @@ def check_scores(scores: Scores, model: FittedModel) -> list[str]:
     if size is not None and count >= _RELIABLE_SAMPLES and not 0.5 < size < 1.5:
         advice = (
             "Part or all of the variogram was given: let it be fitted."
-            if any(getattr(model.options, name) is not None for name in ("variogram", *PARAMETERS))
+            if model.settings.variogram is not None or model.settings.request.holds_numbers
             else "Look for outliers, or for parts of the area that vary much more than others."
         )
         found.append(

@@ -8,10 +8,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import GeokrigeError
+from ..kriging.estimates import Estimates
 from ..spatial.labels.classes import Classes
+from ..validation.cross_validation import HeldOut
 from ..validation.scores import Scores
-from ..workflow.bands import Legend
-from .components import HeldOutComponents
+from .coding import Legend
 
 
 def _probabilities(estimate: Floats) -> Floats:
@@ -31,14 +32,14 @@ def dtype_for_codes(codes: tuple[float, ...], given: str | None) -> str:
 
 
 class ClassCoding:
-    """The `Coding` of classes. Band 1 is the likeliest one's code, and probabilities follow."""
+    """The `ComponentCoding` of classes. Its bands are the likeliest code, then probabilities."""
 
     method = "likeliest class"
 
     def __init__(self, classes: Classes) -> None:
         self._classes, self._codes = classes, np.array(classes.codes, float)
         self.legend = Legend(averaged=False, classes=dict(enumerate(classes.names, start=1)))
-        self.names = ["estimate"]
+        self.names, self.turn = ["estimate"], list[float]()
         for label in classes.labels:
             name = f"probability_{label}"
             while name.casefold() in map(str.casefold, self.names):  # as GIS formats compare them
@@ -48,8 +49,8 @@ class ClassCoding:
     def split(self, values: Floats) -> Floats:
         return np.asarray(values == self._codes[:, None], float)
 
-    def join(self, estimate: Floats, variance: Floats) -> Floats:
-        chances = _probabilities(estimate)
+    def bands(self, estimates: Estimates) -> Floats:
+        chances = _probabilities(estimates.estimate)
         likeliest = np.where(np.isnan(chances[0]), np.nan, self._codes[chances.argmax(axis=0)])
         return np.vstack([likeliest, chances])
 
@@ -59,26 +60,30 @@ class ClassCoding:
             for label, code in zip(self._classes.labels, self._classes.codes)
         ]
 
-    def scores(self, held: HeldOutComponents) -> Scores:
+    def scores(self, held: HeldOut) -> Scores:
+        served = np.isfinite(held.predicted.estimate).all(axis=0)
+        if not served.any():
+            return {"count": 0}
+        observed, plain_mean = held.observed[:, served], held.plain_mean[:, served]
         # A place's samples share it, and a class that only test samples have takes what is left.
-        unknown = 1 - held.observed.sum(axis=0)
+        unknown = 1 - observed.sum(axis=0)
 
         def brier(chances: Floats) -> float:
-            return float(np.mean(((chances - held.observed) ** 2).sum(axis=0) + unknown**2))
+            return float(np.mean(((chances - observed) ** 2).sum(axis=0) + unknown**2))
 
         def accuracy(choice: Any) -> float:
-            return float(np.mean(held.observed[choice, np.arange(len(unknown))]))
+            return float(np.mean(observed[choice, np.arange(len(unknown))]))
 
-        chances, rival = _probabilities(held.estimate), brier(held.plain_mean)
+        chances, rival = _probabilities(held.predicted.estimate[:, served]), brier(plain_mean)
         return {
+            "count": int(served.sum()),
             "accuracy": accuracy(chances.argmax(axis=0)),
-            "commonest_accuracy": accuracy(held.plain_mean.mean(axis=1).argmax()),
+            "commonest_accuracy": accuracy(plain_mean.mean(axis=1).argmax()),
             "brier": brier(chances),
             "skill_vs_mean": 1 - (brier(chances) / rival) ** 0.5 if rival > 1e-20 else None,
         }
 
-    def residuals(self, held: HeldOutComponents, values: Floats) -> dict[str, Floats]:
+    def residuals(self, held: HeldOut) -> dict[str, Floats]:
         known = held.observed.any(axis=0)
-        observed = np.where(known, self._codes[held.observed.argmax(axis=0)], values)
-        bands = self.join(held.estimate, held.variance)
-        return {"observed": observed, **dict(zip(self.names, bands))}
+        observed = np.where(known, self._codes[held.observed.argmax(axis=0)], held.samples.values)
+        return {"observed": observed, **dict(zip(self.names, self.bands(held.predicted)))}

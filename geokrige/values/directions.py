@@ -17,10 +17,11 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats
+from ..kriging.estimates import Estimates
 from ..options.estimates import Bands
+from ..validation.cross_validation import HeldOut
 from ..validation.scores import Scores
-from ..workflow.bands import Legend
-from .components import HeldOutComponents
+from .coding import Legend
 
 _TURN = 2 * math.pi
 
@@ -42,7 +43,7 @@ def check_period(values: Floats, period: float) -> list[str]:
 
 
 class DirectionCoding:
-    """The `Coding` of directions. Estimates run from 0, or about 0 if the samples do."""
+    """The `ComponentCoding` of directions. Estimates run from 0, or about 0 if the samples do."""
 
     def __init__(self, values: Floats, period: float, bands: Bands) -> None:
         self.method = f"directions with a period of {period:g}"
@@ -51,7 +52,7 @@ class DirectionCoding:
         centred = values.min() < 0 and values.max() <= 0.501 * period
         self._start = -period / 2 if centred else 0.0
         self.legend = Legend(averaged=False)
-        self.turn = (self._start, self._start + period)
+        self.turn = [self._start, self._start + period]
         angles = values / self._per_radian
         self._axis = math.atan2(np.sin(angles).mean(), np.cos(angles).mean()) * self._per_radian
 
@@ -65,13 +66,13 @@ class DirectionCoding:
         # Single precision would round the last sliver up to the end, which is the start.
         return np.asarray(np.where(turned > self._period * (1 - 1e-7), 0, turned) + self._start)
 
-    def _spread(self, estimate: Floats, variance: Floats) -> Floats:
+    def _spread(self, estimates: Estimates) -> Floats:
         """Return -2 ln R, the square of the standard error in radians."""
-        length = np.maximum((estimate**2).sum(axis=0), 1e-30)
-        return np.asarray(np.log1p(variance.sum(axis=0) / length))
+        length = np.maximum((estimates.estimate**2).sum(axis=0), 1e-30)
+        return np.asarray(np.log1p(estimates.variance.sum(axis=0) / length))
 
-    def join(self, estimate: Floats, variance: Floats) -> Floats:
-        spread = self._spread(estimate, variance)
+    def bands(self, estimates: Estimates) -> Floats:
+        estimate, spread = estimates.estimate, self._spread(estimates)
         uncertainty = [-np.expm1(-spread / 2), np.sqrt(spread) * self._per_radian]
         return np.array([self._direction(estimate), *uncertainty][: len(self.names)])
 
@@ -85,29 +86,34 @@ class DirectionCoding:
         turned: Floats = self._direction(vectors) - self._direction(observed)
         return np.asarray((turned + half) % self._period - half)
 
-    def scores(self, held: HeldOutComponents) -> Scores:
-        errors = self._errors(held.estimate, held.observed)
+    def scores(self, held: HeldOut) -> Scores:
+        served = np.flatnonzero(np.isfinite(held.predicted.estimate).all(axis=0))
+        if len(served) == 0:
+            return {"count": 0}
+        predicted, observed = held.predicted.subset(served), held.observed[:, served]
+        errors = self._errors(predicted.estimate, observed)
         rmse, rival = (
-            float(np.sqrt(np.mean(self._errors(vectors, held.observed) ** 2)))
-            for vectors in (held.estimate, held.plain_mean)
+            float(np.sqrt(np.mean(self._errors(vectors, observed) ** 2)))
+            for vectors in (predicted.estimate, held.plain_mean[:, served])
         )
         slack = 1e-6 * self._period
         scores: Scores = {
+            "count": len(served),
             "mean_error": float(errors.mean()),
             "mae": float(np.abs(errors).mean()),
             "rmse": rmse,
             "skill_vs_mean": 1 - rmse / rival if rival > slack else None,
         }
         if len(self.names) > 1:
-            error = np.sqrt(self._spread(held.estimate, held.variance)) * self._per_radian
+            error = np.sqrt(self._spread(predicted)) * self._per_radian
             for level in (90, 95):
                 reach = special.ndtri(0.5 + level / 200) * error + slack
                 scores[f"coverage_{level}"] = float(np.mean(np.abs(errors) <= reach))
         return scores
 
-    def residuals(self, held: HeldOutComponents, values: Floats) -> dict[str, Floats]:
+    def residuals(self, held: HeldOut) -> dict[str, Floats]:
         return {
             "observed": self._direction(held.observed),
-            **dict(zip(self.names, self.join(held.estimate, held.variance))),
-            "residual": -self._errors(held.estimate, held.observed),
+            **dict(zip(self.names, self.bands(held.predicted))),
+            "residual": -self._errors(held.predicted.estimate, held.observed),
         }

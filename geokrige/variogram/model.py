@@ -12,13 +12,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..checks import check_choice, check_number
-from ..choices import MAX_STRUCTURES
+from ..checks import check_choice, check_number, model_name
+from ..choices import MAX_STRUCTURES, METRICS, VARIOGRAM_LIMITS
 from ..errors import OptionError
-from ..options.variogram import check_parameters, model_name
 from . import modelfile
 from .families import FAMILIES
 from .warp import Warp
+
+
+def _check_parameters(**parameters: object) -> None:
+    for name, value in parameters.items():
+        check_number(name, value, **VARIOGRAM_LIMITS[name])
 
 
 def isotropic_frame(angle: float, ratio: float, dimensions: int = 2) -> Floats:
@@ -62,7 +66,7 @@ class Structure:
             object.__setattr__(self, "model", model_name(self.model))
         check_choice("model", self.model, FAMILIES)
         shapes = {"smoothness": self.smoothness, "exponent": self.exponent}
-        check_parameters(psill=self.psill, range=self.range, **shapes)
+        _check_parameters(psill=self.psill, range=self.range, **shapes)
         family = FAMILIES[self.model]
         for name, value in shapes.items():
             if name == family.shape_name and value is None:
@@ -117,7 +121,7 @@ class Coregionalisation:
         object.__setattr__(self, "psills", tuple(self.psills))
         object.__setattr__(self, "cross_psills", tuple(self.cross_psills))
         for sill in (*self.psills, self.nugget):
-            check_parameters(psill=math.nan if sill is None else sill)
+            _check_parameters(psill=math.nan if sill is None else sill)
         for sill in (*self.cross_psills, self.cross_nugget):
             check_number(
                 "cross_psill", math.nan if sill is None else sill, least=-1e150, most=1e150
@@ -170,10 +174,10 @@ class Variogram:
             raise OptionError("A variogram's structures must be geokrige.Structure objects.")
         if None in (self.nugget, self.angle, self.ratio):
             raise OptionError("A variogram's `nugget`, `angle` and `ratio` must be numbers.")
-        check_parameters(nugget=self.nugget, angle=self.angle, ratio=self.ratio)
+        _check_parameters(nugget=self.nugget, angle=self.angle, ratio=self.ratio)
         if self.secondary is not None:
             self._check_admissible(self.secondary)
-        check_choice("distance", self.distance, ("sphere", "barriers"))
+        check_choice("distance", self.distance, METRICS)
         for name in ("adaptive", "robust"):
             if not isinstance(getattr(self, name), bool):
                 raise OptionError(f"A variogram's `{name}` must be true or false.")

@@ -1,4 +1,4 @@
-"""Choose how distances are measured, and put the samples in that space."""
+"""Choose how distances are measured, and give the samples that metric."""
 
 from __future__ import annotations
 
@@ -8,8 +8,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..errors import GeokrigeError, counted, quoted
-from ..fitting.variogram import given_variogram
-from ..metrics.metric import Metric
+from ..metrics.metric import PLANE, Metric
 from ..metrics.sphere import Sphere
 from ..metrics.walls import Obstacles
 from ..model.samples import Samples
@@ -19,6 +18,7 @@ from ..spatial.crs import label, lonlat
 from ..spatial.layer import Polygons
 from ..spatial.mask import Rings, moved
 from .georeference import Georeference, SphereRule
+from .settings import saved_variogram, variogram_request
 
 CUT_OFF = "a place that no path reaches"  # why a sample is dropped
 _MOST_LEAKING = 0.1
@@ -41,20 +41,19 @@ def sphere_rule(options: Distances) -> SphereRule:
         return SphereRule(always=options.distance == "sphere")
     if conflicts := options.against_sphere:
         return SphereRule(advice=f"`distance` sphere avoids that, but not with {conflicts[0][0]}.")
-    saved = None if options.variogram is None else given_variogram(options)
+    saved = saved_variogram(options)
     if saved is not None and saved.distance == "sphere":
         return SphereRule(always=True)
-    return SphereRule(if_distorted=options.is_kriging and options.is_automatic)
+    automatic = saved is None and variogram_request(options).is_automatic
+    return SphereRule(if_distorted=options.is_kriging and automatic)
 
 
-def choose_space(
-    samples: Samples, shapes: Shapes, georeference: Georeference, log: Log
-) -> Metric | None:
-    """Return the space of these samples, or None for the plane."""
+def choose_metric(samples: Samples, shapes: Shapes, georeference: Georeference, log: Log) -> Metric:
+    """Return the metric of these samples."""
     if georeference.on_sphere:
         return Sphere(georeference.between(georeference.working, lonlat()), samples.xy)
     if shapes.barriers is None and shapes.water is None:
-        return None
+        return PLANE
     from ..metrics.barriers import Barriers  # SciPy's graphs are slow to import
 
     log.stage("Finding paths around the barriers")
@@ -67,30 +66,30 @@ def choose_space(
     if shapes.water is not None:
         obstacles = replace(obstacles, water=_in_metres(shapes.water, "mask", georeference, log))
         names.append(f"inside {quoted(shapes.water.name)}")
-    space = Barriers(obstacles, samples.xy)
-    ashore = samples.xy[~space.is_open(samples.xy)]
-    log.note(f"Paths run {' and '.join(names)}, found on a lattice of {_metres(space.spacing)}.")
-    if count := int(_reached(space, ashore).sum()):
+    metric = Barriers(obstacles, samples.xy)
+    ashore = samples.xy[~metric.is_open(samples.xy)]
+    log.note(f"Paths run {' and '.join(names)}, found on a lattice of {_metres(metric.spacing)}.")
+    if count := int(_reached(metric, ashore).sum()):
         log.note(
-            f"{counted(count, 'sample')} just on land, by up to {_metres(space.reach)}: each "
+            f"{counted(count, 'sample')} just on land, by up to {_metres(metric.reach)}: each "
             "counts for the nearest water."
         )
-    if space.sampled_areas > 1:
+    if metric.sampled_areas > 1:
         log.note(
-            f"The samples lie in {space.sampled_areas:,} separate areas. They share the variogram, "
-            "and each is estimated from its own samples alone."
+            f"The samples lie in {metric.sampled_areas:,} separate areas. They share the "
+            "variogram, and each is estimated from its own samples alone."
         )
-    if space.empty_areas:
-        log.note(f"{counted(space.empty_areas, 'separate area')} with no sample: left blank.")
-    if space.dimensions == 2 and not space.empty_areas:
+    if metric.empty_areas:
+        log.note(f"{counted(metric.empty_areas, 'separate area')} with no sample: left blank.")
+    if metric.dimensions == 2 and not metric.empty_areas:
         log.note("No path is longer than the straight line by much, so straight lines are used.")
-    if space.leaking > _MOST_LEAKING:
+    if metric.leaking > _MOST_LEAKING:
         log.warn(
-            f"The barriers are too many or too intricate to hold everywhere: {space.leaking:.0%} "
+            f"The barriers are too many or too intricate to hold everywhere: {metric.leaking:.0%} "
             "of the close places that they part count as less than half as far apart as they "
             "are. Keep the main barriers only, or map smaller regions."
         )
-    return space
+    return metric
 
 
 def _metres(length: float) -> str:
@@ -115,15 +114,15 @@ def _in_metres(given: Polygons, option: str, georeference: Georeference, log: Lo
     return parts
 
 
-def _reached(space: Metric, xy: Floats) -> Bools:
-    return np.asarray(np.isfinite(space.embed(xy, measured=True)[:, 0]))
+def _reached(metric: Metric, xy: Floats) -> Bools:
+    return np.asarray(np.isfinite(metric.embed(xy, measured=True)[:, 0]))
 
 
-def in_space(samples: Samples, space: Metric | None, log: Log) -> Samples:
-    """Give samples their space, and leave out those that no path reaches."""
-    if space is None:
+def under_metric(samples: Samples, metric: Metric, log: Log) -> Samples:
+    """Give samples their metric, and leave out those that no path reaches."""
+    if metric.is_flat:
         return samples
-    reached = _reached(space, samples.xy)
+    reached = _reached(metric, samples.xy)
     if not reached.any():
         raise GeokrigeError(
             "No sample lies in the open: all are inside the `barriers` or outside the `mask`. "
@@ -134,4 +133,4 @@ def in_space(samples: Samples, space: Metric | None, log: Log) -> Samples:
             f"No path reaches {counted(len(lost), 'sample')}, well inside the `barriers` or "
             f"outside the `mask`. Left out: {samples.name(lost)}."
         )
-    return replace(samples.subset(reached), space=space)
+    return replace(samples.subset(reached), metric=metric)

@@ -20,7 +20,7 @@ from ..options.grid import RasterFormat
 from ..runtime.cancelling import checkpoint
 from ..runtime.outputs import staged, write_failure
 from ..spatial.grid import Grid, Tile
-from .bands import Legend
+from ..values.coding import Legend
 from .summary import Summary
 from .tiles import TileResult
 

@@ -12,8 +12,6 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import GeokrigeError
-from ..kriging.fitted import FittedModel
-from ..options.estimates import Bands
 from ..options.grid import GridRequest
 from ..runtime.cancelling import checkpoint
 from ..runtime.feedback import Feedback, Log
@@ -21,7 +19,7 @@ from ..spatial.crs import label
 from .bands import BandMaker, reported_counts
 from .covariates import DriftRasters
 from .geotiff import BLOCK_SIZE, MapOutput, file_tags
-from .modelling import with_log
+from .modelling import Fit, with_log
 from .planning import Plan, cell_unit, plan_grid
 from .preparing import CleanSamples
 from .preview import Preview
@@ -124,7 +122,7 @@ def write_map(
     return completed(), preview
 
 
-def sketch_map(clean: CleanSamples, model: FittedModel) -> Preview:
+def sketch_map(clean: CleanSamples, fit: Fit) -> Preview:
     """Compute a coarse map in memory, for a report that has no GeoTIFF to show."""
     plan = plan_grid(clean, GridRequest(), Log(Feedback()))
     grid = replace(
@@ -134,7 +132,7 @@ def sketch_map(clean: CleanSamples, model: FittedModel) -> Preview:
         width=-(-plan.grid.width // 2),
         height=-(-plan.grid.height // 2),
     )
-    job = TileJob(BandMaker(model, Bands()), grid, plan.to_working, False, "float64")
+    job = TileJob(BandMaker(fit.model, fit.coding), grid, plan.to_working, False, "float64")
     preview = Preview(grid)
     with Tiles(replace(plan, grid=grid), job, clean.drift).stream() as results:
         for result in results:

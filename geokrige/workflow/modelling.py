@@ -1,68 +1,99 @@
-"""From clean samples to a fitted model, and to the summary of both."""
+"""From clean samples of any kind of value to a fitted model, and to the summary of both."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ..fitting.outliers.handling import warn_of_spikes
-from ..kriging.adaptive.choosing import describe_distribution
-from ..kriging.adaptive.warped import Warped
 from ..kriging.building import build_model
-from ..kriging.distances import distance_of
+from ..kriging.components import Components
 from ..kriging.fitted import FittedModel
-from ..options import ModelOptions
-from ..options.estimates import Estimate
+from ..kriging.model import Model
+from ..kriging.wording import describe_method
+from ..model.merging import merge_coincident
+from ..options import JobOptions
+from ..options.estimates import Bands
+from ..options.values import kind_of
 from ..runtime.feedback import Log
 from ..spatial.crs import label
 from ..validation import warning_signs
+from ..validation.cross_validation import HeldOut
 from ..validation.kinds_of_value import check_kind
 from ..validation.passes import check_passes
+from ..values.classes import ClassCoding
+from ..values.coding import Coding, ComponentCoding
+from ..values.directions import DirectionCoding, check_period
+from ..values.quantities import QuantityCoding
 from .preparing import CleanSamples
+from .settings import model_settings
 from .summary import Summary
 
-_METHOD_NAMES = {"idw": "inverse distance", "average": "moving average", "rbf": "thin-plate spline"}
+
+@dataclass(frozen=True)
+class Fit:
+    """A model, how its estimates are written, and what is known of it so far."""
+
+    model: Model
+    first: FittedModel  # the model itself, or that of its first component
+    coding: Coding
+    summary: Summary
+    held: HeldOut | None = None  # the predictions behind the scores that lead, once it is validated
+
+    @property
+    def is_quantity(self) -> bool:
+        """Whether the model is of the values themselves."""
+        return self.model is self.first
 
 
-def fit_model(clean: CleanSamples, options: ModelOptions, log: Log) -> FittedModel:
+def fit_model(clean: CleanSamples, options: JobOptions, log: Log) -> Fit:
     """Fit, and warn about the data and the fit."""
     log.stage("Fitting the model")
-    limits = (options.min, options.max) if isinstance(options, Estimate) else (None, None)
+    bands = options if isinstance(options, Bands) else Bands(method=options.method)
+    if not kind_of(options).is_quantity:
+        return _fit_components(clean, options, bands, log)
     if options.indicator is None:
         log.warn(*check_kind(clean.samples))
-    # A model may be sent to other machines, so it must not hold the job's inputs.
-    model = build_model(clean.samples, options.only(ModelOptions), clean.secondary, limits=limits)
-    log.warn(*model.warnings, *warning_signs.check_values(model))
-    if len(model.downweighted) == 0:
-        log.warn(*warn_of_spikes(model.samples, model.spikes, downweighted=False))
+    model = build_model(clean.samples, model_settings(options), clean.secondary)
+    log.warn(*model.record.warnings, *warning_signs.check_values(model))
+    if len(model.record.downweighted) == 0:
+        log.warn(*warn_of_spikes(model.samples, model.record.spikes, downweighted=False))
     log.warn(*warning_signs.check_structure(model), *check_passes(model))
-    return model
+    return Fit(model, model, QuantityCoding(bands), _summarise(clean, model))
 
 
-def describe_method(model: FittedModel) -> str:
-    """Name the method with its options."""
-    options = model.options
-    text = _METHOD_NAMES.get(options.method, f"{options.method} kriging")
-    if model.secondary is not None:
-        text = "ordinary cokriging"
-    extras = {
-        f"power {options.power or 2:g}": options.method == "idw",
-        f"degree {options.drift_degree}": options.drift_degree,
-        f"detrended at degree {options.detrend}": options.detrend,
-        "external drift": model.samples.drift is not None,
-        "nugget filtered": options.filter_nugget,
-        "known measurement errors": model.samples.noise is not None,
-    }
-    return ", ".join([text, *(name for name, applies in extras.items() if applies)])
+def _fit_components(clean: CleanSamples, options: JobOptions, bands: Bands, log: Log) -> Fit:
+    """Fit classes or directions, to unmerged samples: only their components can be averaged."""
+    samples, period = clean.unmerged or clean.samples, kind_of(options).circular or 0.0
+    coding: ComponentCoding
+    if clean.classes is not None:
+        coding = ClassCoding(clean.classes)
+        if samples.values.min() == samples.values.max():
+            log.warn("Every sample is of one class, so the map is constant. Check `field`.")
+    else:
+        log.warn(*check_period(samples.values, period))
+        coding = DirectionCoding(samples.values, period, bands)
+    # Joining them again relies on estimates that are weighted means.
+    settings, models = replace(model_settings(options), stationary=True), []
+    components = coding.split(samples.values)
+    for values in components:
+        merged = merge_coincident(replace(samples, values=values), options.duplicates)
+        models.append(build_model(merged.samples, settings))
+        log.warn(*models[-1].record.warnings)
+        log.progress(len(models) / len(components))
+    log.warn(*warning_signs.check_count(models[0]))
+    summary = replace(_summarise(clean, models[0]), variogram=None, mean=None, turn=coding.turn)
+    summary.method = f"{coding.method}, by {summary.method}"
+    summary.components = [
+        {**facts, "variogram": model.variogram}
+        for facts, model in zip(coding.describe(samples.values), models)
+    ]
+    return Fit(Components(models, coding.split), models[0], coding, summary)
 
 
-def summarise(clean: CleanSamples, model: FittedModel) -> Summary:
+def _summarise(clean: CleanSamples, model: FittedModel) -> Summary:
     """Return what every job reports. A job adds its own results with `replace`."""
-    transform = None if model.transform.name == "none" else str(model.transform)
-    if transform and model.secondary is not None:
-        transform += f"; secondary: {model.secondary_transform}"
-    distribution = []
-    if isinstance(model.transform, Warped):
-        distribution = describe_distribution(model.transform, model.spread, model.limits)
+    settings, record = model.settings, model.record
+    origin = settings.request.fit if record.is_fitted else "given"
     return Summary(
         input=clean.input,
         field=clean.field,
@@ -71,15 +102,15 @@ def summarise(clean: CleanSamples, model: FittedModel) -> Summary:
         dropped=clean.dropped,
         merged=clean.merged,
         crs=label(clean.georeference.for_maps or clean.georeference.working),
-        distance=distance_of(clean.samples) or "flat",
+        distance=clean.samples.metric.name or "flat",
         scale_error=clean.georeference.scale_error,
-        method=describe_method(model),
-        search=model.options.search_text,
-        transform=transform,
-        distribution=distribution,
+        method=describe_method(settings, model.samples, model.secondary is not None),
+        search=str(settings.search),
+        transform=record.transform,
+        distribution=record.distribution,
         variogram=model.variogram,
-        fit=None if model.variogram is None else model.options.fit if model.fitted else "given",
-        mean=None if transform else model.known_mean,
+        fit=None if model.variogram is None else origin,
+        mean=None if record.transform else record.known_mean,
     )
 
 

@@ -17,7 +17,7 @@ from ..spatial.cleaning import located
 from ..spatial.crs import full_turn
 from ..spatial.layer import Layer
 from ..spatial.locations import check_degrees
-from .bands import BandSource, reported_counts
+from .bands import BandMaker, reported_counts
 from .covariates import DriftRasters
 from .georeference import Georeference
 from .preparing import CleanSamples, check_overlap
@@ -67,7 +67,7 @@ def target_places(
 
 
 def predict_rows(
-    xy: Floats, places: Targets, bands: BandSource, log: Log
+    xy: Floats, places: Targets, bands: BandMaker, log: Log
 ) -> tuple[dict[str, Floats], dict[str, int]]:
     """Return new columns for the targets, with NaN where there is no estimate, and the counts."""
     known, names = located(xy), bands.names

@@ -15,17 +15,15 @@ from ..arrays.ordering import bounding_box
 from ..errors import GeokrigeError, counted, quoted
 from ..fitting.censoring.rules import (
     describe_non_detects,
-    is_non_detect,
-    rule_for,
     treated,
     with_limits,
 )
-from ..fitting.outliers.handling import Dropped, drop_spikes
-from ..model.samples import Samples, merge_coincident
+from ..fitting.outliers.handling import Dropped
+from ..model.merging import Merged, merge_coincident
+from ..model.samples import Samples
 from ..options import JobOptions
 from ..options.values import kind_of
 from ..runtime.feedback import Log
-from ..search.searcher import check_size
 from ..spatial.cleaning import Measurements, located, measurements, unused_qualifiers
 from ..spatial.crs import label
 from ..spatial.datums import Operation
@@ -36,8 +34,9 @@ from ..spatial.layer import Layer, Raster
 from ..spatial.locations import check_locations, missing_crs
 from ..tables.nodata import Nodata
 from .covariates import DriftFields, DriftRasters
-from .distances import CUT_OFF, NO_SHAPES, Shapes, choose_space, in_space
+from .distances import CUT_OFF, NO_SHAPES, Shapes, choose_metric, under_metric
 from .georeference import NEVER, Georeference, SphereRule, choose_georeference, samples_crs
+from .settings import merged_and_screened, non_detect_rule, search_of
 
 
 @dataclass(frozen=True)
@@ -94,31 +93,32 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
         sources.drift, Nodata.parse(options.drift_nodata), georeference, log, fields
     )
     placed = _with_drift(_in_metres(layer, found, crs, georeference), layer, found, drift, log)
-    if placed.limits is not None and not kind.is_quantity:
-        named = placed.name(np.flatnonzero(is_non_detect(placed)))
+    if placed.detection_limits is not None and not kind.is_quantity:
+        named = placed.name(np.flatnonzero(placed.censored))
         raise GeokrigeError(
             f"Directions cannot lie below a limit: {named}. Correct them in the data, or name "
             "them in `src_nodata` to leave them out."
         )
-    reached = in_space(placed, choose_space(placed, sources.shapes, georeference, log), log)
-    usable = treated(reached, rule_for(options))
-    log.note(*describe_non_detects(reached, rule_for(options)))
-    merged, spikes = drop_spikes(merge_coincident(usable, options.duplicates), options)
+    reached = under_metric(placed, choose_metric(placed, sources.shapes, georeference, log), log)
+    usable = treated(reached, non_detect_rule(options))
+    log.note(*describe_non_detects(reached, non_detect_rule(options)))
+    merged, spikes = merged_and_screened(usable, options)
     samples = merged.samples
-    log.warn(*_with_advice(merged.warnings, layer, found.field))
-    log.note(*spikes.notes)
+    log.warn(*_duplicate_warnings(merged, layer, found.field))
+    log.note(*spikes.notes if spikes else ())
     if layer.owner is not None:
         log.note(f"The rows hold {len(layer.xy):,} points; each is a sample.")
     secondary = None
     if (other := sources.secondary) is not None:
         other_crs = crs if other is layer else georeference.layer_crs(other, log)
         secondary = _secondary(other, other_crs, georeference, samples, options, log)
-    check_size(options, len(samples) + len(secondary or ()))
+    search_of(options).check_size(len(samples) + len(secondary or ()))
+    spiky = len(spikes.samples) if spikes else 0
     dropped = Counter(
         {"no match for the filter": layer.filtered, "the withheld flag": layer.withheld}
     )
     dropped += _dropped(found, placed)
-    dropped += Counter({"a non-detect": len(reached) - len(usable), "a spike": len(spikes.samples)})
+    dropped += Counter({"a non-detect": len(reached) - len(usable), "a spike": spiky})
     dropped += Counter({CUT_OFF: len(placed) - len(reached)})
     return CleanSamples(
         samples,
@@ -129,7 +129,7 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
         field=found.field,
         rows=len(layer.rows) + layer.filtered + layer.withheld,
         dropped=dict(dropped),
-        merged=len(usable) - len(samples) - len(spikes.samples),
+        merged=len(usable) - len(samples) - spiky,
         spikes=spikes,
         classes=classes,
         unmerged=None if kind.is_quantity else usable,
@@ -152,7 +152,11 @@ def prepare_test_set(layer: Layer, clean: CleanSamples, options: JobOptions, log
     usable = _with_drift(placed, layer, found, clean.drift, log)
     for reason, count in _dropped(found, usable).items():
         log.note(f"{counted(count, 'test row')} dropped with {reason}.")
-    return in_space(usable, clean.samples.space, log)
+    if options.duplicates == "sum":  # the model is of totals
+        totals = merge_coincident(usable, "sum")
+        log.warn(*totals.warnings)
+        usable = totals.samples
+    return under_metric(usable, clean.samples.metric, log)
 
 
 def check_overlap(samples: Samples, what: str, xy: Floats, log: Log, fatal: bool = True) -> None:
@@ -210,17 +214,15 @@ def _measure(
     return found
 
 
-def _with_advice(warnings: list[str], layer: Layer, field: str) -> list[str]:
-    """Add the likely remedy to a warning of duplicates, if they come from different dates."""
-    if not any(text.startswith("Coincident") for text in warnings):
-        return warnings
-    if (column := series_column(layer, field)) is None:
-        return warnings
+def _duplicate_warnings(merged: Merged, layer: Layer, field: str) -> list[str]:
+    """Add the likely remedy to the warning of conflicts, if they come from different dates."""
+    if not merged.conflicts or (column := series_column(layer, field)) is None:
+        return merged.warnings
     advice = (
         f" The places repeat for each {quoted(column)}, so this looks like a series: use `by` "
         f"{quoted(column)} for a map of each, or `where` to choose one."
     )
-    return [text + advice * text.startswith("Coincident") for text in warnings]
+    return [merged.warnings[0] + advice, *merged.warnings[1:]]
 
 
 def _with_drift(
@@ -249,9 +251,7 @@ def _in_metres(
 ) -> Samples:
     xy = np.ascontiguousarray(georeference.between(crs, georeference.working)(found.xy))
     samples = Samples(xy, found.values, found.rows, None, found.noise, layer.row_word)
-    if found.above is not None and found.above.any():
-        raise GeokrigeError("Values such as >30 cannot be modelled. Name them in `src_nodata`.")
-    samples = with_limits(samples, found.censored)
+    samples = with_limits(samples, found.censored, found.above)
     if len(lost := np.flatnonzero(~located(xy))):
         raise GeokrigeError(
             f"In {quoted(layer.name)}, {samples.name(lost)} cannot be placed in "
@@ -283,10 +283,15 @@ def _secondary(
     log: Log,
 ) -> Samples:
     found = _measure(layer, options.secondary_field, options, log, None, "secondary_field")
-    placed = in_space(_beside(samples, layer, found, crs, georeference, log), samples.space, log)
-    if placed.limits is not None:
-        log.warn("The secondary variable has non-detects. They are set to half their limit.")
-    unique = merge_coincident(replace(placed, limits=None), options.duplicates)
+    placed = under_metric(
+        _beside(samples, layer, found, crs, georeference, log), samples.metric, log
+    )
+    if placed.detection_limits is not None:
+        log.warn(
+            "The secondary variable has non-detects. They are set to half their limit, or to the "
+            "limit itself where they lie above it."
+        )
+    unique = merge_coincident(treated(placed, "half"), options.duplicates)
     merged = unique.samples
     log.warn(*unique.warnings)
     log.note(

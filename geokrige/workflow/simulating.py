@@ -10,15 +10,14 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..joint.errors import ErrorModel
 from ..kriging.fitted import FittedModel
-from ..kriging.prediction import normal_of
 from ..model.targets import Targets
 from ..options.decisions import SimulateOptions
 from ..options.estimates import Bands
 from ..runtime.feedback import Log
 from ..simulation.conditional import Lattice, Simulator, Window
-from ..simulation.matching import with_moments_of
 from ..spatial.cleaning import located
 from ..spatial.grid import Tile
+from ..values.quantities import QuantityCoding
 from .bands import BandMaker
 from .georeference import Georeference
 from .planning import Plan
@@ -33,11 +32,10 @@ _MOST_DISTORTION = 0.005
 class SimulationJob(TileJob):
     """Its `bands` are the map's, and only tell what there is to count and to warn of."""
 
-    bands: BandMaker
     errors: ErrorModel
     simulator: Simulator
     count: int
-    limits: tuple[float, float]
+    clip: tuple[float, float]
 
     @property
     def names(self) -> list[str]:
@@ -49,19 +47,18 @@ class SimulationJob(TileJob):
         return [range(start, min(start + _BANDS_AT_ONCE, self.count)) for start in starts]
 
     def values_at(self, tile: Tile, cells: Ints, places: Targets) -> tuple[Floats, Counter[str]]:
-        model, numbers = self.bands.model, tile.bands or range(self.count)
-        solution = model.solve(places)
-        (estimate, _), counts = self.bands(solution, places)
+        numbers = tile.bands or range(self.count)
+        (estimate, _), counts, estimates = self.bands.estimated(places)
         served = np.flatnonzero(~np.isnan(estimate))
-        prediction = model.prediction(solution[:, served])
-        normal = normal_of(prediction)
+        estimates = estimates.subset(served)
         values = np.full((len(numbers), len(cells)), np.nan)
-        if normal is not None and len(served):
+        if estimates.distribution is not None and len(served):
             window = Window((tile.row, tile.column), (tile.height, tile.width), cells[served])
             targets = self.errors.targets(places.subset(served))
-            normal = with_moments_of(prediction, normal)
+            distribution = estimates.distribution.with_moments((estimates.mean, estimates.variance))
             for row, scores in zip(values, self.simulator.scores(targets, window, numbers)):
-                row[served] = np.clip(normal.value(scores), *self.limits)
+                row[served] = np.clip(distribution.value(scores), *self.clip)
+        counts["clipped"] = 0  # that is a count of the map's estimates
         return values, counts
 
 
@@ -74,7 +71,7 @@ def simulation_job(
     log: Log,
 ) -> SimulationJob:
     """Prepare what all tiles share."""
-    errors, grid = ErrorModel(model), plan.grid
+    errors, grid = ErrorModel(model.interpolator), plan.grid
     first = np.array([grid.left + grid.cell_width / 2, grid.top - grid.cell_height / 2])
     steps = np.array([[0, -grid.cell_height], [grid.cell_width, 0]])  # by row, and by column
 
@@ -88,7 +85,7 @@ def simulation_job(
         local = np.stack([isotropic(probes + step) - xy for step in np.eye(2)], axis=1)
     known = located(xy) & np.isfinite(local).all(axis=(1, 2))
     usual = np.median(local[known], axis=0)
-    lattice: Lattice | None = Lattice(xy[0], usual, errors.problem.xy)
+    lattice: Lattice | None = Lattice(xy[0], usual, errors.data.xy)
     if plan.to_working.transformer is not None:
         samples = np.vstack(
             [part.xy for part in (model.samples, model.secondary) if part is not None]
@@ -99,8 +96,8 @@ def simulation_job(
             ) @ np.linalg.inv(steps)
             lattice = Lattice(xy[0], usual, xy[0] + cells @ usual)
             # The samples may lie beyond the grid, or across the antimeridian from it.
-            moved = np.abs(lattice.samples - errors.problem.xy).max()
-            span = np.ptp(np.vstack([xy[known], errors.problem.xy]), axis=0).max()
+            moved = np.abs(lattice.samples - errors.data.xy).max()
+            span = np.ptp(np.vstack([xy[known], errors.data.xy]), axis=0).max()
             distortion = np.abs(local @ np.linalg.inv(usual) - np.eye(2)).max()
         if not (distortion < _MOST_DISTORTION and moved < _MOST_DISTORTION * span):
             lattice = None
@@ -108,5 +105,5 @@ def simulation_job(
     cell_size = float(np.hypot(*usual.T).min())
     extent = float(np.hypot(*np.ptp(xy[known], axis=0))) + cell_size
     simulator = Simulator(errors, options.seed, cell_size, extent, lattice)
-    shared = BandMaker(model, Bands()), grid, plan.to_working, False, dtype
-    return SimulationJob(*shared, errors, simulator, options.count, options.limits)
+    shared = BandMaker(model, QuantityCoding(Bands())), grid, plan.to_working, False, dtype
+    return SimulationJob(*shared, errors, simulator, options.count, options.clip)

@@ -11,8 +11,8 @@ from ..arrays import Bools, Floats, Ints
 from ..design.greedy import DesignCriterion, Designer
 from ..errors import GeokrigeError, counted, quoted
 from ..joint.errors import ErrorModel
+from ..kriging.estimates import Estimates
 from ..kriging.fitted import FittedModel
-from ..kriging.prediction import Prediction, reordered
 from ..model.targets import Targets
 from ..options.decisions import SuggestOptions
 from ..options.grid import GridRequest
@@ -123,12 +123,12 @@ def _inside(plan: Plan, xy: Floats) -> Bools:
 
 def _estimated(
     xy: Floats, model: FittedModel, clean: CleanSamples
-) -> tuple[Ints, Targets, Prediction]:
+) -> tuple[Ints, Targets, Estimates]:
     """Keep the points where the map has an estimate."""
     places = Targets(xy, clean.drift.at(Targets(xy)))
-    prediction = model.prediction(model.solve_anywhere(places))
+    prediction = model.predict_anywhere(places)
     known = np.flatnonzero(np.isfinite(prediction.estimate))
-    return known, places.subset(known), reordered(prediction, known)
+    return known, places.subset(known), prediction.subset(known)
 
 
 def choose_sites(
@@ -136,7 +136,7 @@ def choose_sites(
 ) -> PointTable:
     """Return the sites in order, in the samples' CRS, with what is left after each."""
     log.stage("Choosing sites")
-    errors, count = ErrorModel(model), options.count
+    errors, count = ErrorModel(model.interpolator), options.count
     known, nodes, prediction = _estimated(ground.nodes, model, clean)
     if len(known) == 0:
         raise GeokrigeError(
@@ -158,7 +158,7 @@ def choose_sites(
         known, places = np.arange(0), Targets(ground.candidates)
         if len(ground.candidates):
             known, places, _ = _estimated(ground.candidates, model, clean)
-    new = np.flatnonzero(errors.spacing(errors.isotropic(places.xy), 1) > errors.problem.tolerance)
+    new = np.flatnonzero(errors.spacing(errors.isotropic(places.xy), 1) > errors.data.tolerance)
     if len(new) < count:
         places_left = counted(len(new), "place")
         remedy = "use a smaller `res`" if ground.rows is None else "add `candidates`"
@@ -185,7 +185,7 @@ def choose_sites(
         errors, errors.targets(nodes), variances, losses[aim], errors.targets(places)
     )
     sites, after = [], []
-    for site, changed in designer.sites(count, model.options.threads):
+    for site, changed in designer.sites(count, errors.threads):
         for name, loss in losses.items():
             left[name][changed] = loss(designer.gone[changed], changed)
         sites.append(site)

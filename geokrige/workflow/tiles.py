@@ -14,9 +14,9 @@ from ..runtime.threads import threaded_map
 from ..spatial.cleaning import located
 from ..spatial.crs import Reprojection
 from ..spatial.grid import Grid, Tile
-from .bands import BandSource
+from .bands import BandMaker
 
-EXACT_CELLS = 2**17  # a map up to this size takes a moment in double precision
+EXACT_CELLS = 2**17  # speed: a map up to this size takes a moment in double precision
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class TileResult:
 class TileJob:
     """What all tiles share."""
 
-    bands: BandSource
+    bands: BandMaker
     grid: Grid
     to_working: Reprojection
     block: bool
@@ -57,9 +57,9 @@ class TileJob:
         """The bands that are computed together; None stands for all."""
         return [None]
 
-    def values_at(self, tile: Tile, cells: Ints, places: Targets) -> tuple[Floats, Counter[str]]:
+    def values_at(self, tile: Tile, cells: Ints, targets: Targets) -> tuple[Floats, Counter[str]]:
         """Return (bands, cells) values for some cells of a tile, and the counts."""
-        return self.bands.at(places)
+        return self.bands.at(targets)
 
     def places(self, order: TileOrder) -> tuple[Ints, Targets]:
         """Return the cells that can be estimated, and where they are in the working CRS."""
@@ -84,7 +84,7 @@ class TileJob:
         if self.grid.width * self.grid.height > EXACT_CELLS and self.dtype == "float32":
             rows = cells // tile.width
             positions = np.array([rows, cells - rows * tile.width]).T
-            places = replace(places, approximate=True, cells=positions)
+            places = replace(places, cells=positions)
         found, counts = self.values_at(tile, cells, places)
         size = tile.width * tile.height
         counts["visited"] = size if order.inside is None else int(order.inside.sum())

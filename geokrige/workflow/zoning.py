@@ -13,7 +13,6 @@ from ..blocks.estimator import LEAST_COVER, ZoneEstimator
 from ..blocks.quadrature import Outlines
 from ..errors import GeokrigeError, counted, quoted
 from ..kriging.fitted import FittedModel
-from ..kriging.suspect_estimates import SuspectEstimates
 from ..options.estimates import Bands
 from ..runtime.feedback import Log
 from ..spatial.cleaning import located
@@ -24,7 +23,6 @@ from .georeference import Georeference
 from .preparing import CleanSamples, check_overlap
 
 _NOTICEABLE_SCALE_ERROR = 0.002
-_FAR_FROM_MAP = 3.0  # standard errors
 
 
 def locate_zones(zones: Zones, crs: CRS | None, clean: CleanSamples, log: Log) -> Rings:
@@ -71,7 +69,7 @@ def estimate_zones(
     """Return new columns for the zones, with NaN where there is no estimate, and the counts."""
     log.stage("Estimating zones")
     wanted = bands.probabilities, bands.thresholds
-    estimator = ZoneEstimator(model, clean.drift.at, bands.limits)
+    estimator = ZoneEstimator(model, clean.drift.at)
     found = estimator.estimate(parts, zones.owners, zones.count, wanted, log.progress)
     area = np.bincount(zones.owners, _areas(parts, clean.georeference), zones.count)
     known = np.isfinite(found.mean)
@@ -98,17 +96,7 @@ def estimate_zones(
             f"No mean is given for {counted(blank, 'zone')}, where less than {LEAST_COVER:.0%} of "
             "the area has enough samples within `radius` and a value in any `drift`."
         )
-    log.warn(*found.warnings)
-    unsure = found.variance > 0
-    apart = np.max(np.abs(found.off_map[unsure]) / np.sqrt(found.variance[unsure]), initial=0.0)
-    if apart > _FAR_FROM_MAP:
-        log.warn(
-            f"A zone's mean is {apart:.1f} standard errors from the map's average over it. Zones "
-            "take one mean or drift for the whole area, and the map takes local ones, so the model "
-            "probably lacks a trend or a long range. Let the variogram be fitted, or set "
-            "`neighbors` to make the zones local too."
-        )
-    log.warn(*SuspectEstimates(model).describe(found.suspects, "zone"))
+    log.warn(*model.suspects().describe(found.suspects, "zone"))
     columns = {"area": area, "mean": found.mean, "variance": found.variance}
     further = [*[np.sqrt(found.variance)] * bands.standard_error, *found.quantiles]
     columns["total"] = area * found.mean

@@ -9,7 +9,7 @@ from geokrige import choices
 from geokrige.options import JobOptions
 from geokrige.options.jobs import Covariates, MapFileOptions
 from geokrige.options.values import ValueKind
-from geokrige.options.variogram import VariogramRequest
+from geokrige.options.variogram import VariogramOptions
 
 from ..styling import MapStyler
 from .base import Algorithm
@@ -157,5 +157,5 @@ class Deterministic(_Map):
         *("degree", "mean", "indicator", "filter_nugget", "standard_error", "block"),
         *_DISTRIBUTION,
         *Covariates.declared(),
-        *VariogramRequest.declared(),
+        *VariogramOptions.declared(),
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 from geokrige import choices
 from geokrige.options import FitOptions, MeanOptions, PredictOptions, ValidateOptions
-from geokrige.options.search import Search
+from geokrige.options.search import SearchOptions
 
 from .base import Algorithm
 
@@ -37,7 +37,7 @@ class Fit(Algorithm):
     """
     MAIN = ("transform", "model")
     METHODS = choices.KRIGING_METHODS
-    WITHOUT = ("variogram", "mean", "power", "filter_nugget", "workers", *Search.declared())
+    WITHOUT = ("variogram", "mean", "power", "filter_nugget", "workers", *SearchOptions.declared())
 
 
 class Validate(Algorithm):

@@ -4,7 +4,6 @@ import geopandas
 import numpy as np
 import pandas
 import pytest
-import rasterio
 import shapely
 
 import geokrige
@@ -24,7 +23,7 @@ from ..fields import (
     scatter,
     simulate,
 )
-from .dense import dense_blocks, lattice, layer, linear_terms, posterior
+from .dense import lattice, layer, linear_terms, posterior
 
 BOXES = [(400, 400, 430, 420), (100, 500, 300, 750), (0, 0, 1000, 1000), (900, 200, 1300, 500)]
 GSTAT_MODELS = {
@@ -98,80 +97,11 @@ def test_other_kinds_of_kriging_agree_with_dense_algebra(options, model, zones):
 
 
 @pytest.mark.parametrize("name", ["scattered", "clustered", "lines"])
-def test_zones_far_larger_than_a_patch_agree_with_one_system(name, zones, monkeypatch):
-    monkeypatch.setattr("geokrige.blocks.systems._ONE_SYSTEM_SAMPLES", 0)
+def test_zones_far_larger_than_a_patch_agree_with_one_system(name, zones):
     values = simulate(xy := layout(name, 1800), 2, reach=900)
     found = zones(layer(xy, z=values), BOXES[:2], **EXPONENTIAL | {"range": 900})
     mean, variance = dense_boxes(xy, values, BOXES[:2], reach=900)
     assert_agrees(found, mean, variance)
-
-
-def test_a_short_range_and_a_missed_trend_agree_with_dense_algebra(zones):
-    xy = scatter(4100, 5)
-    values = np.random.default_rng(5).normal(size=len(xy)) + xy[:, 0] / 300
-    boxes = [(400, 400, 430, 420), (100, 500, 300, 750), (900, 200, 1100, 400)]
-    with pytest.warns(GeokrigeWarning) as caught:
-        found = zones(layer(xy, z=values), boxes, **EXPONENTIAL | {"range": 40})
-    assert any("from the map's average" in str(warning.message) for warning in caught)
-    assert_agrees(found, *dense_blocks(xy, values, boxes, 60, reach=40))
-
-
-def gridded_covariate(path):
-    values = np.hypot(*(lattice(-500, -500, 1500, 1500, 100) - 300).T).reshape(1, 100, 100)
-    place = {"crs": "EPSG:3310", "transform": rasterio.Affine(20, 0, -500, 0, -20, 1500)}
-    with rasterio.open(path, "w", "GTiff", 100, 100, 1, dtype="float64", **place) as raster:
-        raster.write(values)
-    return path
-
-
-@pytest.mark.filterwarnings("ignore::geokrige.GeokrigeWarning")
-@pytest.mark.parametrize(
-    ("name", "options"),
-    [
-        ("clustered", {"model": "spherical", "range": 150, "nugget": 0}),
-        ("lines", {"model": "gaussian", "range": 200, "nugget": 0.03}),
-        ("clustered", {"model": "matern", "range": 2000, "nugget": 1}),
-        ("lines", {"model": "linear", "degree": 1}),
-        ("scattered", {"range": 40, "degree": 2, "angle": 30, "ratio": 0.5}),
-        ("scattered", {"range": 40, "mean": 0, "error_field": "error"}),
-        ("scattered", {"range": 60, "drift": gridded_covariate}),
-        ("scattered", {"secondary_field": "other"}),
-    ],
-)
-def test_iteration_agrees_with_one_system(name, options, zones, monkeypatch, tmp_path):
-    values = simulate(xy := layout(name, 900), 2) + xy[:, 0] / 300
-    points = layer(xy, z=values, other=values + simulate(xy, 3), error=np.linspace(0, 1, 900))
-    options = EXPONENTIAL | {"field": "z"} | options
-    if "drift" in options:
-        options["drift"] = options["drift"](tmp_path / "drift.tif")
-    if "secondary_field" in options:
-        points.loc[::2, "z"] = np.nan
-    boxes = [*BOXES, *((x, x, x + 10, x + 10) for x in range(0, 1000, 100))]
-    exact = zones(points, boxes, **options)
-    monkeypatch.setattr("geokrige.blocks.systems._ONE_SYSTEM_SAMPLES", 0)
-    found = zones(points, boxes, **options)
-    assert_agrees(found, exact["mean"], exact["variance"])
-    assert not found.equals(exact)
-
-
-@pytest.mark.filterwarnings("ignore::geokrige.GeokrigeWarning")
-def test_one_system_steps_in_where_iteration_fails(zones, monkeypatch):
-    points = layer(xy := scatter(700, 0), z=np.sin(xy[:, 0] / 99))
-    model = {"model": "gaussian", "psill": 1, "range": 300, "nugget": 0}
-    exact = zones(points, BOXES[3:], **model)
-    monkeypatch.setattr("geokrige.blocks.systems._ONE_SYSTEM_SAMPLES", 0)
-    assert_agrees(zones(points, BOXES[3:], **model), exact["mean"], exact["variance"])
-
-
-def test_samples_that_cannot_be_kriged_together_are_reported(zones, monkeypatch):
-    monkeypatch.setattr("geokrige.blocks.systems._ONE_SYSTEM_SAMPLES", 0)
-    monkeypatch.setattr("geokrige.blocks.systems._LAST_RESORT_SAMPLES", 0)
-    monkeypatch.setattr("geokrige.blocks.dual.surface._MOST_PAIRS", 1000)
-    values = simulate(xy := np.vstack([scatter(500, 1), [[1e6, 1e6]]]), 1)
-    with pytest.warns(GeokrigeWarning) as caught:
-        found = zones(layer(xy, z=values), BOXES[:1], **EXPONENTIAL)
-    assert any("too small a part" in str(warning.message) for warning in caught)
-    assert_agrees(found, *dense_boxes(xy, values, BOXES[:1]))
 
 
 def test_a_tiny_zone_has_the_point_estimate_of_its_moving_window(zones):

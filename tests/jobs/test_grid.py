@@ -12,7 +12,7 @@ from pyproj import Transformer
 
 import geokrige
 from geokrige import GeokrigeError, Kriging
-from geokrige.kriging.fitted import FittedModel
+from geokrige.kriging.linear import KrigingEstimator
 from geokrige.workflow import gridding
 
 from ..commands import MEUSE_FILE, OUTLINE_FILE, ZINC_MODEL, bands, centres
@@ -141,10 +141,10 @@ def test_hull_and_repaired_masks(zinc_map, out):
 
 
 def test_masked_tiles_are_not_computed(zinc_map, monkeypatch):
-    solved, solve = [], FittedModel.solve
+    solved, solve = [], KrigingEstimator.predict
     monkeypatch.setattr(
-        FittedModel,
-        "solve",
+        KrigingEstimator,
+        "predict",
         lambda self, places: solved.append(len(places.xy)) or solve(self, places),
     )
     zinc_map(

@@ -63,7 +63,9 @@ def test_other_processes_fit_the_same_maps(tmp_path, monkeypatch):
     stations([f"2020-01-{day}" for day in range(10, 19)]).to_csv(path := tmp_path / "a.csv")
     options = "--src-crs local --res 200 --field rain --by day --model exponential"
     run("grid", path, tmp_path / "one_{by}.tif", options, "--workers 1")
-    monkeypatch.setattr("geokrige.jobs.series.running.fit_values", None)  # in this process alone
+    monkeypatch.setattr(
+        "geokrige.jobs.series.running.fit_and_validate", None
+    )  # in this process alone
     run("grid", path, tmp_path / "two_{by}.tif", options, "--workers 2")
     assert len(names(tmp_path)) == 18
     for one in tmp_path.glob("one_*"):

@@ -11,8 +11,7 @@ from scipy import integrate, stats
 
 import geokrige
 from geokrige import GeokrigeError, Kriging, Variogram
-from geokrige.kriging.adaptive.warped import Warped
-from geokrige.kriging.prediction import normal_of
+from geokrige.transforms.adaptive import Adaptive
 from geokrige.variogram.warp import Warp
 
 from ..commands import MEUSE_FILE, bands, run
@@ -56,13 +55,13 @@ def write_table(path, values):
 @pytest.mark.parametrize("bounds", [(-np.inf, np.inf), (0, np.inf), (0.5, 12), (2, 7)])
 @pytest.mark.parametrize("warp", [None, Warp(1, 10, 0.5, 2), Warp(1, 10, 11, -3)])
 def test_moments_equal_numerical_integration(warp, bounds):
-    transform = Warped(warp, *bounds, span=9)
+    transform = Adaptive(warp, bounds)
     scores = np.linspace(-9, 9, 200_001)
     for centre, spread in [(-2, 1), (1, 0.3), (4, 1e-3), (4, 0.15), (4, 2), (8, 9), (30, 2)]:
         values, density = transform.inverse(centre + spread * scores), stats.norm.pdf(scores)
         mean = integrate.trapezoid(values * density, scores)
         variance = integrate.trapezoid((values - mean) ** 2 * density, scores)
-        found = transform.of_normal(np.array([centre], float), np.array([spread], float))
+        found = transform.moments(*np.array([[centre], [spread**2], [0.0]]))
         assert_allclose(np.ravel(found), [mean, variance], rtol=1e-6, atol=1e-9)
 
 
@@ -80,7 +79,7 @@ def test_a_warp_is_a_rising_logarithm_that_takes_any_value(warp):
 def test_all_results_come_from_one_distribution(zinc, options, block):
     model = Kriging(variogram=zinc.variogram, **options).fit(MEUSE_XY, ZINC)
     found = model.predict(ZINC_GRID[::40], block=block)
-    draws = normal_of(found).value(stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)[:, None])
+    draws = found._distribution.value(stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)[:, None])
     assert_allclose(found.estimate, draws.mean(axis=0), rtol=1e-3)
     assert_allclose(found.variance, draws.var(axis=0), rtol=0.04)
     assert_allclose(found.quantile(0.9), np.quantile(draws, 0.9, axis=0), rtol=1e-3)
@@ -163,7 +162,7 @@ def test_exact_at_samples(search):
 
 
 def test_the_surface_has_no_steps(rain):
-    assert rain._model.spread.by_place is not None
+    assert "the errors nearby" in rain._model.record.distribution[1]
     line = np.linspace((-3000, -2000), (4000, 3100), 20_001)
     largest = []
     for points in (line[::4], line):
@@ -178,7 +177,7 @@ def test_row_order_threads_pieces_and_pickling_change_nothing():
     shape = Variogram([geokrige.Structure("exponential", 1, 300)], 0.3, adaptive=True)
     first = Kriging(variogram=shape, workers=1).fit(xy, values)
     second = Kriging(variogram=shape, workers=2).fit(xy[::-1], values[::-1])
-    assert first._model.spread.by_place is not None
+    assert "the errors nearby" in first._model.record.distribution[1]
     assert_same(first.predict(XY), second.predict(XY), rtol=1e-9)
     part = pickle.loads(pickle.dumps(first)).predict(XY[:7])
     assert_allclose(part.variance, first.predict(XY).variance[:7], rtol=1e-9)

@@ -26,7 +26,7 @@ def test_marginal_fit_is_the_maximum_of_the_likelihood():
         return -known - stats.norm.logcdf(values[censored], *pair).sum()
 
     best = optimize.minimize(cost, [3, 2], method="Nelder-Mead").x
-    found = fit_marginal(values, np.where(censored, values, np.nan))
+    found = fit_marginal(values, np.where(censored, values, np.nan), np.ones(len(values)))
     np.testing.assert_allclose([found.mean, found.deviation], best, rtol=1e-3)
 
 

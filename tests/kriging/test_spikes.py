@@ -7,8 +7,8 @@ import pytest
 
 from geokrige import GeokrigeWarning, Kriging, Variogram
 from geokrige.fitting.outliers.finding import find_spikes
-from geokrige.model.samples import Samples, merge_coincident
-from geokrige.options import ModelOptions
+from geokrige.model.merging import merge_coincident
+from geokrige.model.samples import Samples
 
 from ..fields import EXPONENTIAL, layout, scatter, simulate
 
@@ -21,7 +21,7 @@ def waves(xy):
 
 def spikes_in(xy, values, every_one=True, workers=1, **more):
     samples = merge_coincident(Samples(xy, values, np.arange(len(xy)), **more), "mean").samples
-    found = find_spikes(samples, ModelOptions(workers=workers), every_one)
+    found = find_spikes(samples, False, workers, every_one)
     return sorted(samples.rows[found.index])
 
 

@@ -9,10 +9,10 @@ from scipy.spatial.distance import cdist
 
 from geokrige import Kriging
 from geokrige.arrays.ordering import rough_z_order, sorted_order
-from geokrige.options.search import Search
 from geokrige.runtime.threads import share_with_idle, tapering_slices, threaded_map
 from geokrige.search import sectors
 from geokrige.search.nearest import nearest_members
+from geokrige.search.queries import Window
 from geokrige.search.trees import build_tree
 from geokrige.solver import batches
 
@@ -63,7 +63,7 @@ def test_piece_sizes_do_not_change_results(monkeypatch, search, block):
 @pytest.mark.parametrize("radius", [None, 100.0, 125.0, 160.0])
 def test_dense_targets_get_their_own_nearest_samples(radius):
     xy, targets = scatter(400, 0), 300 + scatter(6000, 1) / 3
-    found = nearest_members(build_tree(xy), targets, 16, Search(radius=radius), None)
+    found = nearest_members(build_tree(xy), targets, Window(16, radius), None)
     distance = cdist(targets, xy)
     expected = np.where(np.sort(distance) <= (radius or np.inf), np.argsort(distance), -1)[:, :16]
     assert_array_equal(np.sort(found), np.sort(expected))
@@ -75,8 +75,8 @@ def test_dense_targets_get_their_own_nearest_samples(radius):
 def test_dense_targets_get_their_own_sectors(monkeypatch, name, count, radius):
     monkeypatch.setattr(sectors, "SECTOR_CANDIDATES", 150)
     xy, targets = layout(name, 600), scatter(6000, 1) / 4 - 30  # over a corner of the samples
-    search = Search(search="nearest", neighbors=16, radius=radius, sectors=count)
-    found = nearest_members(build_tree(xy), targets, 16, search, None)
+    window = Window(16, radius=radius, sectors=count)
+    found = nearest_members(build_tree(xy), targets, window, None)
     distance = cdist(targets, xy)
     nearest = np.argsort(distance)[:, :150]
     east, north = (xy[nearest] - targets[:, None]).transpose(2, 0, 1)
@@ -90,9 +90,9 @@ def test_dense_targets_get_their_own_sectors(monkeypatch, name, count, radius):
 @pytest.mark.parametrize("count", [None, 4, 8])
 def test_ties_fall_the_same_way_for_dense_and_single_targets(count):
     tree, targets = build_tree(layout("lattice", 400)), np.mgrid[:40, :40].reshape(2, -1).T * 2.5
-    search = Search(search="nearest", neighbors=20, radius=300.0, sectors=count)
-    together = nearest_members(tree, targets, 20, search, None)
-    apart = [nearest_members(tree, few, 20, search, None) for few in np.split(targets, 100)]
+    window = Window(20, radius=300.0, sectors=count)
+    together = nearest_members(tree, targets, window, None)
+    apart = [nearest_members(tree, few, window, None) for few in np.split(targets, 100)]
     assert_array_equal(np.sort(together), np.sort(np.concatenate(apart)))
 
 

@@ -9,19 +9,18 @@ from scipy.spatial.distance import cdist
 import geokrige
 from geokrige import Structure, Variogram
 from geokrige.arrays.ordering import z_order
-from geokrige.kriging.interpolator import KrigingInterpolator
+from geokrige.kriging.linear import KrigingEstimator
 from geokrige.model.samples import Samples
 from geokrige.model.targets import Targets
 from geokrige.options import ModelOptions
-from geokrige.search import searcher
-from geokrige.solver import bordered
-from geokrige.solver.covariance import Covariance
+from geokrige.search import searches
+from geokrige.solver import bordered, system
 from geokrige.solver.linalg import eliminate
-from geokrige.solver.precision import BOUND, polynomial_at, polynomial_for
-from geokrige.solver.system import ESTIMATE, VARIANCE
+from geokrige.workflow.settings import model_settings
 
 from ..fields import EXPONENTIAL, layout, scatter, simulate
 
+BOUND = 0.003  # as the docs promise: in standard errors, and as a share of the variance
 SHAPES = {
     "exponential": {},
     "spherical": {},
@@ -36,19 +35,17 @@ def both(xy, values, variogram, targets, block=None, mean=None, noise=None, **op
     """Return the exact and the approximate solution."""
     order = z_order(xy)
     samples = Samples(xy[order], values[order], order, noise=noise)
-    model = KrigingInterpolator(samples, None, variogram, ModelOptions(**options), mean)
+    model = KrigingEstimator(
+        samples, variogram, model_settings(ModelOptions(**options)), None, mean
+    )
     edges = None if block is None else block * np.eye(2)[None]
-    return [model.solve(Targets(targets, edges=edges, approximate=flag)) for flag in (False, True)]
+    return [each.predict(Targets(targets, edges=edges)) for each in (model, model.for_large_map())]
 
 
-def assert_within_bound(exact, found):
-    variance = exact[VARIANCE]
-    assert (np.abs(found[ESTIMATE] - exact[ESTIMATE]) <= BOUND * np.sqrt(variance) + 1e-7).all()
-    assert_allclose(found[VARIANCE], variance, rtol=BOUND, atol=1e-10)
-
-
-def share_changed(exact, found):
-    return np.mean(np.abs(found[VARIANCE] / exact[VARIANCE] - 1) > 1e-10)
+def assert_within_bound(exact, found, atol=1e-10):
+    (estimate, variance, *_), (quick_estimate, quick_variance, *_) = exact, found
+    assert (np.abs(quick_estimate - estimate) <= BOUND * np.sqrt(variance) + 1e-7).all()
+    assert_allclose(quick_variance, variance, rtol=BOUND, atol=atol)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -68,21 +65,28 @@ def test_errors_stay_within_the_bound(model, seed):
 
 @pytest.mark.parametrize("block", [None, 3.0, 200.0])
 @pytest.mark.parametrize("name", ["uniform", "clustered", "lines"])
-def test_a_usual_model_is_solved_in_single_precision(name, block):
+def test_a_usual_model_stays_within_the_bound(name, block):
     xy, variogram = layout(name), Variogram([Structure("exponential", 1, 300)], 0.1)
     exact, found = both(xy, simulate(xy, 0), variogram, scatter(500, 1), block)
-    assert share_changed(exact, found) > 0.5
     assert_within_bound(exact, found)
+
+
+def test_a_usual_model_is_solved_in_single_precision(monkeypatch):
+    """Without this, the other tests could pass by never taking the shortcut."""
+    dtypes, factorise = [], system.factorise
+    monkeypatch.setattr(system, "factorise", lambda *a: dtypes.append(a[-1]) or factorise(*a))
+    xy, variogram = scatter(250, 0), Variogram([Structure("exponential", 1, 300)], 0.1)
+    both(xy, simulate(xy, 0), variogram, scatter(500, 1))
+    assert np.float32 in dtypes
 
 
 @pytest.mark.parametrize("nugget", [0, 0.1])
 def test_samples_are_met_exactly(nugget):
     xy, variogram = scatter(500, 0), Variogram([Structure("exponential", 1, 300)], nugget)
     values = simulate(xy, 0, nugget)
-    exact, found = both(xy, values, variogram, np.concatenate([xy, scatter(500, 1)]))
-    assert share_changed(exact[:, 500:], found[:, 500:]) > 0.5
-    assert_allclose(found[ESTIMATE, :500], values, rtol=0, atol=1e-11)
-    assert_allclose(found[VARIANCE, :500], 0, atol=1e-13)
+    found = both(xy, values, variogram, np.concatenate([xy, scatter(500, 1)]))[1]
+    assert_allclose(found.estimate[:500], values, rtol=0, atol=1e-11)
+    assert_allclose(found.variance[:500], 0, atol=1e-13)
 
 
 def test_an_ill_conditioned_model_keeps_double_precision():
@@ -90,7 +94,7 @@ def test_an_ill_conditioned_model_keeps_double_precision():
     assert_array_equal(*both(xy, np.sin(xy[:, 0] / 200), variogram, scatter(300, 1)))
 
 
-def test_only_the_patches_of_nearly_equal_samples_fall_back():
+def test_the_patches_of_nearly_equal_samples_fall_back():
     xy, variogram = scatter(1500, 0), Variogram([Structure("exponential", 1, 300)])
     xy[1] = xy[0] + 2e-5
     values = simulate(xy, 0, 0)
@@ -98,8 +102,7 @@ def test_only_the_patches_of_nearly_equal_samples_fall_back():
     targets = np.concatenate([scatter(2000, 1), xy[0] + scatter(50, 2) / 500])
     exact, found = both(xy, values, variogram, targets)
     near = cdist(targets, xy[:1])[:, 0] < 5
-    assert share_changed(exact[:, near], found[:, near]) == 0
-    assert share_changed(exact, found) > 0.5
+    assert_allclose(found.variance[near], exact.variance[near], rtol=1e-10)
     assert_within_bound(exact, found)
 
 
@@ -122,7 +125,7 @@ def test_only_large_float32_maps_are_approximate_and_workers_change_nothing():
 
     exact, found = bands(dtype="float64"), bands(workers=1)
     assert np.mean(found != exact.astype("float32")) > 0.5
-    between = exact[VARIANCE] > 0
+    between = exact[1] > 0
     assert_within_bound(exact[:, between], found[:, between])
     columns, rows = (xy // 2.5).astype(int).T
     assert_array_equal(found[:, rows, columns], [table.v.astype("float32"), 0 * table.v])
@@ -141,7 +144,6 @@ def test_the_bound_holds_with_many_patches_or_many_targets_in_each(samples, side
     targets = np.concatenate([scatter(4000, 1) * side / 1000, *close])
     exact, found = both(xy, values, Variogram([Structure(model, 1, 300)], nugget), targets)
     assert_within_bound(exact, found)
-    assert nugget < 0.01 or share_changed(exact[:, :4000], found[:, :4000]) > 0.5
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -158,16 +160,6 @@ def test_the_bound_holds_where_samples_are_as_dense_as_targets(model, seed, monk
     values = np.sin(xy[:, 0] / 300) + random.normal(0, variogram.nugget**0.5, len(xy))
     options = {"method": "universal"} if seed == 3 else {"filter_nugget": seed == 2}
     targets = np.concatenate([xy + random.normal(0, 3, xy.shape), xy[:50]])
-    monkeypatch.setattr(searcher, "find_pools", lambda *_: None)
+    monkeypatch.setattr(searches, "among_block_means", lambda *_: None)
     assert_within_bound(*both(xy, values, variogram, targets, **options))
     assert taken
-
-
-@pytest.mark.parametrize("reach", [1e-3, 50, 150])
-def test_a_polynomial_stands_in_only_where_it_fits(reach):
-    covariance = Covariance(Variogram([Structure("exponential", 1, 3000)], 0.1))
-    distance = np.linspace(0, reach, 1001)
-    found = polynomial_at(polynomial_for(covariance, reach, 0.1), distance.astype("float32"))
-    assert_allclose(found, np.exp(-distance / 1000), rtol=0, atol=1.1e-5)
-    assert polynomial_for(covariance, 3000, 0.1) is None
-    assert polynomial_for(covariance, reach, 0.0) is None

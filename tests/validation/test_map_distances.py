@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import geokrige
 from geokrige import Kriging
+from geokrige.search.block_means import BlockMeans
 from geokrige.spatial.grid import Grid, Tile
 from geokrige.spatial.mask import Mask
 from geokrige.variogram.model import Coregionalisation, Structure, Variogram
@@ -73,7 +74,7 @@ def test_it_equals_a_fit_without_the_close_samples(search, method):
     values = simulate(xy, 0)
     model = Kriging(**method, search=search).fit(xy, values)._fitted
     chosen = np.flatnonzero(model.samples.xy[:, 0] < 100)[:3]
-    found = model.prediction(model.solve_left_out(chosen, np.full(3, 100.0)))
+    found = model.leave_out(chosen, np.full(3, 100.0))
     rest = Kriging(**method, search=search).fit(xy[20:], values[20:])
     expected = rest.predict(model.samples.xy[chosen])
     assert_allclose(found.estimate, expected.estimate, rtol=1e-6)
@@ -84,9 +85,9 @@ def test_pooled_samples_are_hidden_too():
     xy = np.vstack([scatter(600, 0) / 50, 300 + scatter(600, 1) / 50])
     values = np.random.default_rng(0).normal(size=1200) + 1000 * (np.arange(1200) < 600)
     model = Kriging(**EXPONENTIAL | {"nugget": 10.0}).fit(xy, values)._fitted
-    assert model.interpolator.searcher.pools is not None
+    assert isinstance(model.interpolator.neighbourhood, BlockMeans)
     chosen = np.flatnonzero(model.samples.values > 500)[::100]
-    found = model.prediction(model.solve_left_out(chosen, np.full(6, 100.0)))
+    found = model.leave_out(chosen, np.full(6, 100.0))
     assert np.abs(found.estimate).max() < 1
 
 
@@ -99,10 +100,7 @@ def test_a_secondary_variable_stays():
         Kriging(variogram=variogram).fit(xy, both[: len(xy)], secondary=(others, both[len(xy) :])),
         Kriging(**ROUGH).fit(xy, both[: len(xy)]),
     ]
-    helped, alone = (
-        model._fitted.prediction(model._fitted.solve_left_out(np.arange(50), np.full(50, 150.0)))
-        for model in models
-    )
+    helped, alone = (model._fitted.leave_out(np.arange(50), np.full(50, 150.0)) for model in models)
     assert helped.variance.mean() < 0.6 * alone.variance.mean()
 
 

@@ -17,8 +17,8 @@ from geokrige import (
 )
 from geokrige.fitting.parameters import Scales
 from geokrige.fitting.wls import fit_curves
-from geokrige.options.variogram import VariogramRequest
 from geokrige.variogram.matern import matern_correlation
+from geokrige.variogram.request import VariogramRequest
 
 from ..fields import DATA, LOG_ZINC, MEUSE_XY, read, scatter, simulate
 
@@ -112,7 +112,7 @@ def test_sampled_pairs_resolve_the_shortest_lags():
 def test_least_squares_equals_gstat():
     curve = empirical_variogram(MEUSE_XY, LOG_ZINC, bins=EDGES)
     found = fit_curves(
-        [(None, curve)], VariogramRequest(model="spherical", ratio=1), Scales(100, 4800, 0.5)
+        [(None, curve)], VariogramRequest(("spherical",), ratio=1), Scales(100, 4800, 0.5)
     )
     expected = read("gstat_meuse_fit.csv")
     assert_allclose([found.nugget, found.psill, found.range], expected.tolist(), rtol=2e-3)

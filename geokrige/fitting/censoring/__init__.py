@@ -1,1 +1,1 @@
-"""Non-detects: samples that are only known to lie below a limit."""
+"""Censored samples, which are only known to lie below or above a limit."""

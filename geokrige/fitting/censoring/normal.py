@@ -1,4 +1,9 @@
-"""Normal distributions, of which some draws are only known to lie below a limit."""
+"""Normal distributions, of which some draws are only known to lie on one side of a limit.
+
+A standard normal that is under a has the mean -λ and the variance 1 - λ (λ + a), where λ is the
+inverse Mills ratio φ(a) / Φ(a). One that is over a limit is the mirror image, so the functions here
+take `sides`: 1 where a value is below its limit, and -1 where it is above.
+"""
 
 from __future__ import annotations
 
@@ -13,8 +18,7 @@ from ...arrays import Floats
 _FARTHEST = 30.0  # standard deviations; the formulas cancel beyond
 _NEGLIGIBLE = 7.5  # the same, for a tail that can be left out
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
-_MOST_VALUES = 5000
-_STEPS = 300
+_MOST_VALUES, _MOST_STEPS = 5000, 300  # accuracy: of the marginal distribution
 
 
 def below(margin: Floats) -> tuple[Floats, Floats]:
@@ -49,10 +53,10 @@ class Marginal:
     mean: float
     deviation: float
 
-    def log_likelihoods(self, values: Floats, limits: Floats) -> Floats:
-        """Return each sample's log density, or for a non-detect its log probability."""
+    def log_likelihoods(self, values: Floats, limits: Floats, sides: Floats) -> Floats:
+        """Return each sample's log density, or if it is censored its log probability."""
         density = -(((values - self.mean) / self.deviation) ** 2) / 2 - math.log(self.deviation)
-        chance = special.log_ndtr((limits - self.mean) / self.deviation)
+        chance = special.log_ndtr(sides * (limits - self.mean) / self.deviation)
         return np.where(np.isnan(limits), density, chance)
 
 
@@ -61,18 +65,19 @@ def thinned(count: int) -> slice:
     return slice(None, None, 1 + count // _MOST_VALUES)
 
 
-def fit_marginal(values: Floats, limits: Floats) -> Marginal:
+def fit_marginal(values: Floats, limits: Floats, sides: Floats) -> Marginal:
     """Fit by expectation maximisation. A value counts only where its limit is NaN."""
     known = np.isnan(limits)
     detected = values[known]
-    levels, counts = np.unique(limits[~known], return_counts=True)
+    kinds, counts = np.unique(limits[~known] + 1j * sides[~known], return_counts=True)
+    levels, sides = kinds.real, kinds.imag
     both = np.where(known, values, limits)
     mean, deviation = float(both.mean()), float(both.std()) or 1.0
     least = 1e-3 * deviation
     centre, own = (float(detected.mean()), float(detected.var())) if len(detected) else (0.0, 0.0)
-    for _ in range(_STEPS):
-        fall, loss = below((levels - mean) / deviation)
-        expected, before = mean - deviation * fall, (mean, deviation)
+    for _ in range(_MOST_STEPS):
+        fall, loss = below(sides * (levels - mean) / deviation)
+        expected, before = mean - sides * deviation * fall, (mean, deviation)
         mean = float(len(detected) * centre + counts @ expected) / len(values)
         hidden = counts @ ((expected - mean) ** 2 + deviation**2 * (1 - loss))
         seen = len(detected) * (own + (centre - mean) ** 2)

@@ -1,8 +1,8 @@
-"""Expectation propagation (Minka 2001) for non-detects.
+"""Expectation propagation (Minka 2001) for censored samples.
 
-Each non-detect becomes a value with an error variance, called its site, which ordinary kriging can
-use. The site is right when kriging with it gives the same mean and variance there as cutting the
-other samples' prediction off at the limit. Sites depend on each other, so they are found in sweeps.
+Each becomes a pseudo-observation: a value with an error variance, which ordinary kriging can use.
+It is right when kriging with it gives the same mean and variance there as cutting the other
+samples' prediction off at the limit. They depend on each other, so they are found in sweeps.
 """
 
 from __future__ import annotations
@@ -14,11 +14,13 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...model.samples import Samples
+from ...solver.solution import Solution
 from .normal import below, between, fit_marginal, thinned
 
-# The mean and variance of some samples, each from all the others.
-Predictor = Callable[[Samples, Ints], tuple[Floats, Floats]]
+# Predicts some samples, each from all the others.
+Predictor = Callable[[Samples, Ints], Solution]
 
+# Accuracy (benchmarks/survey_faults.py) sets all of these.
 _SWEEPS = 20
 # A search groups many samples by their error variances, so they never quite come to rest.
 _MANY, _SWEEPS_OF_MANY = 2000, 8
@@ -27,56 +29,57 @@ _SLOWING = 0.6  # neighbours all move at once, and can overshoot together
 _SETTLED = 0.04  # standard errors, as a root mean square
 
 
-class Sites:
+class PseudoObservations:
     """For samples whose values and limits are on the kriged scale.
 
-    `together` is how many samples one kriging system takes account of. With `floored`, a
-    non-detect is also above zero, so that its stand-in lies midway between its two bounds.
+    `together` is how many samples one kriging system takes account of. Censored samples whose side
+    is `zero_side` cannot pass zero either, so that their stand-ins lie midway between two bounds.
     """
 
-    def __init__(self, samples: Samples, limits: Floats, together: int, floored: bool) -> None:
-        self._samples, self.index = samples, np.flatnonzero(~np.isnan(limits))
-        some = thinned(len(samples))
-        marginal = fit_marginal(samples.values[some], limits[some])
+    def __init__(self, samples: Samples, together: int, zero_side: int) -> None:
+        self._samples, self.index = samples, np.flatnonzero(samples.censored)
+        some, limits = thinned(len(samples)), np.asarray(samples.detection_limits)
+        marginal = fit_marginal(samples.values[some], limits[some], samples.sides[some])
         self._level, variance = marginal.mean, marginal.deviation**2
-        self._limits = limits[self.index] - self._level
-        self._floors = None
-        if floored:
-            self._floors = 2 * (samples.values[self.index] - self._level) - self._limits
-        # Non-detects alone put no floor under a neighbourhood's mean. So each also holds a share
+        self._limits, self._sides = limits[self.index] - self._level, samples.sides[self.index]
+        self._far_ends = None
+        if (self._sides == zero_side).any():
+            zeros = 2 * (samples.values[self.index] - self._level) - self._limits
+            self._far_ends = np.where(self._sides == zero_side, zeros, -np.inf * self._sides)
+        # Censored samples alone leave a neighbourhood's mean unbounded. So each also holds a share
         # of the values' overall distribution, and a neighbourhood full of them holds it once.
         self._prior = 1 / (together * variance)
         self._precision, self._weighted = self._matching(np.zeros(len(self.index)), variance)
 
     def _matching(self, mean: Floats, variance: Floats | float) -> tuple[Floats, Floats]:
-        """Return the sites' precisions, and their values times those, for these predictions."""
-        deviation = np.sqrt(variance)
-        margin = (self._limits - mean) / deviation
-        if self._floors is None:
+        """Return the precisions, and the values times those, that suit these predictions."""
+        step = self._sides * np.sqrt(variance)  # one standard error, towards the limit
+        margin = (self._limits - mean) / step
+        if self._far_ends is None:
             fall, loss = below(margin)
             precision = loss / (1 - loss) / variance
         else:
-            rise, rest = between((self._floors - mean) / deviation, margin)
+            rise, rest = between((self._far_ends - mean) / step, margin)
             fall, precision = -rise, np.maximum(1 / np.maximum(rest, 1e-12) - 1, 0.0) / variance
-        target = np.minimum(mean - deviation * fall, self._limits)
+        target = mean + step * np.minimum(-fall, margin)
         return precision, precision * target + (target - mean) / variance
 
     @property
     def samples(self) -> Samples:
-        """The samples, with the sites in place of the non-detects."""
+        """The samples, with pseudo-observations in place of the censored ones."""
         samples, precision = self._samples, self._precision + self._prior
         values = samples.values.copy()
         noise = np.zeros(len(values)) if samples.noise is None else samples.noise.copy()
         values[self.index] = self._level + self._weighted / precision
         noise[self.index] += 1 / precision
-        return replace(samples, values=values, noise=noise, limits=None)
+        return replace(samples.uncensored(), values=values, noise=noise)
 
     def settle(self, predict: Predictor) -> Samples:
-        """Sweep until the non-detects' expected values stay where they are."""
+        """Sweep until the censored samples' expected values stay where they are."""
         steps = np.full(len(self.index), _FIRST_STEP)
         before = last_move = np.full(len(self.index), np.nan)
         for _ in range(_SWEEPS if len(self.index) <= _MANY else _SWEEPS_OF_MANY):
-            mean, variance = predict(self.samples, self.index)
+            mean, variance, *_ = predict(self.samples, self.index)
             own = 1 / (self._precision + self._prior)
             variance = np.maximum(variance - own, 1e-13 * own)
             # The share of the overall distribution is known before the limit is.

@@ -1,4 +1,7 @@
-"""What `non_detects` does to the samples before any fit."""
+"""What `non_detects` does to censored samples before any fit.
+
+A censored sample is only known to lie below a limit, as <0.5 does, or above one, as >30 does.
+"""
 
 from __future__ import annotations
 
@@ -6,87 +9,80 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Bools, Floats
+from ...arrays import Bools
 from ...checks import refuse
 from ...errors import GeokrigeError, counted
 from ...model.samples import Samples
-from ...options.model import ModelOptions
 
 _LEAST_DETECTED = 3
 
 
-def with_limits(samples: Samples, censored: Bools | None) -> Samples:
-    """Take the values of censored samples as limits, and let half of each stand in."""
+def with_limits(samples: Samples, censored: Bools | None, above: Bools | None = None) -> Samples:
+    """Take the values of censored samples as limits. Those in `above` lie over theirs.
+
+    Each gets a stand-in value, half its limit away on its own side.
+    """
     if censored is None or not censored.any():
         return samples
-    values = samples.values
-    halved = np.where(censored, values - np.abs(values) / 2, values)
-    return replace(samples, values=halved, limits=np.where(censored, values, np.nan))
-
-
-def is_non_detect(samples: Samples) -> Bools:
-    """Say which samples are only known to lie below a limit."""
-    limits = samples.limits
-    return np.zeros(len(samples), dtype=bool) if limits is None else np.asarray(~np.isnan(limits))
-
-
-def rule_for(options: ModelOptions) -> str:
-    """Return the rule that was given, or the best that the method allows."""
-    return options.non_detects or ("model" if options.is_kriging else "half")
+    above = censored & above if above is not None and (censored & above).any() else None
+    limits = np.where(censored, samples.values, np.nan)
+    stand_ins = limits - np.abs(limits) / 2
+    if above is not None:  # strictly above, also for a limit of zero
+        stand_ins[above] = np.nextafter(limits + np.abs(limits) / 2, np.inf)[above]
+    values = np.where(censored, stand_ins, samples.values)
+    return replace(samples, values=values, detection_limits=limits, above=above)
 
 
 def treated(samples: Samples, rule: str) -> Samples:
     """Return samples that keep their limits only if these are to be modelled."""
-    if samples.limits is None:
+    if samples.detection_limits is None:
         return samples
-    censored = is_non_detect(samples)
-    if censored.all() and rule != "half":
+    if samples.censored.all() and rule != "half":
         raise GeokrigeError(
-            "Every sample is a non-detect, so all that is known is that the values are below their "
-            "limits. For a map of half the limits, set `non_detects` to half."
+            "Every sample is a non-detect, so all that is known is that the values are beyond "
+            "their limits. For a map of half the limits, set `non_detects` to half."
         )
     if rule == "model":
         return samples
-    plain = replace(samples, limits=None)
-    return plain.subset(~censored) if rule == "drop" else plain
+    plain = samples.uncensored()
+    if rule == "drop":
+        return plain.subset(~samples.censored)
+    # Half has no meaning above a limit, where the custom is to take the limit itself.
+    return replace(
+        plain, values=np.where(samples.sides < 0, samples.detection_limits, plain.values)
+    )
 
 
-def limits_to_model(samples: Samples, options: ModelOptions, fits: bool) -> Floats | None:
-    """Return the limits, if the method has a use for them. `fits`: no variogram is given."""
-    limits, censored = samples.limits, is_non_detect(samples)
-    if limits is None or not censored.any() or not options.is_kriging:
-        return None
-    if options.indicator is not None:
-        if len(unknown := np.flatnonzero(limits > options.indicator)):
-            raise GeokrigeError(
-                f"The `indicator` threshold is under the limit of "
-                f"{counted(len(unknown), 'non-detect')}, which may lie on either side of it: "
-                f"{samples.name(unknown)}. Use `exceed` in its place, or a higher threshold."
-            )
-        return None
+def check_can_fit(samples: Samples, fit: str) -> None:
+    """Refuse to fit a variogram to censored samples that cannot show one."""
     why = "they have no empirical variogram; leave `fit` out, or set `non_detects` to half"
-    refuse(fits and options.fit == "wls", "`fit` wls", "modelled non-detects", why)
-    if fits and (found := len(np.unique(samples.values[~censored]))) < _LEAST_DETECTED:
+    refuse(fit == "wls", "`fit` wls", "modelled non-detects", why)
+    if (count := len(np.unique(samples.values[~samples.censored]))) < _LEAST_DETECTED:
         raise GeokrigeError(
             f"Modelling non-detects needs at least {_LEAST_DETECTED} different detected values; "
-            f"found {found}. Set `non_detects` to half, or map the chance of a detection with "
+            f"found {count}. Set `non_detects` to half, or map the chance of a detection with "
             "`indicator` at the limit."
         )
-    return limits
 
 
 def describe_non_detects(samples: Samples, rule: str) -> list[str]:
-    """Say how many non-detects there are, and what is done with them."""
-    if samples.limits is None or not is_non_detect(samples).any():
-        return []
-    limits = samples.limits[is_non_detect(samples)]
-    below = " to ".join(dict.fromkeys(f"<{limit:g}" for limit in (limits.min(), limits.max())))
-    fate = {
-        "model": "modelled as unknown values below the limit",
-        "half": "set to half the limit",
-        "drop": "dropped, which biases the map upwards",
-    }[rule]
-    return [
-        f"{counted(len(limits), 'non-detect')} ({below}), {len(limits) / len(samples):.0%} of the "
-        f"samples: {fate}. `non_detects` chooses another rule."
-    ]
+    """Say how many censored samples there are on each side, and what is done with them."""
+    lines = []
+    for side, sign, noun, beyond, substitute, bias in (
+        (1, "<", "non-detect", "below", "half the limit", "upwards"),
+        (-1, ">", "over-range value", "above", "the limit", "downwards"),
+    ):
+        if samples.detection_limits is None:
+            break
+        if len(limits := samples.detection_limits[samples.censored & (samples.sides == side)]):
+            span = " to ".join(dict.fromkeys(f"{sign}{at:g}" for at in (min(limits), max(limits))))
+            fate = {
+                "model": f"modelled as unknown values {beyond} the limit",
+                "half": f"set to {substitute}",
+                "drop": f"dropped, which biases the map {bias}",
+            }[rule]
+            lines.append(
+                f"{counted(len(limits), noun)} ({span}), {len(limits) / len(samples):.0%} of the "
+                f"samples: {fate}. `non_detects` chooses another rule."
+            )
+    return lines

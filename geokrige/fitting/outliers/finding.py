@@ -10,8 +10,7 @@ from scipy import special
 from ...arrays import Bools, Floats, Ints
 from ...model.samples import Samples
 from ...model.trend import Trend
-from ...options.model import ModelOptions
-from .neighbours import NEIGHBOURS, Jury, typical_size
+from .neighbours import NEIGHBOURS, NeighbourKriging, typical_size
 
 LEAST_SAMPLES = 20
 _LIMIT = 5.0  # standard errors
@@ -38,25 +37,31 @@ class Spikes:
 NO_SPIKES = Spikes(np.arange(0), np.empty(0), np.empty(0))
 
 
-def find_spikes(samples: Samples, options: ModelOptions, every_one: bool = True) -> Spikes:
-    """Judge merged samples. Without `every_one`, many are judged only if spikes stand out."""
-    values = samples.values if samples.limits is None else np.fmax(samples.values, samples.limits)
+def find_spikes(samples: Samples, logged: bool, threads: int, every_one: bool = True) -> Spikes:
+    """Judge merged samples, or if they will be `logged` their logarithms.
+
+    Without `every_one`, many samples are judged only if a quick look shows spikes.
+    """
+    limits = samples.detection_limits
+    values = (
+        samples.values if limits is None else np.where(samples.censored, limits, samples.values)
+    )
     if len(values) < LEAST_SAMPLES or np.ptp(values) <= 1e-9 * np.abs(values).max():
         return NO_SPIKES
-    logged = options.transform in ("log", "boxcox") and values.min() > 0
+    logged = logged and values.min() > 0
     plain = np.log(values) if logged else values
     even = _without_skew(plain)
     if not (every_one or len(values) <= _ALWAYS_JUDGED or _steps_stand_out(even)):
         return NO_SPIKES
     columns = np.column_stack([_without_drift(samples, column) for column in (even, plain)])
-    jury = Jury(samples.embedded().xy, columns, options.threads)
-    suspects, scores = _set_aside(jury, columns[:, 0])
-    if samples.limits is not None:
-        suspects = suspects[np.isnan(samples.limits[suspects])]
+    kriging = NeighbourKriging(samples.embedded().xy, columns, threads)
+    suspects, scores = _set_aside(kriging, columns[:, 0])
+    if samples.detection_limits is not None:
+        suspects = suspects[np.isnan(samples.detection_limits[suspects])]
     if len(suspects) == 0:
         return NO_SPIKES
 
-    found = jury.judge(suspects)
+    found = kriging.leave_out(suspects)
     # A high quantile, and not the median, gives heavy tails their due.
     overall = [typical_size(column, 0.9, 1.645) for column in scores.T]
     sizes = np.abs(found.score) / np.maximum(overall, found.local_scale)
@@ -64,8 +69,8 @@ def find_spikes(samples: Samples, options: ModelOptions, every_one: bool = True)
         known = np.sqrt(np.maximum(samples.noise[suspects], 1e-300))
         sizes[:, 1] = np.minimum(sizes[:, 1], np.abs(found.residual[:, 1]) / known)
     size = sizes.min(axis=1)
-    jury.trust(np.ones(len(values), dtype=bool))
-    supported = _supported(suspects, found.residual[:, 0], jury.nearest(suspects), len(values))
+    kriging.trust(np.ones(len(values), dtype=bool))
+    supported = _supported(suspects, found.residual[:, 0], kriging.nearest(suspects), len(values))
     chosen = np.flatnonzero((size > _LIMIT) & ~supported)
     chosen = chosen[np.argsort(-size[chosen], kind="stable")]
     index, residual = suspects[chosen], found.residual[chosen, 1]
@@ -112,19 +117,19 @@ def _alike(own: Floats, around: Floats) -> Bools:
     return np.asarray((around - level) * ahead >= ahead**2 / 2)
 
 
-def _set_aside(jury: Jury, values: Floats) -> tuple[Ints, Floats]:
+def _set_aside(kriging: NeighbourKriging, values: Floats) -> tuple[Ints, Floats]:
     """Distrust the worst sample of each neighbourhood in turn, since it makes the others look bad.
 
     Return those samples, and every sample's scores without them.
     """
     trusted = np.ones(len(values), dtype=bool)
-    scores = jury.judge(np.arange(len(values))).score
+    scores = kriging.leave_out(np.arange(len(values))).score
     for _ in range(_ROUNDS):
         sizes = np.abs(scores[:, 0]) * trusted
         odd = np.flatnonzero(sizes > _LIMIT * typical_size(scores[:, 0], 0.5, 0.6745))
         if len(odd) == 0:
             break
-        around = jury.nearest(odd)
+        around = kriging.nearest(odd)
         # At a cliff or on a hill, many neighbours are like the sample.
         alone = _alike(values[odd], values[around]).sum(axis=1) < NEIGHBOURS // 3
         sizes[odd[~alone]] = 0.0
@@ -132,9 +137,9 @@ def _set_aside(jury: Jury, values: Floats) -> tuple[Ints, Floats]:
         if not worst.any() or trusted.sum() - worst.sum() < max(LEAST_SAMPLES - 5, len(values) / 2):
             break
         trusted[odd[worst]] = False
-        jury.trust(trusted)
+        kriging.trust(trusted)
         changed = np.union1d(odd, np.union1d(around[worst], np.flatnonzero(~trusted)))
-        scores[changed] = jury.judge(changed).score
+        scores[changed] = kriging.leave_out(changed).score
     return np.flatnonzero(~trusted), scores
 
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...model.samples import Merged, Samples, merge_coincident
-from ...options.model import ModelOptions
-from .finding import LEAST_SAMPLES, NO_SPIKES, Spikes, find_spikes
+from ...model.merging import Merged, merge_coincident
+from ...model.samples import Samples
+from .finding import LEAST_SAMPLES, Spikes, find_spikes
 
 _MANY = 0.05  # of the samples; beyond twice that, spikes hide each other
 
@@ -24,16 +24,16 @@ class Dropped:
     notes: list[str]
 
 
-def drop_spikes(merged: Merged, options: ModelOptions) -> tuple[Merged, Dropped]:
-    """Obey `outliers`. An input that is dropped has the place -1."""
+def drop_spikes(merged: Merged, logged: bool, threads: int) -> tuple[Merged, Dropped]:
+    """Leave out the spikes that `find_spikes` finds. An input that is dropped has the place -1."""
     samples, notes, warnings = merged.samples, [], [*merged.warnings]
-    spikes = find_spikes(samples, options) if options.outliers == "drop" else NO_SPIKES
-    if options.outliers == "drop" and len(samples) < LEAST_SAMPLES:
+    spikes = find_spikes(samples, logged, threads)
+    if len(samples) < LEAST_SAMPLES:
         warnings.append(
             f"`outliers` drop needs at least {LEAST_SAMPLES} samples to tell what is usual, so "
             "all were kept."
         )
-    elif options.outliers == "drop":
+    else:
         notes.append(
             f"Dropped as spikes, {_worst(samples, spikes)}. A real hot spot that only one or two "
             "samples saw looks the same; `dropped` writes them out."
@@ -47,12 +47,12 @@ def drop_spikes(merged: Merged, options: ModelOptions) -> tuple[Merged, Dropped]
         )
     dropped = Dropped(samples.subset(spikes.index), spikes.expected, spikes.score, notes)
     if not spikes:
-        return Merged(samples, merged.place_of_input, warnings), dropped
+        return replace(merged, warnings=warnings), dropped
     # In the order that they would have had without the spikes, so that the map is the same too.
     rest = merge_coincident(samples.without(spikes.index), "mean")
     places: Ints = np.full(len(samples), -1)
     places[np.delete(np.arange(len(samples)), spikes.index)] = rest.place_of_input
-    return Merged(rest.samples, places[merged.place_of_input], warnings), dropped
+    return Merged(rest.samples, places[merged.place_of_input], warnings, merged.conflicts), dropped
 
 
 def warn_of_spikes(samples: Samples, spikes: Spikes, downweighted: bool) -> list[str]:

@@ -27,7 +27,7 @@ _AT_ONCE = 2**11
 
 
 @dataclass(frozen=True)
-class Verdicts:
+class Residuals:
     """For each sample, and each column of values."""
 
     residual: Floats  # observed minus expected
@@ -35,7 +35,7 @@ class Verdicts:
     local_scale: Floats  # the size of the scores that the neighbours' own differences imply
 
 
-class Jury:
+class NeighbourKriging:
     """Judges (samples, columns) values against the nearest of the samples that are trusted."""
 
     def __init__(self, xy: Floats, columns: Floats, threads: int) -> None:
@@ -62,7 +62,7 @@ class Jury:
         is_own: Bools = found[:, :1] == chosen[:, None]
         return np.asarray(np.where(is_own, found[:, 1:], found[:, :-1]))
 
-    def judge(self, chosen: Ints) -> Verdicts:
+    def leave_out(self, chosen: Ints) -> Residuals:
         """Krige each chosen sample from its neighbours."""
         result = np.empty((3, len(chosen), self._columns.shape[1]))
 
@@ -73,7 +73,7 @@ class Jury:
             result[:, start : start + _AT_ONCE] = found.residual, found.score, found.local_scale
 
         list(threaded_map(fill, range(0, len(chosen), _AT_ONCE), self._threads))
-        return Verdicts(*result)
+        return Residuals(*result)
 
     def _distances(self, chosen: Ints, around: Ints) -> Floats:
         """Return the distances in spacings among the neighbours and, last, the sample itself."""
@@ -81,7 +81,7 @@ class Jury:
         axes = (column[members] / self._spacing for column in self._xy.T)
         return np.asarray(np.sqrt(reduce(iadd, ((x[..., None] - x[:, None]) ** 2 for x in axes))))
 
-    def _krige(self, chosen: Ints, around: Ints, distances: Floats, nugget: float) -> Verdicts:
+    def _krige(self, chosen: Ints, around: Ints, distances: Floats, nugget: float) -> Residuals:
         """Solve the ordinary kriging systems for the weights, and for the values themselves."""
         system = distances + nugget
         set_diagonals(system, np.zeros(system.shape[:2]))
@@ -93,7 +93,7 @@ class Jury:
         residual = -(solved[..., :1] * sides[..., 1:]).sum(axis=1)
         products = (solved * sides).sum(axis=1)
         slope = np.maximum(-products[:, 1:], 0.0) / (NEIGHBOURS - 1)  # its REML estimate
-        return Verdicts(residual, residual / np.sqrt(products[:, :1]), np.sqrt(slope))
+        return Residuals(residual, residual / np.sqrt(products[:, :1]), np.sqrt(slope))
 
 
 def typical_size(scores: Floats, share: float, normal_quantile: float) -> float:
@@ -102,10 +102,10 @@ def typical_size(scores: Floats, share: float, normal_quantile: float) -> float:
     return float(np.quantile(sizes, share)) / normal_quantile if len(sizes) else math.inf
 
 
-def _cost(verdicts: Verdicts) -> float:
+def _cost(residuals: Residuals) -> float:
     """Return minus the log likelihood of the first column's residuals, with the worst capped."""
-    varied = verdicts.score[:, 0] != 0
-    residual, score = verdicts.residual[varied, 0], verdicts.score[varied, 0]
+    varied = residuals.score[:, 0] != 0
+    residual, score = residuals.residual[varied, 0], residuals.score[varied, 0]
     scale = typical_size(score, 0.5, 0.6745)
     squares = np.minimum((score / scale) ** 2, _LARGEST_SQUARE)
     return float(np.sum(np.log(scale * residual / score) + squares / 2))

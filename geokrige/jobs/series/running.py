@@ -18,17 +18,16 @@ from ...runtime.feedback import Feedback, Log
 from ...runtime.files import quoted_path
 from ...runtime.outputs import write_failure, writing_together
 from ...tables.nodata import Nodata
-from ...values.fitting import Fit, fit_values
 from ...workflow.covariates import DriftRasters
 from ...workflow.georeference import Georeference
 from ...workflow.geotiff import RasterOutput
-from ...workflow.modelling import with_log
+from ...workflow.modelling import Fit, with_log
 from ...workflow.planning import plan_grid
 from ...workflow.preparing import CleanSamples
 from ...workflow.room import require_disk
 from ...workflow.summary import Summary
 from ..adapter import Adapter, TaskRunner
-from ..grid import Area, Canvas, draw
+from ..grid import Area, Canvas, draw, fit_and_validate
 from ..outputs import check_job_outputs
 from ..steps import clean_samples, read_sources
 from .members import Member, Series
@@ -102,7 +101,7 @@ def _files(options: MapFileOptions) -> list[Path]:
 def _fit(clean: CleanSamples, options: MapFileOptions) -> tuple[Fit, list[str], list[str]]:
     """Return the fit with its notes and warnings, in whichever process."""
     log = Log(Feedback())
-    return fit_values(clean, options, log, check=True), log.notes, log.warnings
+    return fit_and_validate(clean, options, log), log.notes, log.warnings
 
 
 @dataclass

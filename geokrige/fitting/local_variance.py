@@ -1,0 +1,126 @@
+"""Factors on the kriging variance, from the squared standardised errors s of leaving samples out.
+
+A factor is a weighted mean of s, among samples of like level or nearby, that is shrunk towards 1:
+
+    factor = (sum(w s) + k) / (sum(w) + k)
+
+Each is used only if the errors show it. The first allows for the proportional effect, and the
+second for a sill that varies from place to place (Chilès and Delfiner 2012, 2.2).
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Floats, Ints
+from ..search.balls import Balls
+from ..search.trees import build_tree
+
+# Accuracy (benchmarks/accuracy.py) sets all of these.
+_LARGEST_SQUARE = 25.0  # so that one wild sample does not decide
+_LEVELS = 5
+_NEIGHBOURS = 40
+_USUAL_AT_LEVEL, _USUAL_NEARBY = 4.0, 8.0  # k
+_MOST_NODES = 96
+_BALL_RADIUS, _BALL_CORE = 0.7, 0.45  # of the reach of an average, and of that radius
+
+
+class ByLevel:
+    """A factor on the variance that is a smooth function of the kriged value."""
+
+    def __init__(self, centre: Floats, squares: Floats) -> None:
+        low, high = np.quantile(centre, [0.1, 0.9])
+        step = (high - low) / (_LEVELS - 1) or 1.0
+        weights = _bells((centre - low) / step)
+        totals, counts = weights @ squares, weights.sum(axis=1)
+        # A square of a standard normal error has a mean of 1 and a variance of 2.
+        statistic = float(np.sum((totals - counts) ** 2 / (2 * (weights**2).sum(axis=1) + 1e-12)))
+        self.significant = bool(statistic > special.chdtri(_LEVELS - 1, 0.05))
+        signal = 1 - (_LEVELS - 1) / statistic if self.significant else 0.0
+        factors = ((totals + _USUAL_AT_LEVEL) / (counts + _USUAL_AT_LEVEL)) ** signal
+        steps = np.linspace(-2, _LEVELS + 1, 257)
+        self._levels, self._factors = low + step * steps, factors @ _bells(steps)
+
+    def at(self, centre: Floats) -> Floats:
+        """Return the factor."""
+        return np.asarray(np.interp(centre, self._levels, self._factors))
+
+
+def _bells(steps: Floats) -> Floats:
+    """Share places among the levels 0, 1, 2, ..., smoothly: a kink would show in a hillshade."""
+    apart = np.clip(steps, -2, _LEVELS + 1) - np.arange(_LEVELS)[:, None]
+    weights = np.exp(-2 * apart**2)
+    return np.asarray(weights / weights.sum(axis=0))
+
+
+class ByPlace:
+    """A factor on the variance that is a moving average, and returns to 1 far from the samples.
+
+    A search for each cell would be slow, so it is averaged on a lattice under a smooth spline. In
+    more than two coordinates, it is averaged at the centres of overlapping balls.
+    """
+
+    def __init__(self, index: Ints, xy: Floats, squares: Floats) -> None:
+        self._index, self._squares, self._tree = index, squares, build_tree(xy)
+        self._count = min(_NEIGHBOURS, len(xy) - 2)
+        self._reach = self._tree.query(xy, [self._count + 2])[0][:, 0]
+        others = self.without(index, xy)
+        gain = np.sum(squares - squares / others - np.log(others)) / 2
+        self.significant = bool(gain > 1)  # Akaike's rule, on errors that each factor has not seen
+        self._balls: Balls | None = None
+        if self.significant and xy.shape[1] > 2:
+            self._balls = Balls(xy, self._ball_radius, _BALL_CORE)
+            self._by_ball = self._average(*self._tree.query(self._balls.centres, self._count + 1))
+        elif self.significant:
+            self._make_lattice(xy)
+
+    def _ball_radius(self, centre: Floats) -> float:
+        reach = self._tree.query(centre, self._count + 1)[0]
+        # In a small separate area, the last of these neighbours are in another.
+        return _BALL_RADIUS * float(min(reach[-1], 10 * np.median(self._reach)))
+
+    def _average(self, distance: Floats, found: Ints) -> Floats:
+        """Weigh the nearest errors, down to zero at the last."""
+        weights = (1 - (distance / distance[:, -1:]) ** 2) ** 2
+        weights /= 1 + (distance / self._reach[found]) ** 4
+        total = (weights * self._squares[found]).sum(axis=1)
+        return np.asarray((total + _USUAL_NEARBY) / (weights.sum(axis=1) + _USUAL_NEARBY))
+
+    def without(self, index: Ints, xy: Floats) -> Floats:
+        """Return the factor at samples, each without its own error."""
+        distance, found = self._tree.query(xy, self._count + 2)
+        is_own = self._index[found[:, :1]] == index[:, None]
+        kept = np.arange(self._count + 1) + is_own
+        return self._average(*(np.take_along_axis(a, kept, axis=1) for a in (distance, found)))
+
+    def _make_lattice(self, xy: Floats) -> None:
+        """Space the nodes closely over most samples, and widely out to strays and beyond."""
+        first, self._middle, third = np.quantile(xy, [0.25, 0.5, 0.75], axis=0)
+        self._width = max(float(np.max(third - first)) / 2, float(np.median(self._reach)))
+        margin = 2 * float(self._reach.max())
+        ends = np.array([xy.min(axis=0) - margin, xy.max(axis=0) + margin])
+        self._start, end = np.arcsinh((ends - self._middle) / self._width)
+        size = min(_MOST_NODES, round(4 * math.sqrt(len(xy))))
+        self._step = (end - self._start) / (size - 1)
+        nodes = self._start + self._step * np.indices((size, size)).reshape(2, -1).T
+        nearest = self._tree.query(self._middle + self._width * np.sinh(nodes), self._count + 1)
+        self._lattice = np.pad(self._average(*nearest).reshape(size, size), 3, constant_values=1.0)
+
+    def at(self, xy: Floats) -> Floats:
+        """Return the factor anywhere."""
+        if self._balls is not None:
+            return self._balls.blend(xy, self._by_ball, 1.0)
+        nodes = (np.arcsinh((xy - self._middle) / self._width) - self._start) / self._step + 3
+        np.clip(nodes, 1, len(self._lattice) - 2, out=nodes)
+        from scipy.ndimage import map_coordinates  # most runs never need it, and it loads slowly
+
+        return np.asarray(map_coordinates(self._lattice, nodes.T, order=2, prefilter=False))
+
+
+def relative(squares: Floats) -> Floats:
+    """Scale squares to a mean of 1, so that the variogram still sets the overall size."""
+    limited = np.minimum(squares, _LARGEST_SQUARE * squares.mean())
+    return np.asarray(limited / limited.mean())

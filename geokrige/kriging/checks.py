@@ -1,0 +1,109 @@
+"""Refuse samples and given variograms that a model cannot use."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..checks import refuse
+from ..choices import METRICS
+from ..errors import GeokrigeError, quoted
+from ..metrics.metric import Metric
+from ..model.samples import Samples
+from ..search.searches import Search
+from ..transforms.transform import Transform
+from ..variogram.families import FAMILIES
+from ..variogram.model import Variogram
+from ..variogram.request import VariogramRequest
+from .settings import ModelSettings
+
+_LARGEST_VALUE = 1e60  # fourth powers must not overflow
+_SPHERE_ON_PLANE = (
+    "The `variogram` was fitted on the sphere, and is used on a flat map, whose distances differ. "
+    "For a closer fit, make it with `distance` flat."
+)
+
+
+def check_samples(samples: Samples, secondary: Samples | None, search: Search) -> None:
+    """Refuse too many samples, and values that would overflow."""
+    search.check_size(len(samples) + len(secondary or ()))
+    for part in filter(None, (samples, secondary)):
+        huge = np.flatnonzero(np.abs(part.values) > _LARGEST_VALUE)
+        if len(huge):
+            raise GeokrigeError(
+                f"Values above {_LARGEST_VALUE:g} are too large to work with: {part.name(huge)}. "
+                "If they mark missing data, give them as `src_nodata`."
+            )
+        if 0 < np.ptp(part.values) < 1 / _LARGEST_VALUE:
+            raise GeokrigeError(
+                f"The values differ by less than {1 / _LARGEST_VALUE:g}. Rescale them."
+            )
+    if samples.noise is not None and samples.noise.min() < 0:
+        negative = replace(samples, values=samples.noise).name(np.flatnonzero(samples.noise < 0))
+        raise GeokrigeError(f"An error variance cannot be negative: {negative}. Correct the data.")
+
+
+def check_given(
+    variogram: Variogram,
+    is_fitted: bool,
+    request: VariogramRequest,
+    transform: Transform,
+    kriged: Samples,
+) -> list[str]:
+    """Refuse a given variogram that cannot describe the kriged values, or warn of it."""
+    if variogram.transform not in (None, transform.name):
+        raise GeokrigeError(
+            f"The `variogram` was fitted with the transform {quoted(variogram.transform)}, but "
+            f"this run has {quoted(transform.name)}, so its sills are in other units. Use "
+            "the same `transform` or `indicator`, or fit again."
+        )
+    if is_fitted:
+        return []
+    if variogram.psill + variogram.nugget == 0 and np.ptp(kriged.values):
+        raise GeokrigeError(
+            "The variogram is zero everywhere, but the values vary. Give a `psill` or a "
+            "`nugget` above zero, or let them be fitted."
+        )
+    if (request.angle is None) == (request.ratio is None) or request.ratio == 1:
+        return []
+    return [
+        "The variogram is isotropic: when nothing is fitted, anisotropy needs both `angle` and "
+        "`ratio`."
+    ]
+
+
+def check_metric(settings: ModelSettings, metric: Metric) -> list[str]:
+    """Refuse a method or a given variogram that is meant for other distances, or warn of it."""
+    planar, variogram = settings.trend_degree or settings.method == "rbf", settings.variogram
+    why = "a polynomial in x and y needs a flat, open map"
+    named = "`detrend`" if settings.detrend else f"`method` {settings.method}"
+    refuse(planar and not metric.is_flat, named, "these distances", why)
+    if variogram is None:
+        return []
+    own = variogram.distance
+    # The sphere can be chosen unasked, and a script that then reuses the fit must go on working.
+    if own == "sphere" and metric.name is None:
+        return [_SPHERE_ON_PLANE]
+    if own is not None and own != metric.name:
+        raise GeokrigeError(
+            f"The `variogram` was fitted {METRICS[own][0]}, and this run measures other distances. "
+            f"Run with {METRICS[own][1]}, or fit again."
+        )
+    if metric.name is None:
+        return []
+    fault = None
+    if variogram.ratio < 1 and not (own and metric.has_north):
+        fault = "its `angle` and `ratio` describe a flat, open map"
+    for part in variogram.structures:
+        family = FAMILIES[part.model]
+        if metric.dimensions > family.most_dimensions:
+            fault = f"its {part.model} structure is not valid in {metric.dimensions} dimensions"
+        if not family.bounded and metric.needs_sill:
+            fault = f"its {part.model} structure has no sill"
+    if fault:
+        raise GeokrigeError(
+            f"The `variogram` cannot be used with these distances: {fault}. Fit one "
+            f"{METRICS[metric.name][0]}."
+        )
+    return []

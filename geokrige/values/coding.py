@@ -1,0 +1,49 @@
+"""What differs between the kinds of value: their bands, their scores and their residuals."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from ..arrays import Floats
+from ..kriging.estimates import Estimates
+from ..validation.cross_validation import HeldOut
+from ..validation.scores import Scores
+
+
+@dataclass(frozen=True)
+class Legend:
+    """What the first band's numbers mean, where they are not plain quantities."""
+
+    averaged: bool = True  # whether the mean of some cells can stand for them in an overview
+    classes: Mapping[int, str] = field(default_factory=dict)  # the names that codes stand for
+
+
+class Coding(Protocol):
+    """Turns a model's estimates into what is written and reported."""
+
+    names: list[str]  # of the bands
+    legend: Legend
+
+    def bands(self, estimates: Estimates) -> Floats:
+        """Return (bands, targets) values. A target has a value in every band or in none."""
+
+    def scores(self, held: HeldOut) -> Scores:
+        """Score predictions. `count` says how many there are."""
+
+    def residuals(self, held: HeldOut) -> dict[str, Floats]:
+        """Return columns for held-out samples."""
+
+
+class ComponentCoding(Coding, Protocol):
+    """For values that are split into quantities, each of which gets a model of its own."""
+
+    method: str  # for the summary
+    turn: list[float]  # the ends of a scale that comes round, if it does
+
+    def split(self, values: Floats) -> Floats:
+        """Return (components, samples) quantities."""
+
+    def describe(self, values: Floats) -> list[dict[str, Any]]:
+        """Return a `name`, and any other facts, for each component."""
