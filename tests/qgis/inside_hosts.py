@@ -6,7 +6,18 @@ import time
 from pathlib import Path
 
 import numpy as np
-from harness import MEUSE, OUTLINE, SAMPLES, Log, QgisCase, application, processing, project, raster
+from harness import (
+    FIXED,
+    MEUSE,
+    OUTLINE,
+    SAMPLES,
+    Log,
+    QgisCase,
+    application,
+    processing,
+    project,
+    raster,
+)
 from osgeo import gdal
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog, BatchPanel
 from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
@@ -239,6 +250,24 @@ class Hosts(QgisCase):
                     self.assertEqual(value, 360)
         (step,) = designed("directions", {}).childAlgorithms().values()
         self.assertEqual(step.parameterSources()["CIRCULAR"][0].staticValue(), 360)
+
+    def test_a_field_of_qualifiers_is_chosen_among_the_samples_fields(self):
+        flagged = str(self.folder / "flagged.gpkg")
+        query = "SELECT *, CASE WHEN zinc < 150 THEN '<' ELSE '' END AS flag FROM meuse"
+        gdal.VectorTranslate(flagged, self.wells, SQLStatement=query)
+        given = self.inputs("mean") | FIXED | {"INPUT": flagged}  # so both runs weigh alike
+        dialog = created("krige").createCustomParametersWidget()
+        dialog.setParameters({"INPUT": flagged})
+        offered = dialog.mainWidget().wrappers["NON_DETECT_FIELD"].wrappedWidget()
+        self.assertGreater(offered.findText("flag"), 0)
+        batch = Batch(created("mean"))
+        batch.fill(0, given)
+        batch.fill(1, given | {"NON_DETECT_FIELD": "flag"})
+        plain, censored = batch.run()
+        self.assertLess(censored["MEAN"], plain["MEAN"])
+        model = designed("mean", given | {"NON_DETECT_FIELD": "flag"})
+        (step,) = processing.run(model, {}, feedback=Log())["CHILD_RESULTS"].values()
+        self.assertEqual(step["MEAN"], censored["MEAN"])
 
     def test_number_boxes_keep_what_is_typed(self):
         typed = {gui.QgsDoubleSpinBox: ["5e9", "-7.5e12", "3e40"], gui.QgsSpinBox: ["2000000000"]}

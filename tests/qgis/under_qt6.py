@@ -10,7 +10,8 @@ core, qt = MagicMock(), ModuleType("qgis.PyQt")
 core.Qgis.versionInt.return_value = 40000
 for base in ("Algorithm", "Provider", "LayerPostProcessorInterface"):
     setattr(core, f"QgsProcessing{base}", type(base, (QtCore.QObject,), {}))
-core.QgsProcessingAlgorithm.addParameter = core.QgsProcessingAlgorithm.addOutput = MagicMock()
+for method in ("addParameter", "addOutput", "parameterDefinition"):
+    setattr(core.QgsProcessingAlgorithm, method, MagicMock())
 # QGIS 4 has none of the older homes of its enums.
 del core.QgsProcessing.SourceType, core.QgsProcessingParameterNumber.Type
 del core.QgsWkbTypes.GeometryType, core.QgsProcessingParameterDefinition.Flag
