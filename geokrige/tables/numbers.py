@@ -155,7 +155,7 @@ def parse_numbers(
         censored = any(_CENSORED.fullmatch(text) for text in unreadable)
         raise GeokrigeError(
             f"{what} has {count} that cannot be read as numbers: {examples(unreadable)}. "
-            + ("Censored values are read only in `field`, with a limit: <0.5 or >30. " * censored)
+            + ("Censored values need a limit, such as <0.5 or >30, in `field`. " * censored)
             + "Correct them in the data"
             + ("." if missing is None else ", or name them in `src_nodata` to leave them out.")
         )

@@ -160,6 +160,7 @@ def read(tmp_path):
         ("lat,NS,lon,EW,v\n-44,S,9.5,W,1\n", [[-9.5, -44]]),
         ("Lat N/S,Lon E/W,v\n44,9.5,1\n", [[9.5, 44]]),
         ("lat_s,lon_s,v\n44,9.5,1\n", [[9.5, 44]]),
+        ("Lat (S is negative),Lon (+E -W),v\n44,9.5,1\n", [[9.5, 44]]),
         ("LatS,LongW,v\n44,9.5,1\n", [[-9.5, -44]]),
         ("Lati.,Longi.,v\n44,9.5,1\n", [[9.5, 44]]),
         ("a_long_name_for_a_site x y v\np0 9.5 44 1\n", [[9.5, 44]]),
@@ -206,6 +207,7 @@ def test_what_is_named_is_obeyed(read):
     assert read(text, x="lon,EW", y="lat") == [[-9, 44, 1]]
     assert read("a,b,c,d,e,v\n44,30,9,15,W,1\n", x="c,e,d", y="a,b") == [[-9.25, 44.5, 1]]
     assert read("lat,lat_min,lon,v\n44,30,9,1\n", field="lat_min") == [[9, 44, 30]]
+    assert read("Site's lat,lon,v\n44,9,1\n", x="lon", y="Site's lat") == [[9, 44, 1]]
     with pytest.raises(GeokrigeError, match="'EW' cannot complete 'lat'"):
         read(text, x="lon", y="lat,EW")
 

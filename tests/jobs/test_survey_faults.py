@@ -106,8 +106,8 @@ def test_decimal_commas_codes_and_rules(tmp_path):
     assert f"{censored[::2].sum()} non-detects (<0.75)" in str(summary)
 
 
-@pytest.mark.parametrize("text", ["n.d.", "<LOD", ">100"])
-def test_censoring_without_an_upper_limit_stops(text):
+@pytest.mark.parametrize("text", ["n.d.", "<LOD", ">LOD"])
+def test_censoring_without_a_limit_stops(text):
     frame = with_non_detects()[0]
     frame.loc[3, "value"] = text
     with pytest.raises(GeokrigeError, match=f"'{text}' \\(row 4\\).*such as <0.5"):

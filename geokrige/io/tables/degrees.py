@@ -160,8 +160,8 @@ class _Angle:
         """Negate the values under a name such as Longitude (°W)."""
         words = [word for word in words_of(self.name) if word not in words_of(other.name)]
         sides = {self.sides[word] for word in words if word in self.sides}
-        explains_sign = re.search(r"(?i)neg|minus|[(\[ ][-−]\W*\w", self.name)
-        if sides == {-1} and self.unsigned and not (explains_sign or self.has_letters):
+        otherwise = re.search(r"(?i)neg|minus|\w['’]s\b|[(\[ ][-−]\W*\w", self.name)
+        if sides == {-1} and self.unsigned and not (otherwise or self.has_letters):
             self.values *= -1
             side = ("west", "south")[self.axis]
             self.layer.notes.append(f"{quoted(self.name)} is taken for degrees {side}.")
