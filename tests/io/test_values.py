@@ -6,7 +6,7 @@ import numpy as np
 import pandas
 import pytest
 import rasterio
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import geokrige
 from geokrige import GeokrigeError, GeokrigeWarning
@@ -193,3 +193,24 @@ def test_classes_are_as_they_were_written(
 def test_na_among_initials_gets_a_warning(out):
     with pytest.warns(GeokrigeWarning, match="'NA' in 'v'.*`src_nodata` to none"):
         geokrige.interpolate(table(np.resize(["AF", "NA", "OC"], 60)), out, classes=True, **MAP)
+
+
+def test_values_above_a_limit_mirror_those_below_one(out):
+    """Depths to water in wells that are dry at 12, and the levels 100 - depth."""
+    dry, options = WAVES > 12, MAP | {"dtype": "float64"}
+    geokrige.interpolate(table(np.where(dry, "<88", (100 - WAVES).astype(str))), out, **options)
+    level, variance = bands(out)
+    written = table(np.where(dry, ">12", WAVES.astype(str)))
+    flagged = table(np.minimum(WAVES, 12), q=np.where(dry, ">", ""))
+    for frame, name in ((written, None), (flagged, "q")):
+        geokrige.interpolate(frame, out, non_detect_field=name, **options)
+        assert_allclose(bands(out), [100 - level, variance], atol=0.01)
+        assert bands(out)[0].max() > 12.5
+
+
+def test_totals_at_each_place(out):
+    hours = pandas.concat([table(WAVES * share) for share in (0.5, 0.125, 0.375)])
+    geokrige.interpolate(table(WAVES), out, **MAP)
+    expected = bands(out)
+    assert geokrige.interpolate(hours, out, duplicates="sum", **MAP).merged == 120
+    assert_allclose(bands(out), expected, rtol=1e-6)
