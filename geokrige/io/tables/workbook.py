@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -115,9 +116,10 @@ def _sheets(path: Path, name: str) -> dict[str, list[Any]]:
         raise
     # openpyxl lets the errors of zipfile and XML parsers through, and Rust's panic is no Exception.
     except BaseException as error:
-        if "Expecting 'table-cell', found 'Text" in str(error):
+        # Its XML was sound, but older python-calamine trips over line breaks between cells.
+        if suffix == ".ods" and "Cannot detect" in str(error) and sys.version_info < (3, 11):
             raise GeokrigeError(
-                f"{quoted(name)} is an ods file as GDAL and QGIS write them, which is read only "
+                f"{quoted(name)} is probably an ods file from GDAL or QGIS, which is read only "
                 "with Python 3.11 or newer and python-calamine 0.11. Upgrade, or save it as CSV."
             ) from error
         raise GeokrigeError(
