@@ -63,7 +63,9 @@ def build_model(
     errors = None
     if len(downweighted) or kriged.detection_limits is not None:
         zero_side = _side_of_zero(samples) * transform.is_identity
-        errors = ObservationErrors(residuals, downweighted, settings, bool(secondary), zero_side)
+        errors = ObservationErrors(
+            residuals, downweighted, settings, bool(secondary), zero_side, trend
+        )
     if settings.is_kriging:
         core = _krige(kriged, residuals, kriged_secondary, settings, transform, errors, warnings)
     else:

@@ -19,7 +19,7 @@ from ..fitting.outliers.downweighting import OwnNuggets
 from ..fitting.variogram import find_variogram
 from ..model.samples import Samples
 from ..model.targets import Targets
-from ..model.trend import DriftScale
+from ..model.trend import DriftScale, Trend
 from ..solver.solution import Solution
 from ..variogram.request import VariogramRequest
 from .estimator import Estimator, Wrapper
@@ -40,12 +40,18 @@ class ObservationErrors:
     """For samples on the kriged scale, less any `detrend`, with their limits on that scale too."""
 
     def __init__(
-        self, kriged: Samples, spikes: Ints, settings: ModelSettings, cokriges: bool, zero_side: int
+        self,
+        kriged: Samples,
+        spikes: Ints,
+        settings: ModelSettings,
+        cokriges: bool,
+        zero_side: int,
+        trend: Trend | None,
     ) -> None:
-        """`zero_side` is that of `PseudoObservations`."""
+        """`zero_side` and `trend` are those of `PseudoObservations`."""
         self._kriged, self._spikes, self._settings = kriged, spikes, settings
         self._nuggets = OwnNuggets(spikes, kriged) if len(spikes) else None
-        self._censored, self._zero_side = None, zero_side
+        self._censored, self._zero = None, (zero_side, trend)
         if kriged.detection_limits is not None:
             self._censored = self._pseudo_observations(kriged, settings, cokriges)
 
@@ -54,7 +60,7 @@ class ObservationErrors:
     ) -> PseudoObservations:
         seen = settings.search.samples_seen(len(samples), can_average(settings, cokriges))
         together = seen if seen < len(samples) else max(seen, _MANY)
-        return PseudoObservations(samples, together, self._zero_side)
+        return PseudoObservations(samples, together, *self._zero)
 
     def for_fitting(self) -> Samples:
         """Return samples that a variogram can be fitted to as if they were ordinary ones.

@@ -25,7 +25,7 @@ def written(values, low=-np.inf, high=np.inf):
 
 def predict(values, xy=XY, targets=TARGETS, **options):
     found = geokrige.to_points(table(xy, v=values), table(targets), src_crs="local", **options)
-    return found["estimate"].to_numpy(), found["variance"].to_numpy(), found.attrs["summary"]
+    return found["estimate"].to_numpy(), np.asarray(found.get("variance")), found.attrs["summary"]
 
 
 @pytest.mark.parametrize("limit", [-1.0, 0.0, 1.5])
@@ -49,16 +49,19 @@ def test_its_map_is_the_mirror_image_of_that_of_non_detects(options):
     assert any("over-range values (>30.4)" in note for note in above[2]["notes"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", [None, "log"])
-def test_counts_beyond_both_ends_of_a_scale_beat_the_limits_themselves(transform):
-    counts, options = 100 * np.exp(FIELD), {"transform": transform}
-    low, high = np.quantile(counts, [0.15, 0.65]).round()
-    values = written(counts[:120], low, high)
-    modelled = predict(values, **options)[0]
-    substituted = predict(values, non_detects="half", **options)[0]
-    assert substituted.max() <= 1.2 * high < modelled.max()
-    errors = [np.mean(np.log(found / counts[120:]) ** 2) for found in (modelled, substituted)]
-    assert errors[0] < errors[1]
+def test_counts_beyond_both_ends_of_a_scale_keep_their_mean(transform):
+    """One field's mean is too uncertain to tell, so this takes several."""
+    totals = np.zeros(3)
+    for seed in range(10, 18):
+        counts = 100 * np.exp(simulate(np.vstack([XY, TARGETS]), seed))
+        values = written(counts[:120], *np.quantile(counts, [0.15, 0.65]).round())
+        maps = [predict(values, transform=transform, non_detects=r)[0] for r in ("model", "half")]
+        totals += np.sum([*maps, counts[120:]], axis=1)
+    modelled, substituted = totals[:2] / totals[2]
+    assert modelled == pytest.approx(1, abs=0.15)
+    assert substituted < 0.75
 
 
 def test_half_takes_the_limit_itself_and_drop_leaves_them_out():

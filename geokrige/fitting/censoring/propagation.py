@@ -14,6 +14,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...model.samples import Samples
+from ...model.trend import Trend
 from ...solver.solution import Solution
 from .normal import below, between, fit_marginal, thinned
 
@@ -33,10 +34,12 @@ class PseudoObservations:
     """For samples whose values and limits are on the kriged scale.
 
     `together` is how many samples one kriging system takes account of. Censored samples whose side
-    is `zero_side` cannot pass zero either, so that their stand-ins lie midway between two bounds.
+    is `zero_side` cannot pass the data's zero either, which any `trend` has been taken from.
     """
 
-    def __init__(self, samples: Samples, together: int, zero_side: int) -> None:
+    def __init__(
+        self, samples: Samples, together: int, zero_side: int, trend: Trend | None
+    ) -> None:
         self._samples, self.index = samples, np.flatnonzero(samples.censored)
         some, limits = thinned(len(samples)), np.asarray(samples.detection_limits)
         marginal = fit_marginal(samples.values[some], limits[some], samples.sides[some])
@@ -44,7 +47,7 @@ class PseudoObservations:
         self._limits, self._sides = limits[self.index] - self._level, samples.sides[self.index]
         self._far_ends = None
         if (self._sides == zero_side).any():
-            zeros = 2 * (samples.values[self.index] - self._level) - self._limits
+            zeros = -self._level - (0.0 if trend is None else trend.at(samples.xy[self.index]))
             self._far_ends = np.where(self._sides == zero_side, zeros, -np.inf * self._sides)
         # Censored samples alone leave a neighbourhood's mean unbounded. So each also holds a share
         # of the values' overall distribution, and a neighbourhood full of them holds it once.

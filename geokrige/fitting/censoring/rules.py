@@ -9,10 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Bools
+from ...arrays import Bools, Floats
 from ...checks import refuse
 from ...errors import GeokrigeError, counted
 from ...model.samples import Samples
+from .normal import below, fit_marginal, thinned
 
 _LEAST_DETECTED = 3
 
@@ -43,7 +44,7 @@ def treated(samples: Samples, rule: str) -> Samples:
             "their limits. For a map of half the limits, set `non_detects` to half."
         )
     if rule == "model":
-        return samples
+        return _with_likely_stand_ins(samples, samples.detection_limits)
     plain = samples.uncensored()
     if rule == "drop":
         return plain.subset(~samples.censored)
@@ -51,6 +52,20 @@ def treated(samples: Samples, rule: str) -> Samples:
     return replace(
         plain, values=np.where(samples.sides < 0, samples.detection_limits, plain.values)
     )
+
+
+def _with_likely_stand_ins(samples: Samples, limits: Floats) -> Samples:
+    """Keep each stand-in as close to its limit as the values' overall distribution expects.
+
+    Half the limit suits amounts near zero. Among levels of about 70, it would pass for a deep pit
+    to a trend and to the plain mean.
+    """
+    some, sides = thinned(len(samples)), samples.sides
+    marginal = fit_marginal(samples.values[some], limits[some], sides[some])
+    margin = sides * (limits - marginal.mean) / marginal.deviation
+    expected = limits - sides * marginal.deviation * np.abs(margin + below(margin)[0])
+    closer = np.abs(expected - limits) < np.abs(samples.values - limits)
+    return replace(samples, values=np.where(closer, expected, samples.values))
 
 
 def check_can_fit(samples: Samples, fit: str) -> None:
