@@ -141,11 +141,12 @@ def _check_downloads(transformer: Transformer, direction: str, failed: Floats) -
     for x, y in failed[:: 1 + len(failed) // 100].tolist():  # singly, as it keeps only one error
         try:
             # Older versions give up the grid after one failure, and so succeed now.
-            transformer.transform(x, y, direction=direction, errcheck=True)
+            again = transformer.transform(x, y, direction=direction, errcheck=True)
+            offline = bool(np.isfinite(again).all())
         except ProjError as error:
-            if "network" not in str(error).casefold():
-                continue
-        raise GeokrigeError(
-            "PROJ could not download a datum grid for these coordinates. Connect to the internet, "
-            "or set the environment variable PROJ_NETWORK to OFF, to work without such grids."
-        )
+            offline = "network" in str(error).casefold()
+        if offline:
+            raise GeokrigeError(
+                "PROJ could not download a datum grid for these coordinates. Connect to the "
+                "internet, or set the environment variable PROJ_NETWORK to OFF to do without it."
+            )
