@@ -1,4 +1,4 @@
-"""An order of points that depends on their positions alone and keeps neighbours together."""
+"""Z order (Morton 1966), which keeps neighbours together, and tools for points and indices."""
 
 from __future__ import annotations
 
@@ -7,23 +7,23 @@ import numpy as np
 from . import Floats, Ints
 
 BITS = 31
-_CACHED_POINTS = 2**14
+_CACHED_POINTS = 2**14  # speed
 # Every 16-bit number with a zero put before each of its bits.
-_SPREAD: Ints = np.asarray(
+_SPACED_BITS: Ints = np.asarray(
     sum((np.arange(2**16, dtype=np.int64) >> bit & 1) << 2 * bit for bit in range(16))
 )
 
 
-def _spread(cells: Ints) -> Ints:
+def _spaced_bits(cells: Ints) -> Ints:
     cells = cells.astype(np.int64)
-    spread: Ints = np.take(_SPREAD, cells >> 16, mode="clip") << 32
-    spread |= np.take(_SPREAD, cells & 0xFFFF)
-    return spread
+    spaced: Ints = np.take(_SPACED_BITS, cells >> 16, mode="clip") << 32
+    spaced |= np.take(_SPACED_BITS, cells & 0xFFFF)
+    return spaced
 
 
 def morton_keys(columns: Ints, rows: Ints) -> Ints:
     """Interleave the bits, so that every cell of a halving tree is one run of keys."""
-    keys: Ints = (_spread(columns) << 1) | _spread(rows)
+    keys: Ints = (_spaced_bits(columns) << 1) | _spaced_bits(rows)
     return keys
 
 
@@ -34,7 +34,7 @@ def bounding_box(xy: Floats) -> tuple[Floats, Floats]:
 
 
 def extent_of(xy: Floats) -> float:
-    """Return the diagonal of the bounding box."""
+    """Return the length of the bounding box's diagonal."""
     low, high = bounding_box(xy)
     return float(np.hypot(*(high - low)))
 
@@ -71,7 +71,7 @@ def z_order(xy: Floats) -> Ints:
 
 
 def rough_z_order(xy: Floats, together: int) -> Ints:
-    """Do the same more quickly, leaving up to `together` close points in any order."""
+    """Return nearly the Z order, faster, with up to `together` close points in any order."""
     if len(xy) <= together:
         return np.arange(len(xy))
     low, high = bounding_box(xy)
@@ -80,7 +80,9 @@ def rough_z_order(xy: Floats, together: int) -> Ints:
     for start in range(0, len(xy), _CACHED_POINTS):
         part = slice(start, start + _CACHED_POINTS)
         column, row = (((xy[part, k] - low[k]) * scale).astype(np.intp) for k in range(2))
-        keys[part] = _SPREAD.take(column, mode="clip") << 1 | _SPREAD.take(row, mode="clip")
+        keys[part] = _SPACED_BITS.take(column, mode="clip") << 1 | _SPACED_BITS.take(
+            row, mode="clip"
+        )
     order = np.argsort(keys, kind="stable")
     marks = keys.take(order[:: max(1, together // 2)])
     return z_order(xy) if (marks[1:] == marks[:-1]).any() else order

@@ -1,7 +1,9 @@
-"""Split a likelihood into small blocks, after Vecchia (1988).
+"""Choose the blocks of Vecchia's (1988) approximate likelihood, and subsets of many samples.
 
-The samples are put in a seeded order that runs from coarse to fine. Each small group is then
-conditioned on the earlier samples nearest to it: early groups see long lags, late ones short lags.
+    p(z) ≈ product over groups g of p(z_g | the earlier samples nearest to g)
+
+The samples are put in a seeded order from coarse to fine, so early groups see long lags and late
+ones short lags. Stein, Chi and Welty (2004) extend the approximation to groups and to REML.
 """
 
 from __future__ import annotations
@@ -12,32 +14,30 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Ints
+from ..arrays.stacks import squared_lengths
 from ..runtime.cancelling import checkpoint
 
-SEED = 1988
-_EXACT_SAMPLES = 220
-_GROUP, _CONDITIONED_ON = 20, 32
+_SEED = 1988
+# Accuracy against speed; tests/variogram/test_automatic.py recovers known variograms with them.
+_EXACT_SAMPLES = 220  # up to here the likelihood is exact
+_GROUP, _CONDITIONED_ON = 20, 32  # samples
+_CLUSTER, _THINNING = 32, 8  # a subset's clusters: their samples, and the step between densities
+_RUN = 4096  # samples on each side in Z order, which hold nearly all of the true neighbours
 
 
 @dataclass(frozen=True)
-class Blocks:
-    """Stacks of samples: each row's last `fresh` are conditioned on the ones before them."""
+class VecchiaBlocks:
+    """A block in each row, whose last `predicted` samples are conditioned on the ones before."""
 
     members: Ints
-    fresh: int
+    predicted: int
 
 
-def squared_distances(xy: Floats, point: Floats) -> Floats:
-    """Return each point's squared distance to one point."""
-    squared: Floats = (xy[:, 0] - point[0]) ** 2 + (xy[:, 1] - point[1]) ** 2
-    return squared
-
-
-def smallest(keys: Floats, count: int) -> Ints:
+def _smallest(keys: Floats, count: int) -> Ints:
     """Return the indices of the smallest keys, in order; near ties go to the earlier index."""
     if count < len(keys):
-        limit = np.partition(keys, count - 1)[count - 1]
-        near = np.flatnonzero(keys <= limit * (1 + 1e-5))
+        largest = np.partition(keys, count - 1)[count - 1]
+        near = np.flatnonzero(keys <= largest * (1 + 1e-5))
     else:
         near = np.arange(len(keys))
     # On a lattice, rounding would otherwise decide, and the fit would depend on the origin.
@@ -57,25 +57,25 @@ def _split(xy: Floats, indices: Ints, size: int) -> list[Ints]:
     return _split(xy, indices[:half], size) + _split(xy, indices[half:], size)
 
 
-def conditioning_blocks(xy: Floats) -> list[Blocks]:
+def conditioning_blocks(xy: Floats) -> list[VecchiaBlocks]:
     """Return one exact block of the first samples, and groups for any others."""
-    total, fresh, given = len(xy), _GROUP, _CONDITIONED_ON
+    total, predicted, given = len(xy), _GROUP, _CONDITIONED_ON
     if total <= _EXACT_SAMPLES:
-        return [Blocks(np.arange(total)[None], total)]
-    order = np.random.default_rng(SEED).permutation(total)
+        return [VecchiaBlocks(np.arange(total)[None], total)]
+    order = np.random.default_rng(_SEED).permutation(total)
     ordered = xy[order]
-    first = done = 2 * given + (total - 2 * given) % fresh
+    first = done = 2 * given + (total - 2 * given) % predicted
     rows = []
     while done < total:
-        level = order[done : done + done // fresh * 2 * fresh].copy()
-        for group in _split(xy, level, fresh):
+        level = order[done : done + done // predicted * 2 * predicted].copy()
+        for group in _split(xy, level, predicted):
             checkpoint()
-            new = slice(done, done + fresh)
+            new = slice(done, done + predicted)
             order[new], ordered[new] = group, xy[group]
             apart = cdist(ordered[new], ordered[:done], "sqeuclidean").min(axis=0)
-            rows.append(np.concatenate([order[smallest(apart, given)], group]))
-            done += fresh
-    return [Blocks(order[None, :first], first), Blocks(np.array(rows), fresh)]
+            rows.append(np.concatenate([order[_smallest(apart, given)], group]))
+            done += predicted
+    return [VecchiaBlocks(order[None, :first], first), VecchiaBlocks(np.array(rows), predicted)]
 
 
 def multiscale_subset(xy: Floats, size: int) -> Ints:
@@ -87,24 +87,21 @@ def multiscale_subset(xy: Floats, size: int) -> Ints:
     total = len(xy)
     if total <= size:
         return np.arange(total)
-    random = np.random.default_rng(SEED)
+    random = np.random.default_rng(_SEED)
     chosen = [random.choice(total, size // 4, replace=False)]
-    cluster, strides = 32, [1]
-    while total / (strides[-1] * 8) > size / 2:
-        strides.append(strides[-1] * 8)
+    strides = [1]
+    while total / (strides[-1] * _THINNING) > size / 2:
+        strides.append(strides[-1] * _THINNING)
     budget = size - size // 4
     for stride in strides:
         # Half of the clusters are at full density: the shortest lags decide the map.
         share = 1.0 if len(strides) == 1 else 0.5 if stride == 1 else 0.5 / (len(strides) - 1)
-        pool = (
-            np.arange(total)
-            if stride == 1
-            else np.sort(random.choice(total, total // stride, replace=False))
-        )
-        for centre in random.choice(len(pool), max(1, round(budget * share / cluster))):
+        thinned = np.arange(total)
+        if stride > 1:
+            thinned = np.sort(random.choice(total, total // stride, replace=False))
+        for centre in random.choice(len(thinned), max(1, round(budget * share / _CLUSTER))):
             checkpoint()
-            # Samples are in Z order, so a run of them holds nearly all of the true neighbours.
-            nearby = pool[max(0, centre - 4096) : centre + 4096]
-            apart = squared_distances(xy.take(nearby, axis=0), xy[pool[centre]])
-            chosen.append(nearby[smallest(apart, cluster)])
+            nearby = thinned[max(0, centre - _RUN) : centre + _RUN]
+            apart = squared_lengths(xy.take(nearby, axis=0)[:, :2] - xy[thinned[centre], :2])
+            chosen.append(nearby[_smallest(apart, _CLUSTER)])
     return np.unique(np.concatenate(chosen))

@@ -10,7 +10,7 @@ from ..arrays import Floats
 
 Bounds = tuple[float, float]  # the lower and the upper one
 UNBOUNDED: Bounds = (-math.inf, math.inf)
-_WHOLES = (1.0, 100.0)
+_WHOLES = (1.0, 100.0)  # of a fraction and of a percentage
 
 
 def is_piled_at(values: Floats, level: float) -> bool:
@@ -30,7 +30,7 @@ def choose_bounds(values: Floats, given: Bounds, has_trend: bool) -> Bounds:
         lower, upper = (0.0 if least >= 0 else lower), (0.0 if most <= 0 else upper)
     if least >= 0 and most in _WHOLES and is_piled_at(values, most):
         upper = most
-    # A limit that samples pass is no bound of the variable. It only clips the results.
+    # A `min` or `max` that samples pass is no bound of the variable. It only clips the results.
     if -math.inf < given[0] <= least:
         lower = given[0]
     if most <= given[1] < math.inf:

@@ -1,7 +1,9 @@
-"""Fit a linear model of coregionalisation that is admissible by construction.
+"""Fit a linear model of coregionalisation (Journel and Huijbregts 1978) by likelihood.
 
-Both variables share one spatial shape. The nugget and the shape each get two variances and a
-correlation inside (-1, 1), so each 2 x 2 matrix of sills is positive semidefinite.
+    semivariances(h) = B_0 + B_1 shape(h),  with each B = [[a, r sqrt(a b)], [r sqrt(a b), b]]
+
+Both variables share one shape. The fit keeps the variances a and b positive and the correlation r
+inside (-1, 1), so each B is positive semidefinite and the model is admissible.
 """
 
 from __future__ import annotations
@@ -14,12 +16,16 @@ import numpy as np
 from ..arrays import Floats
 from ..variogram.model import Coregionalisation, Variogram
 from ..variogram.request import VariogramRequest
-from .likelihood import Likelihood, Score
+from .likelihood import Likelihood, LikelihoodCost
 from .parameters import Scales
 from .trust_region import minimise, with_fd_steps
 
-_LOG_SILL = (-14.0, 6.0)
+# The intervals that are searched. Sills and the range are relative to their first guesses.
+_LOG_SILL, _LOG_RANGE = (-14.0, 6.0), (-2.0, 2.0)
 _CORRELATION = (-3.0, 3.0)  # through tanh: up to 0.995
+# Accuracy: the inverse standard deviation of a weak prior around zero. It settles what the data
+# cannot, such as the nugget's correlation when no point has both variables.
+_PRIOR = 0.2
 
 
 def fit_coregionalisation(
@@ -51,15 +57,14 @@ def fit_coregionalisation(
         )
         return replace(shape, structures=structures, nugget=own_nugget, secondary=secondary)
 
-    def score(vectors: Floats) -> Score:
-        # A weak pull towards the start settles what the data cannot, such as the nugget's
-        # correlation when no place has both variables.
-        return likelihood.score([build(row) for row in vectors], False).plus_squares(0.2 * vectors)
+    def score(vectors: Floats) -> LikelihoodCost:
+        variograms = [build(row) for row in vectors]
+        return likelihood.score(variograms, False).plus_squares(_PRIOR * vectors)
 
     starts = [np.array([0, 0, 0, 0, 0, sign, sign / 2]) for sign in (-1.0, 0.0, 1.0)]
     start = min(starts, key=lambda guess: score(guess[None]).cost)
-    limits = np.array([_LOG_SILL] * 4 + [(-2.0, 2.0)] + [_CORRELATION] * 2)
-    return build(minimise(lambda vector: score(with_fd_steps(vector)), start, limits)[0])
+    box = np.array([_LOG_SILL] * 4 + [_LOG_RANGE] + [_CORRELATION] * 2)
+    return build(minimise(lambda vector: score(with_fd_steps(vector)), start, box)[0])
 
 
 def rescale_secondary(variogram: Variogram, factor: float) -> Variogram:

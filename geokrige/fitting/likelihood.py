@@ -1,4 +1,13 @@
-"""The restricted likelihood of a variogram, exact for few samples and by blocks for many."""
+"""The restricted likelihood of a variogram (Patterson and Thompson 1971), with its derivatives.
+
+For n values z with covariances s K, and a mean with the p columns F, the cost is
+
+    (ln det K + ln det(F' inverse(K) F) + (n - p) ln s + r' inverse(K) r / s) / 2
+
+where r are the residuals from the generalised least-squares mean. With `free_sill`, the factor s is
+profiled out as r' inverse(K) r / (n - p). Otherwise it is 1. For many samples, `blocks.py`
+approximates K.
+"""
 
 from __future__ import annotations
 
@@ -17,22 +26,20 @@ from ..runtime.threads import Team
 from ..variogram.model import Variogram
 from .blocks import conditioning_blocks
 from .trust_region import Quadratic
-from .whitening import Changes, Observations, Stack, Whitened
-
-__all__ = ["Likelihood", "Observations", "Score"]
+from .whitening import BlockStack, Derivatives, Innovations, Observations
 
 Result = TypeVar("Result")
 
-_IMPOSSIBLE = 1e12
-_NOTHING = 1e-100
-_BLOCKS_IN_STACK = 38  # so that its matrices stay in the processor's cache
+_IMPOSSIBLE = 1e12  # the cost of a variogram whose covariances are singular
+_TINY = 1e-100
+_BLOCKS_IN_STACK = 38  # speed: so that its matrices stay in the processor's cache
 
 
 @dataclass(frozen=True)
-class Score(Quadratic):
-    """Minus the log likelihood near a variogram, whose curvature is Fisher's information."""
+class LikelihoodCost(Quadratic):
+    """Minus the log likelihood near a variogram. Its curvature is Fisher's information."""
 
-    factor: float  # the best one on the sills if they are free, and else 1
+    factor: float  # s, by which the sills are to be multiplied
     factor_slopes: Floats  # of its logarithm
     dispersion: float = 1.0  # how much noisier the cost is than for normal data
 
@@ -49,9 +56,9 @@ class Likelihood:
         self._stacks = []
         for blocks in conditioning_blocks(data.xy):
             count = math.ceil(len(blocks.members) / _BLOCKS_IN_STACK)
-            for first in range(count):  # dealt out like cards, so that each has every scale
-                hand = replace(blocks, members=blocks.members[first::count])
-                self._stacks.append(Stack(data, hand, columns, unit, radius))
+            for first in range(count):  # interleaved, so that each stack has every scale
+                some = replace(blocks, members=blocks.members[first::count])
+                self._stacks.append(BlockStack(data, some, columns, unit, radius))
 
     @property
     def freedom(self) -> int:
@@ -64,7 +71,7 @@ class Likelihood:
         thin._stacks = self._stacks[:2]
         return thin
 
-    def _each(self, work: Callable[[Stack], Result]) -> list[Result]:
+    def _each(self, work: Callable[[BlockStack], Result]) -> list[Result]:
         """Work on every stack. They are the same for any number of threads, and so are sums."""
         checkpoint()
         count = len(self._stacks)
@@ -74,46 +81,44 @@ class Likelihood:
         done = self._team.map(lambda stacks: [work(stack) for stack in stacks], shares)
         return [result for results in done for result in results]
 
-    def _whiten(self, variogram: Variogram) -> Whitened:
+    def _whiten(self, variogram: Variogram) -> Innovations:
         return _joined(self._each(lambda stack: stack.whiten(variogram)))
 
-    def cost(self, variogram: Variogram, free_height: bool) -> tuple[float, float]:
-        """Return minus the log likelihood, and the best factor on the sills if they are free."""
-        score = self.score([variogram], free_height)
-        return score.cost, score.factor
-
-    def score(self, variograms: Sequence[Variogram], free_height: bool) -> Score:
-        """Score the first variogram. Each of the others has one parameter nudged."""
+    def score(self, variograms: Sequence[Variogram], free_sill: bool) -> LikelihoodCost:
+        """Return the first variogram's cost. Each other one has FD_STEP added to a parameter."""
         count, freedom = len(variograms) - 1, self.freedom
-        score = Score(_IMPOSSIBLE, np.zeros(count), np.zeros((count, count)), 1.0, np.zeros(count))
+        score = LikelihoodCost(
+            _IMPOSSIBLE, np.zeros(count), np.zeros((count, count)), 1.0, np.zeros(count)
+        )
         try:
             if count:
-                parts, changes = zip(*self._each(lambda stack: stack.differentiate(variograms)))
+                parts, by_stack = zip(*self._each(lambda stack: stack.differentiate(variograms)))
             columns, pivots = _joined(parts) if count else self._whiten(variograms[0])
         except np.linalg.LinAlgError:
             return score
         # The last length is that of the residuals, and the others are the cost of the mean.
         basis, triangle = np.linalg.qr(columns)
-        lengths = np.maximum(np.abs(np.diag(triangle)), _NOTHING)
+        lengths = np.maximum(np.abs(np.diag(triangle)), _TINY)
         misfit = float(lengths[-1] ** 2)
-        factor = misfit / freedom if free_height else 1.0
+        factor = misfit / freedom if free_sill else 1.0
         cost = float(np.log(pivots).sum() + np.log(lengths[:-1]).sum())
         cost += (freedom * math.log(factor) + misfit / factor) / 2
-        score = replace(score, cost=cost, factor=factor, dispersion=_dispersion(basis[:, -1]))
-        if not count or lengths.min() == _NOTHING:
+        dispersion = float(dispersion_of(basis[:, -1]))
+        score = replace(score, cost=cost, factor=factor, dispersion=dispersion)
+        if not count or lengths.min() == _TINY:
             return score
 
-        traces, falls, information, with_height = _derivatives(changes, basis, triangle)
+        traces, falls, information, with_sill = _derivatives(by_stack, basis, triangle)
         slopes = (traces - falls[:, :-1].sum(axis=1) - misfit / factor * falls[:, -1]) / 2
-        if not free_height:
+        if not free_sill:
             # Sills that are far too low make the cost steeper than expected.
             return replace(score, slopes=slopes, curvature=information * max(1, misfit / freedom))
-        # The height follows each parameter, and takes over part of its effect.
-        information -= np.outer(with_height, with_height) / (freedom / 2)
+        # The factor s follows each parameter, and takes over part of its effect.
+        information -= np.outer(with_sill, with_sill) / (freedom / 2)
         return replace(score, slopes=slopes, curvature=information, factor_slopes=-falls[:, -1])
 
     def innovations(self, variogram: Variogram) -> tuple[Floats, Floats]:
-        """Return each sample's decorrelated residuals, a column for each version, and its pivot."""
+        """Return standardised innovations, for each column of values, and their deviations."""
         columns, pivots = self._whiten(variogram)
         terms, values = columns[:, : self._terms], columns[:, self._terms :]
         residuals = values - terms @ (np.linalg.pinv(terms) @ values)
@@ -122,33 +127,36 @@ class Likelihood:
 
 
 def _derivatives(
-    changes: Sequence[Changes], basis: Floats, triangle: Floats
+    by_stack: Sequence[Derivatives], basis: Floats, triangle: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Add up the stacks' changes, given the QR factors of the whitened columns.
+    """Add up the stacks' derivatives, given the QR factors of the whitened columns.
 
     Return for each parameter: how fast ln det K rises, how fast the logarithm of each column's
-    squared length falls, and its information with each parameter and with ln(height).
+    squared length falls, and its information with each parameter and with ln s.
     """
-    given, fresh, traces, informations = zip(*changes)
+    of_given, of_predicted, traces, informations = zip(*by_stack)
     to_basis = np.linalg.inv(triangle)
-    by_given, by_fresh = (np.concatenate(part, axis=1) @ to_basis for part in (given, fresh))
-    falls = np.einsum("sc,psc->pc", basis, 2 * by_given + by_fresh)
+    by_given, by_predicted = (
+        np.concatenate(part, axis=1) @ to_basis for part in (of_given, of_predicted)
+    )
+    falls = np.einsum("sc,psc->pc", basis, 2 * by_given + by_predicted)
     # What the unknown mean could explain as well is no information.
-    along_mean = by_fresh[..., :-1]
+    along_mean = by_predicted[..., :-1]
     within_mean = basis[:, :-1].T @ along_mean
     information = sum(informations) - _products(along_mean) + _products(within_mean) / 2
-    with_height = (sum(traces) - np.trace(within_mean, axis1=1, axis2=2)) / 2
-    return np.sum(traces, axis=0), falls, information, with_height
+    with_sill = (sum(traces) - np.trace(within_mean, axis1=1, axis2=2)) / 2
+    return np.sum(traces, axis=0), falls, information, with_sill
 
 
-def _dispersion(innovations: Floats) -> float:
+def dispersion_of(innovations: Floats) -> Floats:
     """Return the variance of the cost's slope over that for normal data, and at least 1.
 
     The slope in any variance parameter is a sum of squared innovations, whose variance is
     (kurtosis - 1) where normal theory assumes 2.
     """
     squares = innovations**2
-    return max(1.0, float(np.mean(squares**2) / np.mean(squares) ** 2 - 1) / 2)
+    kurtosis = np.mean((squares / np.maximum(squares.mean(axis=0), _TINY)) ** 2, axis=0)
+    return np.asarray(np.maximum((kurtosis - 1) / 2, 1.0))
 
 
 def _independent(terms: Floats) -> Floats:
@@ -157,8 +165,8 @@ def _independent(terms: Floats) -> Floats:
     return np.asarray(basis[:, sizes > 1e-12 * sizes[0]])
 
 
-def _joined(parts: Sequence[Whitened]) -> Whitened:
-    return Whitened(*map(np.concatenate, zip(*parts)))
+def _joined(parts: Sequence[Innovations]) -> Innovations:
+    return Innovations(*map(np.concatenate, zip(*parts)))
 
 
 def _products(arrays: Floats) -> Floats:

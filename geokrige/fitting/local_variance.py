@@ -5,7 +5,8 @@ A factor is a weighted mean of s, among samples of like level or nearby, that is
     factor = (sum(w s) + k) / (sum(w) + k)
 
 Each is used only if the errors show it. The first allows for the proportional effect, and the
-second for a sill that varies from place to place (Chilès and Delfiner 2012, 2.2).
+second for a sill that varies from place to place. Chilès and Delfiner (2012) describe both
+effects; these estimates of them are our own.
 """
 
 from __future__ import annotations
@@ -19,38 +20,38 @@ from ..arrays import Floats, Ints
 from ..search.balls import Balls
 from ..search.trees import build_tree
 
-# Accuracy (benchmarks/accuracy.py) sets all of these.
-_LARGEST_SQUARE = 25.0  # so that one wild sample does not decide
-_LEVELS = 5
-_NEIGHBOURS = 40
-_USUAL_AT_LEVEL, _USUAL_NEARBY = 4.0, 8.0  # k
-_MOST_NODES = 96
+# Accuracy; benchmarks/accuracy.py measures the coverage, and how even it is across levels.
+_LARGEST_SQUARE = 25.0  # in mean squares: so that one wild sample does not decide
+_LEVELS, _NEIGHBOURS = 5, 40
+_SHRINKAGE_BY_LEVEL, _SHRINKAGE_NEARBY = 4.0, 8.0  # k
+# Accuracy against speed: the points at which the moving average is computed.
+_MOST_NODES = 96  # along each side of the lattice
 _BALL_RADIUS, _BALL_CORE = 0.7, 0.45  # of the reach of an average, and of that radius
 
 
 class ByLevel:
     """A factor on the variance that is a smooth function of the kriged value."""
 
-    def __init__(self, centre: Floats, squares: Floats) -> None:
-        low, high = np.quantile(centre, [0.1, 0.9])
+    def __init__(self, kriged: Floats, squares: Floats) -> None:
+        low, high = np.quantile(kriged, [0.1, 0.9])
         step = (high - low) / (_LEVELS - 1) or 1.0
-        weights = _bells((centre - low) / step)
+        weights = _level_weights((kriged - low) / step)
         totals, counts = weights @ squares, weights.sum(axis=1)
         # A square of a standard normal error has a mean of 1 and a variance of 2.
         statistic = float(np.sum((totals - counts) ** 2 / (2 * (weights**2).sum(axis=1) + 1e-12)))
         self.significant = bool(statistic > special.chdtri(_LEVELS - 1, 0.05))
         signal = 1 - (_LEVELS - 1) / statistic if self.significant else 0.0
-        factors = ((totals + _USUAL_AT_LEVEL) / (counts + _USUAL_AT_LEVEL)) ** signal
+        factors = ((totals + _SHRINKAGE_BY_LEVEL) / (counts + _SHRINKAGE_BY_LEVEL)) ** signal
         steps = np.linspace(-2, _LEVELS + 1, 257)
-        self._levels, self._factors = low + step * steps, factors @ _bells(steps)
+        self._levels, self._factors = low + step * steps, factors @ _level_weights(steps)
 
-    def at(self, centre: Floats) -> Floats:
+    def at(self, kriged: Floats) -> Floats:
         """Return the factor."""
-        return np.asarray(np.interp(centre, self._levels, self._factors))
+        return np.asarray(np.interp(kriged, self._levels, self._factors))
 
 
-def _bells(steps: Floats) -> Floats:
-    """Share places among the levels 0, 1, 2, ..., smoothly: a kink would show in a hillshade."""
+def _level_weights(steps: Floats) -> Floats:
+    """Return weights for the levels 0, 1, 2, ... They are smooth, as a hillshade shows kinks."""
     apart = np.clip(steps, -2, _LEVELS + 1) - np.arange(_LEVELS)[:, None]
     weights = np.exp(-2 * apart**2)
     return np.asarray(weights / weights.sum(axis=0))
@@ -82,19 +83,19 @@ class ByPlace:
         # In a small separate area, the last of these neighbours are in another.
         return _BALL_RADIUS * float(min(reach[-1], 10 * np.median(self._reach)))
 
-    def _average(self, distance: Floats, found: Ints) -> Floats:
-        """Weigh the nearest errors, down to zero at the last."""
+    def _average(self, distance: Floats, nearest: Ints) -> Floats:
+        """Return the shrunk mean of the nearest squares, whose weights are zero at the last."""
         weights = (1 - (distance / distance[:, -1:]) ** 2) ** 2
-        weights /= 1 + (distance / self._reach[found]) ** 4
-        total = (weights * self._squares[found]).sum(axis=1)
-        return np.asarray((total + _USUAL_NEARBY) / (weights.sum(axis=1) + _USUAL_NEARBY))
+        weights /= 1 + (distance / self._reach[nearest]) ** 4
+        total = (weights * self._squares[nearest]).sum(axis=1)
+        return np.asarray((total + _SHRINKAGE_NEARBY) / (weights.sum(axis=1) + _SHRINKAGE_NEARBY))
 
     def without(self, index: Ints, xy: Floats) -> Floats:
         """Return the factor at samples, each without its own error."""
-        distance, found = self._tree.query(xy, self._count + 2)
-        is_own = self._index[found[:, :1]] == index[:, None]
+        distance, nearest = self._tree.query(xy, self._count + 2)
+        is_own = self._index[nearest[:, :1]] == index[:, None]
         kept = np.arange(self._count + 1) + is_own
-        return self._average(*(np.take_along_axis(a, kept, axis=1) for a in (distance, found)))
+        return self._average(*(np.take_along_axis(a, kept, axis=1) for a in (distance, nearest)))
 
     def _make_lattice(self, xy: Floats) -> None:
         """Space the nodes closely over most samples, and widely out to strays and beyond."""

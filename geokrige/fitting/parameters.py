@@ -1,4 +1,12 @@
-"""The free parameters of a variogram as one well-scaled vector, for an optimiser."""
+"""The free parameters of a variogram as one well-scaled vector, for an optimiser.
+
+range0, range1      ln(geometric mean range / extent), for each structure
+sill0, sill1        ln(semivariance at the extent / variance)
+nugget              ln(1 + nugget / (a tenth of the semivariance at the sample spacing))
+stretch             -ln(ratio)
+stretch_north       stretch x cos(2 angle), if the angle is free too
+stretch_diagonal    stretch x sin(2 angle)
+"""
 
 from __future__ import annotations
 
@@ -14,10 +22,11 @@ from ..variogram.families import FAMILIES
 from ..variogram.model import Structure, Variogram, is_smooth, kernel
 from ..variogram.request import VariogramRequest
 
+# Accuracy: what a fit can reach.
 _LEAST_RATIO = 0.05
 _LONGEST_RANGE = 5  # extents; over the data, a longer one is the same line or parabola
 _SMOOTH_NUGGET = 1e-8  # of the sill: keeps the systems of very smooth models solvable
-_SMALL_NUGGET = 0.1  # of the structures at the sample spacing
+_SMALL_NUGGET = 0.1  # the unit of the free nugget; it only scales the search
 
 Term = tuple[str, Optional[float]]  # a family and, for Matérn, its smoothness
 _AUTOMATIC = (("exponential", None), ("spherical", None), ("matern", 1.5), ("gaussian", None))
@@ -49,7 +58,7 @@ class Scales:
 class Parameters:
     """Maps vectors to the variograms with given families that honour what a request holds.
 
-    When no sill is held the variograms have an arbitrary height, which the caller solves for.
+    When no sill is held the variograms are known up to a factor, which the caller solves for.
     """
 
     def __init__(
@@ -57,31 +66,31 @@ class Parameters:
         terms: tuple[Term, ...],
         request: VariogramRequest,
         scales: Scales,
-        can_solve_height: bool = True,
+        can_profile_sill: bool = True,
     ) -> None:
         self.terms, self.request, self.scales = terms, request, scales
-        self.free_height = can_solve_height and request.psill is None and not request.nugget
+        self.free_sill = can_profile_sill and request.psill is None and not request.nugget
         shortest = math.log(0.5 * scales.spacing / scales.extent)
-        limits: dict[str, tuple[float, float]] = {}
+        intervals: dict[str, tuple[float, float]] = {}
         for index, (name, _) in enumerate(terms):
             if FAMILIES[name].bounded and request.range is None:
-                limits[f"range{index}"] = (shortest, math.log(_LONGEST_RANGE))
+                intervals[f"range{index}"] = (shortest, math.log(_LONGEST_RANGE))
             if name == "power" and request.exponent is None:
-                limits[f"exponent{index}"] = FAMILIES[name].shape_limits
-            if request.psill is None and (index or not self.free_height):
-                limits[f"height{index}"] = (-25.0, 10.0)
+                intervals[f"exponent{index}"] = FAMILIES[name].shape_interval
+            if request.psill is None and (index or not self.free_sill):
+                intervals[f"sill{index}"] = (-25.0, 10.0)
         if request.nugget is None:
-            limits["nugget"] = (0.0, 25.0)
+            intervals["nugget"] = (0.0, 25.0)
         most = -math.log(_LEAST_RATIO)
         if not terms:
             self.request = replace(request, ratio=1.0)
         elif request.ratio is None and request.angle is None:
-            limits["stretch_north"] = limits["stretch_diagonal"] = (-most, most)
+            intervals["stretch_north"] = intervals["stretch_diagonal"] = (-most, most)
         elif request.ratio is None:
-            limits["stretch"] = (0.0, most)
+            intervals["stretch"] = (0.0, most)
         elif request.angle is None and request.ratio < 1:
-            limits["angle"] = (-math.pi, 2 * math.pi)
-        self.names, self.limits = list(limits), np.reshape(list(limits.values()), (-1, 2))
+            intervals["angle"] = (-math.pi, 2 * math.pi)
+        self.names, self.box = list(intervals), np.reshape(list(intervals.values()), (-1, 2))
 
     def named(self, vector: Floats) -> dict[str, float]:
         """Return the free values by name."""
@@ -89,7 +98,7 @@ class Parameters:
 
     def vector(self, free: dict[str, float]) -> Floats:
         """Return the vector nearest to named values, with zero for any that is missing."""
-        return np.asarray(np.clip([free.get(name, 0.0) for name in self.names], *self.limits.T))
+        return np.asarray(np.clip([free.get(name, 0.0) for name in self.names], *self.box.T))
 
     def _anisotropy(self, free: dict[str, float]) -> tuple[float, float]:
         """Return the angle and ratio. Two stretches avoid the angle's singularity at isotropy."""
@@ -108,16 +117,16 @@ class Parameters:
         stretch = 1 / math.sqrt(ratio)
         structures, nearby, least_nugget = [], 0.0, 0.0
         for index, (name, smoothness) in enumerate(self.terms):
-            reach = request.range or 1.0
+            range_ = request.range or 1.0
             if f"range{index}" in free:
-                reach = math.exp(free[f"range{index}"]) * scales.extent * stretch
+                range_ = math.exp(free[f"range{index}"]) * scales.extent * stretch
             exponent = free.get(f"exponent{index}", request.exponent) if name == "power" else None
-            unit = Structure(name, 1.0, reach, smoothness, exponent)
+            unit = Structure(name, 1.0, range_, smoothness, exponent)
             lags = np.array([scales.spacing * stretch, scales.extent])
             near, far = np.maximum(FAMILIES[name].bounded - kernel(unit, lags), 1e-300)
             psill = request.psill
             if psill is None:
-                psill = scales.variance * math.exp(free.get(f"height{index}", 0.0)) / far
+                psill = scales.variance * math.exp(free.get(f"sill{index}", 0.0)) / far
             structures.append(replace(unit, psill=float(psill)))
             nearby += psill * near
             if is_smooth(unit) or f"exponent{index}" in free:  # or the cost would jump at 1
@@ -134,11 +143,11 @@ class Parameters:
         shortest = math.log(4 * self.scales.spacing / self.scales.extent)
         angles = np.arange(4 if "angle" in self.names else 1) * math.pi / 4
         grid = []
-        for reach, angle in product(np.linspace(min(shortest, -1.5), 0.0, 4), angles):
+        for range_, angle in product(np.linspace(min(shortest, -1.5), 0.0, 4), angles):
             guess = {"angle": angle, "stretch": 0.2}
             for index in range(len(self.terms)):
-                guess |= {f"range{index}": reach - 2 * index, f"exponent{index}": 1.0}
-                guess[f"height{index}"] = -1.0 * index
+                guess |= {f"range{index}": range_ - 2 * index, f"exponent{index}": 1.0}
+                guess[f"sill{index}"] = -1.0 * index
             grid += [tuple(self.vector(guess | {"nugget": n})) for n in self._first_nuggets(guess)]
         return np.array(list(dict.fromkeys(grid)))
 
@@ -156,9 +165,10 @@ class Parameters:
         return np.array(grid)
 
     def _first_nuggets(self, guess: dict[str, float]) -> list[float]:
-        """Return a small and a large one, and a share of the variance if that is far larger.
+        """Return free values for a small and a large nugget, and perhaps a share of the variance.
 
-        It is where samples come in close pairs, since the structures are tiny at their spacing.
+        The last is added if it is far larger. That happens where samples come in close pairs, since
+        the structures are then tiny at the sample spacing.
         """
         small, large = 0.65, 3.4
         share = self._free_nugget(guess, 0.2 * self.scales.variance)

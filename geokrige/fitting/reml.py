@@ -1,4 +1,13 @@
-"""The automatic fit: restricted maximum likelihood, averaged over the model families."""
+"""The automatic fit: restricted maximum likelihood, averaged over the model families.
+
+Each candidate is fitted by Fisher scoring, under weak priors on its range and anisotropy. With k
+parameters, it enters a nested variogram with its Akaike weight (Burnham and Anderson 2002):
+
+    weight ∝ exp(-cost / dispersion - k)
+
+The dispersion is above 1 for heavy tails. The priors, the ceiling on the sill and the order of the
+candidates are our own; docs/method.md lists the steps.
+"""
 
 from __future__ import annotations
 
@@ -12,25 +21,27 @@ from ..arrays import Floats
 from ..variogram.families import FAMILIES
 from ..variogram.model import Structure, Variogram, is_smooth, scaled
 from ..variogram.request import VariogramRequest
-from .likelihood import Likelihood, Score
+from .likelihood import Likelihood, LikelihoodCost
 from .parameters import Parameters, Scales, Term, candidates
 from .trust_region import FD_STEP, minimise, with_fd_steps
 
-# The prior's scale for ln(ratio): axes of 1 : 2 are common, 1 : 5 are rare.
-_STRETCH_SPREAD = 0.5
-# The same for ln(range) beyond half the extent. The likelihood is nearly flat there, and left to
+# Accuracy; benchmarks/accuracy.py scores the fit on held-out samples.
+_RATIO_PRIOR = 0.5  # the prior's scale for ln(ratio): axes of 1 : 2 are common, 1 : 5 are rare
+_RATIO_TAILS = 8  # it falls as (1 + x² / 8)⁻⁴, so that strong anisotropy stays possible
+# The scale for ln(range) beyond half the extent. The likelihood is nearly flat there, and left to
 # itself drifts to sills far above the data's variance.
-_RANGE_SPREAD = 0.5
+_RANGE_PRIOR = 0.5
 _RISING_RANGE = 2.0  # extents: where that prior starts if the empirical variogram keeps rising
 _LEAST_WEIGHT = 0.1  # lighter candidates would lengthen the model without changing the map
-_ALIKE = 2.2  # a ratio of ranges; joining within it moves γ by under 5% of the sill
-_HOPELESS = 5.0  # in log likelihood behind the leader; that least weight is 2.2 behind
-_DOUBT = 3.0  # a fit is not expected to gain more than so many times its latest gain
+_SIMILAR_RANGES = 2.2  # a ratio; joining within it moves γ by under 5% of the sill
+# Accuracy against speed: when a candidate is given up.
+_HOPELESS = 5.0  # in log likelihood behind the leader; the least weight is 2.2 behind
+_MOST_FURTHER_GAIN = 3.0  # that a fit is expected to make, as a multiple of its latest gain
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """An optimum, or where a hopeless candidate was left."""
+class _Candidate:
+    """One fitted model: at its optimum, or as far as it got before it was given up."""
 
     variogram: Variogram
     cost: float  # the priors steady the parameters, but candidates are compared on the data alone
@@ -44,7 +55,7 @@ class Fitted:
 
 
 @dataclass(frozen=True)
-class _Penalised(Score):
+class _Penalised(LikelihoodCost):
     of_data: float = 0.0  # the cost without the priors
 
 
@@ -58,19 +69,19 @@ class _Fitter:
         self,
         terms: tuple[Term, ...],
         request: VariogramRequest,
-        start: Fitted | None = None,
-        needed: float = math.inf,
-    ) -> Fitted:
-        """Fit from an earlier fit or a coarse grid. Give up if the needed cost is out of reach."""
+        start: _Candidate | None = None,
+        cost_to_beat: float = math.inf,
+    ) -> _Candidate:
+        """Fit from an earlier fit or a coarse grid. Give up if `cost_to_beat` is out of reach."""
         parameters = self._parameters(terms, request)
         if start is None:
             grid = parameters.starts()
-            return self._descend(parameters, grid[self._likeliest(parameters, grid)], needed)
-        return self._descend(parameters, parameters.vector(start.free), needed)
+            return self._descend(parameters, grid[self._likeliest(parameters, grid)], cost_to_beat)
+        return self._descend(parameters, parameters.vector(start.free), cost_to_beat)
 
     def fit_across_lines(
-        self, terms: tuple[Term, ...], request: VariogramRequest, needed: float
-    ) -> Fitted | None:
+        self, terms: tuple[Term, ...], request: VariogramRequest, cost_to_beat: float
+    ) -> _Candidate | None:
         """Look for a pattern that runs across the lines of a survey.
 
         An isotropic fit takes its range from along the lines. If that is too short to reach the
@@ -80,12 +91,12 @@ class _Fitter:
             return None
         parameters = self._parameters(terms, request)
         grid = parameters.starts_across(self.scales.heading)
-        found = self._descend(parameters, grid[self._likeliest(parameters, grid)], needed)
-        return found if found.cost < needed else None
+        fit = self._descend(parameters, grid[self._likeliest(parameters, grid)], cost_to_beat)
+        return fit if fit.cost < cost_to_beat else None
 
     def fit_footprint(
-        self, terms: tuple[Term, ...], request: VariogramRequest, isotropic: Fitted
-    ) -> Fitted | None:
+        self, terms: tuple[Term, ...], request: VariogramRequest, isotropic: _Candidate
+    ) -> _Candidate | None:
         """Add a short, smooth structure, together with anisotropy.
 
         Gridded values often share a footprint with their neighbours. A grid has no close pairs to
@@ -97,54 +108,54 @@ class _Fitter:
         rise = float(variogram.semivariance(scales.extent)) - variogram.nugget
         free = isotropic.free | {
             "range1": math.log(2 * scales.spacing / scales.extent),
-            "height1": math.log(variogram.nugget / rise + 0.01),
+            "sill1": math.log(variogram.nugget / rise + 0.01),
             "nugget": 0.5,
         }
-        start, needed = replace(isotropic, free=free), isotropic.cost - self.dispersion
-        return self.fit((*terms, ("gaussian", None)), request, start, needed)
+        start, cost_to_beat = replace(isotropic, free=free), isotropic.cost - self.dispersion
+        return self.fit((*terms, ("gaussian", None)), request, start, cost_to_beat)
 
     def _parameters(self, terms: tuple[Term, ...], request: VariogramRequest) -> Parameters:
-        # Known error variances do not scale with the sills, so the height has no closed form.
+        # Known error variances do not scale with the sills, so their factor has no closed form.
         return Parameters(terms, request, self.scales, not self.likelihood.has_noise)
 
     def _likeliest(self, parameters: Parameters, grid: Floats) -> int:
         thin = self.likelihood.thinned()
         return int(np.argmin([self._score(thin, parameters, at[None]).cost for at in grid]))
 
-    def _descend(self, parameters: Parameters, first: Floats, needed: float) -> Fitted:
+    def _descend(self, parameters: Parameters, first: Floats, cost_to_beat: float) -> _Candidate:
         best, score = minimise(
             lambda at: self._score(self.likelihood, parameters, with_fd_steps(at)),
             first,
-            parameters.limits,
-            lambda score, gain: score.of_data - _DOUBT * gain > needed,
+            parameters.box,
+            lambda score, gain: score.of_data - _MOST_FURTHER_GAIN * gain > cost_to_beat,
         )
         variogram = scaled(parameters.variogram(best), score.factor)
-        return Fitted(variogram, score.of_data, parameters.named(best), score.dispersion)
+        return _Candidate(variogram, score.of_data, parameters.named(best), score.dispersion)
 
     def fit_each(
-        self, starts: dict[tuple[Term, ...], Fitted | None], request: VariogramRequest
-    ) -> dict[tuple[Term, ...], Fitted]:
+        self, starts: dict[tuple[Term, ...], _Candidate | None], request: VariogramRequest
+    ) -> dict[tuple[Term, ...], _Candidate]:
         """Fit the candidates in turn, and give up on those that stay far behind the leader."""
-        fits, needed, lead = {}, math.inf, math.inf
+        fits, cost_to_beat, lead = {}, math.inf, math.inf
         for terms, start in starts.items():
-            fit = fits[terms] = self.fit(terms, request, start, needed)
+            fit = fits[terms] = self.fit(terms, request, start, cost_to_beat)
             if fit.cost < lead:
                 lead = fit.cost
-                needed = lead + _HOPELESS * fit.dispersion
+                cost_to_beat = lead + _HOPELESS * fit.dispersion
         return fits
 
     def _score(self, likelihood: Likelihood, parameters: Parameters, vectors: Floats) -> _Penalised:
-        """Add the ceiling and the priors to the likelihood, at a vector and any nudged ones."""
+        """Return the cost with the ceiling and the priors, for the rows of `with_fd_steps`."""
         variograms = [parameters.variogram(vector) for vector in vectors]
-        score = likelihood.score(variograms, parameters.free_height)
+        score = likelihood.score(variograms, parameters.free_sill)
         factors = score.factor * np.exp(FD_STEP * np.append(0.0, score.factor_slopes))
         excess = factors * [each.psill + each.nugget for each in variograms] / self.ceiling
         of_data = score.cost
         if excess[0] > 1:
-            # For a free height this is exactly what the likelihood loses at the ceiling.
+            # For a free sill this is exactly what the likelihood loses at the ceiling.
             loss = likelihood.freedom * (excess - 1 - np.log(excess))
             score = score.plus_squares((np.sign(excess - 1) * np.sqrt(np.abs(loss)))[:, None])
-            if parameters.free_height:
+            if parameters.free_sill:
                 score, of_data = replace(score, factor=score.factor / float(excess[0])), score.cost
         priors = np.array([self._priors(each, parameters.request) for each in variograms])
         penalised = score.plus_squares(math.sqrt(self.dispersion) * priors)
@@ -153,17 +164,18 @@ class _Fitter:
     def _priors(self, variogram: Variogram, request: VariogramRequest) -> list[float]:
         """Return the weak priors on what is fitted, as standard normal scores."""
         scores = []
-        if request.ratio is None:  # normal in the middle, with tails that allow strong anisotropy
-            size = math.sqrt(8 * math.log1p((math.log(variogram.ratio) / _STRETCH_SPREAD) ** 2 / 8))
+        if request.ratio is None:
+            stretch = math.log(variogram.ratio) / _RATIO_PRIOR
+            size = math.sqrt(_RATIO_TAILS * math.log1p(stretch**2 / _RATIO_TAILS))
             turn = math.radians(2 * variogram.angle)
             scores += [size * math.cos(turn), size * math.sin(turn)]
-        seen = self.usual_range / math.sqrt(variogram.ratio)
+        long_range = self.usual_range / math.sqrt(variogram.ratio)
         for part in variogram.structures:
             if request.range is None and FAMILIES[part.model].bounded:
-                scores.append(max(math.log(part.range / seen), 0.0) / _RANGE_SPREAD)
+                scores.append(max(math.log(part.range / long_range), 0.0) / _RANGE_PRIOR)
         return scores
 
-    def supports(self, richer: Fitted, simpler: Fitted) -> bool:
+    def supports(self, richer: _Candidate, simpler: _Candidate) -> bool:
         """Apply Akaike's rule: each extra parameter must gain one unit of log likelihood."""
         gain = simpler.cost - richer.cost
         return gain / self.dispersion > richer.size - simpler.size
@@ -183,8 +195,8 @@ def fit_reml(
     """
     fitter = _Fitter(likelihood, scales, ceiling)
     # A held angle says that there is anisotropy, so there is nothing to test.
-    open_question = request.angle is None and request.ratio is None
-    held = replace(request, ratio=1.0) if open_question else request
+    test_anisotropy = request.angle is None and request.ratio is None
+    held = replace(request, ratio=1.0) if test_anisotropy else request
     fits = fitter.fit_each(dict.fromkeys(candidates(request, scales.dimensions)), held)
     best = min(fits, key=lambda terms: fits[terms].cost)
     if not best:
@@ -192,38 +204,40 @@ def fit_reml(
     fitter.dispersion = fits[best].dispersion
 
     leader, across = fits[best], None
-    if open_question:
+    if test_anisotropy:
         stretched = fitter.fit(best, request, leader)
         leader = stretched if fitter.supports(stretched, leader) else leader
         # The best of many directions gains a little by chance.
         across = fitter.fit_across_lines(best, request, leader.cost - _HOPELESS * fitter.dispersion)
         leader = across or leader
     shared = replace(request, angle=leader.variogram.angle, ratio=leader.variogram.ratio)
-    if leader.variogram.ratio < 1 or not open_question:
-        reach = _HOPELESS * fitter.dispersion + _DOUBT * abs(fits[best].cost - leader.cost)
+    if leader.variogram.ratio < 1 or not test_anisotropy:
+        margin = _HOPELESS * fitter.dispersion + _MOST_FURTHER_GAIN * abs(
+            fits[best].cost - leader.cost
+        )
         others = {
             terms: leader if leader is across else fit
             for terms, fit in fits.items()
-            if terms != best and fit.cost < fits[best].cost + reach
+            if terms != best and fit.cost < fits[best].cost + margin
         }
         fits = fitter.fit_each({best: leader, **others}, shared)
         best = min(fits, key=lambda terms: fits[terms].cost)
     if request.families is not None or request.psill is not None or request.range is not None:
         return fits[best].variogram
 
-    pool = list(fits.values())
+    averaged = list(fits.values())
     two_scales = fitter.fit((*best, ("exponential", None)), shared, None, fits[best].cost)
     if fitter.supports(two_scales, fits[best]):
-        pool.append(two_scales)
-    if small_grid and open_question and shared.ratio == 1:
+        averaged.append(two_scales)
+    if small_grid and test_anisotropy and shared.ratio == 1:
         footprint = fitter.fit_footprint(best, request, fits[best])
-        if footprint is not None and all(fitter.supports(footprint, fit) for fit in pool):
-            pool = [footprint]  # the others do not share its anisotropy
-    average = _average(pool, fitter.dispersion)
+        if footprint is not None and all(fitter.supports(footprint, fit) for fit in averaged):
+            averaged = [footprint]  # the others do not share its anisotropy
+    average = _average(averaged, fitter.dispersion)
     return average if request.nugget is None else replace(average, nugget=request.nugget)
 
 
-def _average(fits: list[Fitted], dispersion: float) -> Variogram:
+def _average(fits: list[_Candidate], dispersion: float) -> Variogram:
     """Add the candidates up by their Akaike weights; a sum of variograms is a variogram."""
     scores = np.array([fit.cost / dispersion + len(fit.free) for fit in fits])
     weights = np.exp(scores.min() - scores)
@@ -244,7 +258,7 @@ def _average(fits: list[Fitted], dispersion: float) -> Variogram:
 def _joined(structures: list[Structure]) -> list[Structure]:
     """Join exponentials of similar range, keeping their sill and their slope at the origin."""
     for first, second in combinations(structures, 2):
-        alike = max(first.range, second.range) <= _ALIKE * min(first.range, second.range)
+        alike = max(first.range, second.range) <= _SIMILAR_RANGES * min(first.range, second.range)
         if alike and first.model == second.model == "exponential":
             psill = first.psill + second.psill
             slope = first.psill / first.range + second.psill / second.range

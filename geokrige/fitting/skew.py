@@ -1,4 +1,10 @@
-"""Choose the warp by likelihood, as Box and Cox (1964) choose a power, but for spatial data."""
+"""Choose the warp by likelihood, as Box and Cox (1964) choose a power, but for spatial data.
+
+    cost(warp) = cost of the warped values y under a pilot variogram - sum(ln dy/dz)
+
+Each warp takes the likeliest of a few pilots. The mildest warp whose cost is close to the least is
+chosen; that rule is our own.
+"""
 
 from __future__ import annotations
 
@@ -17,17 +23,19 @@ from ..variogram.model import Structure, Variogram
 from ..variogram.warp import Warp
 from .blocks import multiscale_subset
 from .bounds import is_piled_at
-from .likelihood import Likelihood, Observations
+from .likelihood import Likelihood, dispersion_of
 from .parameters import Scales
 from .variogram import scales_of
+from .whitening import Observations
 
+# Accuracy; `benchmarks/accuracy.py --simulated` scores the choice on skewed and Gaussian fields.
 # ln of the ratio of the curve's slopes at the mean and at the end of the short tail; mildest first.
 _BENDS = [side * size for size in (0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 3.5, 4) for side in (1, -1)]
 # Families, and nuggets over the semivariance at the sample spacing. Without the smooth ones, the
 # steep flanks of a smooth hill would pass for skew.
 _PILOTS = (("exponential", 0.1), ("exponential", 2.0), ("matern", 0.05), ("gaussian", 0.0))
-_STRONG_BEND = 1.0
-_SAMPLES = 1500
+_STRONG_BEND = 1.0  # the least that is used with a trend
+_SAMPLES = 1500  # that are scored, at most
 _LEAST_LEVELS = 10  # fewer distinct values are classes or counts, and have no density
 _SUPPORT = 2.0  # in log likelihood: the half width of a 95% interval
 
@@ -77,8 +85,8 @@ def _pilots(scales: Scales) -> list[Variogram]:
     """Return a coarse grid of variograms, of which each warp takes the likeliest."""
     ranges = np.geomspace(min(4 * scales.spacing, scales.extent / 4), scales.extent, 3)
     pilots = []
-    for (family, share), reach in product(_PILOTS, ranges):
-        shape = Variogram([Structure(family, scales.variance, float(reach))])
+    for (family, share), range_ in product(_PILOTS, ranges):
+        shape = Variogram([Structure(family, scales.variance, float(range_))])
         nugget = share * float(shape.semivariance(scales.spacing)) + 1e-7 * scales.variance
         pilots.append(replace(shape, nugget=nugget))
     return pilots
@@ -90,4 +98,4 @@ def _costs(likelihood: Likelihood, pilot: Variogram, scored: Bools) -> tuple[Flo
     squares = innovations[scored] ** 2
     size = np.maximum(squares.mean(axis=0), 1e-100)
     cost = len(squares) * np.log(size) / 2 + np.log(pivots[scored]).sum()
-    return cost, np.maximum((np.mean((squares / size) ** 2, axis=0) - 1) / 2, 1.0)
+    return cost, dispersion_of(innovations[scored])

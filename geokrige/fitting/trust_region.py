@@ -1,4 +1,12 @@
-"""Newton steps within limits, for costs that come with a slope and an expected curvature."""
+"""Minimise a cost within a box, by a trust-region method (Nocedal and Wright 2006).
+
+A cost comes with its slopes g and an expected curvature H: Fisher's information, or Gauss and
+Newton's for a sum of squares. Each step p minimises
+
+    g' p + p' H p / 2,  for |p| up to a radius
+
+which grows or shrinks with how well that predicted the last step's gain.
+"""
 
 from __future__ import annotations
 
@@ -14,22 +22,23 @@ from ..arrays import Floats
 # Slopes are differences over this step. They are taken of covariances and residuals, which are
 # cheap and smooth, never of a likelihood, whose rounding is large for a smooth model.
 FD_STEP = 1e-5
-_SMALL_GAIN = 0.01  # in log likelihood, where sampling errors are about 1
-_SHORT_STEP, _FIRST_STEP, _LONGEST_STEP = 0.5, 1.0, 2.0
+# Accuracy against speed; tests/variogram/test_scoring.py compares the optimum with SciPy's.
+_SMALL_GAIN = 0.01  # that ends the search; in log likelihood, where sampling errors are about 1
+_SHORT_STEP, _FIRST_STEP, _LONGEST_STEP = 0.5, 1.0, 2.0  # after a short one, H is corrected
 _MOST_STEPS = 60
 _LEAST_CURVATURE = 1e-3  # keeps a parameter in place if nothing depends on it
 
 
 @dataclass(frozen=True)
 class Quadratic:
-    """A cost near one point."""
+    """A cost with its slopes and curvature at one point."""
 
     cost: float
     slopes: Floats
     curvature: Floats
 
     def plus_squares(self: Cost, residuals: Floats) -> Cost:
-        """Add half a sum of squares, given a row for the point and one for each nudge."""
+        """Add half a sum of squares, given residuals at the rows of `with_fd_steps`."""
         at, changes = residuals[0], (residuals[1:] - residuals[0]) / FD_STEP
         return replace(
             self,
@@ -43,23 +52,23 @@ Cost = TypeVar("Cost", bound=Quadratic)
 
 
 def squares(residuals: Floats) -> Quadratic:
-    """Return half a sum of squares, given a row for the point and one for each nudge."""
+    """Return half a sum of squares, given residuals at the rows of `with_fd_steps`."""
     count = len(residuals) - 1
     return Quadratic(0.0, np.zeros(count), np.zeros((count, count))).plus_squares(residuals)
 
 
 def with_fd_steps(point: Floats) -> Floats:
-    """Return a row for the point, and one with each parameter nudged."""
+    """Return a row for the point, and one for each parameter with FD_STEP added to it."""
     return np.vstack([point, point + FD_STEP * np.eye(len(point))])
 
 
 def minimise(
     cost_near: Callable[[Floats], Cost],
     start: Floats,
-    limits: Floats,
+    box: Floats,
     is_futile: Callable[[Cost, float], bool] = lambda cost, gain: False,
 ) -> tuple[Floats, Cost]:
-    """Find a minimum within (parameters, 2) limits.
+    """Return a local minimum within a (parameters, 2) box, and the cost there.
 
     From the second step on, `is_futile` may end the search. It gets the cost, and the larger of
     the last step's gain and what the next one promises.
@@ -67,7 +76,7 @@ def minimise(
     point, here, radius = start, cost_near(start), _FIRST_STEP
     curvature, gain = here.curvature, math.inf
     for _ in range(_MOST_STEPS):
-        room = limits - point[:, None]
+        room = box - point[:, None]
         step, expected = _step(here.slopes, curvature, room, _LONGEST_STEP)
         if is_futile(here, max(expected, gain)):
             break
@@ -75,7 +84,7 @@ def minimise(
             step, expected = _step(here.slopes, curvature, room, radius)
         if expected < _SMALL_GAIN:
             break
-        trial = np.clip(point + step, *limits.T)  # rounding could pass a limit
+        trial = np.clip(point + step, *box.T)  # rounding could leave the box
         there, length = cost_near(trial), float(np.linalg.norm(step))
         gain, change = here.cost - there.cost, there.slopes - here.slopes
         if gain > 0:
@@ -108,7 +117,7 @@ def _step(slopes: Floats, curvature: Floats, room: Floats, radius: float) -> tup
         if (allowed == target).all():
             step = target
             break
-        # Go as far as the first limit, which keeps the step downhill, and solve for the rest.
+        # Go to the first side of the box, which keeps the step downhill, and solve for the rest.
         crossing = np.flatnonzero(allowed != target)
         shares = (allowed - step)[crossing] / (target - step)[crossing]
         first = crossing[shares.argmin()]

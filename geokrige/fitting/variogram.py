@@ -22,16 +22,20 @@ from ..variogram.model import Variogram
 from ..variogram.request import VariogramRequest
 from .blocks import multiscale_subset
 from .coregional import fit_coregionalisation, rescale_secondary
-from .likelihood import Likelihood, Observations
+from .likelihood import Likelihood
 from .parameters import Scales
 from .reml import fit_reml
+from .whitening import Observations
 from .wls import fit_wls
 
 LEAST_SAMPLES = 5  # with a constant mean; each further term of the mean needs one more
-_FITTED_SAMPLES = 3000
+_FITTED_SAMPLES = 3000  # accuracy against speed (tests/variogram/test_automatic.py)
+# Accuracy (tests/variogram/test_footprint.py): the grids that are searched for a footprint.
 _SMALL_GRID = 1000  # more samples can show a second scale and anisotropy one at a time
-_AROUND = 4  # neighbours; so many cancel on a square lattice
-_ON_LINES = 0.5
+_EVEN_SPACING = 0.8  # the first decile of the distances to the nearest sample, over their median
+# Accuracy: samples lie on lines if the directions to so many neighbours agree so well. Four
+# directions cancel on a square lattice.
+_AROUND, _ON_LINES = 4, 0.5
 
 
 def residuals(samples: Samples, degree: int) -> tuple[Floats, Trend]:
@@ -75,7 +79,7 @@ def _is_small_grid(xy: Floats) -> bool:
     if len(xy) > _SMALL_GRID:
         return False
     closest, usual = np.quantile(build_tree(xy).query(xy, [2])[0], [0.1, 0.5])
-    return bool(closest > 0.8 * usual)
+    return bool(closest > _EVEN_SPACING * usual)
 
 
 def _fit_one(

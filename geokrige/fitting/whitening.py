@@ -1,4 +1,13 @@
-"""Decorrelate samples block by block, and find how that changes with the variogram."""
+"""Whiten blocks of samples for `likelihood.py`, and differentiate that by the variogram.
+
+A block has covariances K = L L', and columns C: the terms of the mean, then the values. Then
+
+    Z = inverse(L) C        M = inverse(L) dK inverse(L)'
+
+The rows of Z for the block's predicted samples are their standardised innovations. The slope of the
+cost and Fisher's information follow from M (Mardia and Marshall 1984), with dK taken by a finite
+difference in each parameter.
+"""
 
 from __future__ import annotations
 
@@ -12,13 +21,13 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..arrays.stacks import diagonals
 from ..variogram.model import Variogram, isotropic_frame, kernel, pseudo_sill, sill_matrices
-from .blocks import Blocks
+from .blocks import VecchiaBlocks
 from .trust_region import FD_STEP
 
 # The share of each variance that is added so that very smooth models can be factorised.
-_FLOOR = 1e-10
+_JITTER = 1e-10
 _HUGE = 1e100
-_SMALL_SIDE, _FEW_ENTRIES = 16, 10_000  # not worth halving
+_SMALL_SIDE, _FEW_ENTRIES = 16, 10_000  # speed: not worth halving
 
 
 @dataclass(frozen=True)
@@ -39,35 +48,35 @@ class Observations:
         )
 
 
-class Whitened(NamedTuple):
-    """A row for each fresh sample. With K = L L', the columns C become Z = inverse(L) C."""
+class Innovations(NamedTuple):
+    """A row for each predicted sample."""
 
-    columns: Floats
+    columns: Floats  # Z
     pivots: Floats  # the diagonal of L
 
 
-class Changes(NamedTuple):
-    """For each parameter, what the likelihood needs of M = inverse(L) dK inverse(L)'.
+class Derivatives(NamedTuple):
+    """What the likelihood needs of M, for each parameter. M has only the predicted rows."""
 
-    The rows of M are those of the fresh samples, and its columns are given or fresh.
-    """
-
-    by_given: Floats  # M Z over the given columns: (parameters, fresh samples, columns)
-    by_fresh: Floats  # the same over the fresh ones
+    by_given: Floats  # M Z over the given columns: (parameters, predicted samples, columns)
+    by_predicted: Floats  # the same over the predicted ones
     traces: Floats
     information: Floats  # Fisher's, if the mean were known
 
 
-class Stack:
+class BlockStack:
     """Blocks of one size. Covariances are computed for the lower triangle only."""
 
     def __init__(
-        self, data: Observations, blocks: Blocks, columns: Floats, unit: float, radius: float
+        self, data: Observations, blocks: VecchiaBlocks, columns: Floats, unit: float, radius: float
     ) -> None:
         members, self._unit, self._radius = blocks.members, unit, radius
-        self.samples = members[:, -blocks.fresh :].ravel()
+        self.samples = members[:, -blocks.predicted :].ravel()
         self._size = members.shape[1]
-        self._given, self._fresh = slice(self._size - blocks.fresh), slice(-blocks.fresh, None)
+        self._given, self._predicted = (
+            slice(self._size - blocks.predicted),
+            slice(-blocks.predicted, None),
+        )
         rows, others, self._square = _triangle(self._size)
 
         def ends(of_samples: Floats) -> tuple[Floats, Floats]:
@@ -85,16 +94,16 @@ class Stack:
             self._same_pair = np.take(self._pair, self._same)
         self._noise = 0.0 if data.noise is None else data.noise[members] / unit
         self._columns = columns[members]
-        self._known: dict[object, Floats] = {}
+        self._cache: dict[object, Floats] = {}
 
     def _distances(self, angle: float, ratio: float) -> Floats:
-        if (angle, ratio) not in self._known:
+        if (angle, ratio) not in self._cache:
             (a, b), (c, d) = isotropic_frame(angle, ratio)
             squared = (a * self._dx + c * self._dy) ** 2 + (b * self._dx + d * self._dy) ** 2
             if np.ndim(self._further):
                 squared += self._further / ratio
-            self._known[angle, ratio] = np.sqrt(squared)
-        return self._known[angle, ratio]
+            self._cache[angle, ratio] = np.sqrt(squared)
+        return self._cache[angle, ratio]
 
     def _triangles(self, variogram: Variogram) -> Floats:
         """Return the covariances, in units of `unit`."""
@@ -105,35 +114,35 @@ class Stack:
         terms = []
         for part, psill in zip(variogram.structures, psills):
             shape = frame, part.model, part.range, part.smoothness, part.exponent
-            if shape not in self._known:
-                self._known[shape] = kernel(part, self._distances(*frame))
+            if shape not in self._cache:
+                self._cache[shape] = kernel(part, self._distances(*frame))
                 if not variogram.bounded:
-                    self._known[shape] += pseudo_sill(part, np.array([self._radius / frame[1]]))
-            terms.append(self._known[shape] * psill[self._pair])
+                    self._cache[shape] += pseudo_sill(part, np.array([self._radius / frame[1]]))
+            terms.append(self._cache[shape] * psill[self._pair])
         total = sum(terms[1:], terms[0]) if terms else np.zeros(self._dx.shape)
         total.ravel()[self._same] += nuggets[self._same_pair]
         return total
 
     def _squares(self, triangles: Floats) -> Floats:
         squares: Floats = triangles.take(self._square, axis=1, mode="clip")
-        diagonals(squares)[:] *= 1 + _FLOOR
+        diagonals(squares)[:] *= 1 + _JITTER
         return squares
 
     def _covariances(self, variogram: Variogram) -> tuple[Floats, Floats]:
-        # Nudged variograms share most of their kernels, but the next one shares only distances.
+        # Stepped variograms share most of their kernels, but the next one shares only distances.
         frame = variogram.angle, variogram.ratio
-        self._known = {frame: self._distances(*frame)}
+        self._cache = {frame: self._distances(*frame)}
         triangles = self._triangles(variogram)
         squares = self._squares(triangles)
         diagonals(squares)[:] += self._noise
         return triangles, squares
 
-    def whiten(self, variogram: Variogram) -> Whitened:
-        """Raise LinAlgError if the covariances are singular."""
+    def whiten(self, variogram: Variogram) -> Innovations:
+        """Return the innovations. Raise LinAlgError if the covariances are singular."""
         factors = _bordered_factors(self._covariances(variogram)[1], self._columns)
-        columns = factors[:, self._size :, : self._size].transpose(0, 2, 1)[:, self._fresh]
-        pivots = diagonals(factors)[:, : self._size][:, self._fresh]
-        return Whitened(columns.reshape(len(self.samples), -1), pivots.ravel())
+        columns = factors[:, self._size :, : self._size].transpose(0, 2, 1)[:, self._predicted]
+        pivots = diagonals(factors)[:, : self._size][:, self._predicted]
+        return Innovations(columns.reshape(len(self.samples), -1), pivots.ravel())
 
     def _nugget_step(self, old: Variogram, new: Variogram) -> float | None:
         """Return what is added to the diagonal, if nothing else changes."""
@@ -141,32 +150,32 @@ class Stack:
             return None
         return (new.nugget - old.nugget) / self._unit
 
-    def differentiate(self, variograms: Sequence[Variogram]) -> tuple[Whitened, Changes]:
-        """Whiten by the first variogram. Each of the others has one parameter nudged."""
-        given, fresh, count = self._given, self._fresh, len(variograms) - 1
+    def differentiate(self, variograms: Sequence[Variogram]) -> tuple[Innovations, Derivatives]:
+        """Whiten by the first variogram. Each of the others has FD_STEP added to a parameter."""
+        given, predicted, count = self._given, self._predicted, len(variograms) - 1
         triangles, squares = self._covariances(variograms[0])
         inverse = _inverse_factors(squares)
-        columns, rows = inverse @ self._columns, inverse[:, fresh] / FD_STEP
+        columns, rows = inverse @ self._columns, inverse[:, predicted] / FD_STEP
         changes = np.empty((count, *rows.shape))
-        for change, nudged in zip(changes, variograms[1:]):
-            if (step := self._nugget_step(variograms[0], nudged)) is None:
-                turned = rows @ self._squares(self._triangles(nudged) - triangles)
+        for change, stepped in zip(changes, variograms[1:]):
+            if (step := self._nugget_step(variograms[0], stepped)) is None:
+                turned = rows @ self._squares(self._triangles(stepped) - triangles)
             else:
                 turned = rows * step
             np.matmul(turned, inverse.transpose(0, 2, 1), out=change)
-        by_given, by_fresh = (
+        by_given, by_predicted = (
             (changes[..., part] @ columns[:, part]).reshape(count, len(self.samples), -1)
-            for part in (given, fresh)
+            for part in (given, predicted)
         )
-        traces = diagonals(changes[..., fresh]).sum(axis=(1, 2))
-        changes[..., fresh] *= 0.5**0.5  # these pairs of samples appear twice
+        traces = diagonals(changes[..., predicted]).sum(axis=(1, 2))
+        changes[..., predicted] *= 0.5**0.5  # these pairs of samples appear twice
         flat = changes.reshape(count, -1)
         return (
-            Whitened(
-                columns[:, fresh].reshape(len(self.samples), -1),
-                1 / diagonals(inverse)[:, fresh].ravel(),
+            Innovations(
+                columns[:, predicted].reshape(len(self.samples), -1),
+                1 / diagonals(inverse)[:, predicted].ravel(),
             ),
-            Changes(by_given, by_fresh, traces, np.array([flat @ one for one in flat])),
+            Derivatives(by_given, by_predicted, traces, np.array([flat @ one for one in flat])),
         )
 
 

@@ -1,4 +1,9 @@
-"""The classical fit: weighted least squares on the empirical variogram."""
+"""The classical fit: weighted least squares on the empirical variogram.
+
+    cost = sum over bins of pairs / lag² x (empirical - model)²
+
+These are gstat's default weights (Pebesma 2004).
+"""
 
 from __future__ import annotations
 
@@ -16,16 +21,16 @@ from ..variogram.request import VariogramRequest
 from .parameters import Parameters, Scales, Term, candidates
 from .trust_region import Quadratic, minimise, squares, with_fd_steps
 
-DIRECTIONS = (0.0, 45.0, 90.0, 135.0)
+_DIRECTIONS = (0.0, 45.0, 90.0, 135.0)
 _LEAST_BINS = 3
-_RESOLUTION = 1e7  # the optimiser resolves 0.01, and a good fit leaves a misfit near 1e-3
+_RESOLUTION = 1e7  # accuracy: the optimiser resolves 0.01, and a good fit leaves a misfit near 1e-3
 
 # With no direction, the lags are distances along the major axis.
 Curve = tuple[Optional[float], EmpiricalVariogram]
 
 
 def _weights(curve: EmpiricalVariogram) -> Floats:
-    """Return pairs / lag², gstat's default, which favours the lags that kriging uses."""
+    """Return pairs / lag², which favours the short lags that kriging uses."""
     pairs = curve.pairs
     if curve.sampled and len(pairs) > 1:  # the counts are the sampler's; use those of an even cover
         pairs = curve.lag * np.gradient(curve.lag)
@@ -47,9 +52,11 @@ def fit_curves(
         def residuals(vector: Floats) -> tuple[Floats, float]:
             """Return the weighted residuals at the best factor on the sills, and that factor."""
             variogram = parameters.variogram(vector)
-            model = np.concatenate([variogram.semivariance(c.lag, way) for way, c in curves])
+            model = np.concatenate(
+                [variogram.semivariance(c.lag, direction) for direction, c in curves]
+            )
             factor = 1.0
-            if parameters.free_height and model.any():
+            if parameters.free_sill and model.any():
                 factor = max(float((weights * model) @ observed / (weights @ model**2)), 1e-12)
             return np.sqrt(weights) * (observed - factor * model), factor
 
@@ -57,10 +64,10 @@ def fit_curves(
             return squares(np.array([residuals(row)[0] for row in with_fd_steps(vector)]))
 
         start = min(parameters.starts(), key=lambda guess: np.sum(residuals(guess)[0] ** 2))
-        best, found = minimise(misfit, start, parameters.limits)
-        return found.cost, scaled(parameters.variogram(best), residuals(best)[1])
+        best, least = minimise(misfit, start, parameters.box)
+        return least.cost, scaled(parameters.variogram(best), residuals(best)[1])
 
-    return min(map(fit, candidates(request, scales.dimensions)), key=lambda found: found[0])[1]
+    return min(map(fit, candidates(request, scales.dimensions)), key=lambda pair: pair[0])[1]
 
 
 def fit_wls(
@@ -69,7 +76,7 @@ def fit_wls(
     """Fit what the request leaves free; isotropic unless it gives an angle or a ratio."""
     if request.angle is None and request.ratio is None:
         request = replace(request, ratio=1.0)
-    directions: Sequence[float | None] = DIRECTIONS
+    directions: Sequence[float | None] = _DIRECTIONS
     if request.ratio == 1 or (request.angle is not None and request.ratio is not None):
         directions = [None]
         xy = xy @ isotropic_frame(request.angle or 0.0, request.ratio or 1.0, xy.shape[1])
@@ -77,7 +84,9 @@ def fit_wls(
     # Few samples cannot fill the default bins; thinner and longer ones are better than none.
     for reach, least in ((1, 30), (1, 5), (2, 1)):
         edges = default_edges(reach * pairs.half_extent)
-        curves = [(way, pairs.binned(edges, least, direction=way)) for way in directions]
+        curves = [
+            (direction, pairs.binned(edges, least, direction=direction)) for direction in directions
+        ]
         if sum(len(curve.lag) for _, curve in curves) >= _LEAST_BINS * len(curves):
             return fit_curves(curves, request, scales, noise)
     raise GeokrigeError(

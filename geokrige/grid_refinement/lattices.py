@@ -18,8 +18,8 @@ MARGIN = 8  # of empty cells around the arrays: twice the largest stride
 
 
 @dataclass(frozen=True)
-class Lattice:
-    """One of them. Its methods take and return arrays with every `stride`th row and column."""
+class NestedLattice:
+    """One such lattice. Methods take and return arrays of every `stride`th row and column."""
 
     stride: int
     chequered: bool
@@ -30,7 +30,7 @@ class Lattice:
         return float(self.stride * (2**0.5 if self.chequered else 1))
 
     def of(self, cells: Any) -> Any:
-        """Return that view of the last two axes."""
+        """Return a view of every `stride`th row and column, along the last two axes."""
         return cells[..., :: self.stride, :: self.stride]
 
     def new_cells(self, shape: tuple[int, ...]) -> Bools:
@@ -43,15 +43,15 @@ class Lattice:
         return new
 
     def nearest(self, cells: Any, join: Any = np.add) -> Any:
-        """Join each cell's four nearest."""
+        """Return the sum, or another `join`, of each cell's four nearest on the lattice."""
         return _joined(cells, join, (1, 1) if self.chequered else (1, 0))
 
     def diagonal(self, cells: Any, join: Any = np.add) -> Any:
-        """Join each cell's next four."""
+        """Return the sum, or another `join`, of each cell's four second nearest."""
         return _joined(cells, join, (2, 0) if self.chequered else (1, 1))
 
     def interpolated(self, values: Floats) -> Floats:
-        """Return (10 x the four - the eight) / 32 for every cell, which is exact for a cubic."""
+        """Return (10 x the nearest four - the eight at √5 steps) / 32. It is exact for a cubic."""
         four: Floats = self.nearest(values)
         twelve = self.diagonal(four)  # it counts the four twice
         four *= 12
@@ -60,23 +60,23 @@ class Lattice:
         return four
 
     def surrounded(self, inside: Bools) -> Bools:
-        """Say which cells are inside, with all of those twelve."""
+        """Say which cells are inside, along with the twelve that they are interpolated from."""
         twelve: Bools = self.diagonal(self.nearest(inside, np.logical_and), np.logical_and)
         return twelve & inside
 
-    def near(self, shape: tuple[int, ...], sites: Floats, metric: Floats, reach: float) -> Bools:
-        """Mark the cells within reach of sites, which are rows and columns of the map.
+    def near(self, shape: tuple[int, ...], samples: Floats, gram: Floats, reach: float) -> Bools:
+        """Mark the cells within reach of samples, which are given as rows and columns of the map.
 
-        An offset d has the squared length d' metric d, so each site covers an ellipse.
+        An offset d has the squared length d' gram d, so each sample covers an ellipse.
         """
         (height, width), radius = shape, reach / self.stride
-        rows, columns = sites.T / self.stride
-        half_height = radius * np.sqrt(metric[1, 1] / np.linalg.det(metric))
+        rows, columns = samples.T / self.stride
+        half_height = radius * np.sqrt(gram[1, 1] / np.linalg.det(gram))
         crossed = np.ceil(rows - half_height).clip(0)
         crossed = crossed + np.arange(min(int(2 * half_height) + 1, height))[:, None]
         down = crossed - rows
-        half_width = radius * np.sqrt(np.maximum(1 - (down / half_height) ** 2, 0) / metric[1, 1])
-        middle = columns - down * (metric[0, 1] / metric[1, 1])
+        half_width = radius * np.sqrt(np.maximum(1 - (down / half_height) ** 2, 0) / gram[1, 1])
+        middle = columns - down * (gram[0, 1] / gram[1, 1])
         first_cells = np.minimum(crossed, height) * width
 
         def counted(ends: Floats) -> Ints:
@@ -87,7 +87,7 @@ class Lattice:
         return np.asarray(covers.reshape(shape) > 0)
 
 
-LATTICES = [Lattice(stride, chequered) for stride in (4, 2, 1) for chequered in (True, False)]
+LATTICES = [NestedLattice(stride, chequered) for stride in (4, 2, 1) for chequered in (True, False)]
 
 
 def _joined(cells: Any, join: Any, offset: tuple[int, int]) -> Any:

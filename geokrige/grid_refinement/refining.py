@@ -2,7 +2,8 @@
 
 A kriged map has a cusp at each sample and is smooth in between. So a cell is interpolated if it is
 clear of the samples by more than the cells that it is interpolated from. The check interpolates
-the other way, from the new cells to the older ones beside them, whose values are known.
+the other way, from the new cells to the older ones beside them, whose values are known. It must
+match them to within a share of the standard error and of the variance. The method is our own.
 """
 
 from __future__ import annotations
@@ -18,25 +19,28 @@ from ..arrays.ordering import bounding_box
 from ..search.trees import count_within
 from ..solver.precision import BOUND
 from ..solver.solution import Solution
-from .lattices import LATTICES, MARGIN, Lattice
+from .lattices import LATTICES, MARGIN, NestedLattice
 
-# The check sees only the cells beside an interpolated one, and errors can cancel in it by chance.
-_TOLERANCE, _DOUBTED_STEPS = BOUND / 5, 3
-_CLEARANCE = 6.0  # in steps of a lattice
-_WITNESSES = 2  # of the four nearest cells, those that must be clear too
-_PROBES = 97
+# Accuracy; tests/kriging/test_grid_refinement.py holds the errors within BOUND. The check sees only
+# the cells beside an interpolated one, and errors can cancel in it by chance. So it is stricter
+# than the bound, and a failure rejects the cells for some steps around.
+_TOLERANCE, _REJECTED_STEPS = BOUND / 5, 3
+_CLEARANCE = 6.0  # from the samples, in steps of a lattice
+_CHECKING_CELLS = 2  # of the four nearest cells, those that must be clear too
+_MOST_BEND = 1.0  # in cells: how far a reprojected tile may be from a parallelogram
+# Speed: when refining pays. It halves the time of a million cells from 1,000 samples.
+_TRIAL_CELLS = 97  # random ones, which show a tile's shape and how much of it is clear
 _LEAST_CLEAR = 0.6  # of the cells; with fewer, interpolating saves nothing
 _FEW_CELLS = 2048
 _CELLS_PER_SAMPLE = 32  # with fewer, the time goes into the patches, and a second pass doubles it
-_MOST_BEND = 1.0  # in cells: how far a reprojected tile may be from a parallelogram
 
 
 @dataclass(frozen=True)
-class _Sites:
-    """The samples around some cells."""
+class _LocatedSamples:
+    """The samples around a tile, in units of its cells."""
 
     cells: Floats  # their rows and columns
-    metric: Floats  # gives squared distances from those, with 1 for the longest step of one cell
+    gram: Floats  # an offset d has the squared length d' gram d; a cell's longest step has 1
     slack: float  # how far they may be misplaced
 
     def count_within(self, box: Ints) -> int:
@@ -44,22 +48,24 @@ class _Sites:
 
 
 def plan_refinement(cells: Ints, xy: Floats, trees: list[cKDTree]) -> Refinement | None:
-    """Plan for cells with these rows and columns, unless samples crowd them.
+    """Return a refinement of the cells with these rows and columns, or None if it would not pay.
 
     Their positions and the samples' trees are in the isotropic frame.
     """
     if len(cells) < _FEW_CELLS:
         return None
     box = np.array(bounding_box(cells))
-    probes = np.random.default_rng(0).integers(len(cells), size=_PROBES)
-    sites = _sites_around(cells[probes], xy[probes], box, trees)
-    if sites is None or _CELLS_PER_SAMPLE * sites.count_within(box) > len(cells):
+    trial = np.random.default_rng(0).integers(len(cells), size=_TRIAL_CELLS)
+    samples = _locate_samples(cells[trial], xy[trial], box, trees)
+    if samples is None or _CELLS_PER_SAMPLE * samples.count_within(box) > len(cells):
         return None
-    return Refinement(cells, sites)
+    return Refinement(cells, samples)
 
 
-def _sites_around(cells: Ints, xy: Floats, box: Ints, trees: list[cKDTree]) -> _Sites | None:
-    """Locate the samples that matter within a box of cells, from some of those."""
+def _locate_samples(
+    cells: Ints, xy: Floats, box: Ints, trees: list[cKDTree]
+) -> _LocatedSamples | None:
+    """Return the samples that matter within a box, from some of its cells and their positions."""
     mean_cell, mean_xy = cells.mean(axis=0), xy.mean(axis=0)
     edges = np.linalg.lstsq(cells - mean_cell, xy - mean_xy, rcond=None)[0]
     longest, shortest = np.linalg.svd(edges, compute_uv=False)
@@ -76,29 +82,29 @@ def _sites_around(cells: Ints, xy: Floats, box: Ints, trees: list[cKDTree]) -> _
         return None
     half_diagonal = np.linalg.norm(box[1] - box[0]) / 2
     radius = (half_diagonal + _CLEARANCE * LATTICES[0].step + 2 * bend) * longest
-    found = np.concatenate([tree.data[tree.query_ball_point(centre, radius)] for tree in trees])
-    located = (found - mean_xy) @ np.linalg.inv(edges) + mean_cell
-    # The probes miss the corners, where a tile bends most.
-    return _Sites(located, edges @ edges.T / longest**2, 2 * float(bend))
+    nearby = np.concatenate([tree.data[tree.query_ball_point(centre, radius)] for tree in trees])
+    located = (nearby - mean_xy) @ np.linalg.inv(edges) + mean_cell
+    # The trial cells miss the corners, where a tile bends most.
+    return _LocatedSamples(located, edges @ edges.T / longest**2, 2 * float(bend))
 
 
 class Refinement:
     """Some cells of a map, and which of them to interpolate."""
 
-    def __init__(self, cells: Ints, sites: _Sites) -> None:
+    def __init__(self, cells: Ints, samples: _LocatedSamples) -> None:
         low, high = bounding_box(cells)
         corner = low - MARGIN
         self._shape = shape = tuple(high - corner + MARGIN + 1)
-        self._places = (cells[:, 0] - corner[0]) * shape[1] + (cells[:, 1] - corner[1])
+        self._flat_index = (cells[:, 0] - corner[0]) * shape[1] + (cells[:, 1] - corner[1])
         inside = np.zeros(shape, dtype=bool)
-        inside.ravel()[self._places] = True
+        inside.ravel()[self._flat_index] = True
         self._steps = []
         for lattice in LATTICES:
             clear = lattice.surrounded(lattice.of(inside))
-            reach = _CLEARANCE * lattice.step + sites.slack
-            clear &= ~lattice.near(clear.shape, sites.cells - corner, sites.metric, reach)
-            witnessed = lattice.nearest(clear.view(np.int8)) >= _WITNESSES
-            new = clear & witnessed & lattice.new_cells(clear.shape)
+            reach = _CLEARANCE * lattice.step + samples.slack
+            clear &= ~lattice.near(clear.shape, samples.cells - corner, samples.gram, reach)
+            checkable = lattice.nearest(clear.view(np.int8)) >= _CHECKING_CELLS
+            new = clear & checkable & lattice.new_cells(clear.shape)
             self._steps.append(_Step(lattice, clear, new))
 
     def solve(self, krige: Callable[[Ints], Solution], unit: float) -> Solution:
@@ -108,21 +114,21 @@ class Refinement:
         flat, steps, first, kriged = values.reshape(len(values), -1), self._steps, 0, []
         marks = ~self._marked(steps, [step.new for step in steps])
         while True:
-            wanted = np.flatnonzero(marks.take(self._places))
+            wanted = np.flatnonzero(marks.take(self._flat_index))
             part = krige(wanted)
             kriged.append((wanted, part))
             known = np.array([part.estimate / scale, part.variance, part.multiplier], np.float32)
             # Flagged cells are counted, so their neighbours must fail the check.
             known[:, np.flatnonzero(part.reduced + part.jittered)] = np.nan
-            _put(flat, self._places.take(wanted), known)
-            doubted = self._marked(steps[first:], [step.fill(values) for step in steps[first:]])
-            failed = [step.new & step.lattice.of(doubted) for step in steps]
+            _put(flat, self._flat_index.take(wanted), known)
+            rejected = self._marked(steps[first:], [step.fill(values) for step in steps[first:]])
+            failed = [step.new & step.lattice.of(rejected) for step in steps]
             if not any(spoilt := [cells.any() for cells in failed]):
                 break
             marks = self._marked(steps, failed)
             steps = [replace(step, new=step.new & ~cells) for step, cells in zip(steps, failed)]
             first = spoilt.index(True) + 1  # the steps that start from a failed cell
-        estimate, variance, multiplier = flat.take(self._places, axis=1).astype(float)
+        estimate, variance, multiplier = flat.take(self._flat_index, axis=1).astype(float)
         solution = Solution(estimate * scale, variance, multiplier, *np.zeros((3, len(estimate))))
         for wanted, part in kriged:
             solution.put(wanted, part)
@@ -139,9 +145,9 @@ class Refinement:
 
 @dataclass(frozen=True)
 class _Step:
-    """From one lattice to the next."""
+    """One step of refinement, from the previous lattice to this one."""
 
-    lattice: Lattice
+    lattice: NestedLattice
     clear: Bools  # of the samples and the edges
     new: Bools  # the cells to interpolate
 
@@ -157,10 +163,10 @@ class _Step:
         estimate_misfit, variance_misfit = np.abs(lattice.interpolated(checked) - checked)
         fits = estimate_misfit <= _TOLERANCE * np.sqrt(np.abs(variance))
         fits &= variance_misfit <= _TOLERANCE * variance
-        doubted: Bools = self.clear & ~fits & lattice.nearest(self.new, np.logical_or)
-        for _ in range(_DOUBTED_STEPS):
-            doubted |= lattice.nearest(doubted, np.logical_or)
-        return doubted
+        rejected: Bools = self.clear & ~fits & lattice.nearest(self.new, np.logical_or)
+        for _ in range(_REJECTED_STEPS):
+            rejected |= lattice.nearest(rejected, np.logical_or)
+        return rejected
 
 
 def _put(rows: Floats, columns: Ints, values: Floats) -> None:

@@ -1,4 +1,12 @@
-"""Distances along paths that go around barriers."""
+"""Distances along paths that go around barriers.
+
+    walls.py      which points are open, and which short steps cross a barrier
+    network.py    a graph on the open area, in which shortest paths are measured
+    mds.py        heights at its nodes: more coordinates, which give straight lines those lengths
+    surface.py    the heights at any other point
+
+Land is whatever paths cannot enter, water is the rest, and a bank is one side of a barrier.
+"""
 
 from __future__ import annotations
 
@@ -9,18 +17,20 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import bounding_box
 from ..errors import GeokrigeError
-from .mds import share_leaking, unfold
+from .mds import fit_heights, share_leaking
 from .metric import Metric
 from .network import Network
-from .surface import Surface
+from .surface import HeightSurface
 from .walls import Obstacles, Walls, clipped
 
+# Accuracy against speed; tests/metrics/test_paths.py checks the distances, and
+# benchmarks/barriers.py measures the time.
 _OPEN_NODES, _MOST_NODES, _MOST_BANK_NODES = 20_000, 1_000_000, 15_000
 _MARGINS = 0.1, 0.5  # of the samples' extent: the least, and the most that barriers can add
+_COVER_POINTS = 5000  # they give unsampled water patches of its own
 _ASHORE = 0.02  # of the samples' extent: how far inland a sample is taken for a position error
-_APART = 1000.0  # diagonals of the lattice, which no range reaches
-_POINTS_AT_ONCE = 2**15
-_PROBES = 5000
+_APART = 1000.0  # between separate areas, in diagonals of the lattice, which no range reaches
+_POINTS_AT_ONCE = 2**15  # speed
 
 
 def _box(obstacles: Obstacles, samples: Floats) -> tuple[Floats, Floats]:
@@ -48,7 +58,7 @@ def _spacing(obstacles: Obstacles, low: Floats, high: Floats) -> float:
 
 
 def _clear_beyond(obstacles: Obstacles, corners: Floats) -> Floats:
-    """Move each side of the lattice out to the next barrier, behind which paths are unknown."""
+    """Return the box out to the first barrier outside the lattice. Paths beyond it are unknown."""
     outlines, everywhere = obstacles.outlines(), np.array([[-1e15] * 2, [1e15] * 2])
     clear = everywhere.copy()
     for side, axis in np.ndindex(2, 2):
@@ -60,9 +70,9 @@ def _clear_beyond(obstacles: Obstacles, corners: Floats) -> Floats:
 
 
 class Barriers(Metric):
-    """The coordinates are x and y, then any heights, and last one that parts separate areas.
+    """The coordinates are x and y, then any heights, and last one for separate areas.
 
-    It puts them beyond any range from one another, so that their samples are independent.
+    That one puts them beyond any range from one another, so that their samples are independent.
     """
 
     name, is_flat, needs_sill = "barriers", False, True
@@ -75,53 +85,55 @@ class Barriers(Metric):
         self._origin = low - self.spacing * np.array([2.2871394, 2.4093417])
         shape = np.ceil((high - self._origin) / self.spacing).astype(int) + 3
         obstacles = obstacles.scaled(self._origin, self.spacing)
-        self._limits = np.ones(2), shape - 2.0
-        self._known = _clear_beyond(obstacles, np.array(self._limits))
+        self._inner_box = np.ones(2), shape - 2.0
+        self._known = _clear_beyond(obstacles, np.array(self._inner_box))
         self._network = network = Network(Walls(obstacles, shape))
         if len(network.nodes) == 0:
             raise GeokrigeError(
                 "The `barriers` cover the whole area. They are what influence must go around; to "
                 "keep it inside polygons, give those as the `mask`, with `within_mask`."
             )
-        self._surface = Surface(network, np.zeros((len(network.nodes), 0)))
-        found = self._locate(samples, True)[1]
-        sampled = np.unique(found[found >= 0])
+        self._surface = HeightSurface(network, np.zeros((len(network.nodes), 0)))
+        sample_areas = self._locate(samples, True)[1]
+        sampled = np.unique(sample_areas[sample_areas >= 0])
         wanted = np.isin(network.areas, sampled)
         self.sampled_areas = len(sampled)
         self.empty_areas = len(np.unique(network.areas[~wanted]))
         self._rank = np.full(network.areas.max() + 2, np.nan)  # the last is for no area
         self._rank[sampled] = np.arange(len(sampled))
-        heights = unfold(network, wanted)
-        self._surface = Surface(network, heights)
+        heights = fit_heights(network, wanted)
+        self._surface = HeightSurface(network, heights)
         self.dimensions = 2 + heights.shape[1] + (len(sampled) > 1)
         self._stride = _APART * float(np.hypot(*shape)) * self.spacing
         self.is_connected = len(sampled) <= 1
-        some = np.flatnonzero(wanted)[:: 1 + int(wanted.sum()) // _PROBES]
-        places = self._origin + network.nodes[some] * self.spacing
-        self.probes = self._joined(places, heights[some], network.areas[some])
-        gap = math.sqrt(np.sum(wanted & ~network.is_bank) / max(np.sum(found >= 0), 1))
+        some = np.flatnonzero(wanted)[:: 1 + int(wanted.sum()) // _COVER_POINTS]
+        points = self._origin + network.nodes[some] * self.spacing
+        self.cover_points = self._coordinates(points, heights[some], network.areas[some])
+        gap = math.sqrt(np.sum(wanted & ~network.is_bank) / max(np.sum(sample_areas >= 0), 1))
         self.leaking = share_leaking(network, wanted, heights, gap)
 
     def _in_units(self, xy: Floats) -> Floats:
         return np.asarray((xy - self._origin) / self.spacing)
 
     def is_open(self, xy: Floats) -> Bools:
-        """Say which places are not on land."""
+        """Say which points are not on land."""
         return self._network.walls.is_open(self._in_units(xy))
 
     def _locate(self, xy: Floats, measured: bool) -> tuple[Floats, Ints]:
-        """Return the places' heights, and their areas; -1 is none."""
+        """Return the points' heights and areas; -1 is none. `measured` ones may lie just ashore."""
         points, walls = self._in_units(xy), self._network.walls
-        inside = np.clip(points, *self._limits)
+        inside = np.clip(points, *self._inner_box)
         heights, areas = self._surface.at(inside, self._surface.is_open(inside))
         if measured and len(ashore := np.flatnonzero(areas < 0)) and walls.near.any():
             moved = walls.just_across(points[ashore])
             close = np.hypot(*(moved - points[ashore]).T) <= self.reach / self.spacing
-            heights[ashore], areas[ashore] = self._surface.at(np.clip(moved, *self._limits), close)
+            heights[ashore], areas[ashore] = self._surface.at(
+                np.clip(moved, *self._inner_box), close
+            )
         areas[((points < self._known[0]) | (points > self._known[1])).any(axis=1)] = -1
         return heights, areas
 
-    def _joined(self, xy: Floats, heights: Floats, areas: Ints) -> Floats:
+    def _coordinates(self, xy: Floats, heights: Floats, areas: Ints) -> Floats:
         rank = self._rank[areas]
         columns = [xy, heights * self.spacing, self._stride * rank]
         coordinates = np.column_stack(columns)[:, : self.dimensions]
@@ -132,7 +144,7 @@ class Barriers(Metric):
         coordinates = np.empty((len(xy), self.dimensions))
         for start in range(0, len(xy), _POINTS_AT_ONCE):
             part = slice(start, start + _POINTS_AT_ONCE)
-            coordinates[part] = self._joined(xy[part], *self._locate(xy[part], measured))
+            coordinates[part] = self._coordinates(xy[part], *self._locate(xy[part], measured))
         return coordinates
 
     def component(self, coordinates: Floats) -> Ints:

@@ -1,8 +1,13 @@
-"""Further coordinates that make straight lines about as long as the paths around barriers.
+"""Heights: further coordinates that make straight lines about as long as paths around barriers.
 
-Path lengths themselves give no valid covariance. So the map is lifted into more dimensions, where
-it tears along each barrier. The heights are fitted at landmarks, by multidimensional scaling with
-x and y held, and a smooth surface that cannot cross a barrier is laid through them.
+Path lengths themselves give no valid covariance. So x and y are kept, and heights h are fitted at
+landmarks by multidimensional scaling (de Leeuw 1977), which minimises
+
+    stress = sum(w_ij (sqrt(|xy_i - xy_j|² + |h_i - h_j|²) - path_ij)²)
+
+with weights w that fall as the squared distance. A surface of least curvature that cannot cross a
+barrier carries the heights to the other nodes. Løland and Høst (2003) krige coastal waters after
+such a scaling; holding x and y is our own.
 """
 
 from __future__ import annotations
@@ -19,18 +24,19 @@ from ..arrays import Bools, Floats, Ints
 from ..runtime.cancelling import checkpoint
 from .network import Network
 
-_HEIGHTS = 6  # distant barriers use the same ones
+# Accuracy against speed; tests/metrics/test_paths.py checks the distances that result.
+_HEIGHTS = 6  # barriers that are far apart can use the same ones
 _MOST_LANDMARKS = 256
 _CLOSEST = 2.0  # the spacing of landmarks on a bank, in lattice units, if there are enough of them
 _GRADING = 0.3  # how much that spacing grows with each unit from the bank
 _LEAST_DETOUR = 1.02  # less is the lattice's own error
-_ROUNDS = 150
-_CHECKED_BANKS = 40
-_NEGLIGIBLE = 0.05  # lattice units
+_ITERATIONS = 150
+_NEGLIGIBLE = 0.05  # lattice units: a height that varies less is dropped
+_CHECKED_BANKS = 40  # the bank nodes from which `share_leaking` measures
 
 
 def _landmarks(network: Network, wanted: Bools) -> tuple[Ints, Floats]:
-    """Spread landmarks by path length, most densely along the banks, with the paths between."""
+    """Return landmarks, densest along the banks, and the path lengths between them."""
     kept, steps = network.coarse
     nodes, areas = network.nodes[kept], network.areas[kept]
     spacing = _CLOSEST + _GRADING * network.from_bank[kept]
@@ -44,9 +50,9 @@ def _landmarks(network: Network, wanted: Bools) -> tuple[Ints, Floats]:
         node = int(np.argmax(nearest / spacing))
         if nearest[node] <= spacing[node]:
             break
-        paths[len(chosen)] = found = dijkstra(steps, indices=node)
+        paths[len(chosen)] = lengths = dijkstra(steps, indices=node)
         chosen.append(node)
-        np.minimum(nearest, found, out=nearest)
+        np.minimum(nearest, lengths, out=nearest)
     return kept[chosen], paths[: len(chosen), chosen].astype(float)
 
 
@@ -59,16 +65,16 @@ def _detours(xy: Floats, paths: Floats) -> Floats:
     return np.where(factors > _LEAST_DETOUR, factors, 1.0)
 
 
-def _fit_heights(flat: Floats, wanted: Floats, joined: Bools) -> Floats:
-    """Fit distances by stress majorisation (de Leeuw 1977), weighing near pairs most."""
+def _majorise(flat: Floats, paths: Floats, joined: Bools) -> Floats:
+    """Return the heights of least stress, given distances on the map and along paths."""
     count = len(flat)
     weights = joined / (flat + _CLOSEST) ** 2
     np.fill_diagonal(weights, 0.0)
     inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, 1e-12, hermitian=True)
     # From nearly level, so that only the heights which a barrier calls for grow.
     heights = np.random.default_rng(0).normal(0.0, 1e-4, (count, _HEIGHTS))
-    pull = weights * wanted
-    for _ in range(_ROUNDS):
+    pull = weights * paths
+    for _ in range(_ITERATIONS):
         checkpoint()
         forces = pull / np.sqrt(flat**2 + cdist(heights, heights, "sqeuclidean") + 1e-12)
         heights = inverse @ (forces.sum(axis=1)[:, None] * heights - forces @ heights)
@@ -93,7 +99,7 @@ def _surface(network: Network, landmarks: Ints, heights: Floats) -> Floats:
     return np.ascontiguousarray(factors.solve(sides))
 
 
-def unfold(network: Network, wanted: Bools) -> Floats:
+def fit_heights(network: Network, wanted: Bools) -> Floats:
     """Return (nodes, heights) for the wanted nodes' areas; none if no path is lengthened."""
     level = np.zeros((len(network.nodes), 0))
     if not network.is_bank.any():
@@ -104,15 +110,15 @@ def unfold(network: Network, wanted: Bools) -> Floats:
     if not (detours > 1).any():
         return level
     flat = cdist(xy, xy)
-    heights = _fit_heights(flat, flat * detours, joined)
+    heights = _majorise(flat, flat * detours, joined)
     return _surface(network, landmarks, heights) if heights.size else level
 
 
 def share_leaking(network: Network, wanted: Bools, heights: Floats, gap: float) -> float:
-    """Of the close places that a barrier parts, return the share at under half their distance.
+    """Return the share of pairs across a barrier that are embedded at under half their path.
 
-    Places are close within the `gap` between samples, and parted if their path is twice as long.
-    The paths are measured afresh, from banks that need not be near any landmark.
+    A pair counts if it is within the `gap` between samples on the map, and over twice that by its
+    path. The paths are measured afresh, from banks that need not be near any landmark.
     """
     kept, steps = network.coarse
     nodes, heights = network.nodes[kept], heights[kept]

@@ -1,6 +1,6 @@
-"""The metric: how the distance between two places is measured.
+"""The metric: how the distance between two points is measured.
 
-A metric gives each place coordinates, between which the straight line has the wanted length in
+A metric gives each point coordinates, between which the straight line has the wanted length in
 metres. Any covariance that is valid in that many dimensions is then valid on the map (Sampson and
 Guttorp 1992), so the fit, the search and the solver need know nothing else about it.
 """
@@ -21,17 +21,17 @@ class Metric:
     has_north = True  # whether the first two coordinates are the map's, so that angles have meaning
     is_connected = True  # whether a path leads between any two samples
     needs_sill = False  # whether a variogram without one is refused
-    probes: Floats = np.empty((0, 2))  # beyond two dimensions, coordinates all over the space
+    cover_points: Floats = np.empty((0, 2))  # beyond two dimensions: embedded points all over it
 
     def embed(self, xy: Floats, measured: bool = False) -> Floats:
-        """Return the coordinates of places in the working CRS, or NaN where no path leads.
+        """Return the coordinates of points in the working CRS, or NaN where no path leads.
 
-        A place where something was `measured` may lie a little inside a barrier.
+        A point where something was `measured` may lie a little inside a barrier.
         """
         return xy
 
     def component(self, coordinates: Floats) -> Ints:
-        """Label embedded places, alike for those that a path joins."""
+        """Return a label for each embedded point, the same for points that a path joins."""
         return np.zeros(len(coordinates), dtype=int)
 
     def chart(self, xy: Floats) -> Floats:

@@ -14,8 +14,9 @@ from scipy.spatial import cKDTree
 from ..arrays import Floats, Ints
 from .walls import STEP, Walls
 
-_LEAST_NODES = 4  # fewer are a nook in a rough bank, and not an area of their own
-_COARSE_BEYOND = 2.5  # from the nearest bank, where every fourth node is enough to carry paths
+_LEAST_NODES = 4  # accuracy: fewer are a nook in a rough bank, and not an area of their own
+# Accuracy against speed: beyond this from a bank, every fourth node is enough to carry paths.
+_COARSE_BEYOND = 2.5
 
 
 class Network:
@@ -45,7 +46,7 @@ class Network:
     def _steps(self, nodes: Floats) -> sparse.csr_matrix:
         """Return the lengths of the open steps, in both directions."""
         first, second = cKDTree(nodes).query_pairs(STEP, output_type="ndarray").T
-        free = ~self.walls.block(nodes[first], nodes[second])
+        free = ~self.walls.blocks(nodes[first], nodes[second])
         first, second = first[free], second[free]
         lengths = np.maximum(np.hypot(*(nodes[first] - nodes[second]).T), 1e-9)
         one_way = sparse.csr_matrix((lengths, (first, second)), shape=(len(nodes),) * 2)

@@ -1,4 +1,9 @@
-"""The globe: the distance between two places is the chord through it."""
+"""The globe: the distance between two points is the chord through it.
+
+    coordinates = R (cos lat cos lon, cos lat sin lon, sin lat)        chord = 2 R sin(arc / 2 R)
+
+Any covariance that is valid in three dimensions is valid for chords (Yadrenko 1983).
+"""
 
 from __future__ import annotations
 
@@ -11,7 +16,7 @@ from ..arrays import Floats
 from .metric import Metric
 
 RADIUS = 6_371_008.8  # the Earth's mean radius in metres
-_PROBES = 6000
+_COVER_POINTS = 6000  # accuracy: in each spiral; they give unsampled regions patches of their own
 
 
 def _unit_vectors(longitude: Floats, latitude: Floats) -> Floats:
@@ -31,25 +36,27 @@ def _own_axes(vectors: Floats) -> Floats:
 
 def _spiral(depth: float) -> Floats:
     """Spread points evenly over a cap around the last axis, along a Fibonacci spiral."""
-    steps = np.arange(_PROBES) + 0.5
+    steps = np.arange(_COVER_POINTS) + 0.5
     turns = steps * math.pi * (3 - math.sqrt(5))
-    return _unit_vectors(turns, np.arcsin(1 - depth * steps / _PROBES))
+    return _unit_vectors(turns, np.arcsin(1 - depth * steps / _COVER_POINTS))
 
 
 class Sphere(Metric):
-    """Its axes turn with the samples, so nothing depends on where the poles are."""
+    """Coordinates along the samples' principal axes, so that nothing depends on the poles."""
 
     name, dimensions, is_flat, has_north = "sphere", 3, False, False
 
     def __init__(self, to_degrees: Callable[[Floats], Floats], samples: Floats) -> None:
-        """Take the way from the working CRS to longitude and latitude, and the samples' places."""
+        """Take the conversion from the working CRS to longitude and latitude, and the samples."""
         self._to_degrees = to_degrees
         vectors = self._vectors(samples)
         self._axes = _own_axes(vectors)
         heights = vectors @ self._axes[:, 2]
         # The whole globe, and before it twice the cap that a regional data set lies in.
         depth = min(4 * (1 - heights.min()), 2.0)
-        self.probes: Floats = RADIUS * np.vstack([_spiral(depth)] * int(depth < 2) + [_spiral(2.0)])
+        self.cover_points: Floats = RADIUS * np.vstack(
+            [_spiral(depth)] * int(depth < 2) + [_spiral(2.0)]
+        )
 
     def _vectors(self, xy: Floats) -> Floats:
         with np.errstate(invalid="ignore"):

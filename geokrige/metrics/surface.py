@@ -1,4 +1,10 @@
-"""Carry the nodes' heights to any place, by a spline that does not cross barriers."""
+"""Interpolate the nodes' heights at any point, without crossing a barrier.
+
+    height(x, y) = sum(w h) / sum(w),  with w = B(x - node_x) B(y - node_y)
+
+B is the quadratic B-spline. A tear is a jump in height across a barrier. There, a node has no
+weight at the points from which the barrier hides it.
+"""
 
 from __future__ import annotations
 
@@ -11,12 +17,12 @@ from .network import Network
 from .walls import BETWEEN_BANKS, STEP
 
 _AROUND = np.mgrid[-1:2, -1:2].reshape(2, -1).T
-# Heights are torn if they differ by more than the distance between their nodes, and this.
-_LEAST_TEAR = 0.25
-_DEEPEST_NOOK = 2.0
+# Accuracy (tests/metrics/test_paths.py), in lattice units.
+_LEAST_TEAR = 0.25  # two nodes are torn if their heights differ by their distance plus this
+_DEEPEST_NOOK = 2.0  # a point that sees no node may take the heights of one this near
 
 
-def _bell(offsets: Floats) -> Floats:
+def _b_spline(offsets: Floats) -> Floats:
     """Return the quadratic B-spline, whose slope is continuous and so shows no lattice."""
     size = np.abs(offsets)
     outer = 0.5 * np.maximum(STEP - size, 0.0) ** 2
@@ -24,9 +30,10 @@ def _bell(offsets: Floats) -> Floats:
 
 
 def _beside_tears(network: Network, heights: Floats) -> Bools:
-    """Say which nodes differ much from a place that they could reach through a wall.
+    """Say which nodes have a tear within reach of their spline.
 
-    Such a place has a wall within a step of the node, and a bank node half a unit along that wall.
+    A point beyond the tear has a wall within a step of the node, and a bank node half a unit along
+    that wall.
     """
     nodes, walls = network.nodes, network.walls
     near = np.flatnonzero(walls.near[walls.squares.of(nodes)])
@@ -38,11 +45,11 @@ def _beside_tears(network: Network, heights: Floats) -> Bools:
     return np.asarray(np.bincount(np.append(first[torn], second[torn]), minlength=len(nodes)) > 0)
 
 
-class Surface:
+class HeightSurface:
     """Heights at the nodes of a network, in lattice units.
 
-    Most of a rough shore hides nodes that are much like those in view. So only for the nodes beside
-    a tear is it tested whether a place can see them.
+    On a rough shore, most hidden nodes have much the same heights as the visible ones. So the line
+    of sight is tested only for nodes beside a tear.
     """
 
     def __init__(self, network: Network, heights: Floats) -> None:
@@ -110,10 +117,10 @@ class Surface:
         near = np.flatnonzero(walls.near[square] & is_open)
         for row, bank in self._banks_near.pairs(square[near]) if len(near) else ():
             point, node = near[row], bank + self._first_bank
-            share = np.multiply(*_bell(points.take(point, axis=0) - nodes.take(node, axis=0)).T)
+            share = np.multiply(*_b_spline(points.take(point, axis=0) - nodes.take(node, axis=0)).T)
             weights += sparse.csr_matrix((share, (point, node)), shape)
-        doubted = np.flatnonzero(self._torn.take(weights.indices) & (weights.data > 0))
-        point = np.searchsorted(weights.indptr, doubted, side="right") - 1
-        weights.data[doubted] *= ~walls.block(points[point], nodes[weights.indices[doubted]])
+        to_test = np.flatnonzero(self._torn.take(weights.indices) & (weights.data > 0))
+        point = np.searchsorted(weights.indptr, to_test, side="right") - 1
+        weights.data[to_test] *= ~walls.blocks(points[point], nodes[weights.indices[to_test]])
         weights.eliminate_zeros()
         return weights

@@ -1,6 +1,7 @@
-"""The geometry of barriers: which places are open, and which short steps are blocked.
+"""The geometry of barriers: which points are open, and which short steps are blocked.
 
-Everything here is in lattice units, in which the nodes have whole coordinates from zero up.
+Everything here is in lattice units, in which the nodes have whole coordinates from zero up. Walls
+are the barriers' outlines, cut into segments of at most one unit.
 """
 
 from __future__ import annotations
@@ -17,14 +18,16 @@ from ..arrays.stacks import row_products, squared_lengths
 from ..runtime.cancelling import checkpoint
 
 STEP = 1.5  # the longest step along either axis that can be tested
-_PAIRS_AT_ONCE = 2**16
-_CHAIN = 0.4  # the length of wall whose pieces are first tested as one box
-_OFF_THE_WALL = 1e-3
-_STRIPS = 16  # in each row, so that a ray meets few edges that it does not cross
-_SHARP = 0.2  # radians
-_CANDIDATES = 12  # for the nearest piece of wall
 BETWEEN_BANKS = 100.0  # in chainage: the gap between one line or side and the next
+# Accuracy (tests/metrics/test_paths.py).
+_OFF_THE_WALL = 1e-3  # the distance of a bank node from its wall
+_SHARP = 0.2  # radians: a corner that turns by more gets bank nodes
 _LEAST_BANK_NODES = 4  # on each side of each line, however short
+_CANDIDATES = 12  # for the nearest segment, by their midpoints
+# Speed.
+_PAIRS_AT_ONCE = 2**16
+_CHAIN = 0.4  # the length of wall whose segments are first tested as one box
+_STRIPS = 16  # in each row, so that a ray meets few edges that it does not cross
 
 Polygon = Sequence[Floats]  # closed rings, with the outer one first
 
@@ -42,7 +45,7 @@ class Obstacles:
         return [*self.lines, *(ring for part in (*self.land, *(self.water or ())) for ring in part)]
 
     def scaled(self, origin: Floats, unit: float) -> Obstacles:
-        """Measure from another origin in another unit."""
+        """Return the obstacles as measured from another origin, in another unit."""
 
         def moved(lines: Sequence[Floats]) -> list[Floats]:
             return [(line - origin) / unit for line in lines]
@@ -75,14 +78,14 @@ def _cross(first: Floats, second: Floats) -> Floats:
 
 
 class Bins:
-    """Items that are filed under whole numbers."""
+    """A lookup from whole-number keys to the items that are filed under each."""
 
     def __init__(self, keys: Ints, items: Ints) -> None:
         order = np.argsort(keys, kind="stable")
         self.keys, self._items = keys[order], items[order]
 
     def pairs(self, keys: Ints) -> Iterator[tuple[Ints, Ints]]:
-        """Yield the index of each key beside each of its items, in pieces of a bounded size."""
+        """Yield pairs of a position in `keys` and an item under that key, in bounded chunks."""
         first = np.searchsorted(self.keys, keys)
         counts = np.searchsorted(self.keys, keys, side="right") - first
         asked = np.flatnonzero(counts)
@@ -92,7 +95,7 @@ class Bins:
             yield np.repeat(part, counts[part]), self._items[runs(first[part], counts[part])]
 
 
-class Squares:
+class UnitSquares:
     """The unit squares around the nodes of a lattice."""
 
     def __init__(self, shape: Ints) -> None:
@@ -136,8 +139,8 @@ class _Region:
     def holds(self, points: Floats) -> Bools:
         winding = np.zeros(len(points))
         for point, edge in self._by_row.pairs(np.rint(points[:, 1] * _STRIPS).astype(int)):
-            place = points.take(point, axis=0)
-            start, end = (ends.take(edge, axis=0) - place for ends in (self._starts, self._ends))
+            here = points.take(point, axis=0)
+            start, end = (ends.take(edge, axis=0) - here for ends in (self._starts, self._ends))
             rising = (end[:, 1] > 0).astype(int) - (start[:, 1] > 0)
             passes = rising * (rising * _cross(start, end) > 0) * self._turns[edge]
             winding += np.bincount(point, passes, len(points))
@@ -148,7 +151,7 @@ class Walls:
     """Obstacles, indexed for one lattice."""
 
     def __init__(self, obstacles: Obstacles, shape: Ints) -> None:
-        self.squares, rows = Squares(shape), int(shape[1])
+        self.squares, rows = UnitSquares(shape), int(shape[1])
         self._land = _Region(obstacles.land, rows) if obstacles.land else None
         self._water = None if obstacles.water is None else _Region(obstacles.water, rows)
         starts, ends, owners = clipped(obstacles.outlines(), np.full(2, -1.0), shape + 0.0)
@@ -173,11 +176,11 @@ class Walls:
 
     def is_open(self, points: Floats) -> Bools:
         """Say which points are not on land."""
-        found = np.ones(len(points), bool) if self._water is None else self._water.holds(points)
-        return found if self._land is None else found & ~self._land.holds(points)
+        is_wet = np.ones(len(points), bool) if self._water is None else self._water.holds(points)
+        return is_wet if self._land is None else is_wet & ~self._land.holds(points)
 
     def _close_pairs(self, starts: Floats, ends: Floats) -> Iterator[tuple[Ints, Ints]]:
-        """Yield steps beside the pieces of every chain whose box they touch."""
+        """Yield pairs of a step and a segment, for every chain whose box the step touches."""
         middles = (starts + ends) / 2
         steps = np.vstack([middles.T, (ends - starts).T / 2])
         for step, chain in self._by_middle.pairs(self.squares.of(middles)):
@@ -191,7 +194,7 @@ class Walls:
             yield np.repeat(step, sizes), runs(self._chains[chain], sizes)
 
     def _crossings(self, starts: Floats, ends: Floats) -> Iterator[tuple[Ints, Ints]]:
-        """Yield steps beside the pieces they cross. A point on a wall is on one side of it."""
+        """Yield pairs of a step and a segment that cross. A point on a wall is on one side."""
         for step, wall in self._close_pairs(starts, ends):
             start, end = starts.take(step, axis=0), ends.take(step, axis=0)
             head, tail = self._starts.take(wall, axis=0), self._ends.take(wall, axis=0)
@@ -200,7 +203,7 @@ class Walls:
             crosses &= (_cross(way, head - start) > 0) != (_cross(way, tail - start) > 0)
             yield step[crosses], wall[crosses]
 
-    def block(self, starts: Floats, ends: Floats) -> Bools:
+    def blocks(self, starts: Floats, ends: Floats) -> Bools:
         """Say which steps cross a wall."""
         blocked = np.zeros(len(starts), dtype=bool)
         for step, _ in self._crossings(starts, ends):
@@ -224,7 +227,7 @@ class Walls:
         return chainage
 
     def just_across(self, points: Floats) -> Floats:
-        """Return the places just beyond the nearest points of the walls."""
+        """Return the points just beyond the nearest points of the walls."""
         ranks = list(range(1, min(_CANDIDATES, len(self._starts)) + 1))
         wall = cKDTree((self._starts + self._ends) / 2).query(points, ranks)[1]
         to_start, along = self._starts[wall] - points[:, None], (self._ends - self._starts)[wall]

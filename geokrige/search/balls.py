@@ -1,4 +1,12 @@
-"""Balls that cover points in any number of coordinates, and smooth weights from them."""
+"""Cover points with balls, in any number of coordinates, and give smooth weights to the balls.
+
+A point x has the relative squared distance q = |x - centre|² / radius² from a ball. With q0 the
+least of those at x, the ball's weight there is in proportion to
+
+    t² (3 - 2 t),  with t = max(1 - (q - q0) / overlap, 0)
+
+So a point outside all balls has weights too. The construction is our own.
+"""
 
 from __future__ import annotations
 
@@ -11,17 +19,15 @@ from ..arrays.stacks import squared_lengths
 from ..runtime.cancelling import checkpoint
 from .trees import build_tree
 
-_PAIRS_AT_ONCE = 2**17
+_PAIRS_AT_ONCE = 2**17  # speed
+_BACKGROUND_WEIGHT = 0.1  # accuracy: in `blend`, beside the 1 that a ball has at its centre
 
 
 class Balls:
-    """Balls around some of the points, such that each point is in the core of one.
-
-    A place's depth in a ball is its squared distance from the centre, in squared radii.
-    """
+    """Balls around some of the points, such that each point is in the core of one."""
 
     def __init__(self, points: Floats, radius_at: Callable[[Floats], float], core: float) -> None:
-        """Take the points in a fixed order. The `core` is a share of the radius."""
+        """Choose centres greedily, in the points' order. The `core` is a share of the radius."""
         tree, covered = build_tree(points), np.zeros(len(points), dtype=bool)
         chosen, radii = [], []
         for index in range(len(points)):
@@ -33,56 +39,54 @@ class Balls:
         self.centres: Floats = points[chosen]
         self.radii: Floats = np.array(radii)
 
-    def depths(
-        self, places: Floats, limit: Callable[[float], float]
+    def _distances(
+        self, xy: Floats, cutoff: Callable[[float], float]
     ) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Yield groups of close places, the balls that matter there, and (balls, places) depths.
+        """Yield chunks of close points, the balls that matter there, and q as (balls, points).
 
-        `limit` gives the greatest depth that matters at a place from the least depth there.
+        `cutoff` gives the greatest q that matters at a point, from the least q there.
         """
-        pending = [(np.arange(len(places)), places.T.copy(), np.arange(len(self.radii)))]
-        while pending and len(places):
+        pending = [(np.arange(len(xy)), xy.T.copy(), np.arange(len(self.radii)))]
+        while pending and len(xy):
             checkpoint()
-            group, columns, balls = pending.pop()
+            chunk, columns, balls = pending.pop()
             low, high = columns.min(axis=1), columns.max(axis=1)
             middle, half = (low + high) / 2, (high - low) / 2
             offsets, scales = self.centres[balls] - middle, self.radii[balls] ** -2.0
             least = squared_lengths(np.maximum(np.abs(offsets) - half, 0.0)) * scales
             most = squared_lengths(np.abs(offsets) + half) * scales
-            matter = least <= limit(float(most.min()))
+            matter = least <= cutoff(float(most.min()))
             balls, offsets, scales = balls[matter], offsets[matter], scales[matter]
             axis = int(np.argmax(half))
             lower = columns[axis] < middle[axis]
-            if len(group) * len(balls) > _PAIRS_AT_ONCE and lower.any():
-                pending += [(group[s], columns.compress(s, axis=1), balls) for s in (lower, ~lower)]
+            if len(chunk) * len(balls) > _PAIRS_AT_ONCE and lower.any():
+                pending += [(chunk[s], columns.compress(s, axis=1), balls) for s in (lower, ~lower)]
             elif len(balls):
                 columns -= middle[:, None]
-                depths = -2 * offsets @ columns
-                depths += (columns**2).sum(axis=0)
-                depths += squared_lengths(offsets)[:, None]
-                depths *= scales[:, None]
-                yield group, balls, depths
+                q = -2 * offsets @ columns
+                q += (columns**2).sum(axis=0)
+                q += squared_lengths(offsets)[:, None]
+                q *= scales[:, None]
+                yield chunk, balls, q
 
-    def shares(self, places: Floats, overlaps: Floats) -> tuple[Ints, Ints, Floats]:
-        """Return balls, places and shares that sum to one at each place, grouped by ball.
-
-        A ball's share falls to zero where its depth exceeds the least one by its overlap.
-        """
-        found, widest = [], float(overlaps.max())
-        for group, balls, depths in self.depths(places, lambda least: least + widest):
-            depths -= depths.min(axis=0)
-            ball, place = np.nonzero(depths < overlaps[balls, None])
-            ramp = 1 - depths[ball, place] / overlaps[balls[ball]]
+    def shares(self, xy: Floats, overlaps: Floats) -> tuple[Ints, Ints, Floats]:
+        """Return (ball, point, weight) triples, grouped by ball. A point's weights sum to one."""
+        parts, widest = [], float(overlaps.max())
+        for chunk, balls, q in self._distances(xy, lambda least: least + widest):
+            q -= q.min(axis=0)
+            ball, point = np.nonzero(q < overlaps[balls, None])
+            ramp = 1 - q[ball, point] / overlaps[balls[ball]]
             weights = ramp * ramp * (3 - 2 * ramp)
-            found.append((balls[ball], group[place], weights / np.bincount(place, weights)[place]))
-        balls, served, weights = map(np.concatenate, zip(*found))
+            parts.append((balls[ball], chunk[point], weights / np.bincount(point, weights)[point]))
+        balls, served, weights = map(np.concatenate, zip(*parts))
         order = np.argsort(balls, kind="stable")
         return balls[order], served[order], weights[order]
 
-    def blend(self, places: Floats, values: Floats, beyond: float) -> Floats:
-        """Average the balls' values smoothly, and go over to `beyond` where the balls end."""
-        blended = np.full(len(places), beyond)
-        for group, balls, depths in self.depths(places, lambda _least: 1.0):
-            weights = np.square(np.maximum(1 - depths, 0.0, out=depths), out=depths)
-            blended[group] += (values[balls] - beyond) @ weights / (weights.sum(axis=0) + 0.1)
+    def blend(self, xy: Floats, values: Floats, background: float) -> Floats:
+        """Return a smooth average of the balls' values, which is `background` outside them all."""
+        blended = np.full(len(xy), background)
+        for chunk, balls, q in self._distances(xy, lambda _least: 1.0):
+            weights = np.square(np.maximum(1 - q, 0.0, out=q), out=q)
+            total = weights.sum(axis=0) + _BACKGROUND_WEIGHT
+            blended[chunk] += (values[balls] - background) @ weights / total
         return blended

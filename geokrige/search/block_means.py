@@ -2,7 +2,7 @@
 
 A block of samples with error variances e_i becomes one site, with weights in proportion to 1 / e_i
 and the error variance 1 / sum(1 / e_i). A patch of 80 such means averages the noise of thousands of
-samples, and sees far beyond them.
+samples, and reaches much farther. The rule for which blocks to average is our own.
 """
 
 from __future__ import annotations
@@ -28,16 +28,17 @@ from .neighbourhood import Neighbourhood
 from .same_places import SamePlaces
 from .trees import build_tree
 
-# Accuracy (benchmarks/seams.py): what the field may vary by within a block, as a share of the error
-# variance of the block's mean: in all, or else apart from a slope, which the next blocks show.
+# Accuracy, all but the last; tests/search/test_block_means.py bounds the gap to global kriging.
+# A block is averaged if the field's variation within it is under the first share of its mean's
+# error variance, or if the part that a slope does not explain is under the second.
 _VARIATION, _CURVATURE = 0.1, 0.008
-_FEWEST_BLOCKS = 64  # accuracy: enough to show a trend
-_LEAST_SAVING = 0.5  # accuracy: of the samples; with less, patches see hardly any farther
-_TRIAL_PAIRS, _TRIAL_RUNS, _RUN = 2048, 32, 512  # speed: quick looks that spare most data the tree
+_FEWEST_BLOCKS = 64  # enough to show a trend
+_LEAST_SAVING = 0.5  # of the samples; with less, patches reach hardly any farther
+_TRIAL_PAIRS, _TRIAL_RUNS, _RUN = 2048, 32, 512  # speed: the sizes of two quick first tests
 
 
 class BlockMeans(Neighbourhood):
-    """A neighbourhood among block means, which answers for the samples that they replace."""
+    """Kriges from block means, and gives weights and leave-one-out results for the samples."""
 
     def __init__(
         self,
@@ -79,34 +80,35 @@ class BlockMeans(Neighbourhood):
         return np.asarray(self._inner.on_samples(weights)[self._block_of] * self._shares)
 
     def krige(self, targets: IsotropicTargets, shortcut: Shortcut | None = None) -> Solution:
+        """Predict from the means, and keep the result exact at the samples that they replace."""
         solution = super().krige(targets, shortcut)
         estimate, variance = solution.estimate, solution.variance
-        at, samples, trust = self._shared_nuggets(targets)
-        nugget, rest = self._samples.covariance.nuggets[0, 0], 1 - trust
-        estimate[at] += trust * (self._samples.values[samples] - estimate[at])
+        at, samples, nugget_share = self._shared_nuggets(targets)
+        nugget, rest = self._samples.covariance.nuggets[0, 0], 1 - nugget_share
+        estimate[at] += nugget_share * (self._samples.values[samples] - estimate[at])
         variance[at] = rest**2 * (variance[at] - nugget) + rest * nugget
         solution.multiplier[at] *= rest
         return solution
 
     def sample_weights(self, target: IsotropicTargets) -> tuple[Floats, Floats]:
         weights, multipliers = super().sample_weights(target)
-        for sample, trust in zip(*self._shared_nuggets(target)[1:]):
-            weights, multipliers = (1 - trust) * weights, (1 - trust) * multipliers
-            weights[sample] += trust
+        for sample, nugget_share in zip(*self._shared_nuggets(target)[1:]):
+            weights, multipliers = (1 - nugget_share) * weights, (1 - nugget_share) * multipliers
+            weights[sample] += nugget_share
         return weights, multipliers
 
     def _shared_nuggets(self, targets: IsotropicTargets) -> tuple[Ints, Ints, Floats]:
-        """Find the targets at averaged samples, which have the same nugget effect as those.
+        """Find the targets that coincide with averaged samples, and so share their nugget effect.
 
         Return the targets, the samples, and the share of each sample's error that is nugget.
         """
-        at = found = np.arange(0)
+        at = sample_at = np.arange(0)
         if targets.edges is None and not self._samples.filter_nugget:
-            found = self._places.find(targets.xy)
-            at = np.flatnonzero(found >= 0)
-            at = at[~self._alone[self._block_of[found[at]]]]
+            sample_at = self._places.find(targets.xy)
+            at = np.flatnonzero(sample_at >= 0)
+            at = at[~self._alone[self._block_of[sample_at[at]]]]
         nugget = self._samples.covariance.nuggets[0, 0]
-        return at, found[at], nugget / self._samples.subset(found[at]).errors()
+        return at, sample_at[at], nugget / self._samples.subset(sample_at[at]).errors()
 
     def _left_out_samples(self, indices: Ints) -> KrigingData:
         return self._samples.subset(indices)
@@ -138,12 +140,12 @@ class BlockMeans(Neighbourhood):
 def _loses_nothing(covariance: Covariance, squared_radii: Floats, errors: Floats) -> Bools:
     """Say which means, with these mean squared radii and error variances, can replace samples."""
     radius = np.sqrt(squared_radii)
-    level = covariance.variation(radius) < _VARIATION * errors
-    return np.asarray(level | (covariance.misfit(radius) < _CURVATURE * errors))
+    constant = covariance.variation(radius) < _VARIATION * errors
+    return np.asarray(constant | (covariance.misfit(radius) < _CURVATURE * errors))
 
 
 def _is_promising(data: KrigingData, errors: Floats) -> bool:
-    """Try pairs of successive samples, which are neighbours, to spare most data the tree."""
+    """Test pairs of successive samples, which are neighbours, before any tree is built."""
     first = np.arange(0, len(errors) - 1, max(1, len(errors) // _TRIAL_PAIRS))
     squared_radii = squared_lengths(data.xy[first + 1] - data.xy[first]) / 4
     least = np.minimum(errors[first], errors[first + 1])
@@ -168,15 +170,15 @@ def among_block_means(
         starts = np.linspace(0, count - _RUN, _TRIAL_RUNS).astype(int)
         if _averaged(data.subset((starts[:, None] + np.arange(_RUN)).ravel()), largest) is None:
             return None
-    found, places, tree = side_by_side(
+    blocks, places, tree = side_by_side(
         partial(_averaged, data, largest),
         partial(SamePlaces, data.xy, data.tolerance),
         partial(build_tree, data.xy, compact=False),
         workers=workers,
     )
-    if found is None:
+    if blocks is None:
         return None
-    means, block_of = found
+    means, block_of = blocks
     if (component(means.xy).take(block_of) != component(data.xy)).any():
         return None
     return BlockMeans(data, build(means), block_of, places, tree)
@@ -188,19 +190,19 @@ def _averaged(data: KrigingData, largest: float) -> tuple[KrigingData, Ints] | N
     tree = Hierarchy(data.xy)
     means = tree.means(data, _by_precision)
     squared_radii, mean_errors = np.asarray(means.squared_radii), means.errors()
-    pooled, sizes = tree.extended(errors > 0), tree.extended(np.ones(count))
+    averaged, sizes = tree.extended(errors > 0), tree.extended(np.ones(count))
     for level in tree.levels:
         sizes[level.nodes] = sizes.take(level.first) + sizes.take(level.second)
-        possible = pooled.take(level.first) & pooled.take(level.second)
+        possible = averaged.take(level.first) & averaged.take(level.second)
         possible &= sizes[level.nodes] <= largest
         nodes = level.nodes.start + np.flatnonzero(possible)
-        pooled[nodes] = _loses_nothing(
+        averaged[nodes] = _loses_nothing(
             data.covariance, squared_radii.take(nodes), mean_errors.take(nodes)
         )
-    top = np.arange(len(pooled))  # the largest block that holds each node
+    top = np.arange(len(averaged))  # the largest block that holds each node
     for level in reversed(tree.levels):
         for child in (level.first, level.second):
-            top[child] = np.where(pooled[level.nodes], top[level.nodes], child)
+            top[child] = np.where(averaged[level.nodes], top[level.nodes], child)
     is_kept = np.bincount(top[:count]) > 0
     kept = np.flatnonzero(is_kept)
     if len(kept) > (1 - _LEAST_SAVING) * count:
@@ -209,6 +211,7 @@ def _averaged(data: KrigingData, largest: float) -> tuple[KrigingData, Ints] | N
 
 
 def _by_precision(level: Level, errors: Floats) -> Floats:
+    """Return the weight of each node's second child, by inverse error variance."""
     first, second = errors.take(level.first), errors.take(level.second)
     total = first + second
     return np.asarray(np.divide(first, total, out=np.full(len(total), 0.5), where=total > 0))

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..arrays.ordering import bounding_box
 from ..metrics.metric import Metric
-from .gaps import Outline
+from .gaps import SampleExtent
 
 
 class Domain:
@@ -17,7 +17,7 @@ class Domain:
         """Take the samples' coordinates, and the matrix of `variogram.model.isotropic_frame`."""
         self.metric, self.frame, self._inverse = metric, frame, np.linalg.inv(frame)
         self._origin = np.pad(np.mean(bounding_box(samples), axis=0), (0, len(frame) - 2))
-        self.outline = Outline(samples[:, :2] - self._origin[:2], frame[:2, :2])
+        self.extent = SampleExtent(samples[:, :2] - self._origin[:2], frame[:2, :2])
 
     def isotropic(self, coordinates: Floats) -> Floats:
         """Move coordinates to the isotropic frame."""
@@ -29,9 +29,9 @@ class Domain:
             return np.zeros(len(xy), dtype=int)
         return self.metric.component(xy @ self._inverse + self._origin)
 
-    def probes(self, label: int) -> Floats:
+    def cover_points(self, label: int) -> Floats:
         """Return points all over one component, in the isotropic frame."""
-        probes = self.metric.probes
-        if len(probes) == 0:
+        cover_points = self.metric.cover_points
+        if len(cover_points) == 0:
             return np.empty((0, len(self.frame)))
-        return self.isotropic(probes[self.metric.component(probes) == label])
+        return self.isotropic(cover_points[self.metric.component(cover_points) == label])

@@ -1,7 +1,11 @@
-"""Stand in for far samples by the means of groups of them, as Barnes and Hut (1986) do for masses.
+"""Replace distant samples by the means of groups of them, as Barnes and Hut (1986) do for masses.
 
-Each node of a binary tree over the samples is a site: the weighted mean of its two children, with
-the error variance of that mean. A cut through the tree holds every sample once, near ones singly.
+Each node of a binary tree over the samples is a site. With a weight s for its second child,
+
+    value = (1 - s) value_1 + s value_2        error variance = (1 - s)² e_1 + s² e_2
+
+A patch takes a cut through the tree, which holds every sample once: near ones singly, and distant
+ones in large groups. The use in kriging is our own.
 """
 
 from __future__ import annotations
@@ -54,20 +58,20 @@ class FarFieldTree:
 
     def _central_samples(self, nodes: Ints) -> Ints:
         """Replace groups by a sample near their centre."""
-        xy, count, found = self.data.xy, self.tree.count, nodes.flatten()
-        groups = np.flatnonzero(found >= count)
-        centres = xy.take(found[groups], axis=0)
+        xy, count, sites = self.data.xy, self.tree.count, nodes.flatten()
+        groups = np.flatnonzero(sites >= count)
+        centres = xy.take(sites[groups], axis=0)
         while len(groups):
-            children = self.tree.children.take(found[groups] - count, axis=1)
+            children = self.tree.children.take(sites[groups] - count, axis=1)
             apart = squared_lengths(xy.take(children, axis=0) - centres)
             # Two samples are equally far from their mean, and rounding must not choose.
-            found[groups] = np.where(apart[1] < 0.999 * apart[0], children[1], children[0])
-            left = found[groups] >= count
+            sites[groups] = np.where(apart[1] < 0.999 * apart[0], children[1], children[0])
+            left = sites[groups] >= count
             groups, centres = groups[left], centres[left]
-        return found.reshape(nodes.shape)
+        return sites.reshape(nodes.shape)
 
     def on_samples(self, weights: Floats) -> Floats:
-        """Hand the weights of groups down to their samples."""
+        """Return the samples' weights, with each group's weight shared out among its samples."""
         weights = weights.copy()
         for level in reversed(self.tree.levels):
             weights[level.first] += weights[level.nodes] * (1 - self._shares[level.nodes])

@@ -1,4 +1,8 @@
-"""Tell which patches lie beside a gap in the samples."""
+"""Tests of the samples around a patch: is there a hole, a line or an edge?
+
+There the nearest samples do not screen the others, and the patch needs a far field. The tests are
+our own.
+"""
 
 from __future__ import annotations
 
@@ -9,16 +13,17 @@ from ..arrays import Bools, Floats
 from ..arrays.ordering import bounding_box
 from ..arrays.stacks import row_products, squared_lengths
 
+# Accuracy; tests/search/test_far_field.py bounds the error beside lines, clusters and a hole.
 _NEIGHBOUR = 4  # the spacing of samples is the distance to this neighbour
-_SPACINGS_MEASURED = 8
+_SPACINGS_MEASURED = 8  # at about so many of a patch's samples
 _USUAL_HOLE = 5.0  # random samples often leave a hole with room for so many of them
 _THIN = 0.05  # variance across a line over that along it; half a disc has 0.28
 _LOPSIDED = 0.37  # the mean offset over the root mean square one; random samples give 0.1
 _LINE_GROWTH = 3.0  # of a disc with four times the samples: 2 in a plane, and 4 along a line
 
 
-class Outline:
-    """The samples' extent, which a map has by default. The space beyond it is not a gap."""
+class SampleExtent:
+    """The samples' bounding box, which is a map's default extent. What lies outside is no gap."""
 
     def __init__(self, xy: Floats, frame: Floats) -> None:
         """Take positions before the isotropic frame is applied to them."""
@@ -38,43 +43,45 @@ class Outline:
             ((plain < self._corners[0]) | (plain > self._corners[1])).any(axis=(1, 2))
         )
 
-    def meets(self, centres: Floats, reach: Floats) -> Bools:
+    def meets(self, centres: Floats, half_sides: Floats) -> Bools:
         """Say which rectangles of the isotropic frame, with these half sides, touch the extent."""
         low, high = self._corners
         middle, half, inverse = (low + high) / 2, (high - low) / 2, np.linalg.inv(self._frame)
         # Two parallelograms are apart only if that shows along the axes of one of them.
-        here = np.abs(centres - middle @ self._frame) <= reach + half @ np.abs(self._frame)
-        there = np.abs(centres @ inverse - middle) <= half + reach @ np.abs(inverse)
+        here = np.abs(centres - middle @ self._frame) <= half_sides + half @ np.abs(self._frame)
+        there = np.abs(centres @ inverse - middle) <= half + half_sides @ np.abs(inverse)
         return np.asarray((here & there).all(axis=1))
 
 
-def hole_sizes(samples: Floats, probes: Floats) -> Floats:
-    """Return how far any probe is from all of a patch's samples, in spacings of those.
+def hole_sizes(samples: Floats, test_points: Floats) -> Floats:
+    """Return the greatest distance from a patch's test points to its samples, in sample spacings.
 
-    Both are (patches, points, 2), from the patch's centre, and the nearest samples come first.
-    Holes that even samples would have too count as zero.
+    Both are (patches, points, 2) offsets from the patch's centre, with the nearest samples first. A
+    hole that evenly scattered samples would often leave counts as zero.
     """
     half = samples.shape[1] // 2
     disc = squared_lengths(samples[:, half])
     unit = np.sqrt(np.where(disc > 0, disc, 1.0))[:, None, None]
     # The patches come last and the precision is single, since this is done for every one of them.
-    (x, y), (probe_x, probe_y) = (
-        (points / unit).astype(np.float32).T.copy() for points in (samples[:, :half], probes)
+    (x, y), (test_x, test_y) = (
+        (points / unit).astype(np.float32).T.copy() for points in (samples[:, :half], test_points)
     )
-    squared = np.square(x[:, None] - probe_x)
-    squared += np.square(y[:, None] - probe_y)
-    room = squared.min(axis=0).max(axis=0) * half  # for samples, if they were spread evenly
+    squared = np.square(x[:, None] - test_x)
+    squared += np.square(y[:, None] - test_y)
+    room = squared.min(axis=0).max(axis=0) * half  # in samples, at an even density
     suspects, sizes = np.flatnonzero(room > _USUAL_HOLE), np.zeros(len(samples))
-    sizes[suspects] = _holes_in_spacings(samples[suspects], probes[suspects])
+    sizes[suspects] = _holes_in_spacings(samples[suspects], test_points[suspects])
     return sizes
 
 
-def _holes_in_spacings(samples: Floats, probes: Floats) -> Floats:
+def _holes_in_spacings(samples: Floats, test_points: Floats) -> Floats:
     half = samples.shape[1] // 2
-    points = np.concatenate([probes, samples[:, : half : max(1, half // _SPACINGS_MEASURED)]], 1)
+    points = np.concatenate(
+        [test_points, samples[:, : half : max(1, half // _SPACINGS_MEASURED)]], 1
+    )
     squared = points @ (-2 * samples.transpose(0, 2, 1))
     squared += squared_lengths(samples)[:, None]
-    own, count = squared_lengths(points), probes.shape[1]
+    own, count = squared_lengths(points), test_points.shape[1]
     holes = (squared[:, :count].min(axis=2) + own[:, :count]).max(axis=1)
     spacings = np.partition(squared[:, count:], _NEIGHBOUR, axis=2)[..., _NEIGHBOUR]
     return np.asarray(np.sqrt(np.abs(holes / np.median(spacings + own[:, count:], axis=1))))
@@ -95,9 +102,9 @@ def is_lopsided(samples: Floats) -> Bools:
     return np.asarray(squared_offset > _LOPSIDED**2 * mean_square)
 
 
-def lie_on_lines(tree: cKDTree, probes: Floats) -> bool:
+def lie_on_lines(tree: cKDTree, some_samples: Floats) -> bool:
     """Say whether most of these samples have their neighbours along a line."""
     if tree.n <= 65:
         return False
-    radii = tree.query(probes, [5, 17, 65])[0]
+    radii = tree.query(some_samples, [5, 17, 65])[0]
     return bool(np.median(radii[:, 1:] / radii[:, :-1], axis=0).max() > _LINE_GROWTH)

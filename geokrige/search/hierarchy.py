@@ -1,4 +1,4 @@
-"""A binary tree that joins close samples, and the weighted mean at each of its nodes."""
+"""Binary trees that join close samples, and the weighted mean at each of their nodes."""
 
 from __future__ import annotations
 
@@ -34,13 +34,13 @@ class Hierarchy:
 
     def __init__(self, xy: Floats) -> None:
         self.count = count = len(xy)
-        node_at, heights = _along_curve(xy)
-        joints = np.argsort(heights, kind="stable")
+        node_at, join_levels = _along_curve(xy)
+        joints = np.argsort(join_levels, kind="stable")
         self.children: Ints = np.empty((2, count - 1), dtype=np.int32)
         self.levels: list[Level] = []
         # A node is a run of the curve. Both of its ends know the node, and the other end.
         other_end, start = np.arange(count), 0
-        for size in filter(None, np.bincount(heights).tolist()):
+        for size in filter(None, np.bincount(join_levels).tolist()):
             checkpoint()
             made, before = slice(start, start + size), joints[start : start + size]
             self.children[:, made] = node_at.take(before), node_at.take(before + 1)
@@ -52,13 +52,13 @@ class Hierarchy:
             start += size
 
     def extended(self, at_points: Floats) -> Floats:
-        """Return an array for all nodes, in which those of the points are filled in."""
+        """Return an array with a row for each node: the points' own values, and then zeros."""
         array = np.zeros((2 * self.count - 1, *at_points.shape[1:]), dtype=at_points.dtype)
         array[: self.count] = at_points
         return array
 
     def means(self, data: KrigingData, share_of: Callable[[Level, Floats], Floats]) -> KrigingData:
-        """Return the problem with a site for every node: a weighted mean of its children.
+        """Return data with a site for every node: a weighted mean of its children.
 
         `share_of` gives the second child's weight, from the error variances found so far.
         """
@@ -95,7 +95,7 @@ def _blend(array: Floats, level: Level, share: Floats) -> Floats:
 
 
 def _along_curve(xy: Floats) -> tuple[Ints, Ints]:
-    """Return the order along a Z curve, and the level of the cell that each next pair shares."""
+    """Return the points' Z order, and the level of the smallest cell that holds each two in it."""
     low, high = bounding_box(xy)
     scales = _SCALES * 2.0**BITS / (float(np.max(high - low)) or 1.0)
     keys = morton_keys(*((xy[:, k] - low[k]) * scales[k] + _PADDING * 2.0**BITS for k in range(2)))
@@ -103,14 +103,14 @@ def _along_curve(xy: Floats) -> tuple[Ints, Ints]:
     keys = keys.take(order)
     differing = keys[1:] ^ keys[:-1]
     # Clearing the bit after the highest keeps the conversion to floats from rounding up.
-    heights = 64 + np.frexp(differing & ~(differing >> 1))[1]
+    join_levels = 64 + np.frexp(differing & ~(differing >> 1))[1]
     ties = np.flatnonzero(differing == 0)  # points in one smallest cell are halved by their order
-    heights[ties] = np.frexp(ties ^ (ties + 1))[1]
-    return order, heights.astype(np.uint8)
+    join_levels[ties] = np.frexp(ties ^ (ties + 1))[1]
+    return order, join_levels.astype(np.uint8)
 
 
 class BoxHierarchy(Hierarchy):
-    """Boxes that are halved along their longest side, which parts the banks of a barrier early."""
+    """Boxes that are halved along their longest side, which soon parts a barrier's two sides."""
 
     def __init__(self, points: Floats) -> None:
         self.count = count = len(points)

@@ -28,7 +28,7 @@ from .trees import build_tree
 
 
 class Neighbourhood(ABC):
-    """It is only read once it is built, so threads can share it."""
+    """The base of all neighbourhoods. None changes once it is built, so threads can share one."""
 
     sites: KrigingData  # what the members of sets index: the samples first, then any means
     uses_all = False  # whether one set of all sites serves every target

@@ -18,10 +18,10 @@ from .plane_patches import PlanePatches
 from .queries import Window
 from .separate_areas import SeparateAreas
 
-# Accuracy (benchmarks/seams.py): the sites in a patch, the fewest, and the most samples that are
-# kriged globally instead.
-_PATCH_SITES, _SMALLEST_PATCH, _ONE_PATCH_SAMPLES = 80, 8, 300
-_ONE_PATCH_MEANS = 2  # accuracy, in patch sizes: up to here one system is as fast as patches
+# Accuracy against speed; benchmarks/seams.py measures the gap to global kriging.
+_PATCH_SITES, _SMALLEST_PATCH = 80, 8
+# So many samples, or patches' worth of block means, are kriged in one global system instead.
+_ONE_PATCH_SAMPLES, _ONE_PATCH_MEANS = 300, 2
 
 
 @dataclass(frozen=True)
@@ -59,11 +59,11 @@ class Search(ABC):
         """Refuse more samples than the search can take."""
 
     def samples_seen(self, count: int, averaging: bool) -> int:
-        """Return how many of so many samples one kriging system takes account of."""
+        """Return how many of `count` samples enter one kriging system, singly or within means."""
         return count
 
     def averaging_window(self, count: int) -> Window | None:
-        """Return the window in which a weighted average takes its samples; None for all."""
+        """Return the moving window for idw and plain averages; None for all samples."""
         return None
 
     def coverage_radius(self, count: int) -> float | None:
@@ -163,8 +163,8 @@ class SmoothSearch(Search):
         if self._fits_one_patch(data):
             return AllSamples(data, self._patch_size, averaging)
         if data.xy.shape[1] > 2:
-            return BallPatches(data, domain.probes(label), self._patch_size, averaging)
-        return PlanePatches(data, domain.outline, self._patch_size, workers, averaging)
+            return BallPatches(data, domain.cover_points(label), self._patch_size, averaging)
+        return PlanePatches(data, domain.extent, self._patch_size, workers, averaging)
 
     def samples_seen(self, count: int, averaging: bool) -> int:
         if averaging or count <= _ONE_PATCH_SAMPLES:

@@ -29,7 +29,7 @@ class SeparateAreas(Neighbourhood):
         self._samples, self._component, labels = data, component, component(data.xy)
         self._areas: dict[int, Neighbourhood] = {}
         self._own: dict[int, Ints] = {}  # each area's samples
-        self._site_of: dict[int, Ints] = {}  # its sites among all, and then -1 for an empty place
+        self._site_of: dict[int, Ints] = {}  # its sites among all, and then -1 for padding
         means, count = [], len(data.xy)
         for label in np.unique(component(data.by_variable()[0].xy)).tolist():
             own = self._own[label] = np.flatnonzero(labels == label)
@@ -51,7 +51,7 @@ class SeparateAreas(Neighbourhood):
             yield label, np.flatnonzero(labels == label)
 
     def _joined(self, parts: list[tuple[int, Ints, MemberSets]]) -> MemberSets:
-        """Number the members and targets of areas' sets as those of the whole."""
+        """Join the areas' sets, with sites and targets renumbered among those of all areas."""
         width = max((sets.members.shape[1] for *_, sets in parts), default=1)
         none = np.arange(0)
         columns = [(none.reshape(0, width), none, none, np.empty(0), none)]
@@ -75,8 +75,8 @@ class SeparateAreas(Neighbourhood):
         parts = []
         for label, targets in self._split(xy):
             in_area = np.searchsorted(self._own[label], own[targets])
-            reach = None if radii is None else radii[targets]
-            sets = self._areas[label].find_without(xy[targets], in_area, reach)[1]
+            own_radii = None if radii is None else radii[targets]
+            sets = self._areas[label].find_without(xy[targets], in_area, own_radii)[1]
             parts.append((label, targets, sets))
         return self.sites, self._joined(parts)
 
@@ -91,7 +91,7 @@ class SeparateAreas(Neighbourhood):
         return [build_tree(variable.xy) for variable in self._samples.by_variable()]
 
     def on_samples(self, weights: Floats) -> Floats:
-        found = weights[: len(self._samples.xy)].copy()
+        of_samples = weights[: len(self._samples.xy)].copy()
         for label, area in self._areas.items():
-            found[self._own[label]] = area.on_samples(weights[self._site_of[label][:-1]])
-        return found
+            of_samples[self._own[label]] = area.on_samples(weights[self._site_of[label][:-1]])
+        return of_samples

@@ -1,1 +1,1 @@
-"""Variogram models, empirical variograms and fitting."""
+"""Variogram models, their files, and empirical variograms."""

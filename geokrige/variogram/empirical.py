@@ -1,4 +1,8 @@
-"""Empirical variograms: what the samples say, before any model."""
+"""Empirical variograms. For the N pairs of a bin, whose values differ by d:
+
+classical    mean(d²) / 2                                      (Matheron 1962)
+robust       mean(sqrt|d|)⁴ / (0.457 + 0.494 / N) / 2          (Cressie and Hawkins 1980)
+"""
 
 from __future__ import annotations
 
@@ -20,10 +24,12 @@ _ESTIMATORS = ("classical", "robust", "covariogram", "cloud")
 _DEFAULT_BINS = 15
 _HALVINGS = 12  # of the first default bin, as far as there are pairs to fill them
 _LEAST_PAIRS = 30
-_NUDGED_EDGE = 1 + 1e-9  # keeps a lattice's lags in one bin when they fall on an edge
+_EDGE_SLACK = 1 + 1e-9  # keeps a lattice's lags in one bin when they fall on an edge
+# Accuracy (benchmarks/accuracy.py): the ceiling on an automatic fit's sill.
 _PLATEAU_SAMPLES = 800
 # From the middle third of the lags to the last, a straight variogram rises by a factor of 1.6.
 _STILL_RISING = 1.3
+_CEILINGS = 1.25, 1.9  # the lowest and the highest, in variances of the values
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,7 @@ class Pairs:
     ) -> EmpiricalVariogram:
         """Bin the pairs with edges[i] < distance <= edges[i + 1]."""
         edges = default_edges(self.half_extent) if edges is None else edges
-        bins = np.asarray(np.searchsorted(edges * _NUDGED_EDGE, self._lag)) - 1
+        bins = np.asarray(np.searchsorted(edges * _EDGE_SLACK, self._lag)) - 1
         used = (bins >= 0) & (bins < len(edges) - 1)
         if direction is not None:
             bearing = np.degrees(np.arctan2(self._dx, self._dy))
@@ -77,7 +83,7 @@ class Pairs:
             return EmpiricalVariogram(lag, (heads - tails) ** 2 / 2, ones, self.sampled)
         bins = _merge_thin(np.bincount(bins[used]), min_pairs)[bins[used]]
         pairs = np.bincount(bins)
-        if estimator == "robust":  # Cressie and Hawkins (1980)
+        if estimator == "robust":
             roots = np.bincount(bins, np.sqrt(np.abs(heads - tails))) / pairs
             value = roots**4 / (0.457 + 0.494 / pairs) / 2
         elif estimator == "covariogram":
@@ -94,7 +100,7 @@ def sill_ceiling(xy: Floats, values: Floats) -> float | None:
     """
     step = -(-len(xy) // _PLATEAU_SAMPLES)
     lags, squares = pdist(xy[::step]), pdist(values[::step, None], "sqeuclidean")
-    ends = np.linspace(0, extent_of(xy[::step]) / 2, 4) * _NUDGED_EDGE
+    ends = np.linspace(0, extent_of(xy[::step]) / 2, 4) * _EDGE_SLACK
     within = [lags <= end for end in ends]
     pairs = np.diff([np.count_nonzero(chosen) for chosen in within])
     if pairs.min() < _LEAST_PAIRS:
@@ -103,7 +109,7 @@ def sill_ceiling(xy: Floats, values: Floats) -> float | None:
     variance = float(np.var(values))
     if thirds[2] > _STILL_RISING * thirds[1]:
         return np.inf
-    return float(np.clip(thirds[1:].mean(), 1.25 * variance, 1.9 * variance))
+    return float(np.clip(thirds[1:].mean(), *np.multiply(_CEILINGS, variance)))
 
 
 def default_edges(max_lag: float) -> Floats:
@@ -151,8 +157,8 @@ def empirical_variogram(
 
     Examples
     --------
-    >>> found = empirical_variogram([(0, 0), (1, 0), (2, 0)], [1, 2, 4], bins=[0, 1], min_pairs=1)
-    >>> found.value.tolist(), found.pairs.tolist()
+    >>> curve = empirical_variogram([(0, 0), (1, 0), (2, 0)], [1, 2, 4], bins=[0, 1], min_pairs=1)
+    >>> curve.value.tolist(), curve.pairs.tolist()
     ([1.25], [2])
     """
     points = as_points("coordinates", xy)

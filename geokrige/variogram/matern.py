@@ -12,10 +12,11 @@ from scipy import special
 from ..arrays import Floats
 
 _LEAST_LAG, _MOST_LAG = 1e-25, 700.0
-# Polynomials of this degree, on so many steps to a unit of log(u), are exact to rounding.
+# Accuracy (tests/variogram/test_variogram.py): polynomials of this degree, on so many steps to a
+# unit of log(u), are exact to rounding.
 _DEGREE, _STEPS = 4, 256
 _FIRST_STEP = round(_STEPS * math.log(_LEAST_LAG))
-_CACHED_LAGS = 2**15
+_CACHED_LAGS = 2**15  # speed
 
 
 def _by_bessel(lag: Floats, smoothness: float) -> Floats:
@@ -51,7 +52,7 @@ def _by_table(lag: Floats, smoothness: float) -> Floats:
 
 
 def matern_correlation(lag: Floats, smoothness: float) -> Floats:
-    """Evaluate it, in closed form where there is one."""
+    """Return the correlation at lags u, in closed form where there is one."""
     if smoothness not in (0.5, 1.5, 2.5):
         return _by_table(lag, smoothness)
     result = np.negative(lag)

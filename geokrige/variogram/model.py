@@ -1,4 +1,9 @@
-"""A variogram: a nugget plus nested structures that share one geometric anisotropy."""
+"""A variogram: a nugget plus nested structures that share one geometric anisotropy.
+
+    semivariance(h) = nugget + sum(psill x family(|h M| / range)),  and 0 at h = 0
+
+M is `isotropic_frame`, which stretches the minor axis by 1 / ratio (Journel and Huijbregts 1978).
+"""
 
 from __future__ import annotations
 

@@ -33,20 +33,20 @@ def document_of(fields: dict[str, Any]) -> dict[str, Any]:
     return {"format": FORMAT, "version": VERSION, **plain(fields)}
 
 
-def _checked(found: Any, what: str, required: set[str], optional: set[str]) -> dict[str, Any]:
+def _checked(data: Any, what: str, required: set[str], optional: set[str]) -> dict[str, Any]:
     """Require an object with known keys: a misspelt one would otherwise be silently ignored."""
-    if not isinstance(found, dict):
-        raise GeokrigeError(f"{what} must be a JSON object, not {quoted(found)}.")
-    for key in sorted(found.keys() - required - optional):
+    if not isinstance(data, dict):
+        raise GeokrigeError(f"{what} must be a JSON object, not {quoted(data)}.")
+    for key in sorted(data.keys() - required - optional):
         hint = nearest_hint(key, required | optional)
         raise GeokrigeError(f"{what} has the unknown key {quoted(key)}.{hint}")
     for key in sorted(required):
-        if found.get(key) is None:
+        if data.get(key) is None:
             raise GeokrigeError(f"{what} lacks {quoted(key)}.")
     for key in ("structures", "psills", "cross_psills"):
-        if not isinstance(found.get(key, []), list):
+        if not isinstance(data.get(key, []), list):
             raise GeokrigeError(f"{quoted(key)} must be a list.")
-    return dict(found)
+    return dict(data)
 
 
 def _fields_of(document: Any) -> dict[str, Any]:

@@ -8,10 +8,10 @@ from scipy.spatial import cKDTree
 from ..arrays import Floats, Ints
 from ..runtime.cancelling import checkpoint
 
+# Accuracy against speed; tests/variogram/test_variogram.py checks the shortest lags.
 ALL_PAIRS_SAMPLES = 1500
 _RANDOM_PAIRS = 600_000
-_ANCHORS = 3000
-_NEIGHBOURS = 12
+_ANCHORS, _NEIGHBOURS = 3000, 12  # at each density: random samples, and the partners of each
 
 
 def choose_pairs(xy: Floats, seed: int) -> tuple[Ints, Ints]:
@@ -26,13 +26,13 @@ def choose_pairs(xy: Floats, seed: int) -> tuple[Ints, Ints]:
         return first, second
     random = np.random.default_rng(seed)
     pairs = [random.integers(0, total, (_RANDOM_PAIRS, 2))]
-    pool = np.arange(total)
-    while len(pool) > ALL_PAIRS_SAMPLES:
+    thinned = np.arange(total)
+    while len(thinned) > ALL_PAIRS_SAMPLES:
         checkpoint()
-        anchors = random.choice(pool, min(_ANCHORS, len(pool)), replace=False)
-        near = cKDTree(xy[pool], balanced_tree=False).query(xy[anchors], _NEIGHBOURS)[1]
-        pairs.append(np.column_stack([np.repeat(anchors, _NEIGHBOURS), pool[near.ravel()]]))
-        pool = np.sort(random.choice(pool, len(pool) // 8, replace=False))
+        anchors = random.choice(thinned, min(_ANCHORS, len(thinned)), replace=False)
+        near = cKDTree(xy[thinned], balanced_tree=False).query(xy[anchors], _NEIGHBOURS)[1]
+        pairs.append(np.column_stack([np.repeat(anchors, _NEIGHBOURS), thinned[near.ravel()]]))
+        thinned = np.sort(random.choice(thinned, len(thinned) // 8, replace=False))
     ends = np.sort(np.concatenate(pairs), axis=1)
     first, second = np.divmod(np.unique(ends @ [total, 1]), total)
     return first[first != second], second[first != second]

@@ -1,4 +1,4 @@
-"""What the user holds of a variogram, and how the rest is to be fitted."""
+"""The variogram parameters that the user has fixed, and how the others are to be fitted."""
 
 from __future__ import annotations
 

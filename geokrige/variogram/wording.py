@@ -1,4 +1,4 @@
-"""Say a variogram in short lines, for people."""
+"""Describe a variogram in short lines of text."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ def describe(variogram: Variogram) -> list[str]:
 
 
 def warp_text(warp: Warp) -> str:
-    """Name the warped scale, but for its factor."""
+    """Return the warp as a formula, without its factor."""
     if warp.factor < 0:
         return f"-log({warp.pole:.4g} - value)"
     if warp.pole == 0:

@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 import geokrige
 from geokrige import GeokrigeError
 
+from ..sweeps import first_quick
 from .shapes import ordinary_kriging, scattered, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::geokrige.GeokrigeWarning")
@@ -86,7 +87,7 @@ def test_a_short_barrier_changes_little_away_from_it(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "search", [{}, {"search": "global"}, {"search": "nearest", "neighbors": 99}]
+    "search", first_quick([{}, {"search": "global"}, {"search": "nearest", "neighbors": 99}])
 )
 def test_each_pond_is_kriged_from_its_own_samples(tmp_path, search):
     xy, targets = scattered(120), np.vstack([scattered(50, 1) * [0.499, 1], [[50, 1050]]])
@@ -138,6 +139,7 @@ def test_samples_just_on_land_count_and_those_inland_do_not(tmp_path):
     assert any(f"row {len(xy)} (1000)" in text for text in summary.warnings)
 
 
+@pytest.mark.slow
 def test_a_saved_fit_repeats_the_map_and_needs_its_barriers(tmp_path):
     xy, path, model = scattered(150), tmp_path / "faults.gpkg", tmp_path / "model.json"
     origin = np.array([500_000, 5_000_000])

@@ -24,7 +24,7 @@ def folded(xy):
 
 class Folded(Metric):
     dimensions, is_flat, is_connected = 4, False, False
-    probes = folded(scattered(2000, 2))
+    cover_points = folded(scattered(2000, 2))
 
     def embed(self, xy, measured=False):
         return folded(xy)
@@ -37,23 +37,23 @@ def covariance(lag):
     return np.exp(-3 * (lag / 400) ** 2) + NUGGET * (lag == 0)
 
 
-@pytest.fixture(scope="module", params=["as they come", "in order, and so pooled"])
+@pytest.fixture(scope="module", params=["as they come", "in order, and so averaged"])
 def on_lines(request):
     xy = scattered(1500)
     xy[:, 1] = np.arange(1500) % 6 * 180 + 50
-    pooled = request.param != "as they come"
-    xy = xy[np.lexsort(xy.T)] if pooled else xy
+    averaged = request.param != "as they come"
+    xy = xy[np.lexsort(xy.T)] if averaged else xy
     noise = np.random.default_rng(1).normal(0, NUGGET**0.5, len(xy))
     values = np.sin(xy[:, 0] / 150) + np.cos(xy[:, 1] / 200) + noise + 100 * (xy[:, 0] > 900)
     samples = Samples(xy, values, np.arange(len(xy)), metric=Folded())
     model = Variogram([Structure("gaussian", 1.0, 400.0)], NUGGET)
     interpolator = KrigingEstimator(samples, model, ModelSettings())
-    assert isinstance(interpolator.neighbourhood, BlockMeans) == pooled
+    assert isinstance(interpolator.neighbourhood, BlockMeans) == averaged
     return interpolator
 
 
 def allowed(interpolator):
-    """In standard errors. Pools alone are a tenth of one from the global map, on the plane too."""
+    """In standard errors. Block means alone are 0.1 from the global map, on the plane too."""
     return 0.2 if isinstance(interpolator.neighbourhood, BlockMeans) else 0.1
 
 

@@ -30,7 +30,7 @@ def test_steps_and_places_agree_with_shapely():
     starts = random.uniform(2, 38, (5000, 2))
     ends = starts + random.uniform(-1.5, 1.5, starts.shape)
     steps = shapely.linestrings(np.stack([starts, ends], axis=1))
-    assert (walls.block(starts, ends) == shapely.intersects(steps, lake.boundary)).all()
+    assert (walls.blocks(starts, ends) == shapely.intersects(steps, lake.boundary)).all()
     assert (walls.is_open(starts) == shapely.contains_xy(lake, *starts.T)).all()
 
 
@@ -70,48 +70,50 @@ def test_a_channel_far_narrower_than_the_lattice_stays_open():
         [shapely.box(0, 0, 400, 400), shapely.box(600, 0, 1000, 400), channel]
     )
     water = [[shapely.get_coordinates(lakes.exterior)]]
-    space = Barriers(Obstacles(water=water), np.array([[100.0, 100], [900, 100]]))
-    assert space.spacing > 2
-    assert (space.sampled_areas, space.empty_areas) == (1, 0)
-    assert np.isfinite(space.embed(np.array([[500.0, 700]]))).all()
+    metric = Barriers(Obstacles(water=water), np.array([[100.0, 100], [900, 100]]))
+    assert metric.spacing > 2
+    assert (metric.sampled_areas, metric.empty_areas) == (1, 0)
+    assert np.isfinite(metric.embed(np.array([[500.0, 700]]))).all()
 
 
 def test_a_pond_smaller_than_the_lattice_is_an_area_of_its_own():
     water = [[box(0, 0, 1000, 1000)], [box(1001, 500, 1002, 501)]]
     samples = np.array([[999.0, 500.5], [1001.5, 500.5]])
-    space = Barriers(Obstacles(water=water), samples)
-    assert np.linalg.norm(np.subtract(*space.embed(samples))) > 1e5
-    assert sorted(space.component(space.embed(samples))) == [0, 1]
+    metric = Barriers(Obstacles(water=water), samples)
+    assert np.linalg.norm(np.subtract(*metric.embed(samples))) > 1e5
+    assert sorted(metric.component(metric.embed(samples))) == [0, 1]
 
 
+@pytest.mark.slow
 def test_more_barriers_than_the_landmarks_can_hold_are_noticed(faulted):
     hedges = [middle + np.array([[0, -25], [0, 25]]) for middle in scattered(200, 1)]
     assert Barriers(Obstacles(hedges), scattered(5000)).leaking > 0.1 > faulted.leaking
 
 
 def test_far_places_are_blank_only_behind_a_barrier():
-    space = Barriers(Obstacles([np.array([[5000.0, -9000], [5000, 9000]])]), scattered(50))
-    found = space.embed(np.array([[4900.0, 0], [-9000, 0], [5100, 0]]))
+    metric = Barriers(Obstacles([np.array([[5000.0, -9000], [5000, 9000]])]), scattered(50))
+    found = metric.embed(np.array([[4900.0, 0], [-9000, 0], [5100, 0]]))
     assert np.isfinite(found).all(axis=1).tolist() == [True, True, False]
 
 
 def test_samples_exactly_on_the_shore_are_in_the_water():
     shore = np.array([[0.0, 0], [1000, 0], [1000, 1000], [500, 300], [0, 1000], [0, 0]])
     samples = np.vstack([shore, (shore[1:] + shore[:-1]) / 2])
-    space = Barriers(Obstacles(water=[[shore]]), samples)
-    assert np.isfinite(space.embed(samples, measured=True)).all()
+    metric = Barriers(Obstacles(water=[[shore]]), samples)
+    assert np.isfinite(metric.embed(samples, measured=True)).all()
 
 
+@pytest.mark.slow
 def test_a_rough_thin_spit_parts_its_two_banks():
     y = np.linspace(200, 1000, 4000)
     middle = 500 + np.cumsum(np.random.default_rng(0).normal(0, 0.5, len(y)))
     west, east = np.column_stack([middle - 0.05, y]), np.column_stack([middle + 0.05, y])
     shore = np.vstack([[[0, 0], [1000, 0], [1000, 1000]], east[::-1], west, [[0, 1000], [0, 0]]])
-    space = Barriers(Obstacles(water=[[shore]]), scattered(300))
+    metric = Barriers(Obstacles(water=[[shore]]), scattered(300))
     aside, far = np.array([0.01, 0]), (y > 300) & (y < 999)
-    apart = np.linalg.norm(space.embed(west - aside) - space.embed(east + aside), axis=1)
+    apart = np.linalg.norm(metric.embed(west - aside) - metric.embed(east + aside), axis=1)
     assert (apart[far] > 0.8 * 2 * (y[far] - 200)).all()
-    assert np.isnan(space.embed((west + east)[far] / 2)).all()
+    assert np.isnan(metric.embed((west + east)[far] / 2)).all()
 
 
 def test_the_coarse_graph_keeps_the_lengths_of_paths():

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 import geokrige
 from geokrige import GeokrigeError
 
+from ..sweeps import first_quick
 from .shapes import ordinary_kriging, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::geokrige.GeokrigeWarning")
@@ -67,6 +68,7 @@ def test_it_is_textbook_kriging_with_chords(tmp_path, search, tolerance):
     assert found[0, 200:] == pytest.approx(values, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_turning_the_data_turns_the_automatic_map(tmp_path):
     places, targets = directions(700), directions(300, 1)
     places = places[places[:, 2] < 0.6]  # with a large gap
@@ -76,7 +78,7 @@ def test_turning_the_data_turns_the_automatic_map(tmp_path):
     assert turned == pytest.approx(found, abs=1e-3)
 
 
-@pytest.mark.parametrize("lowest", [-1, 0.9])
+@pytest.mark.parametrize("lowest", first_quick([-1, 0.9]))
 def test_the_antimeridian_and_each_pole_have_one_value(tmp_path, lowest):
     places = directions(8000)
     places = places[places[:, 0] > lowest][:350]
@@ -91,6 +93,7 @@ def test_the_antimeridian_and_each_pole_have_one_value(tmp_path, lowest):
     assert east == pytest.approx(west, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_choice_is_said_recorded_and_repeated(tmp_path):
     places, model = directions(120), tmp_path / "model.json"
     samples = on_globe(places, measured(places))

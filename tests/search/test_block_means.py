@@ -8,6 +8,7 @@ from geokrige import Kriging
 from geokrige.search.block_means import BlockMeans
 
 from ..fields import EXPONENTIAL, layout, scatter, simulate
+from ..sweeps import first_quick
 
 SMOOTH = {"model": "gaussian", "psill": 4.0, "range": 700, "nugget": 0.25}
 CELLS = np.mgrid[12:1000:25, 12:1000:25].reshape(2, -1).T
@@ -21,7 +22,7 @@ def noisy(xy):
     return truth(xy) + np.random.default_rng(0).normal(0, 0.5, len(xy))
 
 
-def is_pooled(model):
+def is_averaged(model):
     return isinstance(model._fitted.interpolator.neighbourhood, BlockMeans)
 
 
@@ -43,13 +44,13 @@ def test_many_noisy_samples_beat_any_window_of_80():
 
 def test_the_error_is_close_to_that_of_all_samples(samples):
     smooth, exact = (Kriging(**SMOOTH, search=s).fit(*samples) for s in ("smooth", "global"))
-    assert is_pooled(smooth)
+    assert is_averaged(smooth)
     assert error(smooth) < 1.3 * error(exact)
 
 
-def test_a_rough_field_is_not_pooled():
+def test_a_rough_field_is_not_averaged():
     xy = scatter(1500, 0)
-    assert not is_pooled(Kriging(**EXPONENTIAL).fit(xy, simulate(xy, 0)))
+    assert not is_averaged(Kriging(**EXPONENTIAL).fit(xy, simulate(xy, 0)))
 
 
 def test_exact_at_samples(samples):
@@ -63,7 +64,7 @@ def test_exact_at_samples(samples):
     assert weights @ values == pytest.approx(beside.estimate[0], abs=1e-9)
 
 
-@pytest.mark.parametrize("options", [{}, {"filter_nugget": True}, {"nugget": 0}])
+@pytest.mark.parametrize("options", first_quick([{}, {"filter_nugget": True}, {"nugget": 0}]))
 def test_error_variances_are_honoured_at_samples_and_when_left_out(samples, options):
     xy, values = samples
     noise = np.random.default_rng(1).choice([0.1, 1.0], len(xy))
@@ -71,7 +72,7 @@ def test_error_variances_are_honoured_at_samples_and_when_left_out(samples, opti
         Kriging(**SMOOTH | options, search=search).fit(xy, values, error_variance=noise)
         for search in ("smooth", "global")
     )
-    assert is_pooled(smooth)
+    assert is_averaged(smooth)
     for found, expected in (
         (smooth.predict(xy), exact.predict(xy)),
         (smooth.leave_one_out(), exact.leave_one_out()),

@@ -13,6 +13,7 @@ from geokrige.solver.system import KrigingSystems
 from geokrige.variogram.model import Coregionalisation, Structure, Variogram
 
 from ..fields import EXPONENTIAL, layout, scatter, simulate
+from ..sweeps import first_quick
 
 CELLS = np.mgrid[12:1000:25, 12:1000:25].reshape(2, -1).T
 # Correlations at distance over range, written without the package.
@@ -46,10 +47,10 @@ def times_held(groups, members):
     return counts
 
 
-@pytest.mark.parametrize("name", ["lines", "clusters", "hole"])
+@pytest.mark.parametrize("name", first_quick(["lines", "clusters", "hole"]))
 @pytest.mark.parametrize(
     ("model", "nugget", "most"),
-    [("exponential", 0, 1.01), ("exponential", 0.2, 1.01), ("gaussian", 1e-3, 1.3)],
+    first_quick([("exponential", 0, 1.01), ("exponential", 0.2, 1.01), ("gaussian", 1e-3, 1.3)]),
 )
 def test_expected_error_is_close_to_that_of_all_samples(name, model, nugget, most):
     xy = uneven(name)
@@ -115,7 +116,7 @@ def test_means_keep_every_model_positive_definite(model, shape, reach):
     assert not KrigingSystems(groups.data, members).jittered.any()
 
 
-@pytest.mark.parametrize("options", [{}, {"degree": 1}, {"degree": 2}])
+@pytest.mark.parametrize("options", first_quick([{}, {"degree": 1}, {"degree": 2}]))
 def test_weights_of_groups_are_handed_to_their_samples(options):
     xy = layout("clustered")
     values, target = simulate(xy, 0), np.array([480.0, 530.0])
@@ -133,7 +134,7 @@ def test_a_drift_is_reproduced_across_gaps():
     assert_allclose(found, 3 * at_cells + CELLS[:, 1] / 100, atol=1e-8)
 
 
-@pytest.mark.parametrize("count", [1, 5, 500])
+@pytest.mark.parametrize("count", first_quick([1, 5, 500]))
 def test_cokriging_on_lines_is_close_to_global(count):
     xy, others = layout("lines", 600), scatter(count, 4)
     both = simulate(np.vstack([xy, others]), 0)

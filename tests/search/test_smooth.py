@@ -7,8 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from geokrige import Kriging
+from geokrige.model.targets import Targets
 
 from ..fields import EXPONENTIAL, SEARCHES, layout, scatter, simulate
+from ..sweeps import first_quick
 
 LAYOUTS = ["uniform", "clustered", "lines", "lattice"]
 
@@ -20,7 +22,8 @@ def samples(request):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"degree": 2}, {"detrend": 1}, {"angle": 30, "ratio": 0.3}, {"neighbors": 8}]
+    "options",
+    first_quick([{}, {"degree": 2}, {"detrend": 1}, {"angle": 30, "ratio": 0.3}, {"neighbors": 8}]),
 )
 def test_exact_at_samples(samples, options):
     prediction = Kriging(**EXPONENTIAL, **options).fit(*samples).predict(samples[0])
@@ -28,7 +31,7 @@ def test_exact_at_samples(samples, options):
     assert prediction.variance.max() < 1e-10
 
 
-@pytest.mark.parametrize("name", ["uniform", "clustered", "lines"])
+@pytest.mark.parametrize("name", first_quick(["uniform", "clustered", "lines"]))
 def test_closer_to_global_than_nearest_and_without_steps(name):
     samples = layout(name), simulate(layout(name), seed=1)
     along = np.linspace(0.1, 999.9, 2000)
@@ -46,8 +49,21 @@ def test_closer_to_global_than_nearest_and_without_steps(name):
         # A sample that enters the window moves the variance only at second order, so there is
         # hardly a step in it to beat.
         assert steps[0] < steps[1] / (5 if band == "estimate" else 1)
-    # The covariances of means are approximate, so the variance can fall short of the least one.
+    # A mean of samples has approximate covariances, so with means the stated variance is not quite
+    # that of any weights. It may fall below the optimum, but by under 1%.
     assert (maps["smooth"].variance >= 0.99 * maps["global"].variance).all()
+
+
+@pytest.mark.parametrize("name", first_quick(["clustered", "uniform", "lines", "lattice"]))
+def test_patches_of_samples_alone_never_beat_the_global_variance(name):
+    samples = layout(name), simulate(layout(name), seed=1)
+    # Global kriging has the least variance of all unbiased weights, and a patch's are among those.
+    targets = np.mgrid[-95:1100:30, -95:1100:30].reshape(2, -1).T.astype(float)
+    patches = Kriging(**EXPONENTIAL).fit(*samples)._fitted.interpolator.without_means()
+    optimum = Kriging(**EXPONENTIAL, search="global").fit(*samples).predict(targets)
+    excess = patches.predict(Targets(targets)).variance - optimum.variance
+    assert excess.min() >= -1e-12
+    assert excess.max() > 1e-6  # or it would be global kriging itself
 
 
 @pytest.mark.parametrize("search", ["smooth", "nearest"])
@@ -62,7 +78,7 @@ def test_depends_on_neither_order_nor_workers_nor_other_targets(samples, search)
     assert_allclose(part.variance, whole.variance[::-97], rtol=0, atol=1e-11)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", first_quick(range(4)))
 @pytest.mark.parametrize("search", SEARCHES)
 def test_invariant_under_shift_and_rescaling(search, seed):
     random = np.random.default_rng(seed)
@@ -84,7 +100,7 @@ def test_invariant_under_shift_and_rescaling(search, seed):
     assert_allclose(second.variance / scale**2, first.variance, rtol=0, atol=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", first_quick(range(36)))
 def test_variance_is_never_negative(seed):
     random = np.random.default_rng(seed)
     model = ["spherical", "exponential", "gaussian", "matern", "linear", "power"][seed % 6]
@@ -130,6 +146,7 @@ def test_memory_is_far_below_samples_squared(search):
     assert peak < len(xy) ** 2 * 8 / 30
 
 
+@pytest.mark.slow
 def test_the_edge_is_as_close_to_global_as_the_middle():
     # With a short range the mean matters, and the nearest samples at an edge show it badly.
     model, gaps = EXPONENTIAL | {"range": 100}, []

@@ -5,10 +5,12 @@ import pytest
 from scipy import ndimage
 
 from geokrige import Kriging, Structure, Variogram
-from geokrige.fitting.likelihood import Likelihood, Observations
+from geokrige.fitting.likelihood import Likelihood
+from geokrige.fitting.whitening import Observations
 from geokrige.runtime.threads import Team
 
 from ..fields import LOG_ZINC, MEUSE, MEUSE_XY, covariance, layout, scatter, simulate
+from ..sweeps import first_quick
 
 
 def fits(count, seeds, options=None, **shape):
@@ -35,11 +37,13 @@ def test_likelihood_is_the_textbook_restricted_one():
     likelihood = Likelihood(Observations(xy, values, terms), Team(1))
     cases = [(300, 0.1), (80, 0.5)]
     ours = [
-        likelihood.cost(Variogram([Structure("exponential", 1, a)], n), False)[0] for a, n in cases
+        likelihood.score([Variogram([Structure("exponential", 1, a)], n)], False).cost
+        for a, n in cases
     ]
     assert ours[0] - ours[1] == pytest.approx(textbook(*cases[0]) - textbook(*cases[1]), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_recovers_range_and_nugget_and_mostly_finds_no_anisotropy():
     found = fits(400, 12, reach=250, nugget=0.2)
     assert np.median([v.range for v in found]) == pytest.approx(250, rel=0.25)
@@ -48,14 +52,16 @@ def test_recovers_range_and_nugget_and_mostly_finds_no_anisotropy():
     assert sum(v.ratio == 1 for v in found) >= 9
 
 
-@pytest.mark.parametrize("angle", [0, 60, 125])
+@pytest.mark.parametrize("angle", first_quick([0, 60, 125]))
 def test_recovers_anisotropy(angle):
     found = fits(400, 4, reach=400, angle=angle, ratio=0.3)
     assert max(abs((v.angle - angle + 90) % 180 - 90) for v in found) < 12
     assert np.median([v.ratio for v in found]) == pytest.approx(0.3, abs=0.1)
 
 
-@pytest.mark.parametrize("options", [{"degree": 1}, {"detrend": 1}, {"degree": 1, "fit": "wls"}])
+@pytest.mark.parametrize(
+    "options", first_quick([{"degree": 1}, {"detrend": 1}, {"degree": 1, "fit": "wls"}])
+)
 def test_fits_residuals_under_a_trend(options):
     xy = scatter(200, 0)
     values = simulate(xy, 0)
@@ -65,6 +71,7 @@ def test_fits_residuals_under_a_trend(options):
     assert tilted.semivariance([30, 300]) == pytest.approx(flat.semivariance([30, 300]), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_large_input_sees_short_and_long_lags():
     # Smoothed white noise has a Gaussian covariance, here with a range of 52 and a nugget of 0.04.
     random, xy = np.random.default_rng(0), scatter(150_000, 0)
@@ -84,7 +91,7 @@ def test_known_errors_are_not_counted_as_nugget():
     assert Kriging().fit(xy, values).variogram.nugget > 0.6
 
 
-@pytest.mark.parametrize("name", ["uniform", "lattice"])
+@pytest.mark.parametrize("name", first_quick(["uniform", "lattice"]))
 def test_same_map_at_any_origin_and_scale(name):
     xy, targets = layout(name, 400), scatter(50, 9)
     values = simulate(xy, 0)
@@ -100,7 +107,8 @@ def rmse(model, values):
 
 
 @pytest.mark.parametrize(
-    ("transform", "zinc"), [(None, LOG_ZINC), ("log", MEUSE["zinc"]), (None, MEUSE["zinc"])]
+    ("transform", "zinc"),
+    first_quick([(None, LOG_ZINC), ("log", MEUSE["zinc"]), (None, MEUSE["zinc"])]),
 )
 def test_covariates_beat_ordinary_kriging_on_meuse(transform, zinc):
     def fitted(rows, **extra):
@@ -114,8 +122,8 @@ def test_covariates_beat_ordinary_kriging_on_meuse(transform, zinc):
     assert fitted(every, drift=MEUSE["dist"]) < fitted(every)
 
 
-@pytest.mark.parametrize("search", ["smooth", "nearest", "global"])
-@pytest.mark.parametrize("factor", [-1e-4, 1e5])
+@pytest.mark.parametrize("search", first_quick(["smooth", "nearest", "global"]))
+@pytest.mark.parametrize("factor", first_quick([-1e-4, 1e5]))
 def test_cokriging_with_no_shared_places_and_any_units(search, factor):
     xy = scatter(700, 4)
     shared = simulate(xy, 4, nugget=0.02)
@@ -128,6 +136,7 @@ def test_cokriging_with_no_shared_places_and_any_units(search, factor):
     assert joint.predict(xy[:60]).estimate == pytest.approx(shared[:60], abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("angle", [90, 70])
 def test_finds_a_pattern_that_runs_across_distant_transects(angle):
     """Along a transect the field forgets itself within half the gap to the next."""

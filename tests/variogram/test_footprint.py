@@ -1,6 +1,7 @@
 """Gridded values that share a footprint with their neighbours."""
 
 import numpy as np
+import pytest
 from scipy.spatial.distance import cdist
 
 from geokrige import Kriging
@@ -23,5 +24,6 @@ def test_a_footprint_is_found():
     assert sum(has_footprint(fitted(np.exp(-3 * (LAGS / 2) ** 2), seed)) for seed in range(4)) >= 2
 
 
+@pytest.mark.slow
 def test_noise_stays_a_nugget():
     assert not any(has_footprint(fitted(np.eye(len(GRID)), seed)) for seed in range(4))

@@ -5,11 +5,13 @@ import pytest
 from scipy import optimize
 
 from geokrige import Kriging, Structure, Variogram
-from geokrige.fitting.likelihood import Likelihood, Observations
+from geokrige.fitting.likelihood import Likelihood
 from geokrige.fitting.trust_region import minimise, squares, with_fd_steps
+from geokrige.fitting.whitening import Observations
 from geokrige.runtime.threads import Team
 
 from ..fields import covariance, scatter, simulate
+from ..sweeps import first_quick
 
 POINT = np.array([5.5, -1.5, 0.2, 0.6])
 
@@ -24,22 +26,22 @@ def observations(count, noise=None):
     return Observations(xy, simulate(xy, 1), np.column_stack([np.ones(count), xy / 1000]), noise)
 
 
-@pytest.mark.parametrize("count", [60, 200, 1000])
-@pytest.mark.parametrize("family", ["exponential", "gaussian", "linear"])
-@pytest.mark.parametrize(("free_height", "noise"), [(True, 0), (False, 0), (False, 0.3)])
-def test_slopes_are_those_of_the_cost(count, family, free_height, noise):
+@pytest.mark.parametrize("count", first_quick([1000, 60, 200]))
+@pytest.mark.parametrize("family", first_quick(["exponential", "gaussian", "linear"]))
+@pytest.mark.parametrize(("free_sill", "noise"), [(True, 0), (False, 0), (False, 0.3)])
+def test_slopes_are_those_of_the_cost(count, family, free_sill, noise):
     data = observations(count, np.linspace(0, noise, count) if noise else None)
     likelihood = Likelihood(data, Team(1))
 
     def cost_and_log_factor(vector):
-        cost, factor = likelihood.cost(model(vector, family), free_height)
-        return np.array([cost, np.log(factor)])
+        score = likelihood.score([model(vector, family)], free_sill)
+        return np.array([score.cost, np.log(score.factor)])
 
     expected = [
         (cost_and_log_factor(POINT + step) - cost_and_log_factor(POINT - step)) / 2e-4
         for step in 1e-4 * np.eye(4)
     ]
-    score = likelihood.score([model(row, family) for row in with_fd_steps(POINT)], free_height)
+    score = likelihood.score([model(row, family) for row in with_fd_steps(POINT)], free_sill)
     assert score.cost == pytest.approx(cost_and_log_factor(POINT)[0], abs=1e-8)
     found = np.column_stack([score.slopes, score.factor_slopes])
     assert found == pytest.approx(np.array(expected), rel=1e-3, abs=1e-3)
@@ -90,11 +92,11 @@ def test_fit_is_as_likely_as_a_general_optimiser_finds(count, nugget):
 
     def cost(vector):
         trial = Variogram([Structure("exponential", 1, np.exp(vector[0]))], vector[1] ** 2)
-        return likelihood.cost(trial, True)[0]
+        return likelihood.score([trial], True).cost
 
     best = optimize.minimize(cost, [5.0, 0.5], method="Nelder-Mead").fun
     found = Kriging(model="exponential", ratio=1).fit(xy, values).variogram
-    assert likelihood.cost(found, False)[0] == pytest.approx(best, abs=0.03)
+    assert likelihood.score([found], False).cost == pytest.approx(best, abs=0.03)
 
 
 def test_close_pairs_do_not_hide_a_smooth_field():

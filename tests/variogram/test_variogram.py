@@ -97,6 +97,7 @@ def test_cloud_and_default_bins():
     assert found.pairs.sum() == (cloud.lag <= np.hypot(*np.ptp(MEUSE_XY, axis=0)) / 2).sum()
 
 
+@pytest.mark.slow
 def test_sampled_pairs_resolve_the_shortest_lags():
     xy = scatter(200_000, 0)
     values = xy[:, 0] + np.random.default_rng(0).normal(0, 2, len(xy))  # γ = 4 + h² / 4

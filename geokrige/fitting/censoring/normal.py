@@ -15,20 +15,21 @@ from scipy import special
 
 from ...arrays import Floats
 
+# Accuracy; tests/kriging/test_non_detects.py checks the moments and the marginal fit.
 _FARTHEST = 30.0  # standard deviations; the formulas cancel beyond
 _NEGLIGIBLE = 7.5  # the same, for a tail that can be left out
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
-_MOST_VALUES, _MOST_STEPS = 5000, 300  # accuracy: of the marginal distribution
+_MOST_VALUES, _MOST_STEPS = 5000, 300  # in the fit of the marginal distribution
 
 
-def below(margin: Floats) -> tuple[Floats, Floats]:
+def moments_below(margin: Floats) -> tuple[Floats, Floats]:
     """Return by how much a standard normal's mean and variance fall if it is under `margin`."""
     margin = np.clip(margin, -_FARTHEST, _FARTHEST)
     fall = np.exp(-(margin**2) / 2 - special.log_ndtr(margin)) / math.sqrt(2 * math.pi)
     return fall, fall * (fall + margin)
 
 
-def between(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+def moments_between(low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """Return the mean and variance of a standard normal between two bounds.
 
     The closed form cancels for narrow and for distant bounds, so this integrates.
@@ -48,7 +49,7 @@ def between(low: Floats, high: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Marginal:
-    """The likeliest normal distribution of some values, wherever they lie."""
+    """The normal distribution of the values, without regard to their positions."""
 
     mean: float
     deviation: float
@@ -66,7 +67,7 @@ def thinned(count: int) -> slice:
 
 
 def fit_marginal(values: Floats, limits: Floats, sides: Floats) -> Marginal:
-    """Fit by expectation maximisation. A value counts only where its limit is NaN."""
+    """Fit it by expectation maximisation. A NaN limit marks a measured value."""
     known = np.isnan(limits)
     detected = values[known]
     kinds, counts = np.unique(limits[~known] + 1j * sides[~known], return_counts=True)
@@ -76,7 +77,7 @@ def fit_marginal(values: Floats, limits: Floats, sides: Floats) -> Marginal:
     least = 1e-3 * deviation
     centre, own = (float(detected.mean()), float(detected.var())) if len(detected) else (0.0, 0.0)
     for _ in range(_MOST_STEPS):
-        fall, loss = below(sides * (levels - mean) / deviation)
+        fall, loss = moments_below(sides * (levels - mean) / deviation)
         expected, before = mean - sides * deviation * fall, (mean, deviation)
         mean = float(len(detected) * centre + counts @ expected) / len(values)
         hidden = counts @ ((expected - mean) ** 2 + deviation**2 * (1 - loss))

@@ -1,8 +1,12 @@
 """Expectation propagation (Minka 2001) for censored samples.
 
 Each becomes a pseudo-observation: a value with an error variance, which ordinary kriging can use.
-It is right when kriging with it gives the same mean and variance there as cutting the other
-samples' prediction off at the limit. They depend on each other, so they are found in sweeps.
+Let the other samples predict it with mean m and variance v, which truncation at its limit changes
+to m' and v'. The pseudo-observation is the one that would cause the same change:
+
+    1 / error variance = 1 / v' - 1 / v        value / error variance = m' / v' - m / v
+
+They depend on each other, so they are updated in damped sweeps.
 """
 
 from __future__ import annotations
@@ -16,29 +20,30 @@ from ...arrays import Floats, Ints
 from ...model.samples import Samples
 from ...model.trend import Trend
 from ...solver.solution import Solution
-from .normal import below, between, fit_marginal, thinned
+from .normal import fit_marginal, moments_below, moments_between, thinned
 
 # Predicts some samples, each from all the others.
 Predictor = Callable[[Samples, Ints], Solution]
 
-# Accuracy (benchmarks/survey_faults.py) sets all of these.
+# Accuracy against speed; tests/kriging/test_non_detects.py compares with rejection sampling, and
+# benchmarks/survey_faults.py with Gibbs sampling. Both have under 2,000 censored samples.
 _SWEEPS = 20
-# A search groups many samples by their error variances, so they never quite come to rest.
+# A search groups many samples by their error variances, so they never quite converge.
 _MANY, _SWEEPS_OF_MANY = 2000, 8
-_FIRST_STEP = 0.85
-_SLOWING = 0.6  # neighbours all move at once, and can overshoot together
-_SETTLED = 0.04  # standard errors, as a root mean square
+_FIRST_STEP = 0.85  # the share of an update that is applied
+_SLOWING = 0.6  # the factor on it after an overshoot, as neighbours all move at once
+_SETTLED = 0.04  # the root mean square move that ends the sweeps, in standard errors
 
 
 class PseudoObservations:
-    """For samples whose values and limits are on the kriged scale.
+    """Replaces censored samples, whose values and limits are on the kriged scale.
 
-    `together` is how many samples one kriging system takes account of. Censored samples whose side
-    is `zero_side` cannot pass the data's zero either, which any `trend` has been taken from.
+    `system_size` is how many samples enter one kriging system. A censored sample whose side is
+    `zero_side` cannot pass the data's zero either, from which any `trend` has been subtracted.
     """
 
     def __init__(
-        self, samples: Samples, together: int, zero_side: int, trend: Trend | None
+        self, samples: Samples, system_size: int, zero_side: int, trend: Trend | None
     ) -> None:
         self._samples, self.index = samples, np.flatnonzero(samples.censored)
         some, limits = thinned(len(samples)), np.asarray(samples.detection_limits)
@@ -51,18 +56,18 @@ class PseudoObservations:
             self._far_ends = np.where(self._sides == zero_side, zeros, -np.inf * self._sides)
         # Censored samples alone leave a neighbourhood's mean unbounded. So each also holds a share
         # of the values' overall distribution, and a neighbourhood full of them holds it once.
-        self._prior = 1 / (together * variance)
+        self._prior = 1 / (system_size * variance)
         self._precision, self._weighted = self._matching(np.zeros(len(self.index)), variance)
 
     def _matching(self, mean: Floats, variance: Floats | float) -> tuple[Floats, Floats]:
-        """Return the precisions, and the values times those, that suit these predictions."""
+        """Return 1 / error variance and value / error variance, for these predictions."""
         step = self._sides * np.sqrt(variance)  # one standard error, towards the limit
         margin = (self._limits - mean) / step
         if self._far_ends is None:
-            fall, loss = below(margin)
+            fall, loss = moments_below(margin)
             precision = loss / (1 - loss) / variance
         else:
-            rise, rest = between((self._far_ends - mean) / step, margin)
+            rise, rest = moments_between((self._far_ends - mean) / step, margin)
             fall, precision = -rise, np.maximum(1 / np.maximum(rest, 1e-12) - 1, 0.0) / variance
         target = mean + step * np.minimum(-fall, margin)
         return precision, precision * target + (target - mean) / variance

@@ -13,7 +13,7 @@ from ...arrays import Bools, Floats
 from ...checks import refuse
 from ...errors import GeokrigeError, counted
 from ...model.samples import Samples
-from .normal import below, fit_marginal, thinned
+from .normal import fit_marginal, moments_below, thinned
 
 _LEAST_DETECTED = 3
 
@@ -63,7 +63,7 @@ def _with_likely_stand_ins(samples: Samples, limits: Floats) -> Samples:
     some, sides = thinned(len(samples)), samples.sides
     marginal = fit_marginal(samples.values[some], limits[some], sides[some])
     margin = sides * (limits - marginal.mean) / marginal.deviation
-    expected = limits - sides * marginal.deviation * np.abs(margin + below(margin)[0])
+    expected = limits - sides * marginal.deviation * np.abs(margin + moments_below(margin)[0])
     closer = np.abs(expected - limits) < np.abs(samples.values - limits)
     return replace(samples, values=np.where(closer, expected, samples.values))
 

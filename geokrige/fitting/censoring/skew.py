@@ -17,12 +17,12 @@ from ...model.samples import Samples
 from ...variogram.warp import Warp
 from .normal import fit_marginal, thinned
 
-# Accuracy (benchmarks/survey_faults.py) sets all of these.
+# Accuracy. No benchmark measures this choice by itself.
 _SHIFTS = (0.0, 0.1, 0.3, 1.0, 3.0)  # added before the logarithm, in medians of the detected values
 _POWERS = np.arange(11) / 10
-_REGIONS = 8
+_REGIONS = 8  # runs of samples in Z order, which count as independent evidence
 _CLEAR = 2.4  # standard errors: Student's t for so many regions, at 95%
-_FAR_FROM_ZERO = 2.0  # standard deviations
+_FAR_FROM_ZERO = 2.0  # standard deviations: with a higher mean, no warp is the default
 _DEPTH = 3.0  # the curve goes on to exp(-3) of the lowest value, where the unknown ones lie
 
 
@@ -32,7 +32,7 @@ def _thinned(samples: Samples) -> tuple[Floats, Floats, Floats]:
 
 
 def _log_likelihoods(values: Floats, limits: Floats, sides: Floats, power: float) -> Floats:
-    """Return each sample's, if the values to this power are normal."""
+    """Return each sample's log likelihood, if the Box-Cox transform with this λ is normal."""
     moved = special.boxcox(values, power), special.boxcox(limits, power), sides
     slopes = special.xlogy(power - 1, values) * np.isnan(limits)
     return np.asarray(fit_marginal(*moved).log_likelihoods(*moved) + slopes)

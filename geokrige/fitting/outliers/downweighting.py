@@ -1,7 +1,11 @@
 """Keep spikes in a map without letting them decide it.
 
-Each gets a further nugget, just so large that it pulls the map around it by no more than a few
-standard errors. That is Huber's (1964) bounded influence, written as an error variance.
+A spike with the leave-one-out residual r and variance v gets a further nugget,
+
+    max(|r| sqrt(v) / c - v, 0)
+
+so that it pulls the map around it by at most c standard errors. That is Huber's (1964) bounded
+influence, written as an error variance.
 """
 
 from __future__ import annotations
@@ -16,9 +20,9 @@ from ...search.trees import build_tree
 from ...solver.solution import Solution
 from .finding import Spikes
 
-# Accuracy (benchmarks/survey_faults.py) sets both.
+# Accuracy; benchmarks/survey_faults.py measures the error of maps that keep their spikes.
 _DECISIVE_SHARE = 0.5  # they would at least double the variogram at short lags
-_LARGEST_PULL = 4.0  # standard errors
+_LARGEST_PULL = 4.0  # c
 
 
 def are_decisive(spikes: Spikes) -> bool:

@@ -1,4 +1,11 @@
-"""Tell spikes from hot spots, cliffs and the long tail of skewed values."""
+"""Find spikes, and tell them from hot spots, cliffs and the long tail of skewed values.
+
+    score = (observed - kriged from the nearest neighbours) / robust standard error
+
+A spike has a large score both as it is and with the skew taken out, and no neighbours that agree
+with it. The worst are set aside first, since they make their neighbours look bad. The rules are our
+own.
+"""
 
 from __future__ import annotations
 
@@ -10,15 +17,17 @@ from scipy import special
 from ...arrays import Bools, Floats, Ints
 from ...model.samples import Samples
 from ...model.trend import Trend
-from .neighbours import NEIGHBOURS, NeighbourKriging, typical_size
+from .neighbours import NEIGHBOURS, NeighbourKriging, robust_deviation
 
 LEAST_SAMPLES = 20
-_LIMIT = 5.0  # standard errors
-_ROUNDS = 12
+# Accuracy; benchmarks/survey_faults.py counts the good samples and hot spots that are lost.
+_LEAST_SCORE = 5.0  # of a spike
+_ROUNDS = 12  # of setting aside
 _ADJACENT = 8  # the ring around a node of a lattice
 _CHANCE = 0.002  # that a spike has enough others beside it to pass for a hot spot
-_ALWAYS_JUDGED = 2000  # more samples get a quicker look first
-_WORTH_A_LOOK = 0.2  # of the squared steps
+# Accuracy against speed: more samples are judged only if peaks hold this share of the squared
+# steps.
+_ALWAYS_JUDGED, _WORTH_A_LOOK = 2000, 0.2
 
 
 @dataclass(frozen=True)
@@ -38,7 +47,7 @@ NO_SPIKES = Spikes(np.arange(0), np.empty(0), np.empty(0))
 
 
 def find_spikes(samples: Samples, logged: bool, threads: int, every_one: bool = True) -> Spikes:
-    """Judge merged samples, or if they will be `logged` their logarithms.
+    """Return the spikes among merged samples, judged by their logarithms if they will be `logged`.
 
     Without `every_one`, many samples are judged only if a quick look shows spikes.
     """
@@ -61,19 +70,21 @@ def find_spikes(samples: Samples, logged: bool, threads: int, every_one: bool = 
     if len(suspects) == 0:
         return NO_SPIKES
 
-    found = kriging.leave_out(suspects)
+    left_out = kriging.leave_out(suspects)
     # A high quantile, and not the median, gives heavy tails their due.
-    overall = [typical_size(column, 0.9, 1.645) for column in scores.T]
-    sizes = np.abs(found.score) / np.maximum(overall, found.local_scale)
+    overall = [robust_deviation(column, 0.9) for column in scores.T]
+    sizes = np.abs(left_out.score) / np.maximum(overall, left_out.local_scale)
     if samples.noise is not None:
         known = np.sqrt(np.maximum(samples.noise[suspects], 1e-300))
-        sizes[:, 1] = np.minimum(sizes[:, 1], np.abs(found.residual[:, 1]) / known)
+        sizes[:, 1] = np.minimum(sizes[:, 1], np.abs(left_out.residual[:, 1]) / known)
     size = sizes.min(axis=1)
     kriging.trust(np.ones(len(values), dtype=bool))
-    supported = _supported(suspects, found.residual[:, 0], kriging.nearest(suspects), len(values))
-    chosen = np.flatnonzero((size > _LIMIT) & ~supported)
+    supported = _supported(
+        suspects, left_out.residual[:, 0], kriging.nearest(suspects), len(values)
+    )
+    chosen = np.flatnonzero((size > _LEAST_SCORE) & ~supported)
     chosen = chosen[np.argsort(-size[chosen], kind="stable")]
-    index, residual = suspects[chosen], found.residual[chosen, 1]
+    index, residual = suspects[chosen], left_out.residual[chosen, 1]
     expected = np.exp(plain[index] - residual) if logged else values[index] - residual
     share = float(np.sum(scores[index, 0] ** 2) / np.sum(scores[:, 0] ** 2))
     return Spikes(index, expected, np.sign(residual) * size[chosen], share)
@@ -103,11 +114,11 @@ def _without_drift(samples: Samples, values: Floats) -> Floats:
 
 
 def _steps_stand_out(values: Floats) -> bool:
-    """Look along the samples' Z order, where most are between two of their neighbours."""
+    """Say whether large peaks stand out along the Z order, in which most steps are short."""
     steps = np.diff(values)
     peaks = np.minimum(np.abs(steps[1:]), np.abs(steps[:-1])) * (steps[1:] * steps[:-1] < 0)
-    limit = _LIMIT * typical_size(peaks[:: 1 + len(peaks) // 20_000], 0.5, 0.6745)
-    return bool(np.sum(peaks[peaks > limit] ** 2) > _WORTH_A_LOOK * np.sum(peaks**2))
+    threshold = _LEAST_SCORE * robust_deviation(peaks[:: 1 + len(peaks) // 20_000])
+    return bool(np.sum(peaks[peaks > threshold] ** 2) > _WORTH_A_LOOK * np.sum(peaks**2))
 
 
 def _alike(own: Floats, around: Floats) -> Bools:
@@ -118,15 +129,12 @@ def _alike(own: Floats, around: Floats) -> Bools:
 
 
 def _set_aside(kriging: NeighbourKriging, values: Floats) -> tuple[Ints, Floats]:
-    """Distrust the worst sample of each neighbourhood in turn, since it makes the others look bad.
-
-    Return those samples, and every sample's scores without them.
-    """
+    """Return the suspects, each the worst among its neighbours, and all scores without them."""
     trusted = np.ones(len(values), dtype=bool)
     scores = kriging.leave_out(np.arange(len(values))).score
     for _ in range(_ROUNDS):
         sizes = np.abs(scores[:, 0]) * trusted
-        odd = np.flatnonzero(sizes > _LIMIT * typical_size(scores[:, 0], 0.5, 0.6745))
+        odd = np.flatnonzero(sizes > _LEAST_SCORE * robust_deviation(scores[:, 0]))
         if len(odd) == 0:
             break
         around = kriging.nearest(odd)
@@ -144,7 +152,7 @@ def _set_aside(kriging: NeighbourKriging, values: Floats) -> tuple[Ints, Floats]
 
 
 def _supported(suspects: Ints, residual: Floats, around: Ints, total: int) -> Bools:
-    """Say which suspects have more like them close by than scattered spikes would have."""
+    """Say which suspects are in hot spots: more neighbours agree than chance would explain."""
     residuals, adjacent = np.zeros(total), around[:, :_ADJACENT]
     residuals[suspects] = residual
     agreeing = residuals[adjacent] * residual[:, None] > residual[:, None] ** 2 / 10

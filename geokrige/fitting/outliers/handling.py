@@ -11,7 +11,7 @@ from ...model.merging import Merged, merge_coincident
 from ...model.samples import Samples
 from .finding import LEAST_SAMPLES, Spikes, find_spikes
 
-_MANY = 0.05  # of the samples; beyond twice that, spikes hide each other
+_MANY = 0.05  # of the samples, for a warning; beyond twice that, spikes hide each other
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Dropped:
 
 
 def drop_spikes(merged: Merged, logged: bool, threads: int) -> tuple[Merged, Dropped]:
-    """Leave out the spikes that `find_spikes` finds. An input that is dropped has the place -1."""
+    """Leave out the spikes that `find_spikes` finds. An input that is dropped gets the index -1."""
     samples, notes, warnings = merged.samples, [], [*merged.warnings]
     spikes = find_spikes(samples, logged, threads)
     if len(samples) < LEAST_SAMPLES:
@@ -50,9 +50,11 @@ def drop_spikes(merged: Merged, logged: bool, threads: int) -> tuple[Merged, Dro
         return replace(merged, warnings=warnings), dropped
     # In the order that they would have had without the spikes, so that the map is the same too.
     rest = merge_coincident(samples.without(spikes.index), "mean")
-    places: Ints = np.full(len(samples), -1)
-    places[np.delete(np.arange(len(samples)), spikes.index)] = rest.place_of_input
-    return Merged(rest.samples, places[merged.place_of_input], warnings, merged.conflicts), dropped
+    new_index: Ints = np.full(len(samples), -1)
+    new_index[np.delete(np.arange(len(samples)), spikes.index)] = rest.place_of_input
+    return Merged(
+        rest.samples, new_index[merged.place_of_input], warnings, merged.conflicts
+    ), dropped
 
 
 def warn_of_spikes(samples: Samples, spikes: Spikes, downweighted: bool) -> list[str]:

@@ -1,7 +1,10 @@
-"""What its nearest neighbours say about each sample, without a fitted variogram.
+"""Krige each sample from its nearest neighbours, without a fitted variogram.
 
-A fit cannot be trusted while the spikes are in it. So this kriges with a linear variogram, which
-has no range, does not overshoot, and leaves only the nugget to choose.
+A fit cannot be trusted while the spikes are in it. So this is ordinary kriging with
+
+    semivariance(h) = nugget + h / sample spacing
+
+which has no range, does not overshoot, and leaves only the nugget to choose.
 """
 
 from __future__ import annotations
@@ -18,17 +21,19 @@ from ...arrays.stacks import set_diagonals
 from ...runtime.threads import threaded_map
 from ...search.trees import build_tree
 
+# Accuracy (benchmarks/survey_faults.py).
 NEIGHBOURS = 12
 _NUGGETS = (10.0, 1.5, 0.3, 0.05)  # over the semivariance at the sample spacing; largest first
-_TRIAL_SAMPLES = 300
+_TRIAL_SAMPLES = 300  # that choose the nugget
 _LARGEST_SQUARE = 9.0  # so that the spikes do not choose the nugget
 _SUPPORT = 2.0  # in log likelihood
-_AT_ONCE = 2**11
+_AT_ONCE = 2**11  # speed
+_NORMAL_SIZES = {0.5: 0.6745, 0.9: 1.645}  # quantiles of the size of a standard normal
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """For each sample, and each column of values."""
+    """Leave-one-out results, with a row for each sample and a column for each one of values."""
 
     residual: Floats  # observed minus expected
     score: Floats  # the same over its standard error at a slope of 1
@@ -58,9 +63,9 @@ class NeighbourKriging:
 
     def nearest(self, chosen: Ints) -> Ints:
         """Return each sample's trusted neighbours, nearest first."""
-        found = self._trusted[self._tree.query(self._xy[chosen], NEIGHBOURS + 1)[1]]
-        is_own: Bools = found[:, :1] == chosen[:, None]
-        return np.asarray(np.where(is_own, found[:, 1:], found[:, :-1]))
+        indices = self._trusted[self._tree.query(self._xy[chosen], NEIGHBOURS + 1)[1]]
+        is_own: Bools = indices[:, :1] == chosen[:, None]
+        return np.asarray(np.where(is_own, indices[:, 1:], indices[:, :-1]))
 
     def leave_out(self, chosen: Ints) -> Residuals:
         """Krige each chosen sample from its neighbours."""
@@ -69,8 +74,12 @@ class NeighbourKriging:
         def fill(start: int) -> None:
             part = chosen[start : start + _AT_ONCE]
             around = self.nearest(part)
-            found = self._krige(part, around, self._distances(part, around), self._nugget)
-            result[:, start : start + _AT_ONCE] = found.residual, found.score, found.local_scale
+            left_out = self._krige(part, around, self._distances(part, around), self._nugget)
+            result[:, start : start + _AT_ONCE] = (
+                left_out.residual,
+                left_out.score,
+                left_out.local_scale,
+            )
 
         list(threaded_map(fill, range(0, len(chosen), _AT_ONCE), self._threads))
         return Residuals(*result)
@@ -96,16 +105,16 @@ class NeighbourKriging:
         return Residuals(residual, residual / np.sqrt(products[:, :1]), np.sqrt(slope))
 
 
-def typical_size(scores: Floats, share: float, normal_quantile: float) -> float:
-    """Return a standard deviation from one quantile of the sizes. Flat areas have no say."""
+def robust_deviation(scores: Floats, quantile: float = 0.5) -> float:
+    """Return a standard deviation from one quantile of the sizes, ignoring flat areas' zeros."""
     sizes = np.abs(scores[scores != 0])
-    return float(np.quantile(sizes, share)) / normal_quantile if len(sizes) else math.inf
+    return float(np.quantile(sizes, quantile)) / _NORMAL_SIZES[quantile] if len(sizes) else math.inf
 
 
 def _cost(residuals: Residuals) -> float:
     """Return minus the log likelihood of the first column's residuals, with the worst capped."""
     varied = residuals.score[:, 0] != 0
     residual, score = residuals.residual[varied, 0], residuals.score[varied, 0]
-    scale = typical_size(score, 0.5, 0.6745)
+    scale = robust_deviation(score)
     squares = np.minimum((score / scale) ** 2, _LARGEST_SQUARE)
     return float(np.sum(np.log(scale * residual / score) + squares / 2))
