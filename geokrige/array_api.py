@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,9 +21,11 @@ from .kriging.estimates import Estimates
 from .kriging.fitted import FittedModel
 from .kriging.mean import KrigedMean
 from .kriging.prediction import Prediction
+from .kriging.suspect_estimates import DriftRange
 from .model.merging import merge_coincident
 from .model.samples import Samples
 from .model.targets import Targets
+from .options.advice import advising
 from .options.declaring import method_takes
 from .options.model import ModelOptions
 from .variogram.model import Variogram
@@ -86,14 +90,16 @@ class Kriging:
         """
         self._fitted = None
         options, given = self._options, _samples(xy, values, drift, error_variance, censored)
-        usable = treated(given, non_detect_rule(options))
-        own = merged_and_screened(usable, options)[0]
-        merged = [own]
-        if secondary is not None:
-            merged.append(merge_coincident(_samples(*secondary), options.duplicates))
-        other = merged[1].samples if secondary is not None else None
-        options.check_inputs(drift is not None, secondary is not None, error_variance is not None)
-        self._fitted = build_model(merged[0].samples, model_settings(options), other)
+        self._inputs = (drift is not None, secondary is not None, error_variance is not None)
+        with self._advising():
+            usable = treated(given, non_detect_rule(options))
+            own = merged_and_screened(usable, options)[0]
+            merged = [own]
+            if secondary is not None:
+                merged.append(merge_coincident(_samples(*secondary), options.duplicates))
+            other = merged[1].samples if secondary is not None else None
+            options.check_inputs(*self._inputs)
+            self._fitted = build_model(merged[0].samples, model_settings(options), other)
         self._places = np.full(len(given), -1)
         self._places[usable.rows] = own.place_of_input
         self._left_out = given.subset(self._places < 0)
@@ -102,6 +108,9 @@ class Kriging:
         )
         _warn([text for part in merged for text in part.warnings] + self._fitted.record.warnings)
         return self
+
+    def _advising(self, block: bool = False) -> AbstractContextManager[None]:
+        return advising(self._options, check=lambda trial: trial.check_inputs(*self._inputs, block))
 
     @property
     def _model(self) -> FittedModel:
@@ -133,16 +142,17 @@ class Kriging:
         """
         check_number("block", block, above=0)
         self._options.check_inputs(block=block is not None)
-        model = self._model
-        estimates, suspects = (
-            model.predict_anywhere(_targets(targets, drift, block)),
-            model.suspects(),
-        )
-        counts = suspects.count(
-            estimates.estimate, estimates.reduced, estimates.jittered, estimates.variance
-        )
-        del counts["negative"]  # its remedy is an option of the functions on files
-        _warn(suspects.describe(counts, "target"))
+        model, places = self._model, _targets(targets, drift, block)
+        suspects, drifts = model.suspects(), DriftRange(model.samples.drift)
+        with self._advising(block is not None):
+            estimates = model.predict_anywhere(places)
+            counts = suspects.count(
+                estimates.estimate, estimates.reduced, estimates.jittered, estimates.variance
+            )
+            del counts["negative"]  # `Kriging` has no `min`, and a script can clip an array
+            _warn(suspects.describe(counts, "target"))
+        names = (f"in column {index}" for index in itertools.count())
+        _warn(drifts.describe(drifts.count(places.drift, estimates.estimate), "target", names))
         return _public(estimates)
 
     def leave_one_out(self) -> Prediction:

@@ -39,7 +39,7 @@ CLASS_SCORE_NAMES = {
 # For each metric but the plane: how a fit under it is described, and the options that choose it.
 METRICS = {
     "sphere": ("on the sphere", "`distance` sphere"),
-    "barriers": ("to paths around barriers", "the same `barriers` or `within_mask`"),
+    "barriers": ("to paths around barriers", "the same `barriers`, or `mask` and `within_mask`"),
 }
 # The keywords of `checks.check_number` for each parameter of a variogram.
 VARIOGRAM_LIMITS: dict[str, dict[str, Any]] = {

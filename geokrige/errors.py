@@ -2,13 +2,20 @@
 
 A message names an option by its Python name in backticks, such as `src_crs`. The command and the
 QGIS plugin respell those names with :func:`respell`, so one text is right in all three places.
+A remedy that some runs would refuse goes through :func:`advise`.
 """
 
 from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+# An option's name and the word after it, which may be its value: `fit` wls, `min` to 0.
+MENTION = re.compile(r"`(?P<name>[a-z_]+)`(?:(?P<link> to | )(?P<word>[\w-]+))?")
+_can_follow: ContextVar[Callable[[str], bool] | None] = ContextVar("remedies", default=None)
 
 
 class GeokrigeError(Exception):
@@ -26,6 +33,28 @@ class GeokrigeWarning(UserWarning):
 def respell(message: str, spelling: Callable[[str], str | None]) -> str:
     """Replace each option name in a message with the caller's name for it."""
     return re.sub(r"`([a-z_]+)`", lambda match: spelling(match[1]) or match[0], message)
+
+
+@contextmanager
+def remedies_judged_by(can_follow: Callable[[str], bool]) -> Iterator[None]:
+    """Give :func:`advise` its test. That of an outer block stays, as it is nearer to the user."""
+    token = _can_follow.set(_can_follow.get() or can_follow)
+    try:
+        yield
+    finally:
+        _can_follow.reset(token)
+
+
+def advise(*remedies: str, lead: str = "") -> str:
+    """Return a space and a sentence of the remedies that this run can follow, or else nothing.
+
+    >>> advise("add samples", "use `method` idw")
+    ' Add samples, or use `method` idw.'
+    """
+    if not (kept := list(filter(_can_follow.get(), remedies))):
+        return ""
+    text = lead + ", ".join(kept[:-1]) + ", or " * (len(kept) > 1) + kept[-1]
+    return f" {text[0].upper()}{text[1:]}."
 
 
 def counted(count: int, noun: str) -> str:

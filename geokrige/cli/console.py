@@ -23,7 +23,7 @@ def _as_flags(text: str) -> str:
     flags = {
         parameter.name: parameter.opts[-1] for command in commands for parameter in command.params
     }
-    return respell(text, flags.get)
+    return respell(text, ({each.name: f"geokrige {each.name}" for each in commands} | flags).get)
 
 
 def warn(text: str) -> None:

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from ..errors import GeokrigeError
+from ..errors import GeokrigeError, advise
 from ..options import InterpolateOptions, JobOptions
+from ..options.advice import advising
 from ..options.kinds import FileOut, several
 from ..runtime.feedback import Feedback, Log
 from ..runtime.outputs import writing_together
@@ -23,6 +24,11 @@ def run(
     options: JobOptions, adapter: Adapter, feedback: Feedback, job: Job | None = None
 ) -> Summary:
     """Do the job that the options belong to, or a variant that keeps its result in memory."""
+    with advising(options):
+        return _run(options, adapter, Log(feedback), job)
+
+
+def _run(options: JobOptions, adapter: Adapter, log: Log, job: Job | None) -> Summary:
     module, outputs = options.NAME, {}
     if isinstance(options, InterpolateOptions) and options.is_series:
         module = "series"  # only it can name its outputs, and so it checks them itself
@@ -30,7 +36,6 @@ def run(
         if isinstance(options, InterpolateOptions):
             options = options.one_map(next(iter(several(options.field)), None))
         outputs = check_job_outputs([options], adapter)
-    log = Log(feedback)
     job = job or import_module(f".{module}", __name__).run
     try:
         with writing_together(outputs):
@@ -39,8 +44,8 @@ def run(
                 step()
     except MemoryError as error:
         raise GeokrigeError(
-            "There is not enough memory for this run. Use `search` smooth, fewer `neighbors` or "
-            "fewer `workers`."
+            "There is not enough memory for this run."
+            + advise("use `search` smooth", "use fewer `neighbors`", "use fewer `workers`")
         ) from error
     kinds = [o.kind for o in options.declared().values() if o.values(options)]
     if not summary.field.isascii() and any(isinstance(k, FileOut) and k.drawn for k in kinds):

@@ -28,6 +28,7 @@ from ..variogram.model import Variogram
 from ..workflow.bands import BandMaker
 from ..workflow.geotiff import MapOutput, RasterOutput
 from ..workflow.gridding import Tiles, choose_dtype, write_map
+from ..workflow.mask_parts import check_mask_parts
 from ..workflow.modelling import Fit, fit_model, with_log
 from ..workflow.planning import Plan, plan_grid
 from ..workflow.preparing import CleanSamples
@@ -102,6 +103,7 @@ def draw(
 ) -> Summary:
     """Go from a fit to tiles and any report."""
     plan, fit = canvas.plan, validate_across_gaps(fit, canvas.plan, log)
+    check_mask_parts(plan, clean, options, log)
     summary, dtype = replace(fit.summary), _dtype(clean, options, log)
     job = TileJob(
         BandMaker(fit.model, fit.coding), plan.grid, plan.to_working, options.block, dtype

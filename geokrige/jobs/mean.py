@@ -30,7 +30,7 @@ def run(options: MeanOptions, adapter: Adapter, log: Log) -> Summary:
         log.warn(
             f"The range ({variogram.range:,.0f} m) is long for samples that span {extent:,.0f} m, "
             "so the outermost ones decide this mean, which describes the wider region. For the "
-            "sampled area alone, use the zones job."
+            "sampled area alone, use `zones`."
         )
     if options.weights is not None:
         table = sample_table(

@@ -42,6 +42,6 @@ def estimate(options: TargetOptions, adapter: Adapter, log: Log, deliver: Delive
     xy = locate_targets(targets.layer, crs, clean, log)
     places = target_places(targets.layer, xy, options.block, clean.drift, log)
     fit = fit_model(clean, options, log)
-    added, counts = predict_rows(xy, places, BandMaker(fit.model, fit.coding), log)
+    added, counts = predict_rows(xy, places, BandMaker(fit.model, fit.coding), clean.drift, log)
     deliver(targets, renamed_fields(targets.layer.fields, added, log), added, crs)
     return replace(fit.summary, counts=counts)

@@ -7,12 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from ..errors import advise
+from ..kriging.suspect_estimates import NEVER_NEGATIVE
 from ..options.decisions import SimulateOptions
 from ..options.estimates import Estimate
 from ..options.grid import RasterFormat
 from ..runtime.feedback import Log
 from ..workflow.geotiff import RasterOutput
 from ..workflow.gridding import Tiles, choose_dtype, write_map
+from ..workflow.mask_parts import check_mask_parts
 from ..workflow.modelling import fit_model
 from ..workflow.planning import plan_grid
 from ..workflow.preparing import CleanSamples
@@ -56,6 +59,7 @@ def run(options: SimulateOptions, adapter: Adapter, log: Log) -> Summary:
     dtype = choose_dtype(clean.samples.values, options.dtype, log)
     require_disk([output.path], options, plan, options.count, log, _is_rough(clean, options))
     fit = validate(fit_model(clean, options, log), log)
+    check_mask_parts(plan, clean, options, log)
     job = simulation_job(fit.first, plan, clean.georeference, options, dtype, log)
 
     summary = replace(fit.summary)
@@ -67,7 +71,7 @@ def run(options: SimulateOptions, adapter: Adapter, log: Log) -> Summary:
     lowest = min(low for low, _ in (summary.grid or {})["ranges"])
     if options.min is None and lowest < 0 <= clean.samples.values.min():
         log.warn(
-            f"Simulated values go down to {lowest:.4g}, although no sample is negative. Set `min` "
-            "to 0 to clip them, or use a `transform`."
+            f"Simulated values go down to {lowest:.4g}, although no sample is negative."
+            + advise(*NEVER_NEGATIVE)
         )
     return summary

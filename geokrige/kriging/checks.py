@@ -8,7 +8,7 @@ import numpy as np
 
 from ..checks import refuse
 from ..choices import METRICS
-from ..errors import GeokrigeError, quoted
+from ..errors import GeokrigeError, advise, quoted
 from ..metrics.metric import Metric
 from ..model.samples import Samples
 from ..search.searches import Search
@@ -19,6 +19,7 @@ from ..variogram.request import VariogramRequest
 from .settings import ModelSettings
 
 _LARGEST_VALUE = 1e60  # fourth powers must not overflow
+_IF_CODES = "If they mark missing data, "
 _SPHERE_ON_PLANE = (
     "The `variogram` was fitted on the sphere, and is used on a flat map, whose distances differ. "
     "For a closer fit, make it with `distance` flat."
@@ -32,8 +33,8 @@ def check_samples(samples: Samples, secondary: Samples | None, search: Search) -
         huge = np.flatnonzero(np.abs(part.values) > _LARGEST_VALUE)
         if len(huge):
             raise GeokrigeError(
-                f"Values above {_LARGEST_VALUE:g} are too large to work with: {part.name(huge)}. "
-                "If they mark missing data, give them as `src_nodata`."
+                f"Values above {_LARGEST_VALUE:g} are too large to work with: {part.name(huge)}."
+                + advise("remove them", "give them as `src_nodata`", lead=_IF_CODES)
             )
         if 0 < np.ptp(part.values) < 1 / _LARGEST_VALUE:
             raise GeokrigeError(
@@ -55,15 +56,15 @@ def check_given(
     if variogram.transform not in (None, transform.name):
         raise GeokrigeError(
             f"The `variogram` was fitted with the transform {quoted(variogram.transform)}, but "
-            f"this run has {quoted(transform.name)}, so its sills are in other units. Use "
-            "the same `transform` or `indicator`, or fit again."
+            f"this run has {quoted(transform.name)}, so its sills are in other units. Fit it again "
+            "with this run's transform."
         )
     if is_fitted:
         return []
     if variogram.psill + variogram.nugget == 0 and np.ptp(kriged.values):
         raise GeokrigeError(
-            "The variogram is zero everywhere, but the values vary. Give a `psill` or a "
-            "`nugget` above zero, or let them be fitted."
+            "The variogram is zero everywhere, but the values vary."
+            + advise("give a `psill` above zero", "give a `nugget` above zero", "let it be fitted")
         )
     if (request.angle is None) == (request.ratio is None) or request.ratio == 1:
         return []
@@ -87,8 +88,8 @@ def check_metric(settings: ModelSettings, metric: Metric) -> list[str]:
         return [_SPHERE_ON_PLANE]
     if own is not None and own != metric.name:
         raise GeokrigeError(
-            f"The `variogram` was fitted {METRICS[own][0]}, and this run measures other distances. "
-            f"Run with {METRICS[own][1]}, or fit again."
+            f"The `variogram` was fitted {METRICS[own][0]}, and this run measures other distances."
+            + advise(f"run with {METRICS[own][1]}", "fit again")
         )
     if metric.name is None:
         return []

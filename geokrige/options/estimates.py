@@ -33,6 +33,11 @@ class Estimate(Method):
         if self.min is not None and self.max is not None and self.min > self.max:
             raise OptionError(f"`min` ({self.min:g}) is above `max` ({self.max:g}). Swap them.")
         self._require_distribution(median=self.median)
+        if self.indicator is not None:
+            why = "its estimate is a probability, so give limits between 0 and 1, or none"
+            refuse(not 0 <= (self.min or 0) < 1, f"`min` {self.clip[0]:g}", "`indicator`", why)
+            senseless = self.max is not None and not 0 < self.max <= 1
+            refuse(senseless, f"`max` {self.clip[1]:g}", "`indicator`", why)
 
     @property
     def clip(self) -> tuple[float, float]:

@@ -274,7 +274,7 @@ class FitOptions(JobOptions, PathMask):
     )
 
     def _check(self) -> None:
-        self.require_kriging(fit=True)
+        refuse(not self.is_kriging, "Fitting a variogram", self.method_named, "it has none")
 
 
 class ValidateOptions(JobOptions, PathMask, ValidationRequest, Reporting, Estimate, ValueKind):

@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull
 
 from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import extent_of, runs
-from ..errors import GeokrigeError
+from ..errors import GeokrigeError, advise
 from .grid import Grid, Tile
 
 Rings = list[list[Floats]]  # polygons, each with its outer ring first
@@ -22,7 +22,8 @@ def hull(xy: Floats) -> Rings:
         corners = ConvexHull(xy - xy[0]).vertices
     except RuntimeError as error:  # QhullError, which SciPy 1.5 does not export
         raise GeokrigeError(
-            "The samples lie on one line, so `mask` hull has no area. Use `radius` in its place."
+            "The samples lie on one line, so `mask` hull has no area."
+            + advise("use `radius` in place of `mask`")
         ) from error
     return [[xy[np.append(corners, corners[0])]]]
 
@@ -46,6 +47,7 @@ class Mask:
     """The union of polygons on a grid, kept as the places where each row enters or leaves it."""
 
     def __init__(self, polygons: Rings, grid: Grid) -> None:
+        self.polygons = polygons
         starts, ends, signs = [], [], []
         for polygon in polygons:
             for index, ring in enumerate(polygon):

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import listed
+from ..errors import advise, listed
 from ..model.samples import Samples
 from ..search.trees import build_tree
 
@@ -17,6 +17,7 @@ _NEIGHBOURS = 4
 _LEAST_AT_AN_END = 3  # a peak or two among low values jump as far
 _FEW_CODES = 12
 _SAMPLES_PER_CODE = 3
+_IN_LINE = 0.8  # the cosine of the angle between two steps
 
 
 def _wrapping_period(xy: Floats, values: Floats) -> str | None:
@@ -41,6 +42,27 @@ def _wrapping_period(xy: Floats, values: Floats) -> str | None:
     return None
 
 
+def _are_contours(xy: Floats, values: Floats) -> bool:
+    """Say whether each value's samples lie on lines, with the other values beside those lines.
+
+    Classes fill areas, and along a transect the next class lies ahead.
+    """
+    in_line, ahead, gaps = [], [], []
+    for level in np.unique(values):
+        own, others = xy[values == level], xy[values != level]
+        if len(own) > 3:
+            alike = own[build_tree(own).query(own, [2, 3, 4])[1]]
+            gap, other = build_tree(others).query(own)
+            steps = np.concatenate([alike, others[other, None]], axis=1) - own[:, None]
+            headings = np.arctan2(steps[..., 0], steps[..., 1])
+            parallel = np.abs(np.cos(headings - headings[:, :1])) > _IN_LINE
+            in_line += parallel[:, :3].all(axis=1).tolist()
+            ahead += parallel[:, 3].tolist()
+            gaps += gap.tolist()
+    closest = np.argsort(gaps)[: 1 + len(gaps) // 10]
+    return 2 * sum(in_line) > len(xy) and 3 * sum(ahead[i] for i in closest) < len(closest)
+
+
 def check_kind(samples: Samples) -> list[str]:
     """Warn of values that look like directions or like codes."""
     some = samples.subset(np.arange(0, len(samples), 1 + len(samples) // _CHECKED_SAMPLES))
@@ -51,14 +73,16 @@ def check_kind(samples: Samples) -> list[str]:
     if len(distinct) > 2 and (period := _wrapping_period(some.xy, some.values)):
         found.append(
             "The values look like directions: close samples jump between the two ends of their "
-            "range. Averaging those gives the opposite direction. If they are directions, set "
-            f"`circular` {period}."
+            "range. Averaging those gives the opposite direction."
+            + advise(f"if they are directions, set `circular` {period}")
         )
     few = len(distinct) <= min(_FEW_CODES, len(some) / _SAMPLES_PER_CODE)
     # The mean of 0 and 1 is a probability, which is a sound thing to map.
-    if few and not (distinct % 1).any() and distinct.tolist() != [0, 1]:
+    codes = few and not (distinct % 1).any() and distinct.tolist() != [0, 1]
+    if codes and not _are_contours(some.xy, some.values):
         found.append(
             f"The values are only {listed([f'{code:.15g}' for code in distinct], 6)}. If these are "
-            "codes for classes, a value between two of them means nothing: use `classes`."
+            "codes for classes, a value between two of them means nothing."
+            + advise("map those with `classes`")
         )
     return found

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..arrays import Floats
 from ..arrays.headings import common_heading
 from ..arrays.ordering import sorted_order
+from ..errors import advise
 from ..kriging.fitted import FittedModel
 from ..model.samples import Samples
 from ..search.trees import build_tree
@@ -12,6 +15,7 @@ from ..search.trees import build_tree
 _EXTREME_RATIO = 0.25
 _ALONG = 15.0  # degrees
 _STRAIGHT = 0.7
+_LEAST_PASSES = 2.5  # a road that winds, or is driven both ways, measures up to 2
 _MOST_STEPS = 20_000
 
 
@@ -22,7 +26,11 @@ def check_passes(model: FittedModel) -> list[str]:
         return []
     if not model.record.is_fitted or model.settings.request.ratio is not None:
         return []
-    found = (common_heading(steps, _STRAIGHT) for steps in _steps(model.samples))
+    to_nearest, to_next = _steps(model.samples)
+    angle, track = np.radians(variogram.angle), np.hypot(*to_nearest.T).mean() * len(model.samples)
+    if track < _LEAST_PASSES * np.ptp(model.samples.xy @ [np.sin(angle), np.cos(angle)]):
+        return []
+    found = (common_heading(steps, _STRAIGHT) for steps in (to_nearest, to_next))
     headings = [heading for heading in found if heading is not None]
     if not any(abs((variogram.angle - heading + 90) % 180 - 90) < _ALONG for heading in headings):
         return []
@@ -30,8 +38,11 @@ def check_passes(model: FittedModel) -> list[str]:
         f"The fitted pattern is {1 / variogram.ratio:.0f} times as long as it is wide, and runs "
         f"along the passes of the survey ({variogram.angle:.0f}° from north). Its stripes may come "
         "from the passes and not from the ground: from a sensor's delay or drift, a part-filled "
-        "swath, or several machines. Level the passes against each other in the data, or average "
-        "across them: `method` average, with enough `neighbors` to span several passes."
+        "swath, or several machines."
+        + advise(
+            "level the passes against each other in the data",
+            "average across them: `method` average, with enough `neighbors` to span several passes",
+        )
     ]
 
 

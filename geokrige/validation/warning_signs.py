@@ -9,7 +9,7 @@ from scipy import special
 
 from ..arrays import Ints
 from ..arrays.ordering import extent_of
-from ..errors import counted, listed
+from ..errors import advise, counted, listed
 from ..fitting.outliers.downweighting import are_decisive
 from ..kriging.fitted import FittedModel
 from ..model.trend import Trend
@@ -74,7 +74,7 @@ def check_values(model: FittedModel) -> list[str]:
             found.append(
                 f"There is a strong trend: a tilted plane explains {explained:.0%} of the "
                 "variation. Between samples that does little harm, but beyond them the map "
-                "levels off. `method` universal follows the trend."
+                "levels off." + advise("to follow the trend, use `method` universal")
             )
     skew = float(np.mean((centred / centred.std()) ** 3))
     allowed_for = not model.transform.is_identity
@@ -85,8 +85,8 @@ def check_values(model: FittedModel) -> list[str]:
         remedy = "log" if skew > 0 and values.min() > 0 else "normal-score"
         found.append(
             f"The values are strongly skewed (skewness {skew:.1f}): a few extreme ones dominate, "
-            "and the variance is too low near them and too high elsewhere. Try `transform` "
-            f"{remedy}."
+            "and the variance is too low near them and too high elsewhere."
+            + advise(f"try `transform` {remedy}")
         )
     return found
 

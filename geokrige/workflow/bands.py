@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..arrays import Floats
 from ..kriging.estimates import Estimates
 from ..kriging.model import Model
+from ..kriging.suspect_estimates import DriftRange
 from ..model.targets import Targets
 from ..values.coding import Coding
 
@@ -20,6 +21,7 @@ class BandMaker:
     def __init__(self, model: Model, coding: Coding) -> None:
         self.model, self._coding, self._suspects = model, coding, model.suspects()
         self.names, self.legend, self.threads = coding.names, coding.legend, model.settings.threads
+        self._drift = DriftRange(model.samples.drift)
 
     def at(self, targets: Targets) -> tuple[Floats, Counter[str]]:
         """Return (bands, targets) values for close targets, and counts for `reported_counts`."""
@@ -34,6 +36,7 @@ class BandMaker:
         counts = self._suspects.count(
             estimates.estimate, estimates.reduced, estimates.jittered, estimates.variance
         )
+        counts.update(self._drift.count(targets.drift, estimates.estimate))
         counts["estimated"] = int(np.count_nonzero(~np.isnan(bands[0])))
         counts["clipped"] = int(np.count_nonzero(estimates.clipped))
         counts["cut off"] = len(targets) - int(np.count_nonzero(reached))
@@ -52,9 +55,9 @@ class BandMaker:
             progress(done / len(targets))
         return bands, counts
 
-    def warnings(self, counts: Counter[str], noun: str) -> list[str]:
+    def warnings(self, counts: Counter[str], noun: str, drifts: Sequence[str]) -> list[str]:
         """Word what the counts show; `noun` is "cell" or "target"."""
-        return self._suspects.describe(counts, noun)
+        return self._suspects.describe(counts, noun) + self._drift.describe(counts, noun, drifts)
 
 
 def reported_counts(counts: Counter[str], total: int) -> dict[str, int]:

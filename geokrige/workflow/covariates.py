@@ -72,6 +72,12 @@ class DriftRasters:
             move = georeference.between(georeference.working, crs)
             self._samplers.append(RasterSampler(raster, crs, move, nodata))
 
+    @property
+    def labels(self) -> list[str]:
+        """The quoted name of each column of the drift."""
+        own = () if self.fields.stand_in else self.fields.names
+        return [quoted(name) for name in (*own, *self.names)]
+
     def at(self, places: Targets) -> Floats | None:
         """Read the covariates at points, or their means over blocks."""
         if not self._samplers:

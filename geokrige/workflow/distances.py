@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..errors import GeokrigeError, counted, quoted
+from ..errors import GeokrigeError, advise, counted, quoted
 from ..metrics.metric import PLANE, Metric
 from ..metrics.sphere import Sphere
 from ..metrics.walls import Obstacles
@@ -37,15 +37,23 @@ NO_SHAPES = Shapes()
 
 def sphere_rule(options: Distances) -> SphereRule:
     """Say whether the sphere is wanted, and else what a warning about the plane should advise."""
-    if options.distance is not None:
-        return SphereRule(always=options.distance == "sphere")
+    if options.distance == "sphere":
+        return SphereRule(always=True)
     if conflicts := options.against_sphere:
-        return SphereRule(advice=f"`distance` sphere avoids that, but not with {conflicts[0][0]}.")
+        return SphereRule(advice=f"A sphere avoids that, but not with {conflicts[0][0]}.")
+    advice = advise_distances("or set `distance` to sphere", options).strip()
+    if options.distance == "flat":
+        return SphereRule(advice=advice)
     saved = saved_variogram(options)
     if saved is not None and saved.distance == "sphere":
         return SphereRule(always=True)
     automatic = saved is None and variogram_request(options).is_automatic
-    return SphereRule(if_distorted=options.is_kriging and automatic)
+    return SphereRule(if_distorted=options.is_kriging and automatic, advice=advice)
+
+
+def advise_distances(remedy: str, options: Distances) -> str:
+    """Advise other distances, for which a saved variogram was not fitted."""
+    return advise(remedy + ", with a new fit in place of `variogram`" * bool(options.variogram))
 
 
 def choose_metric(samples: Samples, shapes: Shapes, georeference: Georeference, log: Log) -> Metric:

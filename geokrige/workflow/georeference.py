@@ -26,7 +26,7 @@ class SphereRule:
 
     always: bool = False
     if_distorted: bool = False
-    advice: str = "Or set `distance` to sphere."
+    advice: str = ""
 
 
 NEVER = SphereRule()

@@ -107,7 +107,7 @@ def write_map(
                 "No cell can be estimated. Use a larger `radius` or a smaller `min_neighbors`, "
                 "and check that any `drift` raster covers the map."
             )
-        log.warn(*job.bands.warnings(counts, "cell"))
+        log.warn(*job.bands.warnings(counts, "cell", tiles.drift.labels))
         log.stage("Finishing the file")
         return file_tags(with_log(completed(), log), stored)
 

@@ -12,7 +12,7 @@ from pyproj import CRS
 from ..arrays import Floats, Ints
 from ..arrays.ordering import bounding_box
 from ..checks import refuse
-from ..errors import GeokrigeError, counted, quoted
+from ..errors import GeokrigeError, advise, counted, quoted
 from ..options.grid import GridRequest
 from ..options.kinds import Extent
 from ..runtime.feedback import Log
@@ -143,8 +143,8 @@ def _mask_rings(
     longest = max(np.abs(np.diff(polygon[0][:, 0])).max() for polygon in rings)
     if source != crs and longest > 0.9 * max(bounds[2] - bounds[0], bounds[3] - bounds[1]):
         raise GeokrigeError(
-            f"The `mask` goes round a pole or crosses the edge of the world in {label(crs)}. Set "
-            "`dst_crs` to longitude and latitude, or to a projection centred on the samples."
+            f"The `mask` goes round a pole or crosses the edge of the world in {label(crs)}."
+            + advise("clip it", "set `dst_crs` to longitude and latitude or a centred projection")
         )
     return rings, bounds
 
@@ -197,8 +197,8 @@ def plan_grid(
     inside = None if rings is None else masks.Mask(rings, grid)
     if inside is not None and inside.cell_count == 0:
         raise GeokrigeError(
-            "The `mask` covers no cell centre of the grid. Check that it overlaps `bounds` or "
-            "`like`, or use a smaller `res`."
+            "The `mask` covers no cell centre of the grid."
+            + advise("check that it overlaps the grid", "use a smaller `res`")
         )
     return Plan(grid, inside, to_working)
 
@@ -208,11 +208,12 @@ def _check_size(grid: Grid, request: GridRequest, log: Log) -> None:
     longest, unit = max(grid.width, grid.height), cell_unit(grid)
     if cells > limit or longest > _LONGEST_SIDE:
         coarser = max(math.sqrt(cells / limit), longest / min(limit, _LONGEST_SIDE))
+        least = round_size(1.1 * coarser * grid.cell_width, at_least=True)
+        usual = f"{default_resolution(grid.bounds):g} is the default"
         raise GeokrigeError(
             f"The grid would have {grid.width:,} x {grid.height:,} cells, above the limit of "
-            f"{limit:,.0f}. Its cell size is {grid.cell_width:g} {unit}: use a `res` of "
-            f"{round_size(1.1 * coarser * grid.cell_width, at_least=True):g} or more "
-            f"({default_resolution(grid.bounds):g} is the default), or raise `max_cells`."
+            f"{limit:,.0f}. Its cell size is {grid.cell_width:g} {unit}."
+            + advise(f"use a `res` of {least:g} or more ({usual})", "raise `max_cells`")
         )
     if longest <= 2 and request.res and request.bounds is None:
         log.warn(

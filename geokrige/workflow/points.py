@@ -67,14 +67,14 @@ def target_places(
 
 
 def predict_rows(
-    xy: Floats, places: Targets, bands: BandMaker, log: Log
+    xy: Floats, places: Targets, bands: BandMaker, drift: DriftRasters, log: Log
 ) -> tuple[dict[str, Floats], dict[str, int]]:
     """Return new columns for the targets, with NaN where there is no estimate, and the counts."""
     known, names = located(xy), bands.names
     log.stage("Estimating targets")
     found, counts = bands.anywhere(places, log.progress)
     counts["unplaced"] = int((~known).sum())
-    log.warn(*bands.warnings(counts, "target"))
+    log.warn(*bands.warnings(counts, "target", drift.labels))
     columns = found
     if not known.all():
         columns = np.full((len(names), len(xy)), np.nan)

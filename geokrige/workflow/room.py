@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import GeokrigeError, counted
+from ..errors import GeokrigeError, advise, counted
 from ..options.grid import RasterFormat
 from ..runtime.cancelling import checkpoint
 from ..runtime.feedback import Log
@@ -32,7 +32,7 @@ _BEST_OTHER_RATIO = 10_000
 _BEST_ROUGH_RATIO = 20  # simulations reached 2, and 6 with a Gaussian model on 3 cm cells
 _STRIPS, _STRIP_ROWS = 64, 16
 _TRIAL_ERROR = 2  # the factor by which the strips may misjudge the file
-_ADVICE = "Use a larger `res`, a smaller area or fewer bands"
+_SMALLER = ("use a larger `res`", "map a smaller area", "ask for fewer bands")
 
 
 def _size_text(size: float) -> str:
@@ -55,7 +55,7 @@ def _shortage(path: Path, plan: Plan, bands: int, how: str, size: float) -> str:
     return (
         f"{counted(_cells(plan), 'cell')} in {counted(bands, 'band')} take {how} "
         f"{_size_text(size)}, and the disk of {quoted_path(path)} has "
-        f"{_size_text(_free_disk(path))} free. {_ADVICE}, or another disk."
+        f"{_size_text(_free_disk(path))} free." + advise(*_SMALLER, "use another disk")
     )
 
 
@@ -129,5 +129,5 @@ def require_memory(plan: Plan, bands: int, dtype: str) -> None:
             return
     raise GeokrigeError(
         f"{counted(cells, 'cell')} in {counted(bands, 'band')} take {_size_text(size)}, which is "
-        f"more memory than is free. {_ADVICE}, or write a file with geokrige.interpolate."
+        "more memory than is free." + advise(*_SMALLER, "write a file with geokrige.interpolate")
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -14,8 +15,9 @@ from qgis.PyQt.QtGui import QIcon
 
 from geokrige import choices
 from geokrige.checks import refuse
-from geokrige.errors import GeokrigeError, respell
-from geokrige.options import JobOptions, kinds
+from geokrige.errors import MENTION, GeokrigeError, respell
+from geokrige.options import InterpolateOptions, JobOptions, kinds
+from geokrige.options.advice import advising
 from geokrige.options.declaring import Option
 from geokrige.runtime.cancelling import CancelledError
 from geokrige.runtime.feedback import Feedback
@@ -33,6 +35,7 @@ _ELSEWHERE = {
     "y": "Y",
     "method": "the method",
     "transform": "a transform",
+    "zones": "“Means and totals in polygons”",
 }
 # Tick boxes for the words that other options take: the option, the word, a label and help.
 _WORDS = {
@@ -148,9 +151,24 @@ class Algorithm(QgsProcessingAlgorithm):
         missing = Relay().run(requirements.missing)  # it imports pyproj
         return not missing, missing
 
+    def _offered(self) -> dict[str, Option]:
+        return {parameter.option.name: parameter.option for parameter in self._parameters()}
+
     def _in_dialog_terms(self, text: str) -> str:
-        options = [parameter.option for parameter in self._parameters()]
-        labels = _ELSEWHERE | {o.name: f"“{o.label.partition(' (')[0]}”" for o in options}
+        """Name options, and the values that follow them, as the dialog labels them."""
+        offered, declared = self._offered(), self.OPTIONS.declared()
+        boxes = {(owner, word): box for box, (owner, word, *_) in _WORDS.items() if box in offered}
+
+        def with_value(mention: re.Match[str]) -> str:
+            name, word = mention["name"], mention["word"]
+            if box := boxes.get((name, word)):
+                return f"`{box}`"
+            label = getattr(getattr(declared.get(name), "kind", None), "labels", {}).get(word)
+            alike = label is None or label.casefold() == word
+            return mention[0] if alike else f"`{name}`{mention['link']}“{label}”"
+
+        labels = _ELSEWHERE | {n: f"“{o.label.partition(' (')[0]}”" for n, o in offered.items()}
+        text = MENTION.sub(with_value, text)
         return respell(text, lambda key: labels.get(key, key.replace("_", " ")))
 
     @contextmanager
@@ -212,9 +230,8 @@ class Algorithm(QgsProcessingAlgorithm):
                     lambda done: relay(feedback.setProgress, 100 * done),
                     warnings.append,
                 )
-                summary = relay.run(
-                    partial(_work, options, relay, chosen, relayed), feedback.isCanceled
-                )
+                work = partial(_work, options, self._offered(), relay, chosen, relayed)
+                summary = relay.run(work, feedback.isCanceled)
                 for line in self._in_dialog_terms(str(summary)).splitlines():
                     feedback.pushInfo(line)
                 results = {id_of(name): str(output) for name, output in outputs.items()}
@@ -228,7 +245,9 @@ class Algorithm(QgsProcessingAlgorithm):
         """Do what else a successful run needs."""
 
 
-def _work(options: JobOptions, relay: Relay, chosen: Any, feedback: Feedback) -> Any:
+def _work(
+    options: JobOptions, offered: dict[str, Option], relay: Relay, chosen: Any, feedback: Feedback
+) -> Any:
     """Run in the job's thread, where even the import of pyproj belongs."""
     from geokrige import jobs
 
@@ -236,4 +255,7 @@ def _work(options: JobOptions, relay: Relay, chosen: Any, feedback: Feedback) ->
 
     values = [value for option in options.declared().values() for value in option.values(options)]
     inputs = [value for value in values if isinstance(value, (Features, RasterSource))]
-    return jobs.run(options, QgisLayers(relay, inputs, chosen), feedback)
+    # A selection does the work of `where`, and the series tool that of `by` for any map.
+    own_ways = ("where", "by") if options.NAME == InterpolateOptions.NAME else ("where",)
+    with advising(options, offered | {n: InterpolateOptions.declared()[n] for n in own_ways}):
+        return jobs.run(options, QgisLayers(relay, inputs, chosen), feedback)

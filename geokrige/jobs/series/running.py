@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ...errors import GeokrigeError, OptionError, counted
 from ...options import InterpolateOptions
+from ...options.advice import advising
 from ...options.jobs import PLACEHOLDER, MapFileOptions
 from ...runtime.cancelling import CancelledError, checkpoint
 from ...runtime.feedback import Feedback, Log
@@ -101,7 +102,8 @@ def _files(options: MapFileOptions) -> list[Path]:
 def _fit(clean: CleanSamples, options: MapFileOptions) -> tuple[Fit, list[str], list[str]]:
     """Return the fit with its notes and warnings, in whichever process."""
     log = Log(Feedback())
-    return fit_and_validate(clean, options, log), log.notes, log.warnings
+    with advising(options):
+        return fit_and_validate(clean, options, log), log.notes, log.warnings
 
 
 @dataclass
