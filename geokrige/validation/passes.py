@@ -15,7 +15,8 @@ from ..search.trees import build_tree
 _EXTREME_RATIO = 0.25
 _ALONG = 15.0  # degrees
 _STRAIGHT = 0.7
-_LEAST_PASSES = 2.5  # a road that winds, or is driven both ways, measures up to 2
+_SLICES = 100
+_NARROW = 0.03  # width over length; such a strip is a road or a transect, however many its lanes
 _MOST_STEPS = 20_000
 
 
@@ -26,11 +27,9 @@ def check_passes(model: FittedModel) -> list[str]:
         return []
     if not model.record.is_fitted or model.settings.request.ratio is not None:
         return []
-    to_nearest, to_next = _steps(model.samples)
-    angle, track = np.radians(variogram.angle), np.hypot(*to_nearest.T).mean() * len(model.samples)
-    if track < _LEAST_PASSES * np.ptp(model.samples.xy @ [np.sin(angle), np.cos(angle)]):
+    if _is_strip(model.samples.xy, np.radians(variogram.angle)):
         return []
-    found = (common_heading(steps, _STRAIGHT) for steps in (to_nearest, to_next))
+    found = (common_heading(steps, _STRAIGHT) for steps in _steps(model.samples))
     headings = [heading for heading in found if heading is not None]
     if not any(abs((variogram.angle - heading + 90) % 180 - 90) < _ALONG for heading in headings):
         return []
@@ -44,6 +43,13 @@ def check_passes(model: FittedModel) -> list[str]:
             "average across them: `method` average, with enough `neighbors` to span several passes",
         )
     ]
+
+
+def _is_strip(xy: Floats, heading: float) -> bool:
+    """Say whether the samples are narrow across a heading in most slices, even if they wind."""
+    along, across = (xy @ [np.sin(turn), np.cos(turn)] for turn in (heading, heading + np.pi / 2))
+    slices = np.array_split(across[np.argsort(along)], min(_SLICES, 1 + len(xy) // 10))
+    return bool(np.median([np.ptp(part) for part in slices]) < _NARROW * np.ptp(along))
 
 
 def _steps(samples: Samples) -> tuple[Floats, Floats]:
