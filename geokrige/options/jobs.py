@@ -30,7 +30,7 @@ from .kinds import (
 from .reading import Reading, layer_option
 from .search import SearchOptions
 from .validation import ValidationRequest
-from .values import ValueKind
+from .values import ValueKind, kind_of
 
 GEOTIFF = RasterOut((".tif", ".tiff"))
 PLACEHOLDER = re.compile(r"\{(field|by)\}")
@@ -108,7 +108,8 @@ class JobOptions(Reading, Distances, Covariates):
                 "`drift_nodata` is for `drift` rasters. For samples, use `src_nodata`."
             )
         unused = self.dropped is not None and self.outliers != "drop"
-        refuse(unused, "`dropped`", "`outliers` keep", "none are dropped; set `outliers` to drop")
+        why = "none are dropped" + "; set `outliers` to drop" * kind_of(self).is_quantity
+        refuse(unused, "`dropped`", "`outliers` keep", why)
 
     @property
     def cokriges(self) -> bool:

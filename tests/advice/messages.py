@@ -8,8 +8,11 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 NAME = re.compile(r"`([^` {}]+)`")
-_VERBS = "use|set|give|try|choose|add|raise|lower|put|run with|map (?:them|the)|name (?:any|them)"
-_ADVICE = re.compile(rf"\b(?:{_VERBS}|leave (?:it )?out|a smaller|a larger)\b[^.]*", re.IGNORECASE)
+_ADVICE = re.compile(
+    r"\b(?:use|set|give|try|choose|add|raise|lower|put|run with|limit the|keep near|leave out|"
+    r"map (?:them|the)|name (?:any|them))\b[^.]*",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)

@@ -72,8 +72,8 @@ def test_limits_of_a_probability_hold(low, high):
 def test_lines_that_say_nothing_of_the_gaps_between_them(linked):
     """Each line is smooth along itself; only a common surface carries over to the next."""
     x, y = np.meshgrid(np.arange(0, 1001, 200.0), np.arange(0, 1001, 10.0))
-    phase = x / 800 if linked else np.random.default_rng(1).uniform(0, 1, 6) + x / 200 * np.pi
-    source = table(np.column_stack([x.ravel(), y.ravel()]), np.sin(y / 60 + phase).ravel())
+    values = np.sin(y / 200 + x / 800) if linked else np.sin(y / 30 + x * np.pi / 200)
+    source = table(np.column_stack([x.ravel(), y.ravel()]), values.ravel())
     summary = mapped(source, model="exponential", psill=1, range=400, nugget=0)
     assert summary.scores["skill_vs_mean"] > 0.5
     assert bool(saying(summary, "Most of the map is no better")) == (not linked)
