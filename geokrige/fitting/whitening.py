@@ -145,7 +145,11 @@ class BlockStack:
         return Innovations(columns.reshape(len(self.samples), -1), pivots.ravel())
 
     def _nugget_step(self, old: Variogram, new: Variogram) -> float | None:
-        """Return what is added to the diagonal, if nothing else changes."""
+        """Return what is added to the diagonal, if only the nugget changes.
+
+        A smooth model's nugget can be so small that a difference of covariances would lose the
+        step.
+        """
         if vars(new) | {"nugget": old.nugget} != vars(old) or old.secondary is not None:
             return None
         return (new.nugget - old.nugget) / self._unit
@@ -199,7 +203,7 @@ def _bordered_factors(matrices: Floats, columns: Floats) -> Floats:
 
 
 def _inverse_factors(matrices: Floats) -> Floats:
-    """Return inverse(L) by halves, since products of small matrices are faster than LAPACK."""
+    """Return inverse(L) by halves. Small products beat LAPACK, and save a tenth of a fit."""
     size = matrices.shape[1]
     if size <= _SMALL_SIDE or matrices.size < _FEW_ENTRIES:
         return _bordered_factors(matrices, np.eye(size))[:, size:, :size].transpose(0, 2, 1).copy()

@@ -20,9 +20,10 @@ from .tally import Tally
 # Accuracy (benchmarks/seams.py): how far a weight reaches outside its leaf, in sides.
 NARROW, MIDDLE, WIDE = 1 / 6, 1 / 3, 1 / 2
 _DISC = 1.36  # the disc's radius over the leaf's half diagonal; it covers the narrow overlap
-_TYPICAL_FILL = 0.9  # speed: a leaf's disc at the typical density, over the largest that may be
+_TYPICAL_FILL = 0.9  # accuracy against speed: a typical leaf's disc over the largest allowed
 _ROOT_EXTENTS = 6.1  # accuracy: the root is far larger than the data, so outer patches grow
-_OVERLAP_SURPLUS = 1.15  # speed: what a wide overlap may hold, over its share at an even density
+# Accuracy against speed: what a wide overlap may hold, over its share at an even density.
+_OVERLAP_SURPLUS = 1.15
 _DEEPEST = 2 * (BITS - 2)
 _FEW_LEAVES, _COARSE_CELLS = 1024, 512  # speed: when and how finely `_near_any` looks
 
@@ -140,7 +141,10 @@ class Partition:
         return counts, targets, shares
 
     def _near_any(self, leaves: Ints, unit: Floats) -> Bools:
-        """Rule out most leaves that have no target, with a coarse summed-area table."""
+        """Rule out most leaves that have no target, with a coarse summed-area table.
+
+        This saves about a tenth of a map from a million samples.
+        """
         low, high = bounding_box(unit)
         side = min(_COARSE_CELLS, 4 * math.isqrt(len(leaves)) + 4)
         scale = (side - 1) / np.maximum(high - low, 1e-12)

@@ -1,4 +1,4 @@
-"""Ask a tree for the samples near each target, or once for a square of close targets."""
+"""Query a tree for the samples near each target, or once for a square of close targets."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from ..arrays import Floats, Ints
 from ..arrays.ordering import bounding_box
 from ..runtime.cancelling import checkpoint
 
-PIECE_ELEMENTS = 2**16
-_SIDE_PER_REACH = 0.18
+ELEMENTS_AT_ONCE = 2**16  # speed
+_SIDE_PER_REACH = 0.18  # speed: a square's side over the typical radius of a window
 
 
 @dataclass(frozen=True)
@@ -34,27 +34,27 @@ def query_nearest(
 ) -> Ints:
     """Return the nearest samples in order of distance."""
     checkpoint()
-    limit = math.inf if radius is None else radius * (1 + 1e-12)
-    found: Ints = tree.query(xy, count + (left_out is not None), distance_upper_bound=limit)[1]
-    found = found.reshape(len(xy), -1)
+    reach = math.inf if radius is None else radius * (1 + 1e-12)
+    nearest: Ints = tree.query(xy, count + (left_out is not None), distance_upper_bound=reach)[1]
+    nearest = nearest.reshape(len(xy), -1)
     if left_out is not None:
-        others = np.argsort(found == left_out[:, None], axis=1, kind="stable")[:, :count]
-        found = np.take_along_axis(found, others, axis=1)
-    found[found == tree.n] = -1
-    return found
+        others = np.argsort(nearest == left_out[:, None], axis=1, kind="stable")[:, :count]
+        nearest = np.take_along_axis(nearest, others, axis=1)
+    nearest[nearest == tree.n] = -1
+    return nearest
 
 
 @dataclass(frozen=True)
-class Squares:
-    """Squares that are small beside a neighbourhood, so their targets have similar samples."""
+class TargetSquares:
+    """Squares that are small beside a window, so that their targets have similar samples."""
 
     centres: Floats
     of_target: Ints
     side: float
-    typical_reach: float  # of a neighbourhood
+    typical_reach: float  # the radius of a window
 
 
-def group_in_squares(tree: cKDTree, xy: Floats, count: int) -> Squares | None:
+def group_in_squares(tree: cKDTree, xy: Floats, count: int) -> TargetSquares | None:
     """Group targets that each want `count` samples, unless too few would share a square."""
     if len(xy) < 512 or count >= tree.n:
         return None
@@ -67,4 +67,4 @@ def group_in_squares(tree: cKDTree, xy: Floats, count: int) -> Squares | None:
     _, first, square = np.unique(cells @ [2**31, 1], return_index=True, return_inverse=True)
     if len(first) > len(xy) / 3:
         return None
-    return Squares(low + (cells[first] + 0.5) * side, square, side, typical_reach)
+    return TargetSquares(low + (cells[first] + 0.5) * side, square, side, typical_reach)

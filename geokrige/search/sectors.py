@@ -1,4 +1,8 @@
-"""The nearest samples in each of several directions."""
+"""The sector search: an equal number of the nearest samples from each quadrant or octant.
+
+`Sectors.members` has the plain search. The shortlists give the same answer for dense targets, and
+save two thirds of the time of a million cells from 10,000 samples with 4 sectors.
+"""
 
 from __future__ import annotations
 
@@ -11,12 +15,13 @@ from scipy.spatial import cKDTree
 from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import runs, sorted_order
 from ..runtime.cancelling import checkpoint
-from .queries import PIECE_ELEMENTS, Squares, Window, group_in_squares, query_nearest
+from .queries import ELEMENTS_AT_ONCE, TargetSquares, Window, group_in_squares, query_nearest
 from .trees import count_within
 
-SECTOR_CANDIDATES = 2048  # an empty sector would otherwise cost a scan of every sample
-_TIE, _ROUNDING = 1e-9, 1e-5
-_BLOCK = 3  # squares along a side
+# Accuracy against speed: only so many are looked at, or an empty sector would cost a scan of all.
+SECTOR_CANDIDATES = 2048
+_TIE, _ROUNDING = 1e-9, 1e-5  # relative differences that count as none: in double, and in single
+_BLOCK = 3  # speed: the squares along a side of a block, whose shortlist theirs are cut from
 _HALF_DIAGONAL = 0.71  # of a square, in sides, and a little more
 _SECTOR_BITS, _COLUMN_BITS = 4, 16
 _TIED_KEYS = 16 << _COLUMN_BITS  # a relative difference of 2e-9 to 4e-9 in squared distance
@@ -40,20 +45,20 @@ class Sectors:
             short = short[~self._from_shortlists(xy, members)]
         while len(short):  # look further while a sector is short
             wide = min(wide, tree.n)
-            step, still_short = max(1, 4 * PIECE_ELEMENTS // wide), []
+            step, still_short = max(1, 4 * ELEMENTS_AT_ONCE // wide), []
             for start in range(0, len(short), step):
                 part = short[start : start + step]
                 own = None if left_out is None else left_out[part]
-                found = query_nearest(tree, xy[part], wide, self._radius, own)
-                members[part] = self._choose(found, xy[part])
-                still_short.append(part[(members[part] < 0).any(axis=1) & (found[:, -1] >= 0)])
+                samples = query_nearest(tree, xy[part], wide, self._radius, own)
+                members[part] = self._choose(samples, xy[part])
+                still_short.append(part[(members[part] < 0).any(axis=1) & (samples[:, -1] >= 0)])
             if wide >= min(tree.n, self._candidates):
                 break
             short, wide = np.concatenate(still_short), min(4 * wide, self._candidates)
         return members
 
-    def _offsets(self, found: Ints, xy: Floats) -> tuple[Floats, Floats]:
-        offsets = self._tree.data.take(found, axis=0)
+    def _offsets(self, samples: Ints, xy: Floats) -> tuple[Floats, Floats]:
+        offsets = self._tree.data.take(samples, axis=0)
         return offsets[..., 0] - xy[:, :1], offsets[..., 1] - xy[:, 1:]
 
     def _bearings(self, x: Floats, y: Floats) -> Floats:
@@ -71,16 +76,16 @@ class Sectors:
             sectors += sectors + ((across > along) ^ second | (across == along) & (along > 0))
         return sectors
 
-    def _choose(self, found: Ints, xy: Floats) -> Ints:
+    def _choose(self, samples: Ints, xy: Floats) -> Ints:
         """Keep the first of each sector, from samples in order of distance."""
-        sector = self._sectors(*self._offsets(found, xy))
-        sector[found < 0] = self._count
+        sector = self._sectors(*self._offsets(samples, xy))
+        sector[samples < 0] = self._count
         order = np.argsort(sector, axis=1, kind="stable")
         sizes = np.stack([(sector == index).sum(axis=1) for index in range(self._count)], axis=1)
         rank = np.arange(self._quota)
-        places = (np.cumsum(sizes, axis=1) - sizes)[..., None] + rank
-        places = np.minimum(places, found.shape[1] - 1).reshape(len(found), -1)
-        chosen = np.take_along_axis(found, np.take_along_axis(order, places, axis=1), axis=1)
+        slots = (np.cumsum(sizes, axis=1) - sizes)[..., None] + rank
+        slots = np.minimum(slots, samples.shape[1] - 1).reshape(len(samples), -1)
+        chosen = np.take_along_axis(samples, np.take_along_axis(order, slots, axis=1), axis=1)
         chosen[(rank >= sizes[..., None]).reshape(chosen.shape)] = -1
         return chosen
 
@@ -99,13 +104,13 @@ class Sectors:
         for done, lists, trusted in self._shortlists_of(squares):
             targets = by_square[runs(starts[done], counts[done])]
             owners = np.repeat(np.arange(len(done)), counts[done])
-            step, lengths = max(1, 2 * PIECE_ELEMENTS // lists.shape[1]), (lists >= 0).sum(axis=1)
-            places = [np.where(lists < 0, np.inf, self._tree.data[lists, k]) for k in range(2)]
+            step, lengths = max(1, 2 * ELEMENTS_AT_ONCE // lists.shape[1]), (lists >= 0).sum(axis=1)
+            coordinates = [np.where(lists < 0, np.inf, self._tree.data[lists, k]) for k in range(2)]
             for start in range(0, len(targets), step):
                 checkpoint()
                 part, own = targets[start : start + step], owners[start : start + step]
                 width = max(1, lengths[own[-1]])
-                x, y = (places[k][own, :width] - xy[part, k, None] for k in range(2))
+                x, y = (coordinates[k][own, :width] - xy[part, k, None] for k in range(2))
                 chosen, clear = self._choose_unsorted(lists, own, x, y)
                 if np.isfinite(trusted).any():
                     clear &= self._keep_candidates(chosen, xy[part], trusted[own])
@@ -113,7 +118,7 @@ class Sectors:
         return filled
 
     def _keep_candidates(self, chosen: Ints, xy: Floats, trusted: Floats) -> Bools:
-        """Drop the chosen samples that too many others precede. Say where no tie could matter."""
+        """Drop chosen samples that are not among the candidates. Say where no tie could matter."""
         x, y = self._offsets(chosen, xy)
         squared, clear = x * x + y * y, np.ones(len(xy), dtype=bool)
         doubtful = squared >= np.maximum(trusted, 0)[:, None] ** 2
@@ -134,10 +139,10 @@ class Sectors:
         count, width = x.shape
         squared, sector = x * x + y * y, self._sectors(x, y)
         clear = np.ones(count, dtype=bool)
-        limit = np.finfo(float).max if self._radius is None else self._radius**2
+        farthest = np.finfo(float).max if self._radius is None else self._radius**2
         if self._radius is not None:
-            clear = ~(np.abs(squared - limit) < _TIE * limit).any(axis=1)
-        np.copyto(sector, self._count, where=squared > limit)
+            clear = ~(np.abs(squared - farthest) < _TIE * farthest).any(axis=1)
+        np.copyto(sector, self._count, where=squared > farthest)
         sector = sector.astype(np.int64)
         # One sort orders by sector and distance: a positive float's bits sort as its value does.
         keys = squared.view(np.int64)
@@ -159,7 +164,7 @@ class Sectors:
             chosen[(rank >= sizes[..., None]).reshape(count, -1)] = -1
         return chosen, clear
 
-    def _shortlists_of(self, squares: Squares) -> Iterator[tuple[Ints, Ints, Floats]]:
+    def _shortlists_of(self, squares: TargetSquares) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Yield the squares' shortlists, cut down from those of blocks of squares."""
         slack, side = _HALF_DIAGONAL * squares.side, _BLOCK * squares.side
         corner = squares.centres.min(axis=0) - squares.side / 2
@@ -170,18 +175,18 @@ class Sectors:
         for done, lists, trusted in self._shortlists(blocks, _HALF_DIAGONAL * side):
             inside = by_block[runs(starts[done], counts[done])]
             owners = np.repeat(np.arange(len(done)), counts[done])
-            step = max(1, 4 * PIECE_ELEMENTS // lists.shape[1])
+            step = max(1, 4 * ELEMENTS_AT_ONCE // lists.shape[1])
             for start in range(0, len(inside), step):
                 checkpoint()
                 part, own = inside[start : start + step], owners[start : start + step]
-                found = lists[own, : max(1, (lists[own[-1]] >= 0).sum())]
-                x, y = self._offsets(found, squares.centres[part])
-                distance = np.where(found < 0, np.inf, np.sqrt(x * x + y * y))
-                limit = np.full(len(part), (self._radius or np.inf) + slack)
-                needed = self._needed(distance, self._bearings(x, y), slack, limit)[0]
-                needed &= found >= 0
+                samples = lists[own, : max(1, (lists[own[-1]] >= 0).sum())]
+                x, y = self._offsets(samples, squares.centres[part])
+                distance = np.where(samples < 0, np.inf, np.sqrt(x * x + y * y))
+                farthest = np.full(len(part), (self._radius or np.inf) + slack)
+                needed = self._needed(distance, self._bearings(x, y), slack, farthest)[0]
+                needed &= samples >= 0
                 rows = np.argsort(needed.sum(axis=1))
-                yield part[rows], _packed(found[rows], needed[rows]), trusted[own[rows]]
+                yield part[rows], _packed(samples[rows], needed[rows]), trusted[own[rows]]
 
     def _shortlists(self, centres: Floats, slack: float) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Yield some centres with every sample that a target within `slack` of each could choose.
@@ -193,33 +198,33 @@ class Sectors:
         widest = min(tree.n, self._candidates * 5 // 4)
         while len(short):
             wide = min(wide, widest)
-            step, still_short = max(1, 4 * PIECE_ELEMENTS // wide), []
+            step, still_short = max(1, 4 * ELEMENTS_AT_ONCE // wide), []
             for start in range(0, len(short), step):
                 checkpoint()
                 part = short[start : start + step]
-                distance, found = tree.query(centres[part], wide)
+                distance, samples = tree.query(centres[part], wide)
                 last = np.full(len(part), np.inf)
                 if wide > self._candidates:
                     last = distance[:, self._candidates - 1]
-                limit = np.minimum(last + 2 * slack, (self._radius or np.inf) + slack)
-                bearings = self._bearings(*self._offsets(found, centres[part]))
-                needed, reach = self._needed(distance, bearings, slack, limit)
+                farthest = np.minimum(last + 2 * slack, (self._radius or np.inf) + slack)
+                bearings = self._bearings(*self._offsets(samples, centres[part]))
+                needed, reach = self._needed(distance, bearings, slack, farthest)
                 done = (reach < distance[:, -1]) | (wide == tree.n)
                 still_short.append(part[~done])
                 if done.any():
                     rows = np.flatnonzero(done)[np.argsort(needed[done].sum(axis=1))]
-                    yield part[rows], _packed(found[rows], needed[rows]), last[rows] - slack
+                    yield part[rows], _packed(samples[rows], needed[rows]), last[rows] - slack
             if wide == widest:
                 break
             short, wide = np.concatenate(still_short), 3 * wide
 
     def _needed(
-        self, distance: Floats, bearings: Floats, slack: float, limit: Floats
+        self, distance: Floats, bearings: Floats, slack: float, farthest: Floats
     ) -> tuple[Bools, Floats]:
-        """Mark the samples that could be chosen, and return how far from the centre any can lie."""
+        """Mark the samples that a target within `slack` could choose; also return their reach."""
         # Single precision is enough, with a margin for its rounding.
         apart, bearings = (distance / slack).astype(np.float32), bearings.astype(np.float32)
-        limit = (limit / slack * (1 + _ROUNDING)).astype(np.float32)
+        farthest = (farthest / slack * (1 + _ROUNDING)).astype(np.float32)
         # How far a bearing can turn. A sample within `slack` is never sure, and always needed.
         wobble = np.arcsin(np.minimum((1 + _ROUNDING) / np.maximum(apart, 1), 1))
         wobble = wobble * (self._count / (2 * math.pi)) + _ROUNDING
@@ -227,19 +232,19 @@ class Sectors:
         for index in range(-self._count // 2, self._count // 2):
             off_middle = np.abs(bearings - (index + 0.5))
             np.minimum(off_middle, self._count - off_middle, out=off_middle)
-            reach = limit
+            reach = farthest
             if apart.shape[1] >= self._quota:
                 sure = np.where(off_middle + wobble < 0.5, apart, np.inf)
                 sure.partition(self._quota - 1, axis=1)
-                reach = np.minimum((sure[:, self._quota - 1] + 2) * (1 + _ROUNDING), limit)
+                reach = np.minimum((sure[:, self._quota - 1] + 2) * (1 + _ROUNDING), farthest)
             needed |= (off_middle - wobble <= 0.5) & (apart <= reach[:, None])
             furthest = np.maximum(furthest, reach)
         return needed, furthest * slack
 
 
-def _packed(found: Ints, needed: Bools) -> Ints:
+def _packed(samples: Ints, needed: Bools) -> Ints:
     """Move the needed samples to the left, and pad with -1."""
     sizes = needed.sum(axis=1, keepdims=True)
-    packed = np.full((len(found), max(1, sizes.max())), -1, dtype=np.intp)
-    packed[np.arange(packed.shape[1]) < sizes] = found[needed]
+    packed = np.full((len(samples), max(1, sizes.max())), -1, dtype=np.intp)
+    packed[np.arange(packed.shape[1]) < sizes] = samples[needed]
     return packed
