@@ -10,7 +10,7 @@ from ..arrays import Floats, Ints
 from ..arrays.headings import common_heading
 from ..arrays.ordering import extent_of
 from ..checks import refuse
-from ..errors import GeokrigeError, counted
+from ..errors import GeokrigeError, advise, counted
 from ..model.samples import Samples
 from ..model.trend import Trend
 from ..runtime.blas_threads import single_threaded_blas
@@ -52,8 +52,10 @@ def _require_enough(samples: Samples, degree: int, what: str) -> None:
     if len(samples) < needed:
         raise GeokrigeError(
             f"Fitting a variogram needs at least {needed} {what} at different places, and 30 or "
-            f"more to be reliable; found {counted(len(samples), 'sample')}. Add samples, give "
-            "`model`, `psill`, `range` and `nugget`, or use `method` idw."
+            f"more to be reliable; found {counted(len(samples), 'sample')}."
+            + advise(
+                "add samples", "give `model`, `psill`, `range` and `nugget`", "use `method` idw"
+            )
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats
 from ...checks import refuse
-from ...errors import GeokrigeError, counted
+from ...errors import GeokrigeError, advise, counted
 from ...model.samples import Samples
 from .normal import fit_marginal, moments_below, thinned
 
@@ -75,8 +75,11 @@ def check_can_fit(samples: Samples, fit: str) -> None:
     if (count := len(np.unique(samples.values[~samples.censored]))) < _LEAST_DETECTED:
         raise GeokrigeError(
             f"Modelling non-detects needs at least {_LEAST_DETECTED} different detected values; "
-            f"found {count}. Set `non_detects` to half, or map the chance of a detection with "
-            "`indicator` at the limit."
+            f"found {count}."
+            + advise(
+                "set `non_detects` to half",
+                "map the chance of a detection with `indicator` at the limit",
+            )
         )
 
 

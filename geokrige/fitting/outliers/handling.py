@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...errors import advise
 from ...model.merging import Merged, merge_coincident
 from ...model.samples import Samples
 from .finding import LEAST_SAMPLES, Spikes, find_spikes
@@ -36,14 +37,14 @@ def drop_spikes(merged: Merged, logged: bool, threads: int) -> tuple[Merged, Dro
     else:
         notes.append(
             f"Dropped as spikes, {_worst(samples, spikes)}. A real hot spot that only one or two "
-            "samples saw looks the same; `dropped` writes them out."
+            "samples saw looks the same." + advise("write them out with `dropped`")
             if spikes
             else "No spikes were found."
         )
     if len(spikes) > _MANY * len(samples):
         warnings.append(
             f"{len(spikes) / len(samples):.0%} of the samples were dropped as spikes. So many can "
-            "hide others, or be real. Look at them with `dropped`."
+            "hide others, or be real." + advise("look at them with `dropped`")
         )
     dropped = Dropped(samples.subset(spikes.index), spikes.expected, spikes.score, notes)
     if not spikes:
