@@ -10,10 +10,12 @@ from ..joint.errors import ErrorModel
 from ..variogram.families import FAMILIES
 from .quadrature import Outlines, run_starts
 
+# Accuracy (test_agrees_with_gstat), down to _SPARE_NODES.
 _NODES_ACROSS, _NODES_ALONG = 5, 24  # the fewest, for a square and for a sliver
+_NODES_PER_SPACING, _NODES_PER_RANGE = 3.5, 4
 _MOST_NODES, _MOST_NODES_FOR_RANGE = 2**20, 2**10  # in a part
-_NODES_AT_ONCE = 2**19
 _SPARE_NODES = 2**16  # with fewer in all, the lattices are made up to twice as fine
+_NODES_AT_ONCE = 2**19  # speed, and memory
 
 
 def choose_steps(outlines: Outlines, errors: ErrorModel, unframe: Floats) -> tuple[Floats, Floats]:
@@ -28,11 +30,13 @@ def choose_steps(outlines: Outlines, errors: ErrorModel, unframe: Floats) -> tup
     apart = errors.spacing(errors.isotropic(coarse.xy @ unframe)) + errors.data.tolerance
     counts = np.maximum(np.bincount(coarse.part, minlength=len(steps)), 1)
     spacing = np.exp(np.bincount(coarse.part, np.log(apart), len(steps)) / counts)
-    steps = np.minimum(steps, np.maximum(spacing / 3.5, step_for(_MOST_NODES, _MOST_NODES / 64)))
+    steps = np.minimum(
+        steps, np.maximum(spacing / _NODES_PER_SPACING, step_for(_MOST_NODES, _MOST_NODES / 64))
+    )
     for structure in errors.variogram.structures:
         if FAMILIES[structure.model].bounded:
             finest = step_for(_MOST_NODES_FOR_RANGE, _MOST_NODES_FOR_RANGE)
-            steps = np.minimum(steps, np.maximum(structure.range / 4, finest))
+            steps = np.minimum(steps, np.maximum(structure.range / _NODES_PER_RANGE, finest))
     steps /= np.clip(np.sqrt(_SPARE_NODES / node_counts(outlines, steps).sum()), 1, 2)
     return steps, spacing
 

@@ -1,4 +1,7 @@
-"""Stand-in points for polygons: one for each lattice cell, with the cell's exact share of area."""
+"""Quadrature nodes for polygons: the centroid of what a polygon covers of each lattice cell.
+
+The integral of g is about the sum of area * g(centroid), which is exact where g is linear.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..arrays.ordering import runs
 
-_LEAST_SHARE = 1e-9  # of the largest cell of a part; less than this is rounding
+_LEAST_SHARE = 1e-9  # accuracy, of the largest cell of a part; less than this is rounding
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,7 @@ def _swept(starts: Floats, ends: Floats) -> Floats:
 
 
 def _cut_at_lattice(starts: Floats, ends: Floats) -> tuple[Ints, Floats, Floats]:
-    """Cut edges wherever a coordinate is whole. Return each piece's edge, start and end."""
+    """Cut edges wherever a coordinate is whole. Return each segment's edge, start and end."""
     every = np.arange(len(starts))
     edges, fractions = [every, every], [np.zeros(len(starts)), np.ones(len(starts))]
     for start, end in zip(starts.T, ends.T):
@@ -128,5 +131,5 @@ def _cut_at_lattice(starts: Floats, ends: Floats) -> tuple[Ints, Floats, Floats]
     order = np.lexsort((fraction, edge))
     edge, fraction = edge[order], fraction[order, None]
     points = starts[edge] * (1 - fraction) + ends[edge] * fraction
-    pieces = np.flatnonzero(edge[1:] == edge[:-1])
-    return edge[pieces], points[pieces], points[pieces + 1]
+    segments = np.flatnonzero(edge[1:] == edge[:-1])
+    return edge[segments], points[segments], points[segments + 1]

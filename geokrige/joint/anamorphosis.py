@@ -1,7 +1,7 @@
-"""Values in the data's units as functions of a standard normal score.
+"""Gaussian anamorphosis: values in the data's units as functions of a standard normal score.
 
 Written in normalised Hermite polynomials with coefficients h_k, two such values whose scores have
-the correlation r have the covariance of the sum over k >= 1 of h_k h'_k r^k.
+the correlation r have the covariance of the sum over k >= 1 of h_k h'_k r^k (Rivoirard 1994).
 """
 
 from __future__ import annotations
@@ -13,13 +13,14 @@ import numpy as np
 
 from ..arrays import Floats
 
+# Accuracy (test_lognormal_means_follow_the_exact_distribution), as are ORDERS and _HALVINGS.
 _STEP, _WIDEST = 0.25, 7.0
 SCORES = np.arange(-_WIDEST, _WIDEST + _STEP / 2, _STEP)  # where such functions are tabulated
-_CHANCES = np.exp(-0.5 * SCORES**2) / np.exp(-0.5 * SCORES**2).sum()
+_PROBABILITIES = np.exp(-0.5 * SCORES**2) / np.exp(-0.5 * SCORES**2).sum()
 ORDERS = np.arange(1, 11)
 _BASIS = (
     np.polynomial.hermite_e.hermevander(SCORES, ORDERS[-1]).T[1:]
-    * _CHANCES
+    * _PROBABILITIES
     / np.sqrt([[math.factorial(order)] for order in ORDERS])
 )
 _HALVINGS = 40
@@ -56,12 +57,14 @@ class Tabulated:
         for step in 0.5 ** np.arange(2, _HALVINGS):
             shared += np.where(power_series(squares, shared) > variance, -step, step)
         own, table = np.sqrt(1 - shared), np.zeros_like(points)
-        for score, chance in zip(SCORES[8:-8:2], 2 * _CHANCES[8:-8:2]):
-            table += chance * _interpolate(points, np.sqrt(shared) * SCORES[:, None] + own * score)
+        for score, probability in zip(SCORES[8:-8:2], 2 * _PROBABILITIES[8:-8:2]):
+            table += probability * _interpolate(
+                points, np.sqrt(shared) * SCORES[:, None] + own * score
+            )
         # The estimate is not quite the mean of the points' distributions. Stretching from the
         # lowest value that a point can take meets it without passing a bound.
         table -= points[0]
-        reached = _CHANCES @ table
+        reached = _PROBABILITIES @ table
         np.divide(table * np.maximum(mean - points[0], 0), reached, out=table, where=reached > 0)
         return cls(np.minimum(table + np.minimum(points[0], mean), np.maximum(points[-1], mean)))
 

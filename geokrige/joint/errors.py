@@ -5,32 +5,27 @@ have the covariance
 
     c(x, y) - (W c_x) · (W c_y) + s_x · s_y
 
-All of it is in the isotropic frame and in covariance units, and leaves out the targets' nugget.
+All of it is in the isotropic frame and in covariance units, and leaves out the targets' nugget
+(Chilès and Delfiner 2012).
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
 from ..arrays.ordering import z_order
-from ..arrays.stacks import squared_lengths
-from ..kriging.estimator import in_pieces
+from ..kriging.estimator import TARGETS_AT_ONCE, in_pieces
 from ..kriging.linear import Interpolator
 from ..model.targets import Targets
+from ..runtime.threads import share_with_idle
 from ..search.trees import build_tree
-from ..solver.covariance import lift
-from ..solver.data import IsotropicTargets, KrigingData
-from ..solver.linalg import unwhiten, whiten
+from ..solver.batches import weights_of_sum
+from ..solver.data import IsotropicTargets
 from ..solver.solution import Solution
 from ..solver.system import KrigingSystems
 
-_MOST_MEMBERS = 2000
-_ALL = slice(None)
+_MOST_MEMBERS = 2000  # accuracy: in a system that joins several of the search's sets
 
 
 def distances(first: Floats, second: Floats) -> Floats:
@@ -41,123 +36,26 @@ def distances(first: Floats, second: Floats) -> Floats:
     return np.asarray(np.sqrt(east, out=east))
 
 
-@dataclass(frozen=True)
-class Whitened:
-    """Targets, or weighted sums of them, as one system sees them."""
-
-    covariances: Floats  # W c, (..., n)
-    shortfall: Floats  # (..., p)
-
-    def summed(self, weights: Floats) -> Whitened:
-        """Take weighted sums along the last axis of the targets."""
-        parts = (self.covariances, self.shortfall)
-        return Whitened(*((weights[..., None, :] @ part)[..., 0, :] for part in parts))
-
-    @property
-    def explained(self) -> Floats:
-        """How much the samples lower each variance."""
-        return np.asarray(squared_lengths(self.covariances) - squared_lengths(self.shortfall))
-
-    @property
-    def jointly_explained(self) -> Floats:
-        """How much they lower each covariance, along the last axis of the targets."""
-        first, second = (a @ a.swapaxes(-1, -2) for a in (self.covariances, self.shortfall))
-        return np.asarray(first - second)
-
-
-class JointSystems(KrigingSystems):
-    """Kriging systems that also give what lies between their targets."""
-
-    def sides(
-        self, targets: IsotropicTargets, chosen: Ints, systems: slice = _ALL
-    ) -> tuple[Floats, Floats]:
-        """Return c and T f for (systems, ...) indices, or for any shape of them in one system."""
-        by_system = chosen.reshape(len(self.centre[systems]), -1)
-        lifted = lift(targets.xy[by_system] - self.centre[systems])
-        terms = self._target_terms(systems, lifted, targets, by_system)
-        terms = terms @ self.to_orthonormal[systems].transpose(0, 2, 1)
-        covariances = self._at_points(systems, lifted, False)
-        return covariances.reshape(*chosen.shape, -1), terms.reshape(*chosen.shape, terms.shape[-1])
-
-    def whitened(self, covariances: Floats, terms: Floats, systems: slice = _ALL) -> Whitened:
-        """Whiten what :meth:`sides` gave, in place."""
-        basis = self.drift_basis[systems]
-        rows = whiten(covariances.reshape(len(basis), -1, basis.shape[-1]), self.factor[systems])
-        reproduced = (rows @ basis.transpose(0, 2, 1)).reshape(terms.shape)
-        return Whitened(rows.reshape(covariances.shape), terms - reproduced)
-
-    def prior(self, distance: Floats, systems: slice = _ALL) -> Floats:
-        """Turn (systems, ...) distances between targets into covariances, in place."""
-        covariance = self.data.covariance
-        found = covariance.structured(distance)
-        if not covariance.bounded:
-            found += covariance.offset(self._radius[systems, 0])
-        return found
-
-    def weights_of(self, targets: Whitened) -> Floats:
-        """Return the only system's (targets, n) kriging weights."""
-        rows = targets.covariances + targets.shortfall @ self.drift_basis[0]
-        return np.asarray(unwhiten(rows[None], self.factor)[0])
-
-
-class SampleSet:
-    """A problem's samples, with their nuggets and measurement errors."""
-
-    def __init__(self, data: KrigingData) -> None:
-        self.data, self.covariance = data, data.covariance
-        secondary = 0 if data.variable is None else int(data.variable.sum())
-        self.count = len(data.xy) - secondary  # the secondary samples follow these
-        self.tree: cKDTree = build_tree(data.xy[: self.count])
-
-    @cached_property
-    def twins(self) -> Ints:
-        """For each sample, the primary sample at its place; or itself if there is none."""
-        xy, twins = self.data.xy, np.arange(len(self.data.xy))
-        if len(xy) > self.count:
-            distance, found = self.tree.query(xy[self.count :])
-            shared = np.flatnonzero(distance <= self.data.tolerance)
-            twins[self.count + shared] = found[shared]
-        return twins
-
-    def variable_of(self, members: Ints) -> Ints:
-        """Return 1 for secondary samples and 0 for the others."""
-        variable = self.data.variable
-        return np.zeros_like(members) if variable is None else variable[members]
-
-    def own_noise(self, members: Ints) -> Floats:
-        """Return the samples' nuggets plus their measurement errors."""
-        variable, noise = self.variable_of(members), self.data.noise
-        own: Floats = self.covariance.nuggets[variable, variable]
-        return own if noise is None else own + noise[members]
-
-    def noise_times(self, weights: Floats) -> Floats:
-        """Multiply (samples, columns) weights by the covariances of that noise."""
-        every, twins = np.arange(len(weights)), self.twins
-        found, paired = self.own_noise(every)[:, None] * weights, np.flatnonzero(twins != every)
-        found[paired] += self.covariance.nuggets[0, -1] * weights[twins[paired]]
-        found[twins[paired]] += self.covariance.nuggets[0, -1] * weights[paired]
-        return found
-
-    def noise_of_sum(self, members: Ints, weights: Floats) -> float:
-        """Return the variance that it gives a sum of sorted samples."""
-        twins = self.twins[members]
-        at = np.searchsorted(members, twins)
-        paired = (twins != members) & (members[at] == twins)
-        shared = 2 * self.covariance.nuggets[0, -1] * weights[paired] @ weights[at[paired]]
-        return float(self.own_noise(members) @ weights**2 + shared)
-
-
-class ErrorModel(SampleSet):
+class ErrorModel:
     """The stationary Gaussian errors of kriging. Threads can share it."""
 
     def __init__(self, interpolator: Interpolator) -> None:
+        mapping = interpolator.as_kriging("errors to work with")
         # The search's means of samples overlap between patches, so they cannot share a system.
-        self._kriging = kriging = interpolator.as_kriging("errors to work with").without_means()
-        self.variogram, self.neighbourhood = kriging.variogram, kriging.neighbourhood
-        self.search, self.threads = kriging.settings.search, kriging.settings.threads
-        super().__init__(self.neighbourhood.sites)
+        self._kriging = kriging = mapping.without_means()
+        self._map_neighbourhood, self.neighbourhood = mapping.neighbourhood, kriging.neighbourhood
+        self.variogram, self.threads = kriging.variogram, kriging.settings.threads
+        self.data, self.covariance = self.neighbourhood.sites, kriging.covariance
+        variable = self.data.variable  # 1 for secondary samples, which come last
+        self.variable: Ints = np.zeros(len(self.data.xy), int) if variable is None else variable
+        self.count = len(self.variable) - int(self.variable.sum())  # of the primary samples
+        self.tree = build_tree(self.data.xy[: self.count])
         self.nugget = float(self.covariance.nuggets[0, 0])
         self.target_nugget = 0.0 if self.data.filter_nugget else self.nugget
+        self.twins = np.arange(len(self.variable))  # the primary sample at each one's place, if any
+        distance, nearest = self.tree.query(self.data.xy[self.count :])
+        shared = np.flatnonzero(distance <= self.data.tolerance)
+        self.twins[self.count + shared] = nearest[shared]
 
     def targets(self, targets: Targets) -> IsotropicTargets:
         """Move targets to the isotropic frame."""
@@ -176,12 +74,36 @@ class ErrorModel(SampleSet):
         )
         return Solution.gathered(len(targets), parts).variance / (self.covariance.unit or 1.0)
 
-    def one_system(self) -> JointSystems:
-        """Factorise all samples together."""
-        return JointSystems(self.data, np.arange(len(self.data.xy))[None])
+    def map_weights(self, targets: IsotropicTargets, coefficients: Floats) -> Floats:
+        """Return each sample's weight in a linear combination of the map's own estimates."""
+        neighbourhood, sites = self._map_neighbourhood, self._map_neighbourhood.sites
+        parts = np.array_split(z_order(targets.xy), 1 + len(coefficients) // TARGETS_AT_ONCE)
+        weights = np.empty((len(parts), len(sites.xy)))
+
+        def solve(index: int) -> None:
+            some, factors = targets.subset(parts[index]), coefficients[parts[index]]
+            sets = neighbourhood.find(some.xy)
+            weights[index] = weights_of_sum(sites, sets, some, factors, neighbourhood.system)
+
+        share_with_idle(solve, range(len(parts)))
+        return neighbourhood.on_samples(weights.sum(axis=0))
+
+    def noise_variance(self, weights: Floats) -> float:
+        """Return the variance that nuggets and measurement errors give a sum of all samples."""
+        nuggets, secondary = self.covariance.nuggets, slice(self.count, None)
+        own = nuggets.diagonal()[self.variable] + (
+            0 if self.data.noise is None else self.data.noise
+        )
+        twins = self.twins[secondary]
+        shared = weights[secondary] @ (weights[twins] * (twins < self.count))
+        return float(own @ weights**2 + 2 * nuggets[0, -1] * shared)
+
+    def system_of(self, members: Ints) -> KrigingSystems:
+        """Factorise some samples. Under a global search, that is the map's own system."""
+        return self.neighbourhood.system or KrigingSystems(self.data, members)
 
     def spacing(self, xy: Floats, rank: int = 4) -> Floats:
-        """Return the distance from each point to its so-manieth nearest sample."""
+        """Return the distance from each point to its `rank`-th nearest sample."""
         return np.asarray(self.tree.query(xy, [min(rank, self.count)])[0][:, 0])
 
     def members_around(self, xy: Floats) -> Ints:
@@ -190,8 +112,8 @@ class ErrorModel(SampleSet):
             return np.arange(len(self.data.xy))
         sets = self.neighbourhood.find(xy)
         present = sets.members >= 0
-        members, place = np.unique(sets.members[present], return_inverse=True)
+        members, slot = np.unique(sets.members[present], return_inverse=True)
         if len(members) > _MOST_MEMBERS:
-            uses = np.bincount(place, np.repeat(sets.counts, present.sum(axis=1)))
+            uses = np.bincount(slot, np.repeat(sets.counts, present.sum(axis=1)))
             members = members[np.sort(np.argsort(-uses, kind="stable")[:_MOST_MEMBERS])]
         return np.asarray(members)

@@ -12,6 +12,7 @@ from contextvars import ContextVar, copy_context
 from functools import partial
 from typing import Any, TypeVar
 
+from .allocator import raise_allocator_thresholds
 from .blas_threads import single_threaded_blas
 from .cancelling import cancel_when, checkpoint
 
@@ -33,6 +34,7 @@ class Team(AbstractContextManager["Team"]):
     """Threads that stay up for many short rounds of work."""
 
     def __init__(self, size: int) -> None:
+        raise_allocator_thresholds()
         self.size = size
         self._pool = ThreadPoolExecutor(max(1, size - 1))  # the caller is one of the team
 

@@ -1,4 +1,6 @@
-"""Unconditional Gaussian fields, as sums of waves that can be evaluated anywhere.
+"""Unconditional Gaussian fields by the spectral method (Shinozuka and Jan 1972).
+
+    U(x) = sum over the waves of amplitude * cos(2 pi frequency · x + phase)
 
 Every field draws frequencies of its own from the variogram's spectrum, so over many fields the
 covariance is the model's at all distances. No field depends on where it is evaluated, which is why
@@ -20,11 +22,10 @@ from ..variogram.families import FAMILIES
 from ..variogram.matern import matern_scales_per_range
 from ..variogram.model import Structure
 
-WAVES = 1024
-_BINS = 32  # to a unit of log frequency
-_GOLDEN_TURN = (3 - math.sqrt(5)) / 2  # spreads the directions of like frequencies evenly
-_POINTS_AT_ONCE = 64
-_STRIDE = 16
+# Accuracy (tests/decisions/test_simulation.py): in a field, and to a unit of log frequency.
+WAVES, _BINS = 1024, 32
+_GOLDEN_TURN = (3 - math.sqrt(5)) / 2  # of a turn: gives like frequencies unlike directions
+_POINTS_AT_ONCE, _STRIDE = 64, 16  # speed
 
 
 @cache
@@ -64,13 +65,14 @@ def _unit_phases(turns: Floats) -> Floats:
 
 
 def _rotations(turns: Floats) -> Floats:
-    angles, found = _unit_phases(turns), np.empty(turns.shape, np.complex64)
-    found.real, found.imag = np.cos(angles), np.sin(angles)
-    return found
+    """Return exp(2 pi i turns)."""
+    angles, values = _unit_phases(turns), np.empty(turns.shape, np.complex64)
+    values.real, values.imag = np.cos(angles), np.sin(angles)
+    return values
 
 
 @dataclass(frozen=True)
-class Field:
+class RandomField:
     """One draw, for one or two variables."""
 
     frequencies: Floats  # (2, waves), in turns for a unit of distance
@@ -79,13 +81,13 @@ class Field:
     def at(self, xy: Floats, variable: int = 0) -> Floats:
         """Evaluate at any points."""
         amplitudes = self.amplitudes[variable]
-        sizes, found = np.abs(amplitudes).astype(np.float32), np.empty(len(xy))
+        sizes, values = np.abs(amplitudes).astype(np.float32), np.empty(len(xy))
         terms = np.vstack([self.frequencies, np.angle(amplitudes) / (2 * np.pi)])
         lifted = np.column_stack([xy, np.ones(len(xy))])
         for start in range(0, len(xy), _POINTS_AT_ONCE):
             angles = _unit_phases(lifted[start : start + _POINTS_AT_ONCE] @ terms)
-            found[start : start + _POINTS_AT_ONCE] = np.cos(angles, out=angles) @ sizes
-        return found
+            values[start : start + _POINTS_AT_ONCE] = np.cos(angles, out=angles) @ sizes
+        return values
 
     def on_lattice(self, first: Floats, steps: Floats, shape: tuple[int, int]) -> Floats:
         """Evaluate at `first` plus (row, column) @ `steps`, which is one product of matrices."""
@@ -125,12 +127,14 @@ class Spectrum:
         # drawn far more evenly than the variance lies, and their sizes make up for it.
         widths = np.concatenate([[1.0], np.diff(edges), [1.0]])
         kept = 1 / (1 + (np.exp(self._edges[:-1]) * spacing) ** -2)
-        chances = (np.trace(masses, axis1=1, axis2=2) / widths * kept) ** 0.25 * widths + 1e-300
-        chances /= chances.sum()
-        self._cumulative = np.append(0, np.cumsum(chances))
-        self._roots = square_roots(2 * masses / (WAVES * chances)[:, None, None])
+        probabilities = (
+            np.trace(masses, axis1=1, axis2=2) / widths * kept
+        ) ** 0.25 * widths + 1e-300
+        probabilities /= probabilities.sum()
+        self._cumulative = np.append(0, np.cumsum(probabilities))
+        self._roots = square_roots(2 * masses / (WAVES * probabilities)[:, None, None])
 
-    def draw(self, random: np.random.Generator) -> Field:
+    def draw(self, random: np.random.Generator) -> RandomField:
         """Draw one frequency from each of many equally likely strata, and random phases."""
         shares = (np.arange(WAVES) + random.random(WAVES)) / WAVES
         bins = np.searchsorted(self._cumulative[1:-1], shares, side="right")
@@ -138,7 +142,7 @@ class Spectrum:
         angles = np.pi * (_GOLDEN_TURN * np.arange(WAVES) + random.random())
         phases = np.exp(2j * np.pi * random.random((WAVES, self._roots.shape[1], 1)))
         frequencies = sizes * np.array([np.cos(angles), np.sin(angles)])
-        return Field(frequencies, (self._roots[bins] @ phases)[..., 0].T)
+        return RandomField(frequencies, (self._roots[bins] @ phases)[..., 0].T)
 
 
 def square_roots(matrices: Floats) -> Floats:

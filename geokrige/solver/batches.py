@@ -1,8 +1,10 @@
-"""Feed neighbourhoods to the solver in pieces that fit the processor's cache."""
+"""Krige targets from the sets of samples that a search found, stack by stack.
+
+A shortcut marks the pairs that it cannot serve with a NaN variance, and they are solved again.
+"""
 
 from __future__ import annotations
 
-import math
 from enum import Enum
 
 import numpy as np
@@ -10,74 +12,23 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..arrays.ordering import runs
 from ..arrays.stacks import diagonals
+from ..runtime.cancelling import checkpoint
 from ..runtime.threads import share_with_idle
 from .bordered import BorderedSystems, suits_bordering
 from .data import IsotropicTargets, KrigingData
-from .linalg import ROW_GROUP
 from .member_sets import MemberSets
 from .precision import allows_single, has_ample_nugget
-from .shared_windows import SharedWindows, are_steady, find_shared_windows, taken_out
+from .shared_windows import (
+    SharedWindows,
+    are_well_conditioned,
+    find_shared_windows,
+    window_corrections,
+)
 from .solution import Solution
-from .system import SOLUTION_ROWS, VARIANCE, KrigingSystems, Piece
+from .stacking import Batch, stacks
+from .system import SOLUTION_ROWS, VARIANCE, KrigingSystems
 
-# Smaller pieces suit the cache better, but threads then spend their time handing over the
-# interpreter's lock.
-_STACK_ELEMENTS = 3 * 2**19
-_PIECE_ELEMENTS = 3 * 2**18
-_PADDING_ELEMENTS = 2**16
-_STACK_COST, _MASKING = 2**15, 0.1  # in elements of a matrix, and for each of them
-_TRIALS = 7
-
-
-def _padded(widths: Ints) -> Ints:
-    """Raise rare widths to larger ones, where that costs less than a stack of their own."""
-    counts = np.bincount(widths)
-    raised, widest = np.arange(len(counts)), 0
-    for width in np.flatnonzero(counts)[::-1].tolist():
-        # A stack with any padding is masked as a whole.
-        masking = _MASKING * widest**2 * (counts[widest] + counts[width])
-        if not widest or counts[width] * (widest**2 - width**2) + masking > _STACK_COST:
-            widest = width
-        raised[width] = widest
-    return raised.take(widths)
-
-
-def _stacks(sets: MemberSets, single: bool = False) -> list[tuple[Ints, int]]:
-    """Group sets with similar widths and numbers of targets, so that little is padded."""
-    order = np.argsort(-sets.counts, kind="stable")
-    widths, stacks = np.full(len(order), sets.members.shape[1]), []
-    if sets.widths is not None:
-        widths = _padded(sets.widths[order])
-    for width in np.unique(widths).tolist():
-        alike, step = order[widths == width], max(1, (1 + single) * _STACK_ELEMENTS // width**2)
-        stacks += [(alike[start : start + step], width) for start in range(0, len(alike), step)]
-    return stacks
-
-
-def _pieces(counts: Ints, samples: int) -> tuple[list[Piece], Ints]:
-    """Cut sets with falling numbers of targets into pieces; also return the numbers as padded."""
-    # Large systems need wide pieces, or the time goes into reading their factors.
-    room = max(_PIECE_ELEMENTS // samples, 256)
-    pieces: list[Piece] = []
-    padded = np.empty_like(counts)
-    first = done = 0
-    while first < len(counts):
-        widest = int(counts[first])
-        added = np.cumsum(widest - counts[first : first + max(1, room // widest)])
-        # Stop where padding the narrower sets would cost more than starting another piece.
-        together = int(np.searchsorted(added, _PADDING_ELEMENTS / samples))
-        parts = math.ceil(widest / room)
-        width = math.ceil(widest / parts)
-        if width > 5 * ROW_GROUP:
-            width += -width % ROW_GROUP
-        for _ in range(parts):
-            pieces.append(
-                Piece(slice(first, first + together), slice(done, done + together * width))
-            )
-            done += together * width
-        padded[first : first + together] = parts * width
-        first += together
-    return pieces, padded
+_TRIALS = 7  # speed: sets that are tried before a shortcut is taken
 
 
 class Shortcut(Enum):
@@ -111,6 +62,31 @@ def solve_with_weight(
     return _named(rows[:-1]), rows[-1]
 
 
+def weights_of_sum(
+    data: KrigingData,
+    sets: MemberSets,
+    targets: IsotropicTargets,
+    coefficients: Floats,
+    ready: KrigingSystems | None = None,
+) -> Floats:
+    """Return each site's kriging weight in a linear combination of the targets' estimates."""
+    total, by_pair = np.zeros(len(data.xy)), coefficients.take(sets.targets)
+    by_pair *= 1.0 if sets.shares is None else sets.shares
+    for chosen, width in stacks(sets):
+        systems = ready or KrigingSystems(data, sets.members[chosen, :width])
+        batch = Batch(sets.starts[chosen], sets.counts[chosen], width)
+        served, factors = sets.targets.take(batch.pairs), by_pair.take(batch.pairs) * batch.is_real
+        sums = [np.zeros((len(chosen), 1, size)) for size in systems.sample_terms.shape[1:]]
+        for chunk in batch.chunks:  # the weights are linear in c and f, so those are summed first
+            checkpoint()
+            sides = systems.right_sides(chunk.systems, targets, chunk.by_system(served))
+            for summed, side in zip(sums, sides):
+                summed[chunk.systems] += chunk.by_system(factors)[:, None] @ side
+        weights = systems.weights_of(systems.whitened(slice(None), *sums))
+        np.add.at(total, systems.members, weights[:, 0])
+    return total
+
+
 def _named(rows: Floats) -> Solution:
     return Solution._make([*rows, np.zeros(rows.shape[1])])
 
@@ -122,12 +98,11 @@ def _solve_quickly(
     if shortcut is Shortcut.SINGLE_PRECISION and len(sets.targets) and _suits_single(data, sets):
         return _solve_pairs(data, sets, targets, single=True)
     shares_windows = shortcut is Shortcut.SHARED_WINDOWS
-    if shares_windows and (families := find_shared_windows(data, sets, targets.xy)):
-        trial = _trial(data, families.sets)
-        if np.mean(are_steady(trial, diagonals(trial.precisions()[0]))) > 0.5:
+    if shares_windows and (shared := find_shared_windows(data, sets, targets.xy)):
+        trial = _trial(data, shared.sets)
+        if np.mean(are_well_conditioned(trial, diagonals(trial.precisions()[0]))) > 0.5:
             by_pair = np.full((SOLUTION_ROWS, len(sets.targets)), np.nan)
-            found = _solve_pairs(data, families.sets, targets, families=families)
-            by_pair[:, families.pairs] = found
+            by_pair[:, shared.pairs] = _solve_pairs(data, shared.sets, targets, shared=shared)
             return by_pair
     return None
 
@@ -159,7 +134,7 @@ def _solve_pairs(
     ready: KrigingSystems | None = None,
     watched: Ints | None = None,
     single: bool = False,
-    families: SharedWindows | None = None,
+    shared: SharedWindows | None = None,
 ) -> Floats:
     by_pair = np.empty((SOLUTION_ROWS + (watched is not None), len(sets.targets)))
     starts = sets.starts
@@ -167,32 +142,28 @@ def _solve_pairs(
     def solve_stack(stack: tuple[Ints, int]) -> None:
         chosen, width = stack
         members, counts = sets.members[chosen, :width], sets.counts[chosen]
-        if single and suits_bordering(data, targets, counts):
-            systems: KrigingSystems = BorderedSystems(data, members, single)
-            widths = np.full(len(counts), counts[0])
-            pieces = [Piece(slice(0, len(counts)), slice(0, int(widths.sum())))]
+        bordered = single and suits_bordering(data, targets, counts)
+        batch = Batch(starts[chosen], counts, None if bordered else width)
+        pairs, served = batch.pairs, sets.targets.take(batch.pairs)
+        if bordered:
+            solution = BorderedSystems(data, members, single).predict(targets, served, batch)
         else:
             systems = ready or KrigingSystems(data, members, single)
-            pieces, widths = _pieces(counts, width)
-        owners = np.repeat(np.arange(len(chosen)), widths)
-        # A set with too few targets repeats its last one.
-        pairs = np.minimum(runs(starts[chosen], widths), (starts[chosen] + counts - 1).take(owners))
-        served = sets.targets.take(pairs)
-        solution = systems.predict(targets, served, owners, pieces)
-        if families is not None:
-            lacking = families.lacking[chosen]
-            windows = owners * lacking.shape[1] + families.windows.take(pairs)
-            solution[:3] += taken_out(systems, lacking, windows, targets, served, pieces)
+            solution = systems.predict(targets, served, batch)
+        if shared is not None:
+            lacking = shared.lacking[chosen]
+            windows = batch.owners * lacking.shape[1] + shared.windows.take(pairs)
+            solution[:3] += window_corrections(systems, lacking, windows, targets, served, batch)
         for row, values in zip(by_pair[:SOLUTION_ROWS], solution):
             row[pairs] = values
         if watched is not None:
-            for piece in pieces:
-                part = piece.by_system(served)
-                is_watched = systems.members[piece.systems, None] == watched[part][..., None]
-                weights = systems.weights(piece.systems, targets, part)
-                by_pair[-1, pairs[piece.pairs]] = (weights * is_watched).sum(axis=2).ravel()
+            for chunk in batch.chunks:
+                part = chunk.by_system(served)
+                is_watched = systems.members[chunk.systems, None] == watched[part][..., None]
+                weights = systems.weights(chunk.systems, targets, part)
+                by_pair[-1, pairs[chunk.pairs]] = (weights * is_watched).sum(axis=2).ravel()
 
-    share_with_idle(solve_stack, _stacks(sets, single))
+    share_with_idle(solve_stack, stacks(sets, single))
     return by_pair
 
 
@@ -202,7 +173,7 @@ def solve_left_out(
     """Predict samples from the other members of the sets that hold them."""
     by_pair = np.empty((SOLUTION_ROWS, len(sets.targets)))
     starts, total = sets.starts, len(data.xy) + 1
-    for chosen, width in _stacks(sets):
+    for chosen, width in stacks(sets):
         systems = ready or KrigingSystems(data, sets.members[chosen, :width])
         counts = sets.counts[chosen]
         pairs = runs(starts[chosen], counts)
@@ -210,6 +181,6 @@ def solve_left_out(
         held = (stack[:, None] * total + systems.members).ravel()
         wanted = np.repeat(stack, counts) * total + samples[sets.targets[pairs]]
         order = np.argsort(held)
-        places = order[np.searchsorted(held, wanted, sorter=order)]
-        by_pair[:, pairs] = systems.leave_each_out().reshape(SOLUTION_ROWS, -1)[:, places]
+        slots = order[np.searchsorted(held, wanted, sorter=order)]
+        by_pair[:, pairs] = systems.leave_each_out().reshape(SOLUTION_ROWS, -1)[:, slots]
     return _named(sets.blend(by_pair, len(samples)))

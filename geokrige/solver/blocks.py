@@ -1,4 +1,8 @@
-"""Means over blocks, as means over a few points in each."""
+"""Covariances with rectangular blocks: C(x, B) is the mean of C(x, b) over 4 x 4 points b in B.
+
+That is the usual discretisation (Journel and Huijbregts 1978). In single precision, 2 x 2 points
+serve for far samples, which takes a quarter of the evaluations.
+"""
 
 from __future__ import annotations
 
@@ -15,9 +19,9 @@ from .covariance import BLOCK_POINTS, Covariance
 # These have the moments of BLOCK_POINTS up to the third, so for a sample at a distance d the
 # difference falls as (side / d)³. It is about 1e-5 of the variogram at one side from NEAR on.
 FEW_POINTS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) * BLOCK_POINTS.std(axis=0)
-NEAR = 3.0  # in diagonals
-MOST_NEAR = 0.1  # the share of pairs beyond which it is quicker to use every point for all
-# The least range, in diagonals. The spherical model has a kink at its range.
+NEAR = 3.0  # accuracy (tests/solver/test_precision.py), in diagonals
+MOST_NEAR = 0.1  # speed: the share of near pairs beyond which every point is used for all
+# Accuracy (the same tests): the least range, in diagonals. A spherical model has a kink there.
 _LEAST_RANGE, _LEAST_SPHERICAL_RANGE = 10.0, 40.0
 
 

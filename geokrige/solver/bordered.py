@@ -1,6 +1,7 @@
 """Systems with few targets each, which are whitened as further columns of K while it is factorised.
 
-That is the usual case where samples are as dense as cells. It takes half the matrix products.
+That is the usual case where samples are as dense as cells. It takes half the matrix products,
+and a map from a million samples up to a fifth less time.
 """
 
 from __future__ import annotations
@@ -11,10 +12,10 @@ from ..arrays import Floats, Ints
 from ..arrays.stacks import set_diagonals
 from .data import IsotropicTargets, KrigingData
 from .linalg import eliminate
-from .precision import polynomial_for
-from .system import KrigingSystems, Piece
+from .stacking import Batch, Chunk
+from .system import KrigingSystems, Predictor
 
-_MOST_TARGETS, _MOST_PADDING = 96, 14  # for each system
+_MOST_TARGETS, _MOST_PADDING = 96, 14  # speed: for each system
 
 
 def suits_bordering(data: KrigingData, targets: IsotropicTargets, counts: Ints) -> bool:
@@ -23,31 +24,24 @@ def suits_bordering(data: KrigingData, targets: IsotropicTargets, counts: Ints) 
     return plain and bool(counts.max() <= min(_MOST_TARGETS, counts.mean() + _MOST_PADDING))
 
 
-class BorderedSystems(KrigingSystems):
-    """Systems in single precision that `predict` once, in one piece, and keep no factor."""
+class BorderedSystems(Predictor):
+    """Systems in single precision that `predict` once, in one chunk, and keep no factor."""
 
-    def _whiten_samples(self) -> None:
-        """Wait for the targets."""
-
-    def predict(
-        self, targets: IsotropicTargets, chosen: Ints, owners: Ints, pieces: list[Piece]
-    ) -> Floats:
+    def predict(self, targets: IsotropicTargets, chosen: Ints, batch: Batch) -> Floats:
         try:
             with np.errstate(over="raise", invalid="raise"):
-                return super().predict(targets, chosen, owners, pieces)
+                return super().predict(targets, chosen, batch)
         except (np.linalg.LinAlgError, FloatingPointError):  # the usual way finds out which failed
             usual = KrigingSystems(self.data, self.members, single=True)
-            return usual.predict(targets, chosen, owners, pieces)
+            return usual.predict(targets, chosen, batch)
 
     def _through_samples(
-        self, lifted: Floats, targets: IsotropicTargets, chosen: Ints, pieces: list[Piece]
+        self, lifted: Floats, targets: IsotropicTargets, chosen: Ints, chunks: list[Chunk]
     ) -> tuple[Floats, Floats]:
-        points, sample_rows = pieces[0].by_system(lifted), self._sample_rows()
+        points, sample_rows = chunks[0].by_system(lifted), self._sample_rows()
         count = points.shape[1]
-        reach = self.sites.radius.max() + max(self.sites.radius.max(), lifted[:, -2].max() ** 0.5)
-        self._polynomial = polynomial_for(self.data.covariance, reach, self._least_error)
         # The last columns are overwritten, but whole panels are quicker to compute than parts.
-        self.sites.append(points.take(np.arange(count + sample_rows.shape[1]), 1, mode="clip"))
+        self.distances.append(points.take(np.arange(count + sample_rows.shape[1]), 1, mode="clip"))
         whitened, inverse_pivots = eliminate(
             lambda rows: self._bordered_rows(rows, sample_rows), self.members.shape[1]
         )
@@ -61,8 +55,8 @@ class BorderedSystems(KrigingSystems):
         """Return some rows of [K, c, F, z, probes] from the diagonal rightwards."""
         everyone, data = slice(None), self.data
         later_samples = self.members.shape[1] - rows.start
-        distance, coincident = self.sites.among(everyone, rows)
-        panel = self._covariances(everyone, distance)
+        distance, coincident = self.distances.among(everyone, rows)
+        panel = self.covariances_at(everyone, distance)
         if coincident is not None and not data.filter_nugget:
             panel[coincident] += data.covariance.nuggets[0, 0] * (coincident[2] >= later_samples)
         if not self._full:

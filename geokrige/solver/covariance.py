@@ -1,4 +1,10 @@
-"""Covariances between stacks of points in the variogram's isotropic frame."""
+"""Distances and covariances between stacks of points in the variogram's isotropic frame.
+
+    C(h) = sill - gamma(h)          |a - b|² = |a|² - 2 a·b + |b|², which is one matrix product
+
+An unbounded model has no sill. A constant takes its place that is large enough for the samples of
+each system, and the weights do not depend on it (Chilès and Delfiner 2012).
+"""
 
 from __future__ import annotations
 
@@ -13,15 +19,12 @@ from ..variogram.model import Variogram, isotropic_frame, kernel, pseudo_sill, s
 from .linalg import in_row_groups, multiply
 
 Coincident = tuple[Ints, Ints, Ints]  # the system, point and sample of each pair at one place
-# Where in a cell its mean is evaluated, as fractions of its two edges from the centre.
+# Accuracy (test_gstat_block): a block's points, as fractions of its two edges from the centre.
 BLOCK_POINTS = (np.mgrid[:4, :4].reshape(2, -1).T - 1.5) / 4
-# For a mean of samples over a disc: the share of its spread that acts as distance from its centre,
-# and the share of its misfit that this leaves. The spherical model would not stay a covariance, so
-# it gets only enough height to tell a mean from a sample.
+# Accuracy (tests/search/test_far_field.py), for a mean of samples over a disc: the share of its
+# squared radius that acts as distance from its centre, and the share of its misfit that is left.
+# The spherical model would not stay a covariance, so it gets just enough to mark a mean as one.
 _HEIGHT, _UNEXPLAINED, _NO_HEIGHT = 0.5, 0.3, 1e-24
-# A product in single precision misses a squared distance by up to the first share of the squared
-# radius. Pairs below the second share are measured again.
-ERROR_IF_ROUGH, CLOSE_IF_ROUGH = 3e-7, 1e-5
 
 
 def lift(xy: Floats) -> Floats:
@@ -37,13 +40,13 @@ def lift(xy: Floats) -> Floats:
 
 
 def _terms_of(lifted: Floats) -> Floats:
-    """Return that other factor, as (systems, terms, points)."""
+    """Return (-2x, -2y, 1, x² + y²) of lifted points, as (systems, terms, points)."""
     terms = lifted.transpose(0, 2, 1).take([*range(lifted.shape[-1] - 2), -1, -2], axis=1)
     terms[:, :-2] *= -2.0
     return terms
 
 
-class Sites:
+class SiteDistances:
     """Stacks of sample positions, (systems, samples, axes), prepared for measuring distances.
 
     A mean of samples is farther from everything than its centre is. Its `heights`, if any, are
@@ -61,36 +64,25 @@ class Sites:
             self._lifted[..., -2] += heights
         self._terms = _terms_of(self._lifted)
         self.radius: Floats = np.sqrt(self._terms[:, -1].max(axis=1))
-        self._set_closeness(1e-7 if dtype == np.float64 else 1e-10)
-
-    def _set_closeness(self, share: float) -> None:
-        self._doubtful = (share * self.radius**2 + 4 * self._tolerance**2).astype(self._dtype)
-
-    def measure_roughly(self) -> None:
-        """Take the products in single precision too, which `precision` says when to do."""
-        self._lifted, self._terms = self._lifted.astype(np.float32), self._terms.astype(np.float32)
-        self._set_closeness(CLOSE_IF_ROUGH)
+        share = 1e-7 if dtype == np.float64 else 1e-10  # below this, pairs are measured again
+        self._doubtful = (share * self.radius**2 + 4 * tolerance**2).astype(dtype)
 
     def append(self, lifted: Floats) -> None:
         """Add (systems, points) lifted points, to which `among` measures after the samples."""
-        terms = _terms_of(lifted).astype(self._terms.dtype)
-        self._terms = np.concatenate([self._terms, terms], axis=2)
+        self._terms = np.concatenate([self._terms, _terms_of(lifted)], axis=2)
         self._xy = np.concatenate([self._xy, lifted[..., :-2]], axis=1)
         if self._heights is not None:
             self._heights = np.pad(self._heights, ((0, 0), (0, lifted.shape[1])))
 
-    def _products(self, lifted: Floats, terms: Floats) -> Floats:
-        return multiply(lifted.astype(terms.dtype, copy=False), terms)
-
     def to(self, systems: slice, lifted: Floats) -> tuple[Floats, Coincident | None]:
         """Return (systems, points, samples) distances to lifted points, and where they are zero."""
-        squared = self._products(lifted, self._terms[systems]).astype(self._dtype, copy=False)
+        squared = multiply(lifted, self._terms[systems]).astype(self._dtype, copy=False)
         coincident = self._refine(squared, lifted[..., :-2], systems, None)
         return np.sqrt(squared, out=squared), coincident
 
     def within(self, systems: slice, lifted: Floats, radius: float) -> Bools:
-        """Say which of those distances are below a radius."""
-        return np.asarray(self._products(lifted, self._terms[systems]) < radius**2)
+        """Say which (system, point, sample) distances are below a radius."""
+        return np.asarray(multiply(lifted, self._terms[systems]) < radius**2)
 
     def offsets(
         self, systems: slice, lifted: Floats, pairs: tuple[Ints, ...]
@@ -100,7 +92,7 @@ class Sites:
         return offsets, np.zeros(1) if self._heights is None else self._heights[systems][pairs[::2]]
 
     def among(self, systems: slice, rows: slice) -> tuple[Floats, Coincident | None]:
-        """Do the same from some samples to those from them onwards. The diagonal means nothing."""
+        """Return rows of the upper triangle of distances between samples, bar the diagonal."""
         lifted = self._lifted[systems, rows]
         squared = (lifted @ self._terms[systems, :, rows.start :]).astype(self._dtype, copy=False)
         doubtful = self._doubtful[systems]
@@ -181,7 +173,7 @@ class Covariance:
         return squared_radii * (_HEIGHT if self._mixes_gaussians else _NO_HEIGHT)
 
     def of_means(self, squared_radii: Floats) -> Floats:
-        """Return the variances of such means, without the nugget."""
+        """Return the variances of means with these mean squared radii, without the nugget."""
         unexplained = self.misfit(np.sqrt(squared_radii)) * _UNEXPLAINED
         return np.asarray(self.structured(np.sqrt(2 * self.heights(squared_radii))) + unexplained)
 

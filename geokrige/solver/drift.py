@@ -1,4 +1,7 @@
-"""The terms of the mean in each kriging system, and which of them the samples can support."""
+"""The terms of the mean in universal kriging, and which of them each system's samples support.
+
+mean(x) = sum of b_k f_k(x), for monomials and covariates f_k (Matheron 1969)
+"""
 
 from __future__ import annotations
 
@@ -7,11 +10,11 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import diagonals, squared_lengths
 
-# Samples whose spread across their main line is below this share of their spread along it count
-# as one line: a slope across it would be set by position errors.
+# Accuracy (test_collinear_samples_fall_back_to_a_lower_degree): samples narrower than this share of
+# their length count as one line, since a slope across it would be set by position errors.
 _LEAST_WIDTH = 0.01
-# A polynomial is unsupported if, somewhere among the samples, its least-squares estimate has more
-# than this many times the variance of one sample.
+# Accuracy (test_wobbly_survey_lines_with_a_drift_give_no_wild_map): the most variance, in those of
+# a sample, that a polynomial's least-squares estimate may have at probes among the samples.
 _MOST_LEVERAGE = 25.0
 _TURNS = np.arange(16) * np.pi / 8
 _PROBES = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)]) * np.tile([1.0, 0.5], 8)[:, None]
@@ -65,9 +68,9 @@ class Drift:
         self.kept: Bools = np.ones((len(xy), 1, term_count(degree)), dtype=bool)
         terms = weight
         if degree:
-            spread, axes = np.linalg.eigh((xy * weight).transpose(0, 2, 1) @ (xy * weight) / count)
-            usable = spread[:, 0] > _LEAST_WIDTH**2 * spread[:, 1]
-            self.frame = axes / np.sqrt(np.where(usable[:, None], spread, 1.0))[:, None, :]
+            inertia, axes = np.linalg.eigh((xy * weight).transpose(0, 2, 1) @ (xy * weight) / count)
+            usable = inertia[:, 0] > _LEAST_WIDTH**2 * inertia[:, 1]
+            self.frame = axes / np.sqrt(np.where(usable[:, None], inertia, 1.0))[:, None, :]
             framed = xy @ self.frame
             middle = (present.sum(axis=1, keepdims=True) - 1) // 2
             apart = np.sort(np.where(present, squared_lengths(xy), np.inf), axis=1)

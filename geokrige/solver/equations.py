@@ -1,24 +1,26 @@
-"""The two sides of a stack of kriging systems. `system` names them, and solves."""
+"""The two sides of a stack of kriging systems, in the notation of `system`, which solves them.
+
+K w - F m = c          F' w = f          for the weights w and the Lagrange multipliers m
+"""
 
 from __future__ import annotations
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import set_diagonals
 from .blocks import FEW_POINTS, MOST_NEAR, block_mean, missed_by_few, near_radius
-from .covariance import Sites, lift
+from .covariance import SiteDistances, lift
 from .data import IsotropicTargets, KrigingData
 from .drift import Drift
-from .precision import allows_rough_distances, polynomial_at
 
-_FLOOR = 1e-10  # keeps single precision from subnormal numbers, which are slow
+_FLOOR = 1e-10  # speed: keeps single precision from subnormal numbers
 
 
 class Equations:
-    """K, F, c, f and c(0) for (systems, samples) indices, in which -1 is an empty place."""
+    """K, F, c, f and c(0) for (systems, samples) indices, in which -1 is an empty slot."""
 
     def __init__(self, data: KrigingData, members: Ints, single: bool = False) -> None:
         self.data, self._single = data, single
@@ -35,37 +37,19 @@ class Equations:
         self._full = bool(self.present.all())
         if not self._full:
             local *= self.present[..., None]
-        squared_radii = (
-            None if data.squared_radii is None else data.squared_radii.take(members) * self.present
-        )
-        self._squared_radii = (
-            squared_radii if squared_radii is not None and squared_radii.any() else None
-        )
-        heights = (
-            None if self._squared_radii is None else data.covariance.heights(self._squared_radii)
-        )
-        self.sites = Sites(local, data.tolerance, heights, self._dtype)
-        self._radius = np.where(self.sites.radius > 0, self.sites.radius, 1.0)[:, None, None]
+        self._squared_radii, heights = None, None
+        if data.squared_radii is not None:
+            squared_radii = data.squared_radii.take(members) * self.present
+            if squared_radii.any():
+                self._squared_radii, heights = squared_radii, data.covariance.heights(squared_radii)
+        self.distances = SiteDistances(local, data.tolerance, heights, self._dtype)
+        self._radius = np.where(self.distances.radius > 0, self.distances.radius, 1.0)[
+            :, None, None
+        ]
         shortest = min((part.range for part in data.covariance.structures), default=np.inf)
-        self._underflows = single and self.sites.radius.max() > shortest
-        self._polynomial: Floats | None = None  # that stands in for the model
+        self._underflows = single and self.distances.radius.max() > shortest
         self.variances = self._sample_variances()
-        if single and data.variable is None:
-            radius = self.sites.radius.max()
-            if allows_rough_distances(data.covariance, radius, self._least_error):
-                self.sites.measure_roughly()
         self.drift, self.sample_terms = self._drift_terms(local)
-
-    @cached_property
-    def _least_error(self) -> float:
-        """The smallest nugget plus error variance of any sample, for one variable."""
-        noise = self.data.noise
-        own = (
-            0.0
-            if noise is None
-            else noise.take(self.members).min(initial=np.inf, where=self.present)
-        )
-        return float(self.data.covariance.nuggets[0, 0] + own)
 
     def _drift_terms(self, local: Floats) -> tuple[Drift | None, Floats]:
         data = self.data
@@ -96,9 +80,8 @@ class Equations:
             variances += data.noise.take(self.members)
         return variances if self._full else np.where(self.present, variances, 1.0)
 
-    def _covariances(self, systems: slice, distance: Floats, *variables: Ints | int) -> Floats:
-        if self._polynomial is not None:
-            return polynomial_at(self._polynomial, distance)
+    def covariances_at(self, systems: slice, distance: Floats, *variables: Ints | int) -> Floats:
+        """Turn (systems, m, n) distances into covariances without the nugget, in place."""
         covariance = self.data.covariance
         covariances = covariance.structured(distance, *variables)
         if not covariance.bounded:
@@ -108,13 +91,13 @@ class Equations:
         return covariances
 
     def covariance_rows(self, systems: slice, rows: slice, extra_nugget: float = 0.0) -> Floats:
-        """Return some rows of K from the diagonal rightwards, with the identity in empty places."""
+        """Return some rows of K from the diagonal rightwards, with the identity in empty slots."""
         covariance, columns = self.data.covariance, slice(rows.start, None)
-        distance, coincident = self.sites.among(systems, rows)
+        distance, coincident = self.distances.among(systems, rows)
         variable = None if self._variable is None else self._variable[systems, columns]
         height = distance.shape[1]
         variables = () if variable is None else (variable[:, :height, None], variable[:, None, :])
-        covariances = self._covariances(systems, distance, *variables)
+        covariances = self.covariances_at(systems, distance, *variables)
         if coincident is not None and variable is not None:  # both variables at one place
             covariances[coincident] += covariance.nuggets[
                 variable[coincident[:2]], variable[coincident[::2]]
@@ -128,10 +111,10 @@ class Equations:
 
     def _at_points(self, systems: slice, lifted: Floats, nugget: bool) -> Floats:
         covariance = self.data.covariance
-        distance, coincident = self.sites.to(systems, lifted)
+        distance, coincident = self.distances.to(systems, lifted)
         variable = None if self._variable is None else self._variable[systems]
         variables = () if variable is None else (0, variable[:, None, :])
-        covariances = self._covariances(systems, distance, *variables)
+        covariances = self.covariances_at(systems, distance, *variables)
         if nugget and coincident is not None:
             covariances[coincident] += covariance.nuggets[
                 0, 0 if variable is None else variable[coincident[::2]]
@@ -160,19 +143,19 @@ class Equations:
         )
         if not self._single or self._variable is not None:
             return mean()
-        near = self.sites.within(systems, lifted, near_radius(covariance, edges))
+        near = self.distances.within(systems, lifted, near_radius(covariance, edges))
         if near.mean() > MOST_NEAR:
             return mean()
         near &= self.present[systems, None]
         covariances, pairs = mean(FEW_POINTS), np.unravel_index(np.flatnonzero(near), near.shape)
-        offsets, heights = self.sites.offsets(systems, lifted, pairs)
+        offsets, heights = self.distances.offsets(systems, lifted, pairs)
         covariances[pairs] += missed_by_few(covariance, offsets, heights, edges[pairs[:2]])
         return covariances
 
     def _target_terms(
         self, systems: slice, lifted: Floats, targets: IsotropicTargets, chosen: Ints
     ) -> Floats:
-        """Return f, (systems, targets, p), for the same."""
+        """Return f, (systems, targets, p), for targets that lie at `lifted` from the centres."""
         external = None if targets.external is None else targets.external[chosen]
         at = partial(self._terms_at, systems, external=external)
         if targets.edges is None:
@@ -180,13 +163,16 @@ class Equations:
         return block_mean(at, lifted[..., :2], targets.edges[chosen])
 
     def right_sides(
-        self, systems: slice, targets: IsotropicTargets, chosen: Ints
+        self, systems: slice, targets: IsotropicTargets, chosen: Ints, nugget: bool = True
     ) -> tuple[Floats, Floats]:
-        """Return c and f for (systems, targets) indices."""
-        where = systems, lift(targets.xy[chosen] - self.centre[systems]), targets, chosen
-        return self._target_covariances(*where), self._target_terms(*where)
+        """Return c and f for (systems, targets) indices. Points can be taken without a `nugget`."""
+        lifted = lift(targets.xy[chosen] - self.centre[systems])
+        terms = self._target_terms(systems, lifted, targets, chosen)
+        if not nugget:
+            return self._at_points(systems, lifted, False), terms
+        return self._target_covariances(systems, lifted, targets, chosen), terms
 
-    def _prior(self, targets: IsotropicTargets, chosen: Ints, owners: Ints) -> Floats:
+    def _target_variances(self, targets: IsotropicTargets, chosen: Ints, owners: Ints) -> Floats:
         """Return c(0) for (target, system) pairs."""
         covariance = self.data.covariance
         offset = (

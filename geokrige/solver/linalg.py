@@ -1,4 +1,4 @@
-"""Linear algebra on stacks of small matrices.
+"""Blocked Cholesky factors K = U' U of stacks of small matrices (Golub and Van Loan 2013).
 
 One NumPy call works on a whole stack with the interpreter's lock released, which is what lets
 threads run side by side. SciPy's triangular routines take one matrix a call.
@@ -17,15 +17,13 @@ from ..arrays import Floats
 from ..arrays.stacks import squared_lengths
 from ..runtime.cancelling import checkpoint
 
+# All of these trade only speed.
 PANEL = 16  # sides that are a multiple of this are factorised fastest
-_BORDERED = 8
+_BORDERED = 8  # the largest corner that goes to LAPACK whole
 # From here on, a row of all corners at once beats LAPACK on each, even where threads take turns.
 _MANY_CORNERS = 160
 _SMALL = 320  # up to this side, narrow panels and groups of rows are fastest
 ROW_GROUP = 128  # BLAS multiplies this many rows at a time faster than all of them at once
-# Freeing one large block teaches glibc's allocator to keep smaller ones. Otherwise it returns
-# each temporary array to the system, and much of the time goes into page faults.
-np.empty(30 * 2**20, dtype=np.uint8)
 
 
 @cache
@@ -49,10 +47,6 @@ class Factor:
         """Make one stack of several."""
         return Factor([np.concatenate(s) for s in zip(*(f.steps for f in factors))])
 
-    def inverted(self) -> Inverse:
-        """Return inverse(U) itself."""
-        return Inverse(inverse_rows(self))
-
     @cached_property
     def inverse_pivots(self) -> Floats:
         """1 / diag(U)."""
@@ -60,23 +54,14 @@ class Factor:
         return np.concatenate(corners, axis=1)
 
 
-@dataclass(frozen=True)
-class Inverse:
-    """A stack of inverse(U). It whitens many rows faster than U does, with some more rounding."""
-
-    matrices: Floats
-
-    def __getitem__(self, matrices: slice) -> Inverse:
-        return Inverse(self.matrices[matrices])
-
-    def whiten(self, rows: Floats) -> Floats:
-        """Return c @ inverse(U) for each row c, in a new array."""
-        size, whitened = rows.shape[-1], np.empty_like(rows)
-        given, found = in_row_groups(rows), in_row_groups(whitened)
-        for start in range(0, size, PANEL):
-            above, panel = slice(start + PANEL), slice(start, start + PANEL)
-            np.matmul(given[..., above], self.matrices[:, None, above, panel], found[..., panel])
-        return whitened
+def whiten_by_inverse(rows: Floats, inverse: Floats) -> Floats:
+    """Return c @ inverse(U) for each row c. For many rows it beats `whiten`, but rounds more."""
+    whitened = np.empty_like(rows)
+    given, result = in_row_groups(rows), in_row_groups(whitened)
+    for start in range(0, rows.shape[-1], PANEL):
+        above, panel = slice(start + PANEL), slice(start, start + PANEL)
+        np.matmul(given[..., above], inverse[:, None, above, panel], result[..., panel])
+    return whitened
 
 
 def factorise(

@@ -13,11 +13,11 @@ from ..arrays import Floats, Ints
 class MemberSets:
     """Sets of samples, and (set, target) pairs that are grouped by set."""
 
-    members: Ints  # (sets, samples); -1 is an empty place
+    members: Ints  # (sets, samples); -1 is an empty slot
     counts: Ints  # pairs in each set
     targets: Ints  # each pair's target
     shares: Floats | None = None  # each pair's share of its target; None if it has all of it
-    widths: Ints | None = None  # the leading places that each set uses, if they differ
+    widths: Ints | None = None  # the leading slots that each set uses, if they differ
 
     @property
     def starts(self) -> Ints:
@@ -51,5 +51,5 @@ class MemberSets:
 
 
 def widened(members: Ints, width: int) -> Ints:
-    """Pad sets with empty places, to at least this width."""
+    """Pad sets with empty slots, to at least this width."""
     return np.pad(members, ((0, 0), (0, max(width - members.shape[1], 0))), constant_values=-1)

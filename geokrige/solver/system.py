@@ -19,9 +19,9 @@ system and a target:
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property, partial
+from abc import ABC, abstractmethod
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,33 +32,48 @@ from ..runtime.cancelling import checkpoint
 from .covariance import lift
 from .data import IsotropicTargets, KrigingData
 from .equations import Equations
-from .linalg import Factor, factorise, inverse_rows, multiply, orthonormalise, unwhiten, whiten
+from .linalg import (
+    Factor,
+    factorise,
+    inverse_rows,
+    multiply,
+    orthonormalise,
+    unwhiten,
+    whiten,
+    whiten_by_inverse,
+)
 from .precision import known_trace, least_variances, probed_trace, probes
+from .stacking import Batch, Chunk
 
 # Within the solver, a solution is an array with the first fields of `Solution` as its rows.
 ESTIMATE, VARIANCE, MULTIPLIER, REDUCED, JITTERED = range(5)
 SOLUTION_ROWS = 5
-# A sample that the others predict to within this share of its variance leaves no usable digits.
+# Accuracy: a sample that others predict to within this share of its variance leaves no digits.
 _LEAST_PIVOT = 1e-10
-_INVERSE_ROWS = 256
-_TARGETS_TO_INVERT = 4  # for each sample: with more, inverting the factors pays
+_INVERSE_ROWS = 256  # speed, and memory
+_TARGETS_TO_INVERT = 4  # speed, for each sample: with more, inverting the factors pays
 
 
-@dataclass(frozen=True)
-class Piece:
-    """A run of pairs that belongs to a run of systems, with equally many for each."""
+class WhitenedTargets(NamedTuple):
+    """Targets, or weighted sums of them, as their systems see them."""
 
-    systems: slice
-    pairs: slice
+    covariances: Floats  # W c, (systems, targets, n)
+    shortfall: Floats  # (systems, targets, p)
 
-    def by_system(self, by_pair: Floats) -> Floats:
-        """Return a (systems, targets, ...) view."""
-        rows, count = by_pair[self.pairs], self.systems.stop - self.systems.start
-        return rows.reshape(count, len(rows) // count, *rows.shape[1:])
+    @property
+    def explained(self) -> Floats:
+        """By how much the samples lower each target's variance."""
+        return np.asarray(squared_lengths(self.covariances) - squared_lengths(self.shortfall))
+
+    @property
+    def jointly_explained(self) -> Floats:
+        """By how much they lower the covariance of each two targets."""
+        first, second = (part @ part.swapaxes(-1, -2) for part in self)
+        return np.asarray(first - second)
 
 
-class KrigingSystems(Equations):
-    """Factorised systems.
+class Predictor(Equations, ABC):
+    """The formulas above. A subclass says how the samples and the targets are whitened.
 
     In `single` precision, a prediction that cannot be trusted has a variance of NaN.
     """
@@ -66,15 +81,16 @@ class KrigingSystems(Equations):
     def __init__(self, data: KrigingData, members: Ints, single: bool = False) -> None:
         super().__init__(data, members, single)
         self.jittered: Bools = np.zeros(len(members), dtype=bool)
-        self._whiten_samples()
+        self._known_trace = None
+        if single and data.variable is None:
+            noise = 0.0 if data.noise is None else data.noise.take(members)[self.present].min()
+            self._known_trace = known_trace(self.variances, data.covariance.nuggets[0, 0] + noise)
 
-    def _whiten_samples(self) -> None:
-        self.factor = self._factorise()
-        self._keep_whitened(whiten(self._sample_rows(), self.factor), self.factor.inverse_pivots)
-
-    @cached_property
-    def _known_trace(self) -> float | None:
-        return known_trace(self.variances, self._least_error) if self._variable is None else None
+    @abstractmethod
+    def _through_samples(
+        self, lifted: Floats, targets: IsotropicTargets, chosen: Ints, chunks: list[Chunk]
+    ) -> tuple[Floats, Floats]:
+        """Return |W c|², and Q W c with z' W' W c after it, once `_keep_whitened` is done."""
 
     def _sample_rows(self) -> Floats:
         """Return F', z' and any probes of the precision, which are whitened in one pass."""
@@ -102,6 +118,59 @@ class KrigingSystems(Equations):
             trace = self._known_trace or probed_trace(inverse_pivots, rows[:, terms + 1 :])
             self.least_variances = least_variances(trace, self.variances, standardised)
             self.least_variances[self.jittered] = np.inf
+
+    def predict(self, targets: IsotropicTargets, chosen: Ints, batch: Batch) -> Floats:
+        """Return a (rows, pairs) solution, given the chosen target of each pair in the batch."""
+        owners, chunks = batch.owners, batch.chunks
+        lifted = lift(targets.xy.take(chosen, axis=0) - self.centre[:, 0].take(owners, axis=0))
+        explained_variance, projected = self._through_samples(lifted, targets, chosen, chunks)
+        target_drift = self._orthonormal_terms(lifted, targets, chosen, batch)
+        reproduced_drift, simple_estimate = projected[:, :-1], projected[:, -1]
+        drift_shortfall = target_drift - reproduced_drift  # (pairs, p)
+        solution = self._blank_solution(owners)
+        coefficients = self.drift_coefficients[..., 0].take(owners, axis=0)
+        solution[ESTIMATE] = simple_estimate + row_products(drift_shortfall, coefficients)
+        solution[VARIANCE] = (
+            self._target_variances(targets, chosen, owners)
+            - explained_variance
+            + squared_lengths(drift_shortfall)
+        )
+        solution[MULTIPLIER] = row_products(drift_shortfall, target_drift)
+        if self._single:
+            solution[VARIANCE, solution[VARIANCE] < self.least_variances.take(owners)] = np.nan
+        return solution
+
+    def _orthonormal_terms(
+        self, lifted: Floats, targets: IsotropicTargets, chosen: Ints, batch: Batch
+    ) -> Floats:
+        """Return T f, (pairs, p)."""
+        if self.data.degree == 0 and self.data.external is None:  # f is (1, 0, ...)
+            return self.to_orthonormal[:, :, 0].take(batch.owners, axis=0)
+        target_drift = np.empty((len(chosen), self.sample_terms.shape[-1]))
+        for chunk in batch.chunks:
+            systems, by_system = chunk.systems, chunk.by_system
+            terms = self._target_terms(systems, by_system(lifted), targets, by_system(chosen))
+            np.matmul(
+                terms, self.to_orthonormal[systems].transpose(0, 2, 1), out=by_system(target_drift)
+            )
+        return target_drift
+
+    def _blank_solution(self, owners: Ints) -> Floats:
+        solution = np.zeros((SOLUTION_ROWS, *owners.shape))
+        if self.drift is not None and self.drift.reduced.any():
+            solution[REDUCED] = self.drift.reduced[owners]
+        if self.jittered.any():
+            solution[JITTERED] = self.jittered[owners]
+        return solution
+
+
+class KrigingSystems(Predictor):
+    """Systems that keep their Cholesky factors, and so serve any number of targets."""
+
+    def __init__(self, data: KrigingData, members: Ints, single: bool = False) -> None:
+        super().__init__(data, members, single)
+        self.factor = self._factorise()
+        self._keep_whitened(whiten(self._sample_rows(), self.factor), self.factor.inverse_pivots)
 
     def _try_factorising(self, systems: slice, extra_nugget: float) -> Factor | None:
         variances = self.variances[systems]
@@ -134,81 +203,30 @@ class KrigingSystems(Equations):
         return Factor.joined(factors)
 
     def _through_samples(
-        self, lifted: Floats, targets: IsotropicTargets, chosen: Ints, pieces: list[Piece]
+        self, lifted: Floats, targets: IsotropicTargets, chosen: Ints, chunks: list[Chunk]
     ) -> tuple[Floats, Floats]:
-        """Return |W c|², and Q W c with z' W' W c after it.
-
-        Only this grows with the number of samples, so only this is done piece by piece. Every NumPy
-        call hands over the interpreter's lock, and short calls in the loop would make threads wait.
-        """
+        # Only this grows with the number of samples, so only this is done in chunks. Every NumPy
+        # call hands over the interpreter's lock, and short calls in the loop make threads wait.
         count, term_count = len(chosen), self.sample_terms.shape[-1]
         explained_variance = np.empty(count, self._dtype)
         projected = np.empty((count, term_count + 1), self._dtype)
         many = self._single and count > _TARGETS_TO_INVERT * self.members.size
-        inverse = self.factor.inverted() if many else None
-        for piece in pieces:
+        inverse = inverse_rows(self.factor) if many else None
+        for chunk in chunks:
             checkpoint()
-            systems, by_system = piece.systems, piece.by_system
+            systems, by_system = chunk.systems, chunk.by_system
             target_covariances = self._target_covariances(
                 systems, by_system(lifted), targets, by_system(chosen)
             )
             if inverse is None:
                 whitened = whiten(target_covariances, self.factor[systems])
             else:
-                whitened = inverse[systems].whiten(target_covariances)
+                whitened = whiten_by_inverse(target_covariances, inverse[systems])
             squared_lengths(whitened, out=by_system(explained_variance))
             multiply(whitened, self._projector[systems], out=by_system(projected))
-            # So that the next piece gets this memory, which is in the cache.
+            # So that the next chunk gets this memory, which is in the cache.
             del target_covariances, whitened
         return explained_variance, projected
-
-    def predict(
-        self, targets: IsotropicTargets, chosen: Ints, owners: Ints, pieces: list[Piece]
-    ) -> Floats:
-        """Return a (rows, pairs) solution for pairs of a chosen target and its owning system."""
-        lifted = lift(targets.xy.take(chosen, axis=0) - self.centre[:, 0].take(owners, axis=0))
-        explained_variance, projected = self._through_samples(lifted, targets, chosen, pieces)
-        target_drift = self._orthonormal_terms(lifted, targets, chosen, owners, pieces)
-        reproduced_drift, simple_estimate = projected[:, :-1], projected[:, -1]
-        drift_shortfall = target_drift - reproduced_drift  # (pairs, p)
-        solution = self._blank_solution(owners)
-        coefficients = self.drift_coefficients[..., 0].take(owners, axis=0)
-        solution[ESTIMATE] = simple_estimate + row_products(drift_shortfall, coefficients)
-        solution[VARIANCE] = (
-            self._prior(targets, chosen, owners)
-            - explained_variance
-            + squared_lengths(drift_shortfall)
-        )
-        solution[MULTIPLIER] = row_products(drift_shortfall, target_drift)
-        if self._single:
-            solution[VARIANCE, solution[VARIANCE] < self.least_variances.take(owners)] = np.nan
-        return solution
-
-    def _orthonormal_terms(
-        self,
-        lifted: Floats,
-        targets: IsotropicTargets,
-        chosen: Ints,
-        owners: Ints,
-        pieces: list[Piece],
-    ) -> Floats:
-        """Return T f, (pairs, p)."""
-        if self.data.degree == 0 and self.data.external is None:  # f is (1, 0, ...)
-            return self.to_orthonormal[:, :, 0].take(owners, axis=0)
-        target_drift = np.empty((len(chosen), self.sample_terms.shape[-1]))
-        for piece in pieces:
-            systems, by_system = piece.systems, piece.by_system
-            terms = self._target_terms(systems, by_system(lifted), targets, by_system(chosen))
-            np.matmul(
-                terms, self.to_orthonormal[systems].transpose(0, 2, 1), out=by_system(target_drift)
-            )
-        return target_drift
-
-    def _inverse_in_pieces(self) -> Iterator[Floats]:
-        """Yield the rows of W', a few at a time so that a large system needs no second copy."""
-        for start in range(0, self.members.shape[1], _INVERSE_ROWS):
-            checkpoint()
-            yield inverse_rows(self.factor, slice(start, start + _INVERSE_ROWS))
 
     def leave_each_out(self) -> Floats:
         """Return a (rows, systems, samples) solution for each sample from the others.
@@ -217,11 +235,13 @@ class KrigingSystems(Equations):
         With P = W' (I - Q' Q) W, sample i has the variance 1 / P[i, i] and the error
         (P z)[i] / P[i, i] (Dubrule 1983).
         """
-        pieces = [
-            (squared_lengths(rows), rows @ self._projector) for rows in self._inverse_in_pieces()
-        ]
-        unconstrained = np.concatenate([piece[0] for piece in pieces], axis=1)  # diag(W' W)
-        projected = np.concatenate([piece[1] for piece in pieces], axis=1).transpose(0, 2, 1)
+        parts = []  # of the rows of W', so that a large system needs no second copy
+        for start in range(0, self.members.shape[1], _INVERSE_ROWS):
+            checkpoint()
+            rows = inverse_rows(self.factor, slice(start, start + _INVERSE_ROWS))
+            parts.append((squared_lengths(rows), rows @ self._projector))
+        unconstrained, projected = map(np.hstack, zip(*parts))  # the first is diag(W' W)
+        projected = projected.transpose(0, 2, 1)
         drift_rows = projected[:, :-1]  # Q W, (systems, p, n)
         precision = unconstrained - (drift_rows**2).sum(axis=1)  # diag(P)
         # Without such a sample the drift cannot be estimated, so there is no prediction.
@@ -247,19 +267,19 @@ class KrigingSystems(Equations):
         dual_weights = projected[..., -1] - (drift_rows @ self.drift_coefficients)[..., 0]
         return precision, dual_weights, (drift_rows @ self.to_orthonormal).sum(axis=2)
 
-    def weights(self, systems: slice, targets: IsotropicTargets, chosen: Ints) -> Floats:
-        """Return (systems, targets, samples) weights for (systems, targets) indices."""
-        covariances, terms = self.right_sides(systems, targets, chosen)
-        whitened, basis = whiten(covariances, self.factor[systems]), self.drift_basis[systems]
-        drift_shortfall = terms @ self.to_orthonormal[systems].transpose(0, 2, 1)
-        drift_shortfall -= whitened @ basis.transpose(0, 2, 1)
-        whitened += drift_shortfall @ basis
-        return unwhiten(whitened, self.factor[systems])
+    def whitened(self, systems: slice, covariances: Floats, terms: Floats) -> WhitenedTargets:
+        """Turn c and f into W c and the drift shortfall. This overwrites c."""
+        whitened = whiten(covariances, self.factor[systems])
+        shortfall = terms @ self.to_orthonormal[systems].transpose(0, 2, 1)
+        shortfall -= whitened @ self.drift_basis[systems].transpose(0, 2, 1)
+        return WhitenedTargets(whitened, shortfall)
 
-    def _blank_solution(self, owners: Ints) -> Floats:
-        solution = np.zeros((SOLUTION_ROWS, *owners.shape))
-        if self.drift is not None and self.drift.reduced.any():
-            solution[REDUCED] = self.drift.reduced[owners]
-        if self.jittered.any():
-            solution[JITTERED] = self.jittered[owners]
-        return solution
+    def weights_of(self, targets: WhitenedTargets, systems: slice = slice(None)) -> Floats:
+        """Return the (systems, targets, samples) weights, W' (W c + Q' drift_shortfall)."""
+        rows = targets.covariances + targets.shortfall @ self.drift_basis[systems]
+        return unwhiten(rows, self.factor[systems])
+
+    def weights(self, systems: slice, targets: IsotropicTargets, chosen: Ints) -> Floats:
+        """Return the weights for (systems, targets) indices."""
+        sides = self.right_sides(systems, targets, chosen)
+        return self.weights_of(self.whitened(systems, *sides), systems)

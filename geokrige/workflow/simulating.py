@@ -14,7 +14,7 @@ from ..model.targets import Targets
 from ..options.decisions import SimulateOptions
 from ..options.estimates import Bands
 from ..runtime.feedback import Log
-from ..simulation.conditional import Lattice, Simulator, Window
+from ..simulation.conditional import CellLattice, Simulator, TileCells
 from ..spatial.cleaning import located
 from ..spatial.grid import Tile
 from ..values.quantities import QuantityCoding
@@ -23,14 +23,14 @@ from .georeference import Georeference
 from .planning import Plan
 from .tiles import TileJob
 
-_BANDS_AT_ONCE = 50
-_PROBES = 9  # along each side of the grid
-_MOST_DISTORTION = 0.005
+_BANDS_AT_ONCE = 50  # speed, and memory
+# Accuracy: the most by which cells may differ from a lattice, at so many points along each side.
+_MOST_DISTORTION, _PROBES = 0.005, 9
 
 
 @dataclass(frozen=True)
 class SimulationJob(TileJob):
-    """Its `bands` are the map's, and only tell what there is to count and to warn of."""
+    """Simulates tiles. Its `bands` make the map, whose distribution turns scores into values."""
 
     errors: ErrorModel
     simulator: Simulator
@@ -46,17 +46,17 @@ class SimulationJob(TileJob):
         starts = range(0, self.count, _BANDS_AT_ONCE)
         return [range(start, min(start + _BANDS_AT_ONCE, self.count)) for start in starts]
 
-    def values_at(self, tile: Tile, cells: Ints, places: Targets) -> tuple[Floats, Counter[str]]:
+    def values_at(self, tile: Tile, cells: Ints, targets: Targets) -> tuple[Floats, Counter[str]]:
         numbers = tile.bands or range(self.count)
-        (estimate, _), counts, estimates = self.bands.estimated(places)
+        (estimate, _), counts, estimates = self.bands.estimated(targets)
         served = np.flatnonzero(~np.isnan(estimate))
         estimates = estimates.subset(served)
         values = np.full((len(numbers), len(cells)), np.nan)
         if estimates.distribution is not None and len(served):
-            window = Window((tile.row, tile.column), (tile.height, tile.width), cells[served])
-            targets = self.errors.targets(places.subset(served))
+            part = TileCells((tile.row, tile.column), (tile.height, tile.width), cells[served])
+            moved = self.errors.targets(targets.subset(served))
             distribution = estimates.distribution.with_moments((estimates.mean, estimates.variance))
-            for row, scores in zip(values, self.simulator.scores(targets, window, numbers)):
+            for row, scores in zip(values, self.simulator.scores(moved, part, numbers)):
                 row[served] = np.clip(distribution.value(scores), *self.clip)
         counts["clipped"] = 0  # that is a count of the map's estimates
         return values, counts
@@ -85,7 +85,7 @@ def simulation_job(
         local = np.stack([isotropic(probes + step) - xy for step in np.eye(2)], axis=1)
     known = located(xy) & np.isfinite(local).all(axis=(1, 2))
     usual = np.median(local[known], axis=0)
-    lattice: Lattice | None = Lattice(xy[0], usual, errors.data.xy)
+    lattice: CellLattice | None = CellLattice(xy[0], usual, errors.data.xy)
     if plan.to_working.transformer is not None:
         samples = np.vstack(
             [part.xy for part in (model.samples, model.secondary) if part is not None]
@@ -94,7 +94,7 @@ def simulation_job(
             cells = (
                 georeference.between(georeference.working, grid.crs)(samples) - first
             ) @ np.linalg.inv(steps)
-            lattice = Lattice(xy[0], usual, xy[0] + cells @ usual)
+            lattice = CellLattice(xy[0], usual, xy[0] + cells @ usual)
             # The samples may lie beyond the grid, or across the antimeridian from it.
             moved = np.abs(lattice.samples - errors.data.xy).max()
             span = np.ptp(np.vstack([xy[known], errors.data.xy]), axis=0).max()

@@ -24,9 +24,10 @@ from .planning import Plan, plan_grid
 from .points import PointTable, locate_targets
 from .preparing import CleanSamples
 
+# Accuracy (test_patches_gain_what_the_exact_greedy_design_gains): the nodes in the area.
 _NODES_PER_SAMPLE, _FEWEST_NODES, _USUAL_MOST_NODES, _MOST_NODES = 8, 4000, 250_000, 2_000_000
-_FINE_CELLS = 2**16  # across the area, to tell what lies in it
-_LEAST_DOUBT = 1e-6
+_FINE_CELLS = 2**16  # accuracy: across the area, to tell what lies in it
+_LEAST_DOUBT = 1e-6  # accuracy: below this, `exceed` tells no site from another
 
 
 @dataclass(frozen=True)
@@ -100,15 +101,16 @@ def _even_request(fine: Plan, samples: int) -> GridRequest:
 
 
 def _centres(plan: Plan) -> Floats:
-    found = []
+    centres = []
     for tile in plan.grid.tiles(512):
         inside = slice(None) if plan.mask is None else plan.mask.inside(tile)
         if inside is not None:
-            found.append(plan.grid.centres(tile)[inside])
-    return np.concatenate(found)
+            centres.append(plan.grid.centres(tile)[inside])
+    return np.concatenate(centres)
 
 
 def _inside(plan: Plan, xy: Floats) -> Bools:
+    """Say which points lie in the grid and its mask."""
     grid, mask = plan.grid, plan.mask
     cells = (xy - (grid.left, grid.top)) / (grid.cell_width, -grid.cell_height)
     last = np.array([grid.width, grid.height])
@@ -125,16 +127,16 @@ def _estimated(
     xy: Floats, model: FittedModel, clean: CleanSamples
 ) -> tuple[Ints, Targets, Estimates]:
     """Keep the points where the map has an estimate."""
-    places = Targets(xy, clean.drift.at(Targets(xy)))
-    prediction = model.predict_anywhere(places)
+    targets = Targets(xy, clean.drift.at(Targets(xy)))
+    prediction = model.predict_anywhere(targets)
     known = np.flatnonzero(np.isfinite(prediction.estimate))
-    return known, places.subset(known), prediction.subset(known)
+    return known, targets.subset(known), prediction.subset(known)
 
 
 def choose_sites(
     ground: Ground, model: FittedModel, clean: CleanSamples, options: SuggestOptions, log: Log
 ) -> PointTable:
-    """Return the sites in order, in the samples' CRS, with what is left after each."""
+    """Return the sites in order, in the samples' CRS, with the expected losses after each."""
     log.stage("Choosing sites")
     errors, count = ErrorModel(model.interpolator), options.count
     known, nodes, prediction = _estimated(ground.nodes, model, clean)
@@ -153,12 +155,12 @@ def choose_sites(
             f"{1 - len(known) / len(ground.nodes):.1%} of the area has no estimate, for want of "
             "samples within `radius` or of a `drift` value. It does not count, and gets no site."
         )
-    places = nodes
+    possible = nodes
     if ground.candidates is not None:
-        known, places = np.arange(0), Targets(ground.candidates)
+        known, possible = np.arange(0), Targets(ground.candidates)
         if len(ground.candidates):
-            known, places, _ = _estimated(ground.candidates, model, clean)
-    new = np.flatnonzero(errors.spacing(errors.isotropic(places.xy), 1) > errors.data.tolerance)
+            known, possible, _ = _estimated(ground.candidates, model, clean)
+    new = np.flatnonzero(errors.spacing(errors.isotropic(possible.xy), 1) > errors.data.tolerance)
     if len(new) < count:
         places_left = counted(len(new), "place")
         remedy = "use a smaller `res`" if ground.rows is None else "add `candidates`"
@@ -166,13 +168,16 @@ def choose_sites(
             f"`count` is {count:,}, but a sample can be added at only {places_left}: "
             f"in the area, with an estimate, and not yet sampled. Lower it, or {remedy}."
         )
-    known, places = known[new], places.subset(new)
+    known, possible = known[new], possible.subset(new)
 
-    stakes, gone = DesignCriterion(prediction, options.thresholds), np.zeros(len(nodes.xy))
-    losses = {"mean_variance": stakes.variance}
+    criterion, no_reduction = (
+        DesignCriterion(prediction, options.thresholds),
+        np.zeros(len(nodes.xy)),
+    )
+    losses = {"mean_variance": criterion.variance}
     if options.thresholds:
-        losses["doubt"] = stakes.doubt
-    left = {name: loss(gone) for name, loss in losses.items()}
+        losses["doubt"] = criterion.doubt
+    left = {name: loss(no_reduction) for name, loss in losses.items()}
     before, aim = {name: float(values.mean()) for name, values in left.items()}, [*losses][-1]
     if aim == "doubt" and before[aim] < _LEAST_DOUBT:
         aim = "mean_variance"
@@ -182,12 +187,12 @@ def choose_sites(
         )
     variances = errors.variances(nodes)
     designer = Designer(
-        errors, errors.targets(nodes), variances, losses[aim], errors.targets(places)
+        errors, errors.targets(nodes), variances, losses[aim], errors.targets(possible)
     )
     sites, after = [], []
     for site, changed in designer.sites(count, errors.threads):
         for name, loss in losses.items():
-            left[name][changed] = loss(designer.gone[changed], changed)
+            left[name][changed] = loss(designer.variance_reduction[changed], changed)
         sites.append(site)
         after.append([values.mean() for values in left.values()])
         log.progress(len(sites) / count)
@@ -201,7 +206,7 @@ def choose_sites(
         columns["candidate"] = ground.rows[known[sites]]
     georeference = clean.georeference
     return PointTable(
-        georeference.between(georeference.working, georeference.source)(places.xy[sites]),
+        georeference.between(georeference.working, georeference.source)(possible.xy[sites]),
         georeference.source,
         columns,
     )

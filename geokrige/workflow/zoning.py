@@ -1,4 +1,4 @@
-"""Results that are columns beside polygons."""
+"""From polygons and a model to the columns of `zones`."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from ..spatial.mask import Rings, moved
 from .georeference import Georeference
 from .preparing import CleanSamples, check_overlap
 
-_NOTICEABLE_SCALE_ERROR = 0.002
+_NOTICEABLE_SCALE_ERROR = 0.002  # accuracy: from here on, areas are measured on the ellipsoid
 
 
 def locate_zones(zones: Zones, crs: CRS | None, clean: CleanSamples, log: Log) -> Rings:
@@ -70,9 +70,9 @@ def estimate_zones(
     log.stage("Estimating zones")
     wanted = bands.probabilities, bands.thresholds
     estimator = ZoneEstimator(model, clean.drift.at)
-    found = estimator.estimate(parts, zones.owners, zones.count, wanted, log.progress)
+    means = estimator.estimate(parts, zones.owners, zones.count, wanted, log.progress)
     area = np.bincount(zones.owners, _areas(parts, clean.georeference), zones.count)
-    known = np.isfinite(found.mean)
+    known = np.isfinite(means.mean)
     if not known.any():
         raise GeokrigeError(
             "No zone can be estimated. Use a larger `radius` or a smaller `min_neighbors`, and "
@@ -85,9 +85,9 @@ def estimate_zones(
             "mostly without an estimate": int((~known & (area > 0)).sum()),
         }
     )
-    if partly := int((found.cover[known] < 0.999).sum()):
+    if partly := int((means.cover[known] < 0.999).sum()):
         log.warn(
-            f"In {counted(partly, 'zone')}, up to {1 - found.cover[known].min():.1%} of the area "
+            f"In {counted(partly, 'zone')}, up to {1 - means.cover[known].min():.1%} of the area "
             "has no estimate, for want of samples within `radius` or of a `drift` value. The mean "
             "is that of the rest, and the total takes it for the whole area."
         )
@@ -96,9 +96,9 @@ def estimate_zones(
             f"No mean is given for {counted(blank, 'zone')}, where less than {LEAST_COVER:.0%} of "
             "the area has enough samples within `radius` and a value in any `drift`."
         )
-    log.warn(*model.suspects().describe(found.suspects, "zone"))
-    columns = {"area": area, "mean": found.mean, "variance": found.variance}
-    further = [*[np.sqrt(found.variance)] * bands.standard_error, *found.quantiles]
-    columns["total"] = area * found.mean
-    columns.update(zip(bands.band_names[2:], [*further, *found.exceedances]))
+    log.warn(*model.suspects().describe(means.suspects, "zone"))
+    columns = {"area": area, "mean": means.mean, "variance": means.variance}
+    further = [*[np.sqrt(means.variance)] * bands.standard_error, *means.quantiles]
+    columns["total"] = area * means.mean
+    columns.update(zip(bands.band_names[2:], [*further, *means.exceedances]))
     return columns, dict(+counts)

@@ -18,14 +18,29 @@ def posterior(xy, values, targets, nugget=0.1, terms=None, **shape):
     return values @ weights[: len(xy)], covariance(targets, targets, **shape) - sides.T @ weights
 
 
-def dense_blocks(xy, values, boxes, side, **shape):
-    """Return the ordinary kriging means of rectangles and their variances, with one solve."""
-    blocks, ones = [lattice(*box, side) for box in boxes], np.ones((len(xy), 1))
-    among = covariance(xy, xy, **shape) + 0.1 * np.eye(len(xy))
-    sides = np.array([[*covariance(xy, at, **shape).mean(axis=1), 1] for at in blocks]).T
-    weights = np.linalg.solve(np.block([[among, ones], [ones.T, 0]]), sides)
-    within = [covariance(at, at, **shape).mean() for at in blocks]
-    return values @ weights[:-1], within - (sides * weights).sum(axis=0)
+class Block:
+    """The mean over a rectangle, as the mean over side x side points."""
+
+    def __init__(self, xy, box, reach, nugget, side=150):
+        self.xy, self.points = xy, lattice(*box, side)
+        self.among = covariance(xy, xy, reach) + nugget * np.eye(len(xy))
+        rows = np.split(self.points, side)
+        self.between = np.mean([covariance(row, xy, reach).mean(axis=0) for row in rows], axis=0)
+        lags = np.mgrid[1 - side : side, 1 - side : side].reshape(2, -1).T
+        at_lags = covariance(lags * np.subtract(box[2:], box[:2]) / side, np.zeros((1, 2)), reach)
+        self.within = np.average(at_lags[:, 0], weights=(side - np.abs(lags)).prod(axis=1))
+
+    def optimal_weights(self, terms=None):
+        """Return the weights of global block kriging."""
+        terms = terms or (lambda at: np.ones((len(at), 1)))
+        drift = terms(self.xy)
+        matrix = np.block([[self.among, drift], [drift.T, np.zeros((drift.shape[1],) * 2)]])
+        side = np.append(self.between, terms(self.points).mean(axis=0))
+        return np.linalg.solve(matrix, side)[: len(self.xy)]
+
+    def variance(self, weights):
+        """Return the variance of the error of any weighted sum of the samples."""
+        return self.within - 2 * weights @ self.between + weights @ self.among @ weights
 
 
 def linear_terms(xy):

@@ -13,6 +13,7 @@ from geokrige import GeokrigeError, GeokrigeWarning, OptionError
 
 from ..commands import MEUSE_FILE, OUTLINE_FILE, RAINFALL_FILE, ZINC_MODEL, bands, run
 from ..fields import EXPONENTIAL, SAMPLES, layout, scatter, simulate
+from ..solver.sweeps import sweep
 from .dense import lattice, layer, linear_terms, posterior
 
 SQUARE = (0, 0, 1000, 1000)
@@ -68,12 +69,15 @@ def test_one_system_gives_the_exact_greedy_design(options, model, suggest):
 
 @pytest.mark.parametrize(
     ("name", "reach", "nugget"),
-    [
-        ("scattered", 300, 0.0),
-        ("scattered", 900, 0.5),
-        ("clustered", 900, 0.1),
-        ("lines", 300, 0.1),
-    ],
+    sweep(
+        [
+            ("scattered", 300, 0.0),
+            ("scattered", 900, 0.5),
+            ("clustered", 900, 0.1),
+            ("lines", 300, 0.1),
+        ],
+        quick=1,
+    ),
 )
 def test_patches_gain_what_the_exact_greedy_design_gains(name, reach, nugget, suggest):
     values = simulate(xy := layout(name, 480), 2)
@@ -103,6 +107,7 @@ def test_what_is_left_is_the_average_over_what_the_samples_may_show(suggest):
     assert found["mean_variance"].iloc[-1] == pytest.approx(variances.mean(), rel=0.02)
 
 
+@pytest.mark.slow
 def test_exceed_aims_at_the_line_where_the_limit_is_crossed(suggest):
     points = layer(xy := scatter(80, 4), z=xy[:, 0] / 100)
     model = {"model": "linear", "psill": 0.2, "range": 100, "nugget": 0}
@@ -118,12 +123,15 @@ def test_exceed_aims_at_the_line_where_the_limit_is_crossed(suggest):
 
 @pytest.mark.parametrize(
     "options",
-    [
-        {},
-        {"secondary_field": "lead"},
-        {"drift": SAMPLES / "meuse_distance.tif"},
-        {"search": "nearest"},
-    ],
+    sweep(
+        [
+            {},
+            {"secondary_field": "lead"},
+            {"drift": SAMPLES / "meuse_distance.tif"},
+            {"search": "nearest"},
+        ],
+        quick=3,
+    ),
     ids=lambda options: next(iter(options), "ordinary"),
 )
 def test_the_map_with_the_new_sites_has_the_variance_that_was_promised(
@@ -159,6 +167,7 @@ def test_command_takes_candidates_in_any_crs_and_keeps_to_the_area(meuse, tmp_pa
     assert "outside the --mask or the --bounds" in said.output
 
 
+@pytest.mark.slow
 def test_sites_come_in_the_samples_crs_with_any_number_of_threads(suggest):
     options = {"field": "rainfall", "mask": "hull", "model": "exponential", "res": 100_000}
     options |= {"psill": 1e6, "range": 2e6, "nugget": 1e4}

@@ -10,10 +10,11 @@ from geokrige.blocks.quadrature import Outlines
 from geokrige.blocks.sums import lattice_excess, variance_of_sum
 from geokrige.solver.covariance import Covariance
 
+from ..solver.sweeps import sweep
 from .dense import lattice
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", sweep(range(5), quick=1))
 def test_nodes_are_the_centroids_of_what_a_polygon_covers_of_each_cell(seed):
     random = np.random.default_rng(seed)
     blobs = shapely.buffer(

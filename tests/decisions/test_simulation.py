@@ -14,6 +14,7 @@ from geokrige.solver.covariance import Covariance
 
 from ..commands import MEUSE_FILE, OUTLINE_FILE, RAINFALL_FILE, ZINC_MODEL, bands, centres, run
 from ..fields import EXPONENTIAL, SAMPLES, layout, scatter, simulate
+from ..solver.sweeps import sweep
 from .dense import lattice, layer, linear_terms, posterior
 
 SQUARE = {"bounds": (0, 0, 1000, 1000), "res": 50}
@@ -74,15 +75,17 @@ def test_a_lattice_is_evaluated_as_its_points_are():
 
 @pytest.mark.parametrize(
     ("options", "model"),
-    [
-        ({}, {}),
-        (
-            {"degree": 1, "angle": 70, "ratio": 0.5},
-            {"terms": linear_terms, "angle": 70, "ratio": 0.5},
-        ),
-        ({"mean": 0, "filter_nugget": True}, {"terms": lambda at: at[:, :0]}),
-        ({"error_field": "error"}, {"nugget": 0.1 + np.linspace(0, 1, 60)}),
-    ],
+    sweep(
+        [
+            ({}, {}),
+            (
+                {"degree": 1, "angle": 70, "ratio": 0.5},
+                {"terms": linear_terms, "angle": 70, "ratio": 0.5},
+            ),
+            ({"mean": 0, "filter_nugget": True}, {"terms": lambda at: at[:, :0]}),
+            ({"error_field": "error"}, {"nugget": 0.1 + np.linspace(0, 1, 60)}),
+        ]
+    ),
 )
 def test_all_covariances_are_those_of_dense_algebra(options, model, draw):
     values = simulate(xy := scatter(60, 1), 1)
@@ -99,15 +102,18 @@ def test_all_covariances_are_those_of_dense_algebra(options, model, draw):
 
 @pytest.mark.parametrize(
     "options",
-    [
-        {},
-        {"filter_nugget": True},
-        {"transform": "log", "search": "nearest", "neighbors": 12},
-        {"secondary_field": "lead", **ZINC_MODEL},
-        {"drift": SAMPLES / "meuse_distance.tif", "radius": 150, **ZINC_MODEL},
-        {"model": "linear", "detrend": 1, "neighbors": 40},
-        {"dst_crs": 4289, "res": 0.0015, **ZINC_MODEL},
-    ],
+    sweep(
+        [
+            {},
+            {"filter_nugget": True},
+            {"transform": "log", "search": "nearest", "neighbors": 12},
+            {"secondary_field": "lead", **ZINC_MODEL},
+            {"drift": SAMPLES / "meuse_distance.tif", "radius": 150, **ZINC_MODEL},
+            {"model": "linear", "detrend": 1, "neighbors": 40},
+            {"dst_crs": 4289, "res": 0.0015, **ZINC_MODEL},
+        ],
+        quick=4,
+    ),
     ids=lambda options: next(iter(options), "default"),
 )
 def test_bands_follow_the_distribution_of_the_map(options, draw, out):
@@ -124,7 +130,7 @@ def test_bands_follow_the_distribution_of_the_map(options, draw, out):
     assert scores.var() == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.parametrize("transform", ["log", "boxcox", "normal-score"])
+@pytest.mark.parametrize("transform", sweep(["log", "boxcox", "normal-score"], quick=1))
 def test_transformed_bands_have_the_moments_of_the_map(transform, draw, out):
     # With so few neighbours the estimate's correction for the unknown mean is large.
     points = layer(scatter(2500, 0), z=np.random.default_rng(0).lognormal(0, 0.4**0.5, 2500))
@@ -143,6 +149,7 @@ def test_transformed_bands_have_the_moments_of_the_map(transform, draw, out):
     assert np.mean((found - mean) ** 2 / variance) == pytest.approx(1, abs=0.03)
 
 
+@pytest.mark.slow
 def test_cells_of_unequal_size_are_simulated_where_they_are(draw, out):
     options = {"field": "rainfall", "dst_crs": 4326, "res": 3, "bounds": (-120, 30, -80, 54)}
     options |= {"model": "exponential", "psill": 1e6, "range": 2e6, "nugget": 1e4}
@@ -152,7 +159,7 @@ def test_cells_of_unequal_size_are_simulated_where_they_are(draw, out):
     assert_standard_normal((found - mean) / np.sqrt(variance), 0.07)
 
 
-@pytest.mark.parametrize("name", ["scattered", "lines"])
+@pytest.mark.parametrize("name", sweep(["scattered", "lines"]))
 def test_neighbouring_cells_differ_as_the_model_says_across_tiles_and_patches(name, draw, out):
     values = simulate(xy := layout(name, 600), 2, nugget=0.01)
     model = EXPONENTIAL | {"nugget": 0.01}
@@ -171,6 +178,7 @@ def test_simulations_pass_through_the_samples(draw):
     assert np.ptp(found[:, 1::7], axis=0).min() > 0
 
 
+@pytest.mark.slow
 def test_the_seed_alone_decides(draw, out):
     points = layer(xy := scatter(500, 4), z=simulate(xy, 4))
     options = {"bounds": (0, 0, 1000, 20), "res": 2, **EXPONENTIAL}
@@ -185,6 +193,7 @@ def test_the_seed_alone_decides(draw, out):
     assert min(np.std(band - earlier) for band in other for earlier in first) > 0.3
 
 
+@pytest.mark.slow
 def test_command_keeps_within_limits_and_says_little(out):
     said = run(
         "simulate", MEUSE_FILE, out, "--field zinc --res 100 --count 60 --seed 3 --max 900 --cog"
@@ -196,7 +205,7 @@ def test_command_keeps_within_limits_and_says_little(out):
     assert "simulation_30" not in said.output
 
 
-@pytest.mark.parametrize(("co", "side"), [([], 128), (["blocksize=256"], 256)])
+@pytest.mark.parametrize(("co", "side"), sweep([([], 128), (["blocksize=256"], 256)]))
 def test_a_cog_of_many_bands_has_small_blocks_unless_they_are_given(co, side, draw, out):
     draw(MEUSE_FILE, 101, field="zinc", res=400, cog=True, co=co, **ZINC_MODEL)
     with rasterio.open(out) as raster:

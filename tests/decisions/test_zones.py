@@ -23,9 +23,11 @@ from ..fields import (
     scatter,
     simulate,
 )
-from .dense import lattice, layer, linear_terms, posterior
+from ..solver.sweeps import sweep
+from .dense import Block, lattice, layer, linear_terms, posterior
 
 BOXES = [(400, 400, 430, 420), (100, 500, 300, 750), (0, 0, 1000, 1000), (900, 200, 1300, 500)]
+LARGE = [(0, 0, 1000, 1000), (100, 500, 500, 900)]
 GSTAT_MODELS = {
     "spherical": SPHERICAL,
     "anisotropic": {"model": "exponential", "psill": 0.6, "range": 1200, "nugget": 0}
@@ -77,17 +79,26 @@ def test_agrees_with_gstat(name, zones):
     gstat = read("gstat_zones.csv")
     assert_agrees(found, gstat[f"{name}_mean"], gstat[f"{name}_variance"])
     np.testing.assert_allclose(found["area"], shapely.area(meuse_zones()))
-    np.testing.assert_allclose(found["total"], found["area"] * found["mean"])
+
+
+def test_the_total_of_a_plane_is_its_integral(zones):
+    points = layer(xy := scatter(60, 1), z=5 + xy @ [0.01, -0.002])
+    found = zones(points, [shapely.Polygon([(0, 0), (900, 0), (0, 600)])], degree=1, **EXPONENTIAL)
+    # Over a right triangle with legs a and b, 1, x and y integrate to ab/2, a²b/6 and ab²/6.
+    integral = 5 * 900 * 600 / 2 + 0.01 * 900**2 * 600 / 6 - 0.002 * 900 * 600**2 / 6
+    assert found["total"][0] == pytest.approx(integral, rel=1e-7)
 
 
 @pytest.mark.parametrize(
     ("options", "model"),
-    [
-        ({"degree": 1}, {"terms": linear_terms}),
-        ({"mean": 0}, {"terms": lambda at: np.empty((len(at), 0))}),
-        ({"error_field": "error"}, {"nugget": 0.1 + np.linspace(0, 1, 60)}),
-        ({"filter_nugget": True, "angle": 70, "ratio": 0.5}, {"angle": 70, "ratio": 0.5}),
-    ],
+    sweep(
+        [
+            ({"degree": 1}, {"terms": linear_terms}),
+            ({"mean": 0}, {"terms": lambda at: np.empty((len(at), 0))}),
+            ({"error_field": "error"}, {"nugget": 0.1 + np.linspace(0, 1, 60)}),
+            ({"filter_nugget": True, "angle": 70, "ratio": 0.5}, {"angle": 70, "ratio": 0.5}),
+        ]
+    ),
 )
 def test_other_kinds_of_kriging_agree_with_dense_algebra(options, model, zones):
     values = simulate(xy := scatter(60, 1), 1)
@@ -96,12 +107,42 @@ def test_other_kinds_of_kriging_agree_with_dense_algebra(options, model, zones):
     assert_agrees(found, *dense_boxes(xy, values, **model))
 
 
-@pytest.mark.parametrize("name", ["scattered", "clustered", "lines"])
-def test_zones_far_larger_than_a_patch_agree_with_one_system(name, zones):
-    values = simulate(xy := layout(name, 1800), 2, reach=900)
-    found = zones(layer(xy, z=values), BOXES[:2], **EXPONENTIAL | {"range": 900})
-    mean, variance = dense_boxes(xy, values, BOXES[:2], reach=900)
-    assert_agrees(found, mean, variance)
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [
+        ("scattered", {"range": 900}),
+        ("clustered", {"range": 100, "nugget": 1}),
+        ("lines", {"degree": 1}),
+        ("scattered", {"range": 40, "search": "global"}),
+    ],
+)
+def test_large_zones_have_the_variance_of_global_block_kriging(name, model, zones):
+    values, model = simulate(xy := layout(name, 600), 2), EXPONENTIAL | model
+    found = zones(layer(xy, z=values), LARGE, **model)
+    terms = linear_terms if "degree" in model else None
+    blocks = [Block(xy, box, model["range"], model["nugget"]) for box in LARGE]
+    weights = [block.optimal_weights(terms) for block in blocks]
+    variance = [block.variance(each) for block, each in zip(blocks, weights, strict=True)]
+    np.testing.assert_allclose(found["variance"], variance, rtol=0.05)
+    if "search" in model:
+        assert_agrees(found, np.dot(weights, values), variance)
+
+
+@pytest.mark.parametrize(
+    "options", sweep([{}, {"max": 1e3}, {"search": "nearest", "neighbors": 8}])
+)
+@pytest.mark.parametrize("box", sweep([[100, 500, 400, 800], [400, 400, 550, 550]]))
+def test_the_variance_is_true_for_the_average_of_the_map(box, options, zones, monkeypatch):
+    """With so short a range, the map's local means make its average worse than block kriging."""
+    monkeypatch.setattr("geokrige.blocks.lattices._SPARE_NODES", 1)  # the small box stays whole
+    xy, model = scatter(900, 5), EXPONENTIAL | {"range": 50, "nugget": 1} | options
+    values = simulate(xy, 5, 1, reach=50)
+    found = zones(layer(xy, z=values), [box], **model)
+    model.pop("max", None)  # never reached, but it takes the way of a transform
+    kriging, block = geokrige.Kriging(**model).fit(xy, values), Block(xy, box, 50, 1)
+    weights = np.mean([kriging.weights(at).weights for at in lattice(*box, 20)], axis=0)
+    assert_agrees(found, weights @ values, block.variance(weights), 0.1)
+    assert block.variance(weights) > 1.1 * block.variance(block.optimal_weights())
 
 
 def test_a_tiny_zone_has_the_point_estimate_of_its_moving_window(zones):
@@ -118,6 +159,7 @@ def test_a_tiny_zone_has_the_point_estimate_of_its_moving_window(zones):
     assert_agrees(found, mean, variance[0], 1e-3, 1e-3)
 
 
+@pytest.mark.slow
 def test_lognormal_means_follow_the_exact_distribution(zones):
     values = simulate(xy := scatter(80, 4), 4)
     model = EXPONENTIAL | {"transform": "log", "mean": np.exp(0.55)}
@@ -133,6 +175,7 @@ def test_lognormal_means_follow_the_exact_distribution(zones):
         np.testing.assert_allclose(below, [0.05, 0.5, 0.95], atol=0.035)
 
 
+@pytest.mark.slow
 def test_default_intervals_cover_skewed_truth(zones):
     xy, held, scores = scatter(200, 0), [], []
     places = np.vstack([xy, lattice(0, 0, 1000, 1000, 56)])
@@ -150,14 +193,16 @@ def test_default_intervals_cover_skewed_truth(zones):
 
 @pytest.mark.parametrize(
     "options",
-    [
-        {},
-        {"transform": "normal-score"},
-        {"detrend": 1, **ZINC_MODEL},
-        {"min": 250, **ZINC_MODEL},
-        {"secondary_field": "lead", "search": "global", **ZINC_MODEL},
-        {"drift": SAMPLES / "meuse_distance.tif", **ZINC_MODEL},
-    ],
+    sweep(
+        [
+            {},
+            {"transform": "normal-score"},
+            {"detrend": 1, **ZINC_MODEL},
+            {"min": 250, **ZINC_MODEL},
+            {"secondary_field": "lead", "search": "global", **ZINC_MODEL},
+            {"drift": SAMPLES / "meuse_distance.tif", **ZINC_MODEL},
+        ]
+    ),
     ids=lambda options: next(iter(options), "default"),
 )
 def test_the_mean_is_that_of_the_map(options, zones, out):
@@ -176,7 +221,7 @@ def test_a_cut_zone_has_the_variance_of_a_whole_one_in_cokriging(zones, meuse, m
     meuse.loc[::2, "zinc"] = np.nan
     options = {"field": "zinc", "secondary_field": "lead", **ZINC_MODEL}
     whole = zones(meuse, [(179200, 330400, 179900, 331100)], **options)
-    monkeypatch.setattr("geokrige.blocks.systems._PIECE_SIDE", 4)
+    monkeypatch.setattr("geokrige.blocks.sub_blocks._SIDE", 4)
     cut = zones(meuse, [(179200, 330400, 179900, 331100)], **options)
     assert_agrees(cut, whole["mean"], whole["variance"], 1e-6, 1e-6)
 

@@ -14,7 +14,7 @@ from geokrige.search import sectors
 from geokrige.search.nearest import nearest_members
 from geokrige.search.queries import Window
 from geokrige.search.trees import build_tree
-from geokrige.solver import batches
+from geokrige.solver import stacking
 
 from ..fields import EXPONENTIAL, SEARCHES, layout, scatter, simulate
 
@@ -48,13 +48,13 @@ def test_tapering_slices_cover_everything_once(count, workers):
 
 @pytest.mark.parametrize("block", [None, 20])
 @pytest.mark.parametrize("search", SEARCHES)
-def test_piece_sizes_do_not_change_results(monkeypatch, search, block):
+def test_chunk_sizes_do_not_change_results(monkeypatch, search, block):
     xy = scatter(400, 0)
     targets = np.concatenate([scatter(300, 1), 500 + scatter(900, 2) / 50, xy[:20]])
     model = Kriging(**EXPONENTIAL, search=search, method="universal").fit(xy, simulate(xy, 0))
     usual = model.predict(targets, block=block)
-    for name in ("_STACK_ELEMENTS", "_PIECE_ELEMENTS", "_PADDING_ELEMENTS"):
-        monkeypatch.setattr(batches, name, 1)
+    for name in ("_STACK_ELEMENTS", "_CHUNK_ELEMENTS", "_PADDING_ELEMENTS"):
+        monkeypatch.setattr(stacking, name, 1)
     one_by_one = model.predict(targets, block=block)
     assert_allclose(one_by_one.estimate, usual.estimate, rtol=0, atol=1e-10)
     assert_allclose(one_by_one.variance, usual.variance, rtol=0, atol=1e-10)

@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from geokrige.solver.linalg import eliminate, factorise, unwhiten, whiten
+from geokrige.solver.linalg import (
+    eliminate,
+    factorise,
+    inverse_rows,
+    unwhiten,
+    whiten,
+    whiten_by_inverse,
+)
 
 
 def matrices(count, size):
@@ -23,7 +30,7 @@ def test_whitening_solves_with_the_cholesky_factor(count, size):
     factor, columns = factor_of(stack), rows.transpose(0, 2, 1)
     expected = np.linalg.solve(np.linalg.cholesky(stack), columns).transpose(0, 2, 1)
     assert_allclose(whiten(rows.copy(), factor), expected, atol=1e-11)
-    assert_allclose(factor.inverted().whiten(rows), expected, atol=1e-11)
+    assert_allclose(whiten_by_inverse(rows, inverse_rows(factor)), expected, atol=1e-11)
     both = np.concatenate([stack, columns], axis=2)
     eliminated, inverse_pivots = eliminate(lambda part: both[:, part, part.start :].copy(), size)
     assert_allclose(eliminated.transpose(0, 2, 1), expected, atol=1e-11)

@@ -1,4 +1,4 @@
-"""Windows that are solved in families against the same windows solved one by one."""
+"""Windows that are solved together against the same windows solved one by one."""
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ from geokrige import Structure, Variogram
 from geokrige.solver.member_sets import MemberSets
 
 from ..fields import layout, scatter, simulate
+from .sweeps import sweep
 from .test_precision import both
 
 ROUGH = Variogram([Structure("exponential", 1, 300)], 0.1, 30, 0.5)
@@ -26,9 +27,9 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", ["uniform", "clustered", "lines"])
+@pytest.mark.parametrize("name", sweep(["uniform", "clustered", "lines"]))
 @pytest.mark.parametrize("case", CASES)
-def test_families_give_each_window_its_own_result(case, name):
+def test_shared_systems_give_each_window_its_own_result(case, name):
     xy, options = layout(name, 600), {"variogram": ROUGH, **CASES[case]}
     targets = np.concatenate([CELLS, xy[(np.abs(xy - [200, 400]) < 200).all(axis=1)]])
     exact, found = both(xy, simulate(xy, 0), targets=targets, search="nearest", **options)
@@ -59,6 +60,6 @@ def test_nearly_equal_samples_keep_their_windows_apart(monkeypatch):
         {"variogram": ROUGH, "method": "universal"},
     ],
 )
-def test_ill_conditioned_models_and_trends_have_no_families(options):
+def test_ill_conditioned_models_and_trends_share_no_systems(options):
     xy = scatter(600, 0)
     assert_array_equal(*both(xy, simulate(xy, 0), targets=CELLS, search="nearest", **options))

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 from geokrige import GeokrigeError, GeokrigeWarning, Kriging, Structure, Variogram
+from geokrige.search import neighbourhood
 
 from ..fields import (
     EXPONENTIAL,
@@ -17,6 +18,7 @@ from ..fields import (
     scatter,
     simulate,
 )
+from .sweeps import sweep
 
 XY, TARGETS = scatter(60, 0), scatter(12, 1) * 1.2 - 100
 VALUES = simulate(XY, 0)
@@ -88,17 +90,30 @@ def test_a_large_global_system():
 
 
 @pytest.mark.parametrize("search", SEARCHES)
-def test_weights_give_the_estimate_and_the_variance(search):
-    xy = scatter(500, 3)
-    values = simulate(xy, 3)
+def test_weights_give_the_estimate_and_the_variance(search, monkeypatch):
+    """The textbook identity is exact where systems hold only samples.
+
+    Some smooth patches hold means of far samples, whose covariances are approximate. For those,
+    this checks only that the approximation changes the variance by less than 0.1%.
+    """
+    xy, held_means = scatter(500, 3), []
+    values, weigh = simulate(xy, 3), neighbourhood.weights_and_multipliers
+    monkeypatch.setattr(
+        neighbourhood,
+        "weights_and_multipliers",
+        lambda systems, *rest: (
+            held_means.append(systems.members.max() >= 500) or weigh(systems, *rest)
+        ),
+    )
     model = Kriging(**EXPONENTIAL, search=search, degree=1).fit(xy, values)
     for target in TARGETS:
         found, prediction = model.weights(target), model.predict(target)
         assert found.weights @ values == pytest.approx(prediction.estimate[0], abs=1e-9)
         variance = found.weights @ exponential(cdist(xy, [target])[:, 0]) + found.multipliers[0]
-        # Far outside the samples, patches hold means, whose covariances are approximate.
-        exact = search != "smooth" or (np.abs(target - 500) < 500).all()
-        assert variance == pytest.approx(prediction.variance[0], rel=1e-8 if exact else 1e-3)
+        assert variance == pytest.approx(
+            prediction.variance[0], rel=1e-3 if held_means[-1] else 1e-8
+        )
+        assert not held_means[-1] or np.abs(target - 500).max() > 500, "only outside the samples"
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3])
@@ -177,6 +192,7 @@ def test_repeated_measurements_are_weighted_by_precision():
     assert [*found.estimate, *found.variance] == pytest.approx([weights @ values, variance])
 
 
+@pytest.mark.slow
 def test_mean_of_many_samples_is_nearly_the_exact_one():
     xy = layout("clustered", 3000)
     values = simulate(xy, 0)
@@ -244,7 +260,7 @@ def test_two_lines_support_a_plane_but_no_curve():
 
 
 @pytest.mark.parametrize("search", SEARCHES)
-@pytest.mark.parametrize("reach", [300, 700, 3000])
+@pytest.mark.parametrize("reach", sweep([300, 700, 3000]))
 def test_gaussian_model_without_nugget_is_not_wild(search, reach):
     xy, values = np.vstack([MEUSE_XY, MEUSE_XY[40] + 0.01]), np.append(LOG_ZINC, LOG_ZINC[40] + 0.3)
     with pytest.warns(GeokrigeWarning, match="nugget was raised from 0"):

@@ -1,0 +1,156 @@
+"""The variance of the error of a zone's mean: the estimation variance of Matheron (1971).
+
+The mean is the sum of a_i Z*(x_i) over the nodes, which gives the samples some weights w. Then
+
+    variance = Var(sum of a_i Z(x_i) - sum of w_j Z(x_j))
+
+For a large zone, w is that of the map's own systems, so the variance is true for the map's average.
+For a small one, block kriging from the samples around it gives nearly the same, much sooner.
+
+Under a transform or clipping, each node's value is expanded in Hermite polynomials of its error.
+The first order gives the a_i. The higher orders are summed within sub-blocks, and are taken to have
+the same share of the covariances between them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..arrays.stacks import diagonals, squared_lengths
+from ..joint.anamorphosis import SCORES, hermite_coefficients
+from ..joint.errors import ErrorModel, distances
+from ..runtime.cancelling import checkpoint
+from ..runtime.threads import threaded_map
+from ..solver.data import IsotropicTargets
+from ..solver.stacking import Batch
+from ..solver.system import KrigingSystems, WhitenedTargets
+from .sub_blocks import SubBlocks
+from .sums import lattice_excess, variance_of_sum
+
+# Accuracy (test_the_variance_is_true_for_the_average_of_the_map). Each of the map's patches
+# estimates the drift from fewer samples than a zone's system has. That tells in a zone of more than
+# so many spacings across, if the drift causes more than this share of its variance.
+_LEAST_SPAN, _MOST_DRIFT_SHARE = 2.5, 0.01
+_ARRAYS = 6  # speed: how many arrays of a chunk's size should fit the cache together
+_ALL = slice(None)
+
+
+class ZoneVariances:
+    """Takes nodes in the order of their sub-blocks, with weights that add up to 1 in each zone.
+
+    `anamorphosis` gives the (scores, nodes) values of some nodes, where those are not linear.
+    """
+
+    def __init__(
+        self,
+        errors: ErrorModel,
+        blocks: SubBlocks,
+        targets: IsotropicTargets,
+        weight: Floats,
+        step: Floats,
+        anamorphosis: Callable[[Ints], Floats] | None,
+    ) -> None:
+        self._errors, self._blocks, self._anamorphosis = errors, blocks, anamorphosis
+        self._targets, self._weight, self._step = targets, weight, step
+        self._excess = lattice_excess(errors.covariance, step)
+        self._slopes = weight.copy()  # the a_i
+        # For each sub-block: the variance of the first order, the drift's part in that, the
+        # variance of the higher orders, and the weighted sum of its nodes' values at each score.
+        self._linear, self._of_drift, self._higher = np.zeros((3, len(blocks.zone)))
+        self._table = np.zeros((len(blocks.zone), len(SCORES) if anamorphosis else 0))
+
+    def solve(self, count: int) -> tuple[Floats, Floats | None]:
+        """Return `count` zones' variances, and the (scores, zones) means of any anamorphosis."""
+        errors, blocks, nonlinear = self._errors, self._blocks, self._anamorphosis is not None
+        by_map = ~blocks.is_whole | errors.neighbourhood.is_moving
+        tasks = blocks.tasks(np.flatnonzero(~by_map | nonlinear))
+        list(threaded_map(self._expand if nonlinear else self._krige, tasks, errors.threads))
+        if not errors.neighbourhood.uses_all:
+            feels_drift = self._of_drift > _MOST_DRIFT_SHARE * self._linear
+            by_map |= feels_drift & (blocks.spans > _LEAST_SPAN)
+        linear, higher = (np.bincount(blocks.zone, v, count) for v in (self._linear, self._higher))
+        variance, large = linear + higher, np.unique(blocks.zone[by_map])
+        for zone, exact in zip(large, threaded_map(self._of_map_average, large, errors.threads)):
+            variance[zone] = exact * (1 + (higher[zone] / linear[zone] if linear[zone] > 0 else 0))
+        variance = np.maximum(variance, 0.0)
+        if not nonlinear:
+            return errors.covariance.unit * variance, None
+        return variance, np.array([np.bincount(blocks.zone, row, count) for row in self._table.T])
+
+    def _chunks(
+        self, chosen: Ints, system: KrigingSystems
+    ) -> Iterator[tuple[Ints, Ints, Floats, Floats, list[Floats]]]:
+        """Yield sub-blocks, their padded nodes, and the nodes' weights, covariances, c and f."""
+        sizes = self._blocks.sizes[chosen]
+        cost = _ARRAYS * max(sizes[0], system.members.shape[1] // 4)
+        batch = Batch(self._blocks.firsts[chosen], sizes, cost, least=sizes[0])
+        for chunk in batch.chunks:
+            checkpoint()
+            nodes = chunk.by_system(batch.pairs)
+            xy, weight = (
+                self._targets.xy[nodes],
+                self._weight[nodes] * chunk.by_system(batch.is_real),
+            )
+            sides = system.right_sides(_ALL, self._targets, nodes.reshape(1, -1), False)
+            among = system.covariances_at(_ALL, distances(xy, xy))
+            yield chosen[chunk.systems], nodes, weight, among, list(sides)
+
+    def _krige(self, chosen: Ints) -> None:
+        """Find the block kriging variances. Summing c and f first leaves one target for a block."""
+        system, sums = self._blocks.system_for(chosen), []
+        for part, nodes, weight, among, sides in self._chunks(chosen, system):
+            diagonals(among)[...] -= self._excess[nodes]
+            self._linear[part] = _quadratic(among, weight)
+            sums.append([(weight[:, None] @ _by_block(side, nodes))[:, 0] for side in sides])
+        total = system.whitened(_ALL, *(np.vstack(side)[None] for side in zip(*sums)))
+        self._linear[chosen] -= total.explained[0]
+        self._of_drift[chosen] = squared_lengths(total.shortfall[0])
+
+    def _expand(self, chosen: Ints) -> None:
+        """Sum the covariances of the nodes' values, order by order."""
+        assert self._anamorphosis is not None
+        system = self._blocks.system_for(chosen)
+        for part, nodes, weight, among, sides in self._chunks(chosen, system):
+            each = WhitenedTargets(*(_by_block(a, nodes) for a in system.whitened(_ALL, *sides)))
+            among -= each.jointly_explained
+            deviation = np.sqrt(np.maximum(diagonals(among) + self._errors.target_nugget, 1e-14))
+            diagonals(among)[...] -= self._excess[nodes]
+            among /= deviation[:, :, None] * deviation[:, None, :]
+            np.clip(among, -1.0, 1.0, out=among)
+            values = self._anamorphosis(nodes.ravel()).reshape(-1, *nodes.shape) * weight
+            coefficients, self._table[part] = hermite_coefficients(values), values.sum(axis=2).T
+            self._linear[part], power = _quadratic(among, coefficients[0]), among.copy()
+            for of_order in coefficients[1:]:
+                power *= among
+                self._higher[part] += _quadratic(power, of_order)
+            slopes = coefficients[0] / deviation
+            self._slopes[nodes[weight > 0]] = slopes[weight > 0]
+            self._of_drift[part] = squared_lengths((slopes[:, None] @ each.shortfall)[:, 0])
+
+    def _of_map_average(self, zone: int) -> float:
+        """Return the variance of the first order, with the weights of the map itself."""
+        errors, blocks = self._errors, self._blocks
+        first, stop = np.searchsorted(blocks.zone, [zone, zone + 1])
+        nodes = blocks.firsts[first] + np.arange(blocks.sizes[first:stop].sum())
+        targets, slopes = self._targets.subset(nodes), self._slopes[nodes]
+        weights = errors.map_weights(targets, slopes)
+        members = np.flatnonzero(weights)
+        structured = variance_of_sum(
+            errors.covariance,
+            np.vstack([targets.xy, errors.data.xy[members]]),
+            np.append(slopes, -weights[members]),
+            np.append(np.zeros_like(nodes), errors.variable[members]),
+            float(self._step[nodes] @ self._weight[nodes]) / 2,
+        )
+        return structured - float(self._excess[nodes] @ slopes**2) + errors.noise_variance(weights)
+
+
+def _by_block(rows: Floats, nodes: Ints) -> Floats:
+    return rows.reshape(*nodes.shape, rows.shape[-1])
+
+
+def _quadratic(matrices: Floats, vectors: Floats) -> Floats:
+    return np.asarray((vectors[:, None] @ matrices @ vectors[..., None])[:, 0, 0])
