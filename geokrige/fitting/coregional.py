@@ -26,6 +26,7 @@ _CORRELATION = (-3.0, 3.0)  # through tanh: up to 0.995
 # Accuracy: the inverse standard deviation of a weak prior around zero. It settles what the data
 # cannot, such as the nugget's correlation when no point has both variables.
 _PRIOR = 0.2
+_LEAST_PSILL, _LEAST_NUGGET = 1e-3, 0.02  # accuracy: the first guesses, as shares of the variance
 
 
 def fit_coregionalisation(
@@ -33,8 +34,8 @@ def fit_coregionalisation(
 ) -> Variogram:
     """Fit by likelihood, for a secondary variable scaled to the primary's variance."""
     at_extent = float(shape.semivariance(scales.extent)) or 1.0
-    structured = max(shape.psill / at_extent, 1e-3) * scales.variance
-    nugget = max(shape.nugget / at_extent, 0.02) * scales.variance
+    structured = max(shape.psill / at_extent, _LEAST_PSILL) * scales.variance
+    nugget = max(shape.nugget / at_extent, _LEAST_NUGGET) * scales.variance
     stretchable = request.range is None and shape.bounded
     shares = [part.psill / (shape.psill or 1.0) for part in shape.structures]
 

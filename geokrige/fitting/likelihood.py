@@ -87,9 +87,8 @@ class Likelihood:
     def score(self, variograms: Sequence[Variogram], free_sill: bool) -> LikelihoodCost:
         """Return the first variogram's cost. Each other one has FD_STEP added to a parameter."""
         count, freedom = len(variograms) - 1, self.freedom
-        score = LikelihoodCost(
-            _IMPOSSIBLE, np.zeros(count), np.zeros((count, count)), 1.0, np.zeros(count)
-        )
+        flat = np.zeros(count)
+        score = LikelihoodCost(_IMPOSSIBLE, flat, np.zeros((count, count)), 1.0, flat)
         try:
             if count:
                 parts, by_stack = zip(*self._each(lambda stack: stack.differentiate(variograms)))

@@ -52,9 +52,7 @@ def fit_curves(
         def residuals(vector: Floats) -> tuple[Floats, float]:
             """Return the weighted residuals at the best factor on the sills, and that factor."""
             variogram = parameters.variogram(vector)
-            model = np.concatenate(
-                [variogram.semivariance(c.lag, direction) for direction, c in curves]
-            )
+            model = np.concatenate([variogram.semivariance(c.lag, angle) for angle, c in curves])
             factor = 1.0
             if parameters.free_sill and model.any():
                 factor = max(float((weights * model) @ observed / (weights @ model**2)), 1e-12)
@@ -84,9 +82,7 @@ def fit_wls(
     # Few samples cannot fill the default bins; thinner and longer ones are better than none.
     for reach, least in ((1, 30), (1, 5), (2, 1)):
         edges = default_edges(reach * pairs.half_extent)
-        curves = [
-            (direction, pairs.binned(edges, least, direction=direction)) for direction in directions
-        ]
+        curves = [(angle, pairs.binned(edges, least, direction=angle)) for angle in directions]
         if sum(len(curve.lag) for _, curve in curves) >= _LEAST_BINS * len(curves):
             return fit_curves(curves, request, scales, noise)
     raise GeokrigeError(

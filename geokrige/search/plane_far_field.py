@@ -28,8 +28,8 @@ from .far_field import FarFieldTree
 from .hierarchy import Hierarchy
 from .trees import padding_last
 
-# Accuracy, all but the last. These were set by trial, not derived. benchmarks/seams.py measures the
-# gap to global kriging, and tests/search/test_far_field.py bounds it.
+# Accuracy, all but the last. They are empirical, not derived. benchmarks/seams.py measures the gap
+# to global kriging, and tests/search/test_far_field.py bounds it.
 # In patch sizes: the groups in stage 1, the fewest that stage 3 adds, and the fewest in the end.
 _TRIAL, _ADDED, _FEWEST = 0.8, 0.4, 1.4
 _NEARLY_ALL = 2 / 3  # a patch with this share of the samples takes all, and is then exact
@@ -57,19 +57,16 @@ class PlaneFarField(FarFieldTree):
 
         Without `means`, a group is represented by one of its samples.
         """
-        geometry, cuts = (
-            _GroupGeometry(self, centres, half_sides),
-            TreeCuts(self.tree, len(centres)),
-        )
+        geometry = _GroupGeometry(self, centres, half_sides)
+        cuts = TreeCuts(self.tree, len(centres))
         self._weigh_by_trial(cuts, geometry, size)
         cuts.split_all(geometry.touches)
         return self._finished(cuts, geometry, size, means)
 
     def beyond(self, centres: Floats, radii: Floats, own: Ints, size: int) -> Ints:
         """Return the members for points, without their `own` samples or any within their radii."""
-        geometry = _GroupGeometry(
-            self, centres, np.column_stack([radii, radii]) * _GAP_PATCH + self.data.tolerance
-        )
+        half_sides = np.column_stack([radii, radii]) * _GAP_PATCH + self.data.tolerance
+        geometry = _GroupGeometry(self, centres, half_sides)
 
         def is_hidden(nodes: Ints, rows: Ints) -> Bools:
             sizes, radius = geometry.radii(nodes), radii.take(rows)
@@ -91,10 +88,8 @@ class PlaneFarField(FarFieldTree):
     def _weigh_by_trial(self, cuts: TreeCuts, geometry: _GroupGeometry, size: int) -> None:
         """Do stage 1. A group's weight is the norm of its weights for the trial targets."""
         cuts.split_best(geometry.apparent_size, round(_TRIAL * size))
-        nodes, points = (
-            cuts.nodes,
-            geometry.centres[:, None] + geometry.half_sides[:, None] * _TRIAL_TARGETS,
-        )
+        nodes = cuts.nodes
+        points = geometry.centres[:, None] + geometry.half_sides[:, None] * _TRIAL_TARGETS
         targets = IsotropicTargets(points.reshape(-1, 2))
         chosen = np.arange(len(targets.xy)).reshape(points.shape[:2])
         weights, step = np.zeros(nodes.shape), max(1, _TRIAL_ELEMENTS // nodes.shape[1] ** 2)
@@ -126,21 +121,18 @@ class PlaneFarField(FarFieldTree):
 class _GroupGeometry:
     """Sizes and distances of groups. Methods take nodes, and the rectangle to measure each from."""
 
-    def __init__(self, far_field: PlaneFarField, centres: Floats, half_sides: Floats) -> None:
-        self._far_field, self.centres, self.half_sides = far_field, centres, half_sides
-        self._widths, self.radii = half_sides[:, 0].copy(), far_field.radii
+    def __init__(self, tree: PlaneFarField, centres: Floats, half_sides: Floats) -> None:
+        self._tree, self.centres, self.half_sides = tree, centres, half_sides
+        self._widths, self.radii = half_sides[:, 0].copy(), tree.radii
 
     def to_box(self, nodes: Ints, rows: Ints) -> Floats:
         """Return how far each group's box lies from the centre, along x and y."""
         centres = self.centres.take(rows, axis=0)
-        low, high = (
-            self._far_field.low.take(nodes, axis=0),
-            self._far_field.high.take(nodes, axis=0),
-        )
+        low, high = self._tree.low.take(nodes, axis=0), self._tree.high.take(nodes, axis=0)
         return np.asarray(np.maximum(np.maximum(low - centres, centres - high), 0.0))
 
     def to_centre(self, nodes: Ints, rows: Ints) -> Floats:
-        offsets = self._far_field.data.xy.take(nodes, axis=0) - self.centres.take(rows, axis=0)
+        offsets = self._tree.data.xy.take(nodes, axis=0) - self.centres.take(rows, axis=0)
         return np.asarray(np.sqrt(squared_lengths(offsets)))
 
     def _distance(self, nodes: Ints, rows: Ints, added: float) -> Floats:
@@ -166,7 +158,7 @@ class _GroupGeometry:
 
     def variation(self, nodes: Ints, _rows: Ints) -> Floats:
         """Return the root of the semivariance at each group's radius, without the nugget."""
-        variation = self._far_field.data.covariance.variation(self.radii(nodes))
+        variation = self._tree.data.covariance.variation(self.radii(nodes))
         return np.asarray(np.sqrt(np.maximum(variation, 0.0)))
 
 

@@ -52,6 +52,7 @@ def test_a_fault_does_not_leak_and_the_intervals_hold():
     assert 0.88 < around["coverage_95"] < 0.995
 
 
+@pytest.mark.slow
 def test_a_drift_raster_is_followed_on_both_sides(tmp_path):
     def ripples(xy):
         return np.sin(xy[:, 0] / 30) * np.cos(xy[:, 1] / 40)

@@ -96,6 +96,7 @@ def test_far_places_are_blank_only_behind_a_barrier():
     assert np.isfinite(found).all(axis=1).tolist() == [True, True, False]
 
 
+@pytest.mark.slow
 def test_samples_exactly_on_the_shore_are_in_the_water():
     shore = np.array([[0.0, 0], [1000, 0], [1000, 1000], [500, 300], [0, 1000], [0, 0]])
     samples = np.vstack([shore, (shore[1:] + shore[:-1]) / 2])

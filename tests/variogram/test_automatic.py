@@ -52,7 +52,8 @@ def test_recovers_range_and_nugget_and_mostly_finds_no_anisotropy():
     assert sum(v.ratio == 1 for v in found) >= 9
 
 
-@pytest.mark.parametrize("angle", first_quick([0, 60, 125]))
+@pytest.mark.slow
+@pytest.mark.parametrize("angle", [0, 60, 125])
 def test_recovers_anisotropy(angle):
     found = fits(400, 4, reach=400, angle=angle, ratio=0.3)
     assert max(abs((v.angle - angle + 90) % 180 - 90) for v in found) < 12

@@ -20,6 +20,7 @@ def has_footprint(variogram):
     return any(part.model == "gaussian" and part.range < 4 for part in variogram.structures)
 
 
+@pytest.mark.slow
 def test_a_footprint_is_found():
     assert sum(has_footprint(fitted(np.exp(-3 * (LAGS / 2) ** 2), seed)) for seed in range(4)) >= 2
 

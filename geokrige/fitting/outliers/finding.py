@@ -23,6 +23,7 @@ LEAST_SAMPLES = 20
 # Accuracy; benchmarks/survey_faults.py counts the good samples and hot spots that are lost.
 _LEAST_SCORE = 5.0  # of a spike
 _ROUNDS = 12  # of setting aside
+_TAIL_QUANTILE = 0.9  # sets the overall standard error; the median would ignore heavy tails
 _ADJACENT = 8  # the ring around a node of a lattice
 _CHANCE = 0.002  # that a spike has enough others beside it to pass for a hot spot
 # Accuracy against speed: more samples are judged only if peaks hold this share of the squared
@@ -71,8 +72,7 @@ def find_spikes(samples: Samples, logged: bool, threads: int, every_one: bool = 
         return NO_SPIKES
 
     left_out = kriging.leave_out(suspects)
-    # A high quantile, and not the median, gives heavy tails their due.
-    overall = [robust_deviation(column, 0.9) for column in scores.T]
+    overall = [robust_deviation(column, _TAIL_QUANTILE) for column in scores.T]
     sizes = np.abs(left_out.score) / np.maximum(overall, left_out.local_scale)
     if samples.noise is not None:
         known = np.sqrt(np.maximum(samples.noise[suspects], 1e-300))

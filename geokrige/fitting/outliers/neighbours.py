@@ -74,12 +74,8 @@ class NeighbourKriging:
         def fill(start: int) -> None:
             part = chosen[start : start + _AT_ONCE]
             around = self.nearest(part)
-            left_out = self._krige(part, around, self._distances(part, around), self._nugget)
-            result[:, start : start + _AT_ONCE] = (
-                left_out.residual,
-                left_out.score,
-                left_out.local_scale,
-            )
+            own = self._krige(part, around, self._distances(part, around), self._nugget)
+            result[:, start : start + _AT_ONCE] = own.residual, own.score, own.local_scale
 
         list(threaded_map(fill, range(0, len(chosen), _AT_ONCE), self._threads))
         return Residuals(*result)
