@@ -21,6 +21,7 @@ from ..joint.anamorphosis import SCORES, Tabulated
 from ..joint.errors import ErrorModel
 from ..kriging.distribution import Distribution
 from ..kriging.fitted import FittedModel
+from ..kriging.suspect_estimates import DriftRange
 from ..model.targets import Targets
 from ..variogram.model import isotropic_frame
 from .lattices import batches, choose_steps
@@ -129,13 +130,17 @@ class ZoneEstimator:
         )
         variance, table = variances.solve(count)
         known = np.unique(blocks.zone)
-        mean, reduced, jittered = (
-            np.bincount(zone, weight * values[kept])[known]
-            for values in (mapped.estimate, mapped.reduced, mapped.jittered)
-        )
-        mean = np.clip(mean, *self._bounds)
+
+        def average(at_nodes: Floats) -> Floats:
+            return np.bincount(zone, weight * at_nodes[kept])[known]
+
+        mean = np.clip(average(mapped.estimate), *self._bounds)
         result.mean[zones[known]], result.variance[zones[known]] = mean, variance[known]
-        result.suspects.update(model.suspects().count(mean, reduced > 0, jittered > 0))
+        flags = average(mapped.reduced) > 0, average(mapped.jittered) > 0
+        result.suspects.update(model.suspects().count(mean, *flags))
+        if targets.drift is not None:
+            drift = np.column_stack([average(column) for column in targets.drift.T])
+            result.suspects.update(DriftRange(model.samples.drift).count(drift, mean))
         return table
 
     def _values(self, distribution: Distribution, nodes: Ints) -> Floats:

@@ -11,7 +11,9 @@ import numpy as np
 from scipy import fft
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
+from ..arrays.ordering import bounding_box
+from ..arrays.stacks import squared_lengths
 from ..joint.errors import distances
 from ..runtime.cancelling import checkpoint
 from ..search.trees import build_tree, count_within
@@ -24,6 +26,7 @@ _MOST_CELLS, _PAIRS_AT_ONCE, _CLOSE_PAIRS_AT_ONCE = 2**22, 2**16, 2**20  # speed
 # Accuracy (tests/decisions/test_quadrature.py), in cells: the reach of the rest, the margin before
 # the transform wraps around, and the width and the reach of the window in `lattice_excess`.
 _CLOSE, _GUARD, _WINDOW, _REACH = 6, 16, 2.0, 16
+_FAR_RUNS = 256  # accuracy (the same tests): what the far samples of a zone are merged into
 _SOFT_ROOT = [-5 / 128, -1 / 16, -1 / 8, -1 / 2, 1]  # the series of sqrt(1 - t)
 
 
@@ -35,8 +38,7 @@ def variance_of_sum(
     plain = count**2 / 2
     if plain > _PER_MESH + _PER_POINT * count:
         # A few distant samples are cheaper to add directly than to cover by the mesh.
-        low, high = np.quantile(xy, [_FAR_POINTS, 1 - _FAR_POINTS], axis=0)
-        near = (np.abs(xy - (low + high) / 2) <= 0.8 * np.max(high - low)).all(axis=1)
+        near = _is_near(xy, *np.quantile(xy, [_FAR_POINTS, 1 - _FAR_POINTS], axis=0))
         tree = build_tree(xy[near])
         sides = tree.maxes - tree.mins
         step = max(step, np.sqrt(sides.prod() / _MOST_CELLS), 64 * sides.max() / _MOST_CELLS)
@@ -48,6 +50,35 @@ def variance_of_sum(
             on_mesh = covariance, tree, weights[near], variable[near], step
             return far + _convolved(*on_mesh) + _close_pairs(*on_mesh, int(close.max()))
     return _directly(covariance, xy, weights, variable, count)
+
+
+def merge_far(
+    covariance: Covariance, xy: Floats, weights: Floats, nodes: Floats
+) -> tuple[Floats, Floats, float]:
+    """Merge runs of samples in Z order that lie far from the nodes and have little weight.
+
+    Return the points, their weights, and about what merging adds to the variance of their sum.
+    A patch beside a gap gives every sample some weight, so a zone would otherwise need them all.
+    """
+    far, sizes = ~_is_near(xy, *bounding_box(nodes)), np.abs(weights)
+    each = sizes[far].sum() / _FAR_RUNS
+    far &= sizes < each
+    if far.sum() < 2 * _FAR_RUNS:
+        return xy, weights, 0.0
+    points, sizes, light = xy[far], sizes[far], weights[far]
+    run = (np.cumsum(sizes) / each).astype(int)  # none is empty, as each size is below `each`
+    totals, sums = np.bincount(run, sizes), np.bincount(run, light)
+    centres = np.column_stack([np.bincount(run, sizes * axis) / totals for axis in points.T])
+    squared_radii = np.bincount(run, sizes * squared_lengths(points - centres[run])) / totals
+    # Two samples of a run are about this far apart, and merging takes them to be at one place.
+    added = covariance.variation(np.sqrt(squared_radii)) @ (sums**2 - np.bincount(run, light**2))
+    return np.vstack([xy[~far], centres]), np.append(weights[~far], sums), float(added)
+
+
+def _is_near(xy: Floats, low: Floats, high: Floats) -> Bools:
+    """Say which points lie in a box, or within 0.3 of its longer side around it."""
+    apart = np.abs(xy - (low + high) / 2)
+    return np.asarray(np.maximum(*apart.T) <= 0.8 * np.max(high - low))
 
 
 def _softened(distance: Floats, step: float) -> Floats:

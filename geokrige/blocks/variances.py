@@ -28,7 +28,7 @@ from ..solver.data import IsotropicTargets
 from ..solver.stacking import Batch
 from ..solver.system import KrigingSystems, WhitenedTargets
 from .sub_blocks import SubBlocks
-from .sums import lattice_excess, variance_of_sum
+from .sums import lattice_excess, merge_far, variance_of_sum
 
 # Accuracy (test_the_variance_is_true_for_the_average_of_the_map). Each of the map's patches
 # estimates the drift from fewer samples than a zone's system has. That tells in a zone of more than
@@ -138,14 +138,18 @@ class ZoneVariances:
         targets, slopes = self._targets.subset(nodes), self._slopes[nodes]
         weights = errors.map_weights(targets, slopes)
         members = np.flatnonzero(weights)
+        noise, excess = errors.noise_variance(weights), float(self._excess[nodes] @ slopes**2)
+        xy, weights, added = errors.data.xy[members], weights[members], 0.0
+        if errors.data.variable is None:
+            xy, weights, added = merge_far(errors.covariance, xy, weights, targets.xy)
         structured = variance_of_sum(
             errors.covariance,
-            np.vstack([targets.xy, errors.data.xy[members]]),
-            np.append(slopes, -weights[members]),
-            np.append(np.zeros_like(nodes), errors.variable[members]),
+            np.vstack([targets.xy, xy]),
+            np.append(slopes, -weights),
+            np.append(np.zeros_like(nodes), errors.variable[members][: len(xy)]),
             float(self._step[nodes] @ self._weight[nodes]) / 2,
         )
-        return structured - float(self._excess[nodes] @ slopes**2) + errors.noise_variance(weights)
+        return structured - excess - added + noise
 
 
 def _by_block(rows: Floats, nodes: Ints) -> Floats:

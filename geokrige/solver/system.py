@@ -27,7 +27,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import row_products, squared_lengths
-from ..errors import GeokrigeError
+from ..errors import GeokrigeError, advise
 from ..runtime.cancelling import checkpoint
 from .covariance import lift
 from .data import IsotropicTargets, KrigingData
@@ -195,8 +195,8 @@ class KrigingSystems(Predictor):
                     break
             else:
                 raise GeokrigeError(
-                    "The kriging system cannot be solved with this variogram. Give it a `nugget` "
-                    "above zero, or choose a rougher `model`."
+                    "The kriging system cannot be solved with this variogram."
+                    + advise("give it a nugget above zero", "choose a rougher `model`")
                 )
             self.jittered[index] = extra_nugget > 0
             factors.append(factor)

@@ -13,6 +13,7 @@ from ..blocks.estimator import LEAST_COVER, ZoneEstimator
 from ..blocks.quadrature import Outlines
 from ..errors import GeokrigeError, counted, quoted
 from ..kriging.fitted import FittedModel
+from ..kriging.suspect_estimates import DriftRange
 from ..options.estimates import Bands
 from ..runtime.feedback import Log
 from ..spatial.cleaning import located
@@ -97,6 +98,7 @@ def estimate_zones(
             "the area has enough samples within `radius` and a value in any `drift`."
         )
     log.warn(*model.suspects().describe(means.suspects, "zone"))
+    log.warn(*DriftRange(model.samples.drift).describe(means.suspects, "zone", clean.drift.labels))
     columns = {"area": area, "mean": means.mean, "variance": means.variance}
     further = [*[np.sqrt(means.variance)] * bands.standard_error, *means.quantiles]
     columns["total"] = area * means.mean

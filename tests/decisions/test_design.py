@@ -13,7 +13,7 @@ from geokrige import GeokrigeError, GeokrigeWarning, OptionError
 
 from ..commands import MEUSE_FILE, OUTLINE_FILE, RAINFALL_FILE, ZINC_MODEL, bands, run
 from ..fields import EXPONENTIAL, SAMPLES, layout, scatter, simulate
-from ..solver.sweeps import sweep
+from ..sweeps import first_quick
 from .dense import lattice, layer, linear_terms, posterior
 
 SQUARE = (0, 0, 1000, 1000)
@@ -69,14 +69,13 @@ def test_one_system_gives_the_exact_greedy_design(options, model, suggest):
 
 @pytest.mark.parametrize(
     ("name", "reach", "nugget"),
-    sweep(
+    first_quick(
         [
-            ("scattered", 300, 0.0),
             ("scattered", 900, 0.5),
+            ("scattered", 300, 0.0),
             ("clustered", 900, 0.1),
             ("lines", 300, 0.1),
-        ],
-        quick=1,
+        ]
     ),
 )
 def test_patches_gain_what_the_exact_greedy_design_gains(name, reach, nugget, suggest):
@@ -123,14 +122,13 @@ def test_exceed_aims_at_the_line_where_the_limit_is_crossed(suggest):
 
 @pytest.mark.parametrize(
     "options",
-    sweep(
+    first_quick(
         [
+            {"search": "nearest"},
             {},
             {"secondary_field": "lead"},
             {"drift": SAMPLES / "meuse_distance.tif"},
-            {"search": "nearest"},
-        ],
-        quick=3,
+        ]
     ),
     ids=lambda options: next(iter(options), "ordinary"),
 )

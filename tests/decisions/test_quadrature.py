@@ -6,15 +6,16 @@ import shapely
 from scipy.spatial.distance import cdist
 
 from geokrige import Coregionalisation, Structure, Variogram
+from geokrige.arrays.ordering import z_order
 from geokrige.blocks.quadrature import Outlines
-from geokrige.blocks.sums import lattice_excess, variance_of_sum
+from geokrige.blocks.sums import lattice_excess, merge_far, variance_of_sum
 from geokrige.solver.covariance import Covariance
 
-from ..solver.sweeps import sweep
+from ..sweeps import first_quick
 from .dense import lattice
 
 
-@pytest.mark.parametrize("seed", sweep(range(5), quick=1))
+@pytest.mark.parametrize("seed", first_quick([1, 0, 2, 3, 4]))
 def test_nodes_are_the_centroids_of_what_a_polygon_covers_of_each_cell(seed):
     random = np.random.default_rng(seed)
     blobs = shapely.buffer(
@@ -53,6 +54,23 @@ def test_a_convolution_gives_the_sum_over_all_pairs(two_variables):
     found = variance_of_sum(covariance, xy, weights, variable, 11.0)
     assert found == pytest.approx(weights @ pairs @ weights, rel=2e-3)
     assert found != pytest.approx(weights @ pairs @ weights, rel=1e-9), "it was not convolved"
+
+
+@pytest.mark.parametrize("reach", [10, 100, 3000])
+def test_merging_far_samples_keeps_the_variance_of_an_error(reach):
+    xy, nodes = np.random.default_rng(0).uniform(0, 1000, (1500, 2)), lattice(0, 0, 200, 200, 15)
+    xy = xy[z_order(xy)]
+    inside = xy.max(axis=1) < 200
+    weights = np.where(inside, 0.7 / inside.sum(), 0.3 / (~inside).sum())
+
+    def variance(points, factors):
+        points, factors = np.vstack([nodes, points]), np.append(np.full(225, -1 / 225), factors)
+        return factors @ np.exp(-3 * cdist(points, points) / reach) @ factors
+
+    covariance = Covariance(Variogram([Structure("exponential", 1, reach)]))
+    *merged, added = merge_far(covariance, xy, weights, nodes)
+    assert len(merged[0]) < 500
+    assert variance(*merged) - added == pytest.approx(variance(xy, weights), rel=5e-3)
 
 
 def test_lattice_excess_has_its_analytic_limits():

@@ -14,7 +14,7 @@ from geokrige.solver.covariance import Covariance
 
 from ..commands import MEUSE_FILE, OUTLINE_FILE, RAINFALL_FILE, ZINC_MODEL, bands, centres, run
 from ..fields import EXPONENTIAL, SAMPLES, layout, scatter, simulate
-from ..solver.sweeps import sweep
+from ..sweeps import first_quick
 from .dense import lattice, layer, linear_terms, posterior
 
 SQUARE = {"bounds": (0, 0, 1000, 1000), "res": 50}
@@ -75,7 +75,7 @@ def test_a_lattice_is_evaluated_as_its_points_are():
 
 @pytest.mark.parametrize(
     ("options", "model"),
-    sweep(
+    first_quick(
         [
             ({}, {}),
             (
@@ -102,17 +102,16 @@ def test_all_covariances_are_those_of_dense_algebra(options, model, draw):
 
 @pytest.mark.parametrize(
     "options",
-    sweep(
+    first_quick(
         [
+            {"drift": SAMPLES / "meuse_distance.tif", "radius": 150, **ZINC_MODEL},
             {},
             {"filter_nugget": True},
             {"transform": "log", "search": "nearest", "neighbors": 12},
             {"secondary_field": "lead", **ZINC_MODEL},
-            {"drift": SAMPLES / "meuse_distance.tif", "radius": 150, **ZINC_MODEL},
             {"model": "linear", "detrend": 1, "neighbors": 40},
             {"dst_crs": 4289, "res": 0.0015, **ZINC_MODEL},
-        ],
-        quick=4,
+        ]
     ),
     ids=lambda options: next(iter(options), "default"),
 )
@@ -130,7 +129,7 @@ def test_bands_follow_the_distribution_of_the_map(options, draw, out):
     assert scores.var() == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.parametrize("transform", sweep(["log", "boxcox", "normal-score"], quick=1))
+@pytest.mark.parametrize("transform", first_quick(["boxcox", "log", "normal-score"]))
 def test_transformed_bands_have_the_moments_of_the_map(transform, draw, out):
     # With so few neighbours the estimate's correction for the unknown mean is large.
     points = layer(scatter(2500, 0), z=np.random.default_rng(0).lognormal(0, 0.4**0.5, 2500))
@@ -159,7 +158,7 @@ def test_cells_of_unequal_size_are_simulated_where_they_are(draw, out):
     assert_standard_normal((found - mean) / np.sqrt(variance), 0.07)
 
 
-@pytest.mark.parametrize("name", sweep(["scattered", "lines"]))
+@pytest.mark.parametrize("name", first_quick(["scattered", "lines"]))
 def test_neighbouring_cells_differ_as_the_model_says_across_tiles_and_patches(name, draw, out):
     values = simulate(xy := layout(name, 600), 2, nugget=0.01)
     model = EXPONENTIAL | {"nugget": 0.01}
@@ -205,7 +204,7 @@ def test_command_keeps_within_limits_and_says_little(out):
     assert "simulation_30" not in said.output
 
 
-@pytest.mark.parametrize(("co", "side"), sweep([([], 128), (["blocksize=256"], 256)]))
+@pytest.mark.parametrize(("co", "side"), first_quick([([], 128), (["blocksize=256"], 256)]))
 def test_a_cog_of_many_bands_has_small_blocks_unless_they_are_given(co, side, draw, out):
     draw(MEUSE_FILE, 101, field="zinc", res=400, cog=True, co=co, **ZINC_MODEL)
     with rasterio.open(out) as raster:

@@ -23,7 +23,7 @@ from ..fields import (
     scatter,
     simulate,
 )
-from ..solver.sweeps import sweep
+from ..sweeps import first_quick
 from .dense import Block, lattice, layer, linear_terms, posterior
 
 BOXES = [(400, 400, 430, 420), (100, 500, 300, 750), (0, 0, 1000, 1000), (900, 200, 1300, 500)]
@@ -91,7 +91,7 @@ def test_the_total_of_a_plane_is_its_integral(zones):
 
 @pytest.mark.parametrize(
     ("options", "model"),
-    sweep(
+    first_quick(
         [
             ({"degree": 1}, {"terms": linear_terms}),
             ({"mean": 0}, {"terms": lambda at: np.empty((len(at), 0))}),
@@ -129,9 +129,9 @@ def test_large_zones_have_the_variance_of_global_block_kriging(name, model, zone
 
 
 @pytest.mark.parametrize(
-    "options", sweep([{}, {"max": 1e3}, {"search": "nearest", "neighbors": 8}])
+    "options", first_quick([{}, {"max": 1e3}, {"search": "nearest", "neighbors": 8}])
 )
-@pytest.mark.parametrize("box", sweep([[100, 500, 400, 800], [400, 400, 550, 550]]))
+@pytest.mark.parametrize("box", first_quick([[100, 500, 400, 800], [400, 400, 550, 550]]))
 def test_the_variance_is_true_for_the_average_of_the_map(box, options, zones, monkeypatch):
     """With so short a range, the map's local means make its average worse than block kriging."""
     monkeypatch.setattr("geokrige.blocks.lattices._SPARE_NODES", 1)  # the small box stays whole
@@ -193,7 +193,7 @@ def test_default_intervals_cover_skewed_truth(zones):
 
 @pytest.mark.parametrize(
     "options",
-    sweep(
+    first_quick(
         [
             {},
             {"transform": "normal-score"},

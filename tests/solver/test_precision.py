@@ -19,7 +19,7 @@ from geokrige.solver.linalg import eliminate
 from geokrige.workflow.settings import model_settings
 
 from ..fields import EXPONENTIAL, layout, scatter, simulate
-from .sweeps import sweep
+from ..sweeps import first_quick
 
 BOUND = 0.003  # as the docs promise: in standard errors, and as a share of the variance
 SHAPES = {
@@ -49,7 +49,7 @@ def assert_within_bound(exact, found, atol=1e-10):
     assert_allclose(quick_variance, variance, rtol=BOUND, atol=atol)
 
 
-@pytest.mark.parametrize("seed", sweep(range(6), quick=3))
+@pytest.mark.parametrize("seed", first_quick([3, 0, 1, 2, 4, 5]))
 @pytest.mark.parametrize("model", SHAPES)
 def test_errors_stay_within_the_bound(model, seed):
     random = np.random.default_rng([seed, len(model)])
@@ -65,7 +65,7 @@ def test_errors_stay_within_the_bound(model, seed):
 
 
 @pytest.mark.parametrize("block", [None, 3.0, 200.0])
-@pytest.mark.parametrize("name", sweep(["uniform", "clustered", "lines"]))
+@pytest.mark.parametrize("name", first_quick(["uniform", "clustered", "lines"]))
 def test_a_usual_model_stays_within_the_bound(name, block):
     xy, variogram = layout(name), Variogram([Structure("exponential", 1, 300)], 0.1)
     exact, found = both(xy, simulate(xy, 0), variogram, scatter(500, 1), block)
@@ -135,7 +135,7 @@ def test_only_large_float32_maps_are_approximate_and_workers_change_nothing():
     assert_allclose(bands(top=100), exact[:, :40], rtol=1e-7, atol=1e-10)
 
 
-@pytest.mark.parametrize("nugget", sweep([0.003, 0.03, 0.3]))
+@pytest.mark.parametrize("nugget", first_quick([0.003, 0.03, 0.3]))
 @pytest.mark.parametrize("model", ["exponential", "spherical", "gaussian"])
 @pytest.mark.parametrize(("samples", "side"), [(4000, 1000), (400, 150)])
 def test_the_bound_holds_with_many_patches_or_many_targets_in_each(samples, side, model, nugget):
@@ -148,7 +148,7 @@ def test_the_bound_holds_with_many_patches_or_many_targets_in_each(samples, side
     assert_within_bound(exact, found)
 
 
-@pytest.mark.parametrize("seed", sweep(range(4)))
+@pytest.mark.parametrize("seed", first_quick(range(4)))
 @pytest.mark.parametrize("model", SHAPES)
 def test_the_bound_holds_where_samples_are_as_dense_as_targets(model, seed, monkeypatch):
     random, taken = np.random.default_rng([seed, len(model)]), []

@@ -8,7 +8,7 @@ from geokrige import Structure, Variogram
 from geokrige.solver.member_sets import MemberSets
 
 from ..fields import layout, scatter, simulate
-from .sweeps import sweep
+from ..sweeps import first_quick
 from .test_precision import both
 
 ROUGH = Variogram([Structure("exponential", 1, 300)], 0.1, 30, 0.5)
@@ -27,7 +27,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", sweep(["uniform", "clustered", "lines"]))
+@pytest.mark.parametrize("name", first_quick(["uniform", "clustered", "lines"]))
 @pytest.mark.parametrize("case", CASES)
 def test_shared_systems_give_each_window_its_own_result(case, name):
     xy, options = layout(name, 600), {"variogram": ROUGH, **CASES[case]}

@@ -18,7 +18,7 @@ from ..fields import (
     scatter,
     simulate,
 )
-from .sweeps import sweep
+from ..sweeps import first_quick
 
 XY, TARGETS = scatter(60, 0), scatter(12, 1) * 1.2 - 100
 VALUES = simulate(XY, 0)
@@ -260,7 +260,7 @@ def test_two_lines_support_a_plane_but_no_curve():
 
 
 @pytest.mark.parametrize("search", SEARCHES)
-@pytest.mark.parametrize("reach", sweep([300, 700, 3000]))
+@pytest.mark.parametrize("reach", first_quick([300, 700, 3000]))
 def test_gaussian_model_without_nugget_is_not_wild(search, reach):
     xy, values = np.vstack([MEUSE_XY, MEUSE_XY[40] + 0.01]), np.append(LOG_ZINC, LOG_ZINC[40] + 0.3)
     with pytest.warns(GeokrigeWarning, match="nugget was raised from 0"):
