@@ -46,7 +46,7 @@ class ZoneMeans:
 
 
 class ZoneEstimator:
-    """Estimates zones under one model, with its estimates kept within its bounds."""
+    """Estimates the means of zones under one model."""
 
     def __init__(self, model: FittedModel, covariates: Covariates) -> None:
         self._model, self._covariates = model, covariates
@@ -82,11 +82,8 @@ class ZoneEstimator:
             known = np.flatnonzero(np.isfinite(mean[zones]))
             if len(known) and any(map(len, wanted)):
                 zones = zones[known]
-                if table is None:
-                    distribution = Tabulated(
-                        mean[zones] + SCORES[:, None] * np.sqrt(variance[zones])
-                    )
-                else:
+                distribution = Tabulated(mean[zones] + SCORES[:, None] * np.sqrt(variance[zones]))
+                if table is not None:
                     distribution = Tabulated.of_means(table[:, known], mean[zones], variance[zones])
                 for row, probability in zip(quantiles, wanted[0]):
                     row[zones] = distribution.value(special.ndtri(probability))
@@ -125,9 +122,8 @@ class ZoneEstimator:
         zone, moved = zone[kept], errors.targets(targets.subset(kept))
         weight = nodes.area[kept] / covered[zone]
         anamorphosis = None if normal is None else partial(self._values, normal.subset(kept))
-        variances = ZoneVariances(
-            errors, blocks, moved, weight, steps[nodes.part[kept]], anamorphosis
-        )
+        step = steps[nodes.part[kept]]
+        variances = ZoneVariances(errors, blocks, moved, weight, step, anamorphosis)
         variance, table = variances.solve(count)
         known = np.unique(blocks.zone)
 

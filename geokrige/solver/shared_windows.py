@@ -79,7 +79,7 @@ def find_shared_windows(data: KrigingData, windows: MemberSets, xy: Floats) -> S
 
 
 def _unions(members: Ints) -> tuple[Ints, Ints]:
-    """Join (unions, windows, samples). Return the samples, and bits for the windows with each.
+    """Join (unions, windows, samples). Return the samples, and a bit for each window of each.
 
     An empty slot has a sample of -1, and all bits.
     """
@@ -130,8 +130,8 @@ def window_corrections(
 ) -> Floats:
     """Return what to add to the first three rows of a solution; NaN if it is ill-conditioned.
 
-    `lacking` is that of these systems' unions. Each pair has a chosen target and one of its
-    union's windows, counted through all of them.
+    `lacking` is `SharedWindows.lacking` for these systems. Each pair of the batch has a `chosen`
+    target and one of the `windows`, which are numbered through all unions.
     """
     precision, dual_weights, leverages = systems.precisions()
     (count, width), size = dual_weights.shape, max(1, (lacking >= 0).any(axis=(0, 1)).sum())

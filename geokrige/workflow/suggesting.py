@@ -170,14 +170,11 @@ def choose_sites(
         )
     known, possible = known[new], possible.subset(new)
 
-    criterion, no_reduction = (
-        DesignCriterion(prediction, options.thresholds),
-        np.zeros(len(nodes.xy)),
-    )
+    criterion = DesignCriterion(prediction, options.thresholds)
     losses = {"mean_variance": criterion.variance}
     if options.thresholds:
         losses["doubt"] = criterion.doubt
-    left = {name: loss(no_reduction) for name, loss in losses.items()}
+    left = {name: loss(np.zeros(len(nodes))) for name, loss in losses.items()}
     before, aim = {name: float(values.mean()) for name, values in left.items()}, [*losses][-1]
     if aim == "doubt" and before[aim] < _LEAST_DOUBT:
         aim = "mean_variance"

@@ -137,7 +137,7 @@ def test_the_variance_is_true_for_the_average_of_the_map(box, options, zones, mo
     monkeypatch.setattr("geokrige.blocks.lattices._SPARE_NODES", 1)  # the small box stays whole
     xy, model = scatter(900, 5), EXPONENTIAL | {"range": 50, "nugget": 1} | options
     values = simulate(xy, 5, 1, reach=50)
-    found = zones(layer(xy, z=values), [box], **model)
+    found = zones(layer(xy, z=values), [tuple(box)], **model)
     model.pop("max", None)  # never reached, but it takes the way of a transform
     kriging, block = geokrige.Kriging(**model).fit(xy, values), Block(xy, box, 50, 1)
     weights = np.mean([kriging.weights(at).weights for at in lattice(*box, 20)], axis=0)
