@@ -10,6 +10,7 @@ from ..errors import GeokrigeError, advise
 from ..options import InterpolateOptions, JobOptions
 from ..options.advice import advising
 from ..options.kinds import FileOut, several
+from ..runtime.allocator import raise_allocator_thresholds
 from ..runtime.feedback import Feedback, Log
 from ..runtime.outputs import writing_together
 from ..workflow.modelling import with_log
@@ -24,6 +25,7 @@ def run(
     options: JobOptions, adapter: Adapter, feedback: Feedback, job: Job | None = None
 ) -> Summary:
     """Do the job that the options belong to, or a variant that keeps its result in memory."""
+    raise_allocator_thresholds()
     with advising(options):
         return _run(options, adapter, Log(feedback), job)
 

@@ -58,7 +58,7 @@ class SuspectEstimates:
                 f"At {{}} the standard error is over {_VAGUE:g} times the samples' range. The "
                 "`transform` magnifies a wide spread, such as a trend has beyond the samples or "
                 "among non-detects, so the variance and high quantiles mean little there. Leave "
-                "it out, or use a simpler trend."
+                "out `transform`, or use a simpler trend."
             ),
         }
         remedies = {

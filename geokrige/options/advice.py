@@ -15,8 +15,9 @@ from ..errors import MENTION, OptionError, remedies_judged_by
 from .declaring import Option, Options
 from .kinds import Bounds, Choice, Flag, Input, Number, Output
 
-_NEW_SCALE = {"transform", "indicator"}
+# What is given on the present scale of the values, and would be wrong on the one that these make.
 _SILLS = {"variogram", "psill", "nugget"}
+_RESCALED = {"transform": _SILLS, "indicator": {*_SILLS, "mean"}}
 
 
 def advising(
@@ -35,9 +36,10 @@ def advising(
     def can_follow(remedy: str) -> bool:
         wanted, _, replaced = remedy.partition(" in place of ")
         words = {mention["name"]: mention["word"] for mention in MENTION.finditer(wanted)}
+        if not words:
+            return True
         given = options.given() | {mention["name"]: None for mention in MENTION.finditer(replaced)}
-        # Sills that were given describe the values on their present scale.
-        rescales = words.keys() & _NEW_SCALE and given.keys() & _SILLS
+        rescales = any(given.keys() & _RESCALED.get(name, ()) for name in words)
         if rescales or words.keys() - settable.keys():
             return False
         trials = (_trials(settable[name], word, options) for name, word in words.items())
@@ -61,5 +63,6 @@ def _trials(option: Option, word: str | None, options: Options) -> list[Any]:
         return [None]
     if isinstance(kind, Number):
         return [0 if word == "0" else 1]
-    stand_ins = {Flag: True, Bounds: (0, 0, 1, 1), Input: "file", Output: "{field}{by}"}
+    file = getattr(options, "output", None) or "file"  # with the placeholders of any series
+    stand_ins = {Flag: True, Bounds: (0, 0, 1, 1), Input: file, Output: file}
     return [next((value for base, value in stand_ins.items() if isinstance(kind, base)), None)]

@@ -99,7 +99,9 @@ class RasterFormat(Options):
     def _check(self) -> None:
         for name, value in self.creation_options().items():
             warps = name in _WARPING and value.upper() != "CUSTOM"
-            why = "GDAL would resample the map. Choose its cells with `dst_crs`, `res` and `bounds`"
+            why = "GDAL would resample the map"
+            if getattr(self, "like", None) is None:
+                why += ". Choose its cells with `dst_crs`, `res` and `bounds`"
             refuse(self.cog and warps, f"`co` {name}", "`cog`", why)
 
     def creation_options(self) -> dict[str, str]:

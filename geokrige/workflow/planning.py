@@ -209,11 +209,12 @@ def _check_size(grid: Grid, request: GridRequest, log: Log) -> None:
     if cells > limit or longest > _LONGEST_SIDE:
         coarser = max(math.sqrt(cells / limit), longest / min(limit, _LONGEST_SIDE))
         least = round_size(1.1 * coarser * grid.cell_width, at_least=True)
+        now = f"Its cell size is {grid.cell_width:g} {unit}: "
         usual = f"{default_resolution(grid.bounds):g} is the default"
         raise GeokrigeError(
             f"The grid would have {grid.width:,} x {grid.height:,} cells, above the limit of "
-            f"{limit:,.0f}. Its cell size is {grid.cell_width:g} {unit}."
-            + advise(f"use a `res` of {least:g} or more ({usual})", "raise `max_cells`")
+            f"{limit:,.0f}."
+            + advise(f"use a `res` of {least:g} or more ({usual})", "raise `max_cells`", lead=now)
         )
     if longest <= 2 and request.res and request.bounds is None:
         log.warn(

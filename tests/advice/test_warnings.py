@@ -193,6 +193,9 @@ def test_cells_where_a_drift_leaves_its_range(peak, warned, tmp_path):
     summary = mapped(source, drift=drift, like=drift[0], res=None, **GIVEN)
     found = [text.partition(" is far")[0] for text in saying(summary, "beyond its range")]
     assert found == ["At 6 cells the drift 'wild.tif'"] * warned
+    plots = shapes(shapely.box(880, 930, 970, 970), shapely.box(100, 100, 400, 400))
+    summary = geokrige.zones(source, plots, tmp_path / "z.csv", field="v", drift=drift, **GIVEN)
+    assert len(saying(summary, "At 1 zone the drift 'wild.tif'")) == warned
 
 
 def test_targets_where_a_drift_leaves_its_range():
