@@ -1,4 +1,4 @@
-"""Options work together, or are refused with our own error. They never give a wild result."""
+"""Options work together, or are refused for a reason that is listed here."""
 
 import inspect
 from itertools import combinations
@@ -39,6 +39,7 @@ FEATURES = {
     "barrier": {"barriers": "wall.gpkg"},
     "within": {"mask": "area.gpkg", "within_mask": True},
     "circular": {"circular": 360},
+    "classes": {"field": "kind", "classes": True},
     "block": {"block": 50},
     "quantile": {"quantile": 0.9},
 }
@@ -48,6 +49,32 @@ PAIRS = [
     if not FEATURES[first].keys() & FEATURES[second]
     and not (second == "given" and "transform" in FEATURES[first])  # its sill is in other units
 ]
+
+# What each feature cannot be combined with, in any job.
+OFF_THE_PLANE, UNORDERED = "sphere barrier within", "circular classes"
+REFUSED = {
+    "log": f"spline errors block {UNORDERED}",
+    "scores": f"spline errors block {UNORDERED}",
+    "spline": f"stationary given wls filtered errors cokriged drift block quantile {OFF_THE_PLANE}",
+    "universal": f"detrended simple spline cokriged {OFF_THE_PLANE}",
+    "detrended": f"simple cokriged drift {OFF_THE_PLANE}",
+    "simple": "cokriged drift",
+    "cokriged": f"drift {UNORDERED}",
+    "sphere": "barrier within",
+    "block": OFF_THE_PLANE,
+    "circular": "errors limits dropped quantile classes",
+    "classes": "errors limits quantile",
+}
+# What a job refuses whatever it comes with.
+REFUSED_BY_JOB = {"fit": "spline"} | dict.fromkeys(
+    ["zones", "simulate", "suggest"], f"spline {OFF_THE_PLANE}"
+)
+# What is refused only once the samples are read.
+REFUSED_LATER = {
+    ("wls", "cokriged"): "cokriging is fitted by likelihood",
+    ("wls", "censored"): "no empirical variogram",
+    ("censored", "circular"): "Directions cannot lie below a limit",
+}
 
 
 def truth(xy):
@@ -69,6 +96,7 @@ def folder(tmp_path_factory):
         "other": 2 * truth(xy) + noise[1],
         "error": np.full(90, 0.01),
         "censored": np.where(value < 7, "<7", value.astype(str)),
+        "kind": np.where(value > 10, "wet", "dry"),
         "spiked": np.where(np.arange(90) == 5, value + 8, value),
     }
     layer(shapely.points(xy), **columns).to_file(folder / "samples.gpkg")
@@ -87,17 +115,28 @@ def folder(tmp_path_factory):
     return folder
 
 
+def errors(estimate, xy, options):
+    if "classes" in options:  # dry is 1 and wet is 2; a wrong class is off by the way to the border
+        return ((estimate == 2) != (truth(xy) > 10)) * (truth(xy) - 10)
+    return estimate - truth(xy)
+
+
+def validate(**options):
+    scores = geokrige.validate("samples.gpkg", folds=3, **options).scores
+    return [1 - scores["accuracy"] if "classes" in options else scores["mae"]]
+
+
 def on_grid(job, **options):
     bounds = [*CORNER + 100, *CORNER + 900]
     job("samples.gpkg", "out.tif", res=np.float64(100), bounds=bounds, **options)
-    return bands("out.tif")[0].ravel() - truth(centres("out.tif"))
+    return errors(bands("out.tif")[0].ravel(), centres("out.tif"), options)
 
 
 def on_rows(job, rows, column, **options):
     job("samples.gpkg", rows, "out.gpkg", **options)
     found = geopandas.read_file("out.gpkg")
     assert (found.get("variance", np.zeros(1)) >= 0).all()
-    return found[column].to_numpy() - truth(found.centroid.get_coordinates())
+    return errors(found[column].to_numpy(), found.centroid.get_coordinates(), options)
 
 
 def suggest(**options):
@@ -126,30 +165,60 @@ JOBS = {
     "simulate": lambda **o: on_grid(geokrige.simulate, count=1, **o),
     "predict": lambda **o: on_rows(geokrige.predict, "targets.gpkg", "estimate", **o),
     "zones": lambda **o: on_rows(geokrige.zones, "zones.gpkg", "mean", **o),
-    "validate": lambda **o: [geokrige.validate("samples.gpkg", folds=3, **o).scores["mae"]],
+    "validate": validate,
     "suggest": suggest,
     "fit": saved,
 }
 
 
-def check(job, features):
-    options = {"field": "value", "overwrite": True}
-    for name in features:
-        options |= FEATURES[name]
-    if options.keys() - inspect.signature(getattr(geokrige, job)).parameters.keys():
-        return "not offered"
-    try:
-        errors = JOBS[job](**options)
-    except geokrige.GeokrigeError as error:
-        assert "`" in str(error)  # noqa: PT017 (either outcome is right)
-        return str(error)
-    # The field's standard deviation is 2.5.
-    assert np.sqrt(np.mean(np.square(errors))) < 1.25
-    return "done"
+def options_of(job, pair):
+    """Return the options of two features, or None if the job does not have them all."""
+    options = {"field": "value", "overwrite": True} | FEATURES[pair[0]] | FEATURES[pair[1]]
+    offered = inspect.signature(getattr(geokrige, job)).parameters.keys()
+    return options if options.keys() <= offered else None
+
+
+def is_refused(job, pair):
+    alone = set(pair) & set(REFUSED_BY_JOB.get(job, "").split())
+    return bool(alone) or any(b in REFUSED.get(a, "").split() for a, b in (pair, pair[::-1]))
 
 
 @pytest.mark.parametrize("job", JOBS)
-def test_seeded_pairs_of_options(folder, monkeypatch, job):
+def test_exactly_the_listed_pairs_are_refused_before_anything_is_read(job, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # which is empty, so options that are accepted stop at the input
+    found, pairs = [], [pair for pair in PAIRS if options_of(job, pair)]
+    for pair in pairs:
+        with pytest.raises(geokrige.GeokrigeError) as caught:
+            JOBS[job](**options_of(job, pair))
+        found += [pair] * (caught.type is geokrige.OptionError)
+    assert found == [pair for pair in pairs if is_refused(job, pair)]
+
+
+@pytest.mark.parametrize("pair", REFUSED_LATER, ids="-".join)
+def test_the_other_refusals_give_their_reason(pair, folder, monkeypatch):
     monkeypatch.chdir(folder)
-    chosen = np.random.default_rng(list(JOBS).index(job)).choice(len(PAIRS), 20, replace=False)
-    assert [check(job, PAIRS[index]) for index in chosen].count("done") >= 5
+    with pytest.raises(geokrige.GeokrigeError, match=REFUSED_LATER[pair]):
+        JOBS["predict"](**options_of("predict", pair))
+
+
+def accepted_cases():
+    """Deal every accepted pair to one of the jobs that take it. Each job's first is not slow."""
+    random, seen = np.random.default_rng(0), set()
+    for pair in PAIRS:
+        jobs = [job for job in JOBS if options_of(job, pair) and not is_refused(job, pair)]
+        if jobs and pair not in REFUSED_LATER:
+            job = jobs[random.integers(len(jobs))]
+            yield pytest.param(
+                job, pair, marks=[pytest.mark.slow] * (job in seen), id="-".join([job, *pair])
+            )
+            seen.add(job)
+
+
+@pytest.mark.parametrize(("job", "pair"), list(accepted_cases()))
+def test_accepted_pairs_give_a_sound_result(job, pair, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    error = np.sqrt(np.mean(np.square(JOBS[job](**options_of(job, pair)))))
+    # The field varies by 2.5 and the noise by 0.1. A spike or a limit that is taken as measured,
+    # which a spline and directions do, and a spike that is held out, are errors of the data.
+    spoilt = "spiked" in pair or pair == ("spline", "censored")
+    assert error < (1.5 if spoilt else 0.25)
