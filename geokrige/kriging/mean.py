@@ -38,7 +38,7 @@ def require_sill(variogram: Variogram, purpose: str) -> None:
     if not variogram.bounded:
         raise GeokrigeError(
             f"{purpose} cannot be combined with a linear or power `model`: without a sill the "
-            "field has no mean. Choose a spherical, exponential, gaussian or matern `model`."
+            "field has no mean. Use a spherical, exponential, gaussian or matern variogram."
         )
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..arrays.ordering import bounding_box, extent_of
+from ..errors import advise
 from ..model.samples import Samples
 from ..model.targets import Targets
 from ..search.trees import build_tree
@@ -49,7 +50,7 @@ def stabilise(
     return trial, [
         f"The variogram is too smooth for samples this close together, so its nugget was raised "
         f"from {variogram.nugget:.3g} to {trial.variogram.nugget:.3g}, the least that keeps the "
-        "map stable. A fitted `nugget` or another `model` would suit the data better."
+        "map stable." + advise("let the nugget be fitted", "choose another `model`")
     ]
 
 

@@ -6,7 +6,8 @@ from typing import ClassVar
 
 from ..checks import refuse
 from ..choices import HULL
-from ..errors import OptionError
+from ..errors import OptionError, advise
+from .advice import advising
 from .declaring import flag, option
 from .kinds import Choice, PolygonsIn, ShapesIn, Source
 from .model import ModelOptions
@@ -105,7 +106,6 @@ class PathMask(Distances):
 
     def _check(self) -> None:
         if self.mask is not None and not self.within_mask:
-            raise OptionError(
-                "There is no map here for a `mask` to blank. Add `within_mask` to keep paths "
-                "inside it, or leave it out."
-            )
+            with advising(self):
+                advice = advise("add `within_mask` to keep paths inside it", "leave it out")
+            raise OptionError(f"There is no map here for a `mask` to blank.{advice}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Bools, Cells, Floats, Ints
 from ..choices import GEOMETRY_Z
-from ..errors import GeokrigeError, counted, listed, quoted
+from ..errors import GeokrigeError, advise, counted, listed, quoted
 from ..tables.nodata import Nodata, check_codes
 from ..tables.numbers import looks_numeric, parse_numbers
 from ..tables.qualifiers import (
@@ -65,7 +65,8 @@ def _values(layer: Layer, field: str, nodata: Nodata, option: str) -> tuple[Floa
     except GeokrigeError as error:
         if option != "field" or cells.dtype.kind not in "OUT" or looks_numeric(cells):
             raise
-        raise GeokrigeError(f"{error} If they are names, map them with `classes`.") from None
+        advice = advise("if they are names, map them with `classes`")
+        raise GeokrigeError(f"{error}{advice}") from None
 
 
 def _flagged_sides(layer: Layer, field: str, given: str) -> Ints:

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from ..choices import GEOMETRY_Z
-from ..errors import GeokrigeError, listed, nearest_hint, quoted
+from ..errors import GeokrigeError, advise, listed, nearest_hint, quoted
 from ..runtime.text import other_readings
 from ..tables.axes import coordinate_names
 from ..tables.numbers import looks_numeric
@@ -107,6 +107,6 @@ def _only_candidate(layer: Layer, option: str) -> str:
     raise GeokrigeError(
         f"{quoted(layer.name)} has no field that looks like measurements. Set `{option}` to one "
         f"of its fields: {choices(_offered(layer))}."
-        + " A field of names is mapped with `classes`."
+        + advise("map a field of names with `classes`")
         * (option == "field")
     )

@@ -10,7 +10,7 @@ import numpy as np
 from pyproj import CRS
 
 from ..arrays import Bools, Cells, Floats, Ints
-from ..errors import GeokrigeError, quoted
+from ..errors import GeokrigeError, advise, quoted
 from ..tables.numbers import Notation, is_missing
 
 # GDAL's order: left, cell width, row skew, top, column skew, cell height.
@@ -79,7 +79,7 @@ def refuse_geometry(name: str, found: str, wanted: str) -> GeokrigeError:
     """Describe a layer with the wrong kind of geometry."""
     remedy = {
         "points": "Convert them first, for example to their centroids or vertices.",
-        "polygons": "Give a polygon layer, or `mask` hull.",
+        "polygons": advise("give a polygon layer", "use `mask` hull").strip(),
         "lines or polygons": "A point is in no path's way; draw the barriers as lines.",
         "zones": "Give a polygon layer.",
     }[wanted]

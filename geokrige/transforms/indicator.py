@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..errors import GeokrigeError, counted
+from ..errors import GeokrigeError, advise, counted
 from ..model.samples import Samples
 from .moments import Moments
 from .transform import Transform
@@ -33,7 +33,8 @@ class Indicator(Transform):
             raise GeokrigeError(
                 f"The `indicator` threshold is {side} the limit of "
                 f"{counted(len(unknown), 'non-detect')}, which may lie on either side of it: "
-                f"{samples.name(unknown)}. Use `exceed` in its place, or a {remedy} threshold."
+                f"{samples.name(unknown)}."
+                + advise("use `exceed` in place of `indicator`", f"use a {remedy} threshold")
             )
         return self
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..errors import GeokrigeError, counted
+from ..errors import GeokrigeError, advise, counted
 from ..model.samples import Samples
 from .moments import Moments
 from .transform import Transform
@@ -16,9 +16,10 @@ def require_positive(samples: Samples, name: str) -> None:
     if len(impossible := np.flatnonzero(samples.values <= 0)):
         raise GeokrigeError(
             f"`transform` {name} needs values above zero, but found "
-            f"{counted(len(impossible), 'sample')} at zero or below: {samples.name(impossible)}. "
-            "Use `transform` normal-score, which takes any values. If they are non-detects, write "
-            "them with their limit, as in <0.5. If they are faults, set `outliers` to drop."
+            f"{counted(len(impossible), 'sample')} at zero or below: {samples.name(impossible)}."
+            + advise("use `transform` normal-score, which takes any values")
+            + " If they are non-detects, write them with their limit, as in <0.5. If they are "
+            "faults, set `outliers` to drop."
         )
 
 

@@ -12,7 +12,7 @@ from pyproj import CRS
 
 from ..arrays import Floats
 from ..arrays.ordering import bounding_box
-from ..errors import GeokrigeError, counted, quoted
+from ..errors import GeokrigeError, advise, counted, quoted
 from ..fitting.censoring.rules import (
     describe_non_detects,
     treated,
@@ -218,9 +218,9 @@ def _duplicate_warnings(merged: Merged, layer: Layer, field: str) -> list[str]:
     """Add the likely remedy to the warning of conflicts, if they come from different dates."""
     if not merged.conflicts or (column := series_column(layer, field)) is None:
         return merged.warnings
-    advice = (
-        f" The places repeat for each {quoted(column)}, so this looks like a series: use `by` "
-        f"{quoted(column)} for a map of each, or `where` to choose one."
+    advice = f" The places repeat for each {quoted(column)}, so this looks like a series." + advise(
+        f"for a map of each, use `by` {quoted(column)} with {{by}} in the file names",
+        "choose one with `where`",
     )
     return [merged.warnings[0] + advice, *merged.warnings[1:]]
 

@@ -193,7 +193,7 @@ def test_coincident_samples_stay_non_detects_only_together():
 def test_an_indicator_must_not_lie_under_a_limit():
     full = Kriging(indicator=1.0).fit(XY[:120], TRUTH[:120]).predict(TARGETS).estimate
     np.testing.assert_array_equal(estimate(indicator=1.0), full)
-    with pytest.raises(GeokrigeError, match=r"under the limit.*\(<1\).*`exceed`"):
+    with pytest.raises(GeokrigeError, match=r"under the limit.*\(<1\).*a higher threshold"):
         estimate(indicator=0.7)
 
 
