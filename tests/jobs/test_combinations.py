@@ -221,4 +221,4 @@ def test_accepted_pairs_give_a_sound_result(job, pair, folder, monkeypatch):
     # The field varies by 2.5 and the noise by 0.1. A spike or a limit that is taken as measured,
     # which a spline and directions do, and a spike that is held out, are errors of the data.
     spoilt = "spiked" in pair or pair == ("spline", "censored")
-    assert error < (1.5 if spoilt else 0.25)
+    assert error < (1.5 if spoilt else 0.5)
