@@ -70,24 +70,6 @@ def z_order(xy: Floats) -> Ints:
     return sorted_order(position_keys(xy)) if len(xy) else np.arange(0)
 
 
-def rough_z_order(xy: Floats, together: int) -> Ints:
-    """Return nearly the Z order, faster, with up to `together` close points in any order."""
-    if len(xy) <= together:
-        return np.arange(len(xy))
-    low, high = bounding_box(xy)
-    scale = 255.5 / (float(np.max(high - low)) or 1.0)
-    keys = np.empty(len(xy), dtype=np.uint16)
-    for start in range(0, len(xy), _CACHED_POINTS):
-        part = slice(start, start + _CACHED_POINTS)
-        column, row = (((xy[part, k] - low[k]) * scale).astype(np.intp) for k in range(2))
-        keys[part] = _SPACED_BITS.take(column, mode="clip") << 1 | _SPACED_BITS.take(
-            row, mode="clip"
-        )
-    order = np.argsort(keys, kind="stable")
-    marks = keys.take(order[:: max(1, together // 2)])
-    return z_order(xy) if (marks[1:] == marks[:-1]).any() else order
-
-
 def runs(starts: Ints, lengths: Ints) -> Ints:
     """Concatenate range(start, start + length) for every pair."""
     ends = np.cumsum(lengths)

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from ..arrays import Bools, Floats, Ints
-from ..arrays.ordering import rough_z_order
+from ..arrays.ordering import z_order
 from ..model.samples import Samples
 from ..model.targets import Targets
 from .estimates import Estimates
-from .estimator import TARGETS_AT_ONCE, Estimator, in_pieces
+from .estimator import Estimator, in_pieces
 from .settings import ModelSettings
 from .suspect_estimates import SuspectEstimates
 
@@ -40,7 +40,7 @@ class Model(Estimator[Estimates]):
         self, work: Callable[[Targets], Result], targets: Targets
     ) -> Iterator[tuple[Ints, Result]]:
         """Work in threads on pieces of any targets; yield each one's indices and result."""
-        order = rough_z_order(targets.xy, TARGETS_AT_ONCE // 64)
+        order = z_order(targets.xy)
         return in_pieces(lambda piece: work(targets.subset(piece)), order, self.settings.threads)
 
     def predict_anywhere(self, targets: Targets) -> Estimates:

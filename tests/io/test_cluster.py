@@ -70,6 +70,7 @@ def test_command_with_a_mask_a_drift_and_another_crs(address, tmp_path, out):
     assert_array_equal(bands(theirs), bands(out))
 
 
+@pytest.mark.slow
 def test_a_worker_is_killed_midway(client, tmp_path, out):
     xy = scatter(800, 0)
     samples = pandas.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "v": simulate(xy, 0)})
@@ -94,6 +95,7 @@ def test_a_worker_is_killed_midway(client, tmp_path, out):
     assert not [name for names in plugins.values() for name in names if "geokrige" in name]
 
 
+@pytest.mark.slow
 def test_slow_tiles_are_not_left_on_the_workers(client):
     seconds = [1.5] * 6 + [0.0] * 14  # longer than one wait for the cluster
     gc.disable()  # the collector would hide a leak whenever it happened to run
@@ -115,6 +117,7 @@ def test_a_series_of_classes(client, meuse, tmp_path):
         assert_array_equal(bands(found), bands(expected))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("space", [{"distance": "sphere"}, {"within_mask": True}])
 def test_other_distances_with_a_drift(client, tmp_path, out, space):
     options = {"field": "zinc", "mask": OUTLINE_FILE, "res": 40, "neighbors": 30, **space}

@@ -53,6 +53,7 @@ def outcome(path, **options):
     )
 
 
+@pytest.mark.slow
 @quick
 @given(st.sampled_from(TEXTS).flatmap(damaged))
 def test_layouts(tmp_path, content):
@@ -73,6 +74,7 @@ def test_an_archive_gives_its_table_or_an_error(tmp_path, case):
     assert isinstance(found, str) or found == outcome(tmp_path / "t.csv")
 
 
+@pytest.mark.slow
 @quick
 @given(
     st.sampled_from([b",", b";", b" ", b"\t"]).flatmap(
@@ -100,6 +102,7 @@ def test_angles(text):
 moments = damaged(b"2020-01-02T09:30:00.5+02:00") | damaged(b"1/2/2020 9:30 PM")
 
 
+@pytest.mark.slow
 @quick
 @given(moments, moments)
 def test_dates(tmp_path, entry, wanted):

@@ -18,6 +18,7 @@ from geokrige import GeokrigeError
 
 from ..commands import OUTLINE_FILE, bands
 from ..fields import MEUSE_XY, SAMPLES
+from ..sweeps import first_quick
 
 
 @pytest.fixture
@@ -152,7 +153,16 @@ def test_z_m_and_multipoints(zinc_map, meuse, tmp_path):
 @pytest.mark.parametrize("offset", [0, 1e-9])
 @pytest.mark.parametrize(
     ("rule", "merged"),
-    [("mean", 900), ("median", 1022), ("min", 178), ("max", 1500), ("first", 1022), ("last", 178)],
+    first_quick(
+        [
+            ("mean", 900),
+            ("median", 1022),
+            ("min", 178),
+            ("max", 1500),
+            ("first", 1022),
+            ("last", 178),
+        ]
+    ),
 )
 def test_coincident_points(zinc_map, meuse, offset, rule, merged):
     repeats = meuse.iloc[[0, 0, 1]].assign(zinc=[1500, 178, 1141])
@@ -170,15 +180,17 @@ def test_coincident_points(zinc_map, meuse, offset, rule, merged):
 
 @pytest.mark.parametrize(
     "options",
-    [
-        {},
-        {"transform": "boxcox"},
-        {"transform": "normal-score"},
-        {"method": "simple"},
-        {"degree": 2},
-        {"fit": "wls"},
-        {"power": 2},
-    ],
+    first_quick(
+        [
+            {},
+            {"transform": "boxcox"},
+            {"transform": "normal-score"},
+            {"method": "simple"},
+            {"degree": 2},
+            {"fit": "wls"},
+            {"power": 2},
+        ]
+    ),
 )
 def test_constant_values(meuse, out, options):
     summary = geokrige.interpolate(
@@ -200,7 +212,9 @@ def test_too_few_samples(meuse, out, count):
         geokrige.interpolate(meuse[:count], out, field="zinc")
 
 
-@pytest.mark.parametrize(("scale", "level"), [(1e-12, 0), (1e9, 0), (1e-3, 1e6), (1, 1e12)])
+@pytest.mark.parametrize(
+    ("scale", "level"), first_quick([(1e-12, 0), (1e9, 0), (1e-3, 1e6), (1, 1e12)])
+)
 def test_extreme_values_give_the_same_map(meuse, out, scale, level):
     options = {"field": "zinc", "res": 200, "overwrite": True}
     geokrige.interpolate(meuse, out, **options)

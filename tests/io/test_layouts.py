@@ -14,6 +14,8 @@ from geokrige.options.reading import Reading
 from geokrige.spatial.cleaning import measurements
 from geokrige.tables.nodata import Nodata
 
+from ..sweeps import first_quick
+
 ROWS = 14
 # The names of the degrees, minutes and seconds; {} stands for lat or lon.
 ANGLES = [
@@ -115,8 +117,8 @@ def samples_in(path, field="v", **options):
 
 @pytest.mark.parametrize(
     ("form", "least"),
-    [(",", 0.8), (";", 0.8), ("\t", 0.8), ("aligned", 0.75), ("ruled", 0.75), ("centred", 0.5),
-     ("loose header", 0.5)],
+    first_quick([(",", 0.8), (";", 0.8), ("\t", 0.8), ("aligned", 0.75), ("ruled", 0.75), ("centred", 0.5),
+     ("loose header", 0.5)]),
 )  # fmt: skip
 @pytest.mark.parametrize("large", [False, True])
 def test_the_same_samples_or_a_refusal(tmp_path, monkeypatch, form, least, large):

@@ -33,6 +33,7 @@ def counting(monkeypatch, module, name):
     return calls
 
 
+@pytest.mark.slow
 def test_a_table_as_wide_as_a_spreadsheet_is_searched_once(tmp_path, monkeypatch):
     searches = counting(monkeypatch, coordinates, "coordinate_names")
     layer = read(tmp_path / "t.csv", wide(16_384)).layer

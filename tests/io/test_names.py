@@ -48,6 +48,7 @@ def listing():
     return {str(path.as_posix()) for path in Path().rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_points_in_and_out(name, originals, tmp_path_factory):
     for part in originals.iterdir():
         shutil.copy(part, name + part.suffix)

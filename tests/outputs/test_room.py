@@ -16,6 +16,7 @@ from geokrige.options.jobs import MapOptions
 from geokrige.runtime.feedback import Feedback
 from geokrige.workflow import room
 
+from ..sweeps import first_quick
 from .surveys import MODEL, contents, survey
 
 SQUARE = (500_000, 5_000_000, 501_000, 5_001_000)
@@ -62,14 +63,16 @@ def test_the_maps_of_a_series_count_together(tmp_path, free):
 
 @pytest.mark.parametrize(
     ("job", "options"),
-    [
-        (geokrige.interpolate, {}),
-        (geokrige.interpolate, {"radius": 15}),
-        (geokrige.interpolate, {"mask": shapely.box(500_100, 5_000_100, 500_300, 5_000_200)}),
-        (geokrige.interpolate, {"model": "spherical", "range": 10}),
-        (geokrige.simulate, {"count": 2, "res": 4}),
-        (geokrige.simulate, {"count": 2, "res": 4, "min": 9}),
-    ],
+    first_quick(
+        [
+            (geokrige.interpolate, {}),
+            (geokrige.interpolate, {"radius": 15}),
+            (geokrige.interpolate, {"mask": shapely.box(500_100, 5_000_100, 500_300, 5_000_200)}),
+            (geokrige.interpolate, {"model": "spherical", "range": 10}),
+            (geokrige.simulate, {"count": 2, "res": 4}),
+            (geokrige.simulate, {"count": 2, "res": 4, "min": 9}),
+        ]
+    ),
 )
 def test_the_limit_follows_the_real_size(out, free, job, options):
     options = AREA | {"res": 1, "overwrite": True} | options

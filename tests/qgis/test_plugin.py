@@ -151,6 +151,7 @@ def test_inside_qgis(outcome, module, name):
     assert_passed(outcome(module), module, name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", INSIDE["inside_tasks"])
 def test_tasks_with_pyproj_3_7(outcome, builds, name):
     assert_passed(outcome("inside_tasks", builds / "pyproj"), "inside_tasks", name)

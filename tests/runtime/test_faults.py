@@ -15,6 +15,7 @@ from geokrige.runtime.outputs import write_text
 
 from ..commands import MEUSE_FILE, run, words
 from ..fields import scatter
+from ..sweeps import first_quick
 
 resource = pytest.importorskip("resource", reason="needs POSIX limits and signals")
 OLD = b"the earlier file"
@@ -51,16 +52,18 @@ def test_signals(out, number):
 
 @pytest.mark.parametrize(
     ("job", "name", "options", "share"),
-    [
-        ("grid", "map.tif", "", 0.3),
-        ("grid", "map.tif", "", 0.999),
-        ("grid", "map.tif", "--cog", 0.9),
-        ("fit", "model.json", "", 0.5),
-        ("predict", "points.csv", "", 0.5),
-        ("predict", "points.gpkg", "", 0.5),
-        ("predict", "points.geojson", "", 0.99),
-        ("predict", "points.xlsx", "", 0.5),
-    ],
+    first_quick(
+        [
+            ("grid", "map.tif", "", 0.3),
+            ("grid", "map.tif", "", 0.999),
+            ("grid", "map.tif", "--cog", 0.9),
+            ("fit", "model.json", "", 0.5),
+            ("predict", "points.csv", "", 0.5),
+            ("predict", "points.gpkg", "", 0.5),
+            ("predict", "points.geojson", "", 0.99),
+            ("predict", "points.xlsx", "", 0.5),
+        ]
+    ),
 )
 def test_full_disk(tmp_path, job, name, options, share):
     path = tmp_path / name

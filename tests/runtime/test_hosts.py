@@ -12,6 +12,7 @@ import geokrige
 
 from ..commands import bands, words
 from ..fields import ROOT
+from ..sweeps import first_quick
 
 IOWA_FEET, IOWA_DEGREES = (4_921_250, 3_500_000), (-93.5, 42.1)
 
@@ -44,11 +45,13 @@ def offline(tmp_path):
 
 @pytest.mark.parametrize(
     ("corner", "side", "crss"),
-    [
-        (IOWA_FEET, 5000, "--src-crs 3417"),
-        ((530_000, 180_000), 5000, "--src-crs 27700"),
-        (IOWA_DEGREES, 0.1, "--src-crs 4326 --dst-crs 26715"),
-    ],
+    first_quick(
+        [
+            (IOWA_FEET, 5000, "--src-crs 3417"),
+            ((530_000, 180_000), 5000, "--src-crs 27700"),
+            (IOWA_DEGREES, 0.1, "--src-crs 4326 --dst-crs 26715"),
+        ]
+    ),
 )
 def test_a_datum_grid_that_cannot_be_fetched_is_named(offline, tmp_path, out, corner, side, crss):
     samples = write_samples(tmp_path / "a.csv", corner, side)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 from geokrige import Kriging
-from geokrige.arrays.ordering import rough_z_order, sorted_order
+from geokrige.arrays.ordering import sorted_order
 from geokrige.runtime.threads import share_with_idle, tapering_slices, threaded_map
 from geokrige.search import sectors
 from geokrige.search.nearest import nearest_members
@@ -25,15 +25,6 @@ def test_sorted_order_is_the_stable_argsort(count, bits):
     random = np.random.default_rng(bits)
     keys = random.integers(0, 2**bits, count) >> random.integers(0, bits + 1, count)
     assert_array_equal(sorted_order(keys + 7), np.argsort(keys, kind="stable"))
-
-
-@pytest.mark.parametrize("far", [1.0, 1e3, 1e6])
-def test_rough_order_keeps_neighbours_together(far):
-    xy = np.append(np.random.default_rng(0).random((40_000, 2)), [[far, far]], axis=0)
-    order = rough_z_order(xy, 64)
-    assert_array_equal(np.sort(order), np.arange(len(xy)))
-    # 100 neighbours cover a square of side 0.05; 100 points at random cover nearly all.
-    assert np.median(np.ptp(xy[order[:-1]].reshape(-1, 100, 2), axis=1)) < 0.15
 
 
 @pytest.mark.parametrize("workers", [1, 2, 64])
