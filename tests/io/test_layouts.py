@@ -117,9 +117,18 @@ def samples_in(path, field="v", **options):
 
 @pytest.mark.parametrize(
     ("form", "least"),
-    first_quick([(",", 0.8), (";", 0.8), ("\t", 0.8), ("aligned", 0.75), ("ruled", 0.75), ("centred", 0.5),
-     ("loose header", 0.5)]),
-)  # fmt: skip
+    first_quick(
+        [
+            (",", 0.8),
+            (";", 0.8),
+            ("\t", 0.8),
+            ("aligned", 0.75),
+            ("ruled", 0.75),
+            ("centred", 0.5),
+            ("loose header", 0.5),
+        ]
+    ),
+)
 @pytest.mark.parametrize("large", [False, True])
 def test_the_same_samples_or_a_refusal(tmp_path, monkeypatch, form, least, large):
     monkeypatch.setattr(columnar, "LEAST_LINES", 0 if large else 10**9)
