@@ -46,16 +46,16 @@ def residuals(samples: Samples, degree: int) -> tuple[Floats, Trend]:
     return rest * (np.abs(rest).max() > rounding), trend
 
 
-def _require_enough(samples: Samples, degree: int, what: str) -> None:
+def _require_enough(samples: Samples, degree: int, what: str, alone: bool = False) -> None:
     terms = term_count(degree) + (0 if samples.drift is None else samples.drift.shape[1])
     needed = LEAST_SAMPLES + terms - 1
     if len(samples) < needed:
+        # Cokriging fits how the variables vary together, whatever is given.
+        others = ["give `model`, `psill`, `range` and `nugget`", "use `method` idw"] * alone
         raise GeokrigeError(
             f"Fitting a variogram needs at least {needed} {what} at different places, and 30 or "
             f"more to be reliable; found {counted(len(samples), 'sample')}."
-            + advise(
-                "add samples", "give `model`, `psill`, `range` and `nugget`", "use `method` idw"
-            )
+            + advise("add samples", *others)
         )
 
 
@@ -87,7 +87,7 @@ def _is_small_grid(xy: Floats) -> bool:
 def _fit_one(
     samples: Samples, degree: int, request: VariogramRequest, team: Team, automatic: bool
 ) -> Variogram:
-    _require_enough(samples, degree, "samples")
+    _require_enough(samples, degree, "samples", alone=True)
     if not samples.metric.has_north:
         request = replace(request, ratio=1.0)
     samples = samples.embedded()

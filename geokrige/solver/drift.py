@@ -17,7 +17,7 @@ _LEAST_WIDTH = 0.01
 # a sample, that a polynomial's least-squares estimate may have at probes among the samples.
 _MOST_LEVERAGE = 25.0
 _TURNS = np.arange(16) * np.pi / 8
-_PROBES = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)]) * np.tile([1.0, 0.5], 8)[:, None]
+_RING = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)]) * np.tile([1.0, 0.5], 8)[:, None]
 
 
 def term_count(degree: int) -> int:
@@ -75,7 +75,7 @@ class Drift:
             middle = (present.sum(axis=1, keepdims=True) - 1) // 2
             apart = np.sort(np.where(present, squared_lengths(xy), np.inf), axis=1)
             radius = np.sqrt(np.take_along_axis(apart, middle, axis=1))[..., None]
-            probes = (radius * _PROBES) @ axes.transpose(0, 2, 1) @ self.frame
+            probes = (radius * _RING) @ axes.transpose(0, 2, 1) @ self.frame
             if not local:
                 probes = probes.clip(framed.min(axis=1)[:, None], framed.max(axis=1)[:, None])
             terms, at_probes = monomials(framed, degree) * weight, monomials(probes, degree)

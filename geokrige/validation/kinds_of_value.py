@@ -69,9 +69,9 @@ def check_kind(samples: Samples) -> list[str]:
     distinct = np.unique(some.values)
     if len(some) < 10 or len(distinct) < 2:
         return []
-    found = []
+    warnings = []
     if len(distinct) > 2 and (period := _wrapping_period(some.xy, some.values)):
-        found.append(
+        warnings.append(
             "The values look like directions: close samples jump between the two ends of their "
             "range. Averaging those gives the opposite direction."
             + advise(f"if they are directions, set `circular` {period}")
@@ -80,9 +80,9 @@ def check_kind(samples: Samples) -> list[str]:
     # The mean of 0 and 1 is a probability, which is a sound thing to map.
     codes = few and not (distinct % 1).any() and distinct.tolist() != [0, 1]
     if codes and not _are_contours(some.xy, some.values):
-        found.append(
+        warnings.append(
             f"The values are only {listed([f'{code:.15g}' for code in distinct], 6)}. If these are "
             "codes for classes, a value between two of them means nothing."
             + advise("map those with `classes`")
         )
-    return found
+    return warnings

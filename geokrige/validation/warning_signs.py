@@ -59,19 +59,19 @@ def check_values(model: FittedModel) -> list[str]:
             f"Every sample has the same value, {samples.values[0]:.6g}, so the map is constant. "
             "Check that `field` is the one you meant."
         ]
-    found = check_count(model)
+    warnings = check_count(model)
     if len(samples) < 10 or not model.transform.has_distribution or not settings.is_kriging:
-        return found
+        return warnings
     some = model.record.kriged.without(model.record.downweighted)
     some = some.subset(np.arange(0, len(some), 1 + len(some) // 100_000))
     centred = some.values - some.values.mean()
     if not centred.any():
-        return found
+        return warnings
     if not model.settings.trend_degree and samples.drift is None and samples.metric.is_flat:
         rest = some.values - Trend(some.xy, some.values, 1).at(some.xy)
         explained = 1 - np.var(rest) / np.var(centred)
         if explained > _STRONG_TREND:
-            found.append(
+            warnings.append(
                 f"There is a strong trend: a tilted plane explains {explained:.0%} of the "
                 "variation. Between samples that does little harm, but beyond them the map "
                 "levels off." + advise("to follow the trend, use `method` universal")
@@ -83,12 +83,12 @@ def check_values(model: FittedModel) -> list[str]:
         _STRONG_SKEW, 3 * math.sqrt(6 / len(some))
     ):
         remedy = "log" if skew > 0 and values.min() > 0 else "normal-score"
-        found.append(
+        warnings.append(
             f"The values are strongly skewed (skewness {skew:.1f}): a few extreme ones dominate, "
             "and the variance is too low near them and too high elsewhere."
             + advise(f"try `transform` {remedy}")
         )
-    return found
+    return warnings
 
 
 def check_structure(model: FittedModel) -> list[str]:
@@ -132,7 +132,7 @@ def check_skill_across_gaps(close: Scores, across: Scores) -> list[str]:
 
 def check_scores(scores: Scores, model: FittedModel) -> list[str]:
     """Warn about poor validation."""
-    found = check_skill(scores["skill_vs_mean"])
+    warnings = check_skill(scores["skill_vs_mean"])
     size, count = scores["standardised_rmse"], scores["count"] or 0
     if size is not None and count >= _RELIABLE_SAMPLES and not 0.5 < size < 1.5:
         advice = (
@@ -140,11 +140,11 @@ def check_scores(scores: Scores, model: FittedModel) -> list[str]:
             if model.settings.variogram is not None or model.settings.request.holds_numbers
             else "Look for outliers, or for parts of the area that vary much more than others."
         )
-        found.append(
+        warnings.append(
             f"The variance is too {'low' if size > 1 else 'high'}: actual errors are {size:.2g} "
             f"times the stated standard errors. {advice}"
         )
-    return found
+    return warnings
 
 
 def check_outliers(checked: list[HeldOut], total: int) -> list[str]:

@@ -69,7 +69,7 @@ def reported_counts(counts: Counter[str], total: int) -> dict[str, int]:
         "no drift": "without a drift value",
         "cut off": "with no path to a sample",
     }
-    found = {word: counts[kind] for kind, word in words.items()}
-    found["with too few samples nearby"] = total - sum(found.values())
-    found |= {"clipped": counts["clipped"], "with a reduced drift": counts["reduced"]}
-    return {word: count for word, count in found.items() if count}
+    reasons = {word: counts[kind] for kind, word in words.items()}
+    reasons["with too few samples nearby"] = total - sum(reasons.values())
+    reasons |= {"clipped": counts["clipped"], "with a reduced drift": counts["reduced"]}
+    return {word: count for word, count in reasons.items() if count}

@@ -78,11 +78,11 @@ class DriftRasters:
         own = () if self.fields.stand_in else self.fields.names
         return [quoted(name) for name in (*own, *self.names)]
 
-    def at(self, places: Targets) -> Floats | None:
+    def at(self, targets: Targets) -> Floats | None:
         """Read the covariates at points, or their means over blocks."""
         if not self._samplers:
             return None
-        points = places.points()
+        points = targets.points()
         return np.column_stack([_mean_of_known([s.at(p) for p in points]) for s in self._samplers])
 
     def added_to(self, samples: Samples, log: Log) -> Samples:

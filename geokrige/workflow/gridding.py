@@ -48,7 +48,7 @@ class Tiles:
                 continue
             order = TileOrder(tile, None if inside is None or inside.all() else inside)
             if self.drift.names:
-                order = replace(order, drift=self.drift.at(self.job.places(order)[1]))
+                order = replace(order, drift=self.drift.at(self.job.targets(order)[1]))
             for bands in self.job.band_runs:
                 yield replace(order, tile=replace(tile, bands=bands))
 

@@ -58,27 +58,27 @@ def target_places(
     """Return the targets that have a location, with the drift of their fields and of rasters."""
     known = located(xy)
     edges = None if block is None else block * np.eye(2)[None]
-    places = Targets(xy if known.all() else xy[known], edges=edges)
+    targets = Targets(xy if known.all() else xy[known], edges=edges)
     parts = [
-        part for part in (drift.fields.read(layer, known), drift.at(places)) if part is not None
+        part for part in (drift.fields.read(layer, known), drift.at(targets)) if part is not None
     ]
     log.warn(*layer.warnings)
-    return replace(places, drift=np.hstack(parts) if parts else None)
+    return replace(targets, drift=np.hstack(parts) if parts else None)
 
 
 def predict_rows(
-    xy: Floats, places: Targets, bands: BandMaker, drift: DriftRasters, log: Log
+    xy: Floats, targets: Targets, bands: BandMaker, drift: DriftRasters, log: Log
 ) -> tuple[dict[str, Floats], dict[str, int]]:
     """Return new columns for the targets, with NaN where there is no estimate, and the counts."""
     known, names = located(xy), bands.names
     log.stage("Estimating targets")
-    found, counts = bands.anywhere(places, log.progress)
+    predicted, counts = bands.anywhere(targets, log.progress)
     counts["unplaced"] = int((~known).sum())
     log.warn(*bands.warnings(counts, "target", drift.labels))
-    columns = found
+    columns = predicted
     if not known.all():
         columns = np.full((len(names), len(xy)), np.nan)
-        columns[:, known] = found
+        columns[:, known] = predicted
     added = dict(zip(names, columns))
     if classes := bands.legend.classes:
         added["class"] = np.array([*map(classes.get, columns[0].tolist())], dtype=object)

@@ -82,17 +82,19 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
             classes = sources.classes or Classes.find(layer, field, nodata)
             layer, field = classes.encoded(layer, nodata), classes.field
             log.warn(*classes.warnings(sources.layer, nodata))
-        found = _measure(layer, field, options, log, options.non_detect_field)
-    crs = samples_crs(layer, found.xy, options.src_crs, log)
-    _check_places(layer, found, crs, stated, log)
+        measured = _measure(layer, field, options, log, options.non_detect_field)
+    crs = samples_crs(layer, measured.xy, options.src_crs, log)
+    _check_places(layer, measured, crs, stated, log)
     georeference = sources.georeference or choose_georeference(
-        found.xy, crs, stated, sources.transformations, log, sources.sphere
+        measured.xy, crs, stated, sources.transformations, log, sources.sphere
     )
-    fields = DriftFields.of(options, layer, found.field)
+    fields = DriftFields.of(options, layer, measured.field)
     drift = DriftRasters(
         sources.drift, Nodata.parse(options.drift_nodata), georeference, log, fields
     )
-    placed = _with_drift(_in_metres(layer, found, crs, georeference), layer, found, drift, log)
+    placed = _with_drift(
+        _in_metres(layer, measured, crs, georeference), layer, measured, drift, log
+    )
     if placed.detection_limits is not None and not kind.is_quantity:
         named = placed.name(np.flatnonzero(placed.censored))
         raise GeokrigeError(
@@ -104,7 +106,7 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
     log.note(*describe_non_detects(reached, non_detect_rule(options)))
     merged, spikes = merged_and_screened(usable, options)
     samples = merged.samples
-    log.warn(*_duplicate_warnings(merged, layer, found.field))
+    log.warn(*_duplicate_warnings(merged, layer, measured.field))
     log.note(*spikes.notes if spikes else ())
     if layer.owner is not None:
         log.note(f"The rows hold {len(layer.xy):,} points; each is a sample.")
@@ -117,7 +119,7 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
     dropped = Counter(
         {"no match for the filter": layer.filtered, "the withheld flag": layer.withheld}
     )
-    dropped += _dropped(found, placed)
+    dropped += _dropped(measured, placed)
     dropped += Counter({"a non-detect": len(reached) - len(usable), "a spike": spiky})
     dropped += Counter({CUT_OFF: len(placed) - len(reached)})
     return CleanSamples(
@@ -126,7 +128,7 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
         georeference,
         drift,
         input=layer.name,
-        field=found.field,
+        field=measured.field,
         rows=len(layer.rows) + layer.filtered + layer.withheld,
         dropped=dict(dropped),
         merged=len(usable) - len(samples) - spiky,
@@ -145,12 +147,12 @@ def prepare_test_set(layer: Layer, clean: CleanSamples, options: JobOptions, log
     if qualifiers and not matching_names(qualifiers.replace("{field}", field), layer.fields):
         log.warn(f"{quoted(layer.name)} has no `non_detect_field`, so it counts as measured.")
         qualifiers = None
-    found = _measure(layer, field, options, log, qualifiers)
+    measured = _measure(layer, field, options, log, qualifiers)
     placed = _beside(
-        clean.samples, layer, found, georeference.layer_crs(layer, log), georeference, log
+        clean.samples, layer, measured, georeference.layer_crs(layer, log), georeference, log
     )
-    usable = _with_drift(placed, layer, found, clean.drift, log)
-    for reason, count in _dropped(found, usable).items():
+    usable = _with_drift(placed, layer, measured, clean.drift, log)
+    for reason, count in _dropped(measured, usable).items():
         log.note(f"{counted(count, 'test row')} dropped with {reason}.")
     if options.duplicates == "sum":  # the model is of totals
         totals = merge_coincident(usable, "sum")
@@ -197,7 +199,7 @@ def _measure(
 ) -> Measurements:
     """Read the values, or with another `option` those of the second variable."""
     quantity = kind_of(options).is_quantity
-    found = measurements(
+    measured = measurements(
         layer,
         field,
         Nodata.parse(options.src_nodata),
@@ -208,10 +210,10 @@ def _measure(
         quantity=quantity,
     )
     if quantity and qualifiers is None:
-        log.warn(*unused_qualifiers(layer, found, option))
+        log.warn(*unused_qualifiers(layer, measured, option))
     log.warn(*layer.warnings)
     log.note(*layer.notes)
-    return found
+    return measured
 
 
 def _duplicate_warnings(merged: Merged, layer: Layer, field: str) -> list[str]:
@@ -226,32 +228,32 @@ def _duplicate_warnings(merged: Merged, layer: Layer, field: str) -> list[str]:
 
 
 def _with_drift(
-    samples: Samples, layer: Layer, found: Measurements, drift: DriftRasters, log: Log
+    samples: Samples, layer: Layer, measured: Measurements, drift: DriftRasters, log: Log
 ) -> Samples:
-    own = drift.fields.read(layer, found.kept)
+    own = drift.fields.read(layer, measured.kept)
     log.warn(*layer.warnings)
     return drift.added_to(replace(samples, drift=own), log)
 
 
-def _dropped(found: Measurements, usable: Samples) -> Counter[str]:
-    return found.dropped + Counter({"no drift value": len(found.values) - len(usable)})
+def _dropped(measured: Measurements, usable: Samples) -> Counter[str]:
+    return measured.dropped + Counter({"no drift value": len(measured.values) - len(usable)})
 
 
 def _check_places(
-    layer: Layer, found: Measurements, crs: CRS | None, stated: bool, log: Log
+    layer: Layer, measured: Measurements, crs: CRS | None, stated: bool, log: Log
 ) -> None:
     def name_point(index: int) -> str:
-        return f"{layer.row_word} {found.rows[index]}"
+        return f"{layer.row_word} {measured.rows[index]}"
 
-    log.warn(*check_locations(layer.name, found.xy, crs, stated, name_point))
+    log.warn(*check_locations(layer.name, measured.xy, crs, stated, name_point))
 
 
 def _in_metres(
-    layer: Layer, found: Measurements, crs: CRS | None, georeference: Georeference
+    layer: Layer, measured: Measurements, crs: CRS | None, georeference: Georeference
 ) -> Samples:
-    xy = np.ascontiguousarray(georeference.between(crs, georeference.working)(found.xy))
-    samples = Samples(xy, found.values, found.rows, None, found.noise, layer.row_word)
-    samples = with_limits(samples, found.censored, found.above)
+    xy = np.ascontiguousarray(georeference.between(crs, georeference.working)(measured.xy))
+    samples = Samples(xy, measured.values, measured.rows, None, measured.noise, layer.row_word)
+    samples = with_limits(samples, measured.censored, measured.above)
     if len(lost := np.flatnonzero(~located(xy))):
         raise GeokrigeError(
             f"In {quoted(layer.name)}, {samples.name(lost)} cannot be placed in "
@@ -263,13 +265,13 @@ def _in_metres(
 def _beside(
     samples: Samples,
     layer: Layer,
-    found: Measurements,
+    measured: Measurements,
     crs: CRS | None,
     georeference: Georeference,
     log: Log,
 ) -> Samples:
-    _check_places(layer, found, crs, georeference.stated, log)
-    placed = _in_metres(layer, found, crs, georeference)
+    _check_places(layer, measured, crs, georeference.stated, log)
+    placed = _in_metres(layer, measured, crs, georeference)
     check_overlap(samples, quoted(layer.name), placed.xy, log)
     return placed
 
@@ -282,9 +284,9 @@ def _secondary(
     options: JobOptions,
     log: Log,
 ) -> Samples:
-    found = _measure(layer, options.secondary_field, options, log, None, "secondary_field")
+    measured = _measure(layer, options.secondary_field, options, log, None, "secondary_field")
     placed = under_metric(
-        _beside(samples, layer, found, crs, georeference, log), samples.metric, log
+        _beside(samples, layer, measured, crs, georeference, log), samples.metric, log
     )
     if placed.detection_limits is not None:
         log.warn(
@@ -295,8 +297,8 @@ def _secondary(
     merged = unique.samples
     log.warn(*unique.warnings)
     log.note(
-        f"The secondary variable is {quoted(found.field)} from {quoted(layer.name)}: "
-        f"{counted(len(merged), 'sample')}, {sum(found.dropped.values()):,} dropped, "
+        f"The secondary variable is {quoted(measured.field)} from {quoted(layer.name)}: "
+        f"{counted(len(merged), 'sample')}, {sum(measured.dropped.values()):,} dropped, "
         f"{len(placed) - len(merged):,} merged."
     )
     return merged

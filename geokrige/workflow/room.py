@@ -97,7 +97,7 @@ def try_disk(path: Path, format: RasterFormat, tiles: Tiles, log: Log) -> None:
         corner = min(column, grid.width - width), min(row, grid.height - height)
         tile = Tile(*corner, width, height, bands and bands[:2])  # simulations are alike
         order = TileOrder(tile, None if plan.mask is None else plan.mask.inside(tile))
-        result = job(replace(order, drift=tiles.drift.at(job.places(order)[1])))
+        result = job(replace(order, drift=tiles.drift.at(job.targets(order)[1])))
         shares.append(_compressed_share(result.values) * width * height / result.counts["visited"])
     size = raw * float(np.mean(shares))
     if size > free * _TRIAL_ERROR:

@@ -25,7 +25,7 @@ from .tiles import TileJob
 
 _BANDS_AT_ONCE = 50  # speed, and memory
 # Accuracy: the most by which cells may differ from a lattice, at so many points along each side.
-_MOST_DISTORTION, _PROBES = 0.005, 9
+_MOST_DISTORTION, _CHECKS_PER_SIDE = 0.005, 9
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def simulation_job(
     def isotropic(cells: Floats) -> Floats:
         return errors.isotropic(plan.to_working(first + cells @ steps))
 
-    probes = np.indices((_PROBES, _PROBES)).reshape(2, -1).T / (_PROBES - 1)
+    probes = np.indices((_CHECKS_PER_SIDE,) * 2).reshape(2, -1).T / (_CHECKS_PER_SIDE - 1)
     probes *= [grid.height - 1, grid.width - 1]
     with np.errstate(invalid="ignore"):  # a corner of the grid may be off the working CRS
         xy = isotropic(probes)

@@ -61,7 +61,7 @@ class TileJob:
         """Return (bands, cells) values for some cells of a tile, and the counts."""
         return self.bands.at(targets)
 
-    def places(self, order: TileOrder) -> tuple[Ints, Targets]:
+    def targets(self, order: TileOrder) -> tuple[Ints, Targets]:
         """Return the cells that can be estimated, and where they are in the working CRS."""
         centres = self.grid.centres(order.tile)
         cells = np.arange(len(centres))
@@ -79,19 +79,21 @@ class TileJob:
         return cells[known], Targets(xy[known], edges=None if edges is None else edges[known])
 
     def __call__(self, order: TileOrder) -> TileResult:
-        tile, (cells, places) = order.tile, self.places(order)
-        places = replace(places, drift=order.drift)
+        tile, (cells, targets) = order.tile, self.targets(order)
+        targets = replace(targets, drift=order.drift)
         if self.grid.width * self.grid.height > EXACT_CELLS and self.dtype == "float32":
             rows = cells // tile.width
             positions = np.array([rows, cells - rows * tile.width]).T
-            places = replace(places, cells=positions)
-        found, counts = self.values_at(tile, cells, places)
+            targets = replace(targets, cells=positions)
+        predicted, counts = self.values_at(tile, cells, targets)
         size = tile.width * tile.height
         counts["visited"] = size if order.inside is None else int(order.inside.sum())
         counts["unplaced"] = counts["visited"] - len(cells)
-        values = np.full((len(found), size), np.nan, dtype=self.dtype)
+        values = np.full((len(predicted), size), np.nan, dtype=self.dtype)
         largest = np.finfo(self.dtype).max
-        values[:, cells if len(cells) < size else slice(None)] = np.clip(found, -largest, largest)
+        values[:, cells if len(cells) < size else slice(None)] = np.clip(
+            predicted, -largest, largest
+        )
         return TileResult(tile, values.reshape(-1, tile.height, tile.width), counts)
 
 
