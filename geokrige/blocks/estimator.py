@@ -128,7 +128,7 @@ class ZoneEstimator:
         known = np.unique(blocks.zone)
 
         def average(at_nodes: Floats) -> Floats:
-            return np.bincount(zone, weight * at_nodes[kept])[known]
+            return np.bincount(zone, weight * at_nodes[kept]).take(known)
 
         mean = np.clip(average(mapped.estimate), *self._bounds)
         result.mean[zones[known]], result.variance[zones[known]] = mean, variance[known]
