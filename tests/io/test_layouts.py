@@ -245,3 +245,22 @@ def test_layouts_that_are_refused(read, text):
 def test_text_that_is_called_a_workbook(read, encoding, delimiter):
     text = "x,y,v,Höhe\n9,44,1,2\n".replace(",", delimiter)
     assert read(text, "t.xls", encoding) == [[9, 44, 1]]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "read"),
+    [
+        ("x y name v remark", "{x} {y} Well {i} {v}", False),
+        ("name x y v remark", "Plot {i} {x} {y} {v}", False),
+        ("x y kind well_id v", "{x} {y} Well {i} {v}", True),
+        ("x y species count v", "{x} {y} Oak {y} {v}", True),
+    ],
+)
+def test_a_label_with_a_number_shifts_no_column(tmp_path, header, row, read):
+    rows = [row.format(i=i + 1, x=i * 7.5, y=i % 4, v=i + 0.25) for i in range(12)]
+    (path := tmp_path / "t.txt").write_text("\n".join([header, *rows]))
+    if read:
+        assert open_points(path, Reading()).layer.column("v")[3] in ("3.25", 3.25)
+    else:
+        with pytest.raises(GeokrigeError, match="both between and within entries"):
+            open_points(path, Reading())

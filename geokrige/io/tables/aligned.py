@@ -17,6 +17,7 @@ _COUNT = re.compile(r"\s*(\d{1,4})(?:[ \t][^\n]*)?\n")  # a grid's size may foll
 _AFTER_NAME = re.compile(r"\s{2,}|\t|\s?:\s|,")
 _WORD_END = re.compile(r"[^\s\d]{3} ")
 _NEXT_WORD = re.compile(r"\d{1,4} *|[^-+.\d\s].*")
+_NUMBERING = re.compile(r"id\b|^(n[or]?\b|num|#|code|index|plot|point|sample|site|station|well)")
 _WIDEST = 5000
 _FREE_CHARACTERS = 5_000_000  # so that one long line cannot make all the others costly
 _PROBED_ROWS = 200
@@ -113,6 +114,25 @@ def _numeric_columns(rows: Rows) -> list[tuple[list[str], list[str]]]:
     return [(name.split()[:1], cells) for name, *cells in columns if _holds_numbers(cells)]
 
 
+def _has_split_labels(rows: Rows) -> bool:
+    """Say whether one word and then a numbering, as in 'Well 7', stand under two other names."""
+    for (_, *words), (name, *numbers) in pairwise(list(zip(*rows, strict=False))[:-1]):
+        is_word = len(words) > 4 and len(set(words)) == 1 and words[0].isalpha()
+        if is_word and all(map(str.isdecimal, numbers)) and not _NUMBERING.search(name.lower()):
+            different = {float(number) for number in numbers}
+            if len(different) == len(numbers) > (max(different) - min(different)) / 2:
+                return True
+    return False
+
+
+def _doubt(name: str, line: str) -> GeokrigeError:
+    return GeokrigeError(
+        f"In {quoted(name)}, spaces stand both between and within entries, and the header does "
+        f"not show which column has which name: {quoted(' '.join(line.split()))}. Line the "
+        "names up with their columns, or save the table as CSV."
+    )
+
+
 def aligned_rows(
     name: str,
     heading: Sequence[str],
@@ -132,6 +152,8 @@ def aligned_rows(
     delimited = '"' in "".join(body) or not (padded or "  " in header.strip())
     width = max(map(len, [header, *body]))
     sparse = width * len(body) > _FREE_CHARACTERS + 20 * sum(map(len, body))
+    if by_words and delimited and _has_split_labels(by_words):
+        raise _doubt(name, body[0])
     if not body or width > _WIDEST or sparse or (by_words and delimited):
         return by_words
     header = re.sub(r"^[#/ ]+", lambda remark: " " * len(remark[0]), header)
@@ -158,9 +180,5 @@ def aligned_rows(
     else:  # "Well 7" may be one entry, and another column empty
         doubtful = bool(by_words) and padded and len(spans) < len(_blocks(body))
     if doubtful:
-        raise GeokrigeError(
-            f"In {quoted(name)}, spaces stand both between and within entries, and the header does "
-            f"not show which column has which name: {quoted(' '.join(body[0].split()))}. Line the "
-            "names up with their columns, or save the table as CSV."
-        )
+        raise _doubt(name, body[0])
     return in_order
