@@ -148,6 +148,7 @@ def test_the_map_with_the_new_sites_has_the_variance_that_was_promised(
     assert found["mean_variance"].iloc[-1] == pytest.approx(np.nanmean(bands(out)[1]), rel=0.015)
 
 
+@pytest.mark.slow
 def test_command_takes_candidates_in_any_crs_and_keeps_to_the_area(meuse, tmp_path):
     xy = np.vstack([lattice(178000, 329000, 182000, 334000, 20)] * 2)
     reachable = geopandas.GeoSeries(shapely.points(xy), crs=meuse.crs)
@@ -174,6 +175,7 @@ def test_sites_come_in_the_samples_crs_with_any_number_of_threads(suggest):
     assert one["x"].between(-135, -50).all()
 
 
+@pytest.mark.slow
 def test_without_a_structure_the_sites_fill_the_gaps(suggest):
     points = layer(xy := scatter(30, 5), z=simulate(xy, 5))
     found = suggest(points, 5, model="nugget", nugget=1)[["x", "y"]]

@@ -110,9 +110,9 @@ def test_other_kinds_of_kriging_agree_with_dense_algebra(options, model, zones):
 @pytest.mark.parametrize(
     ("name", "model"),
     [
-        ("scattered", {"range": 900}),
+        pytest.param("scattered", {"range": 900}, marks=pytest.mark.slow),
         ("clustered", {"range": 100, "nugget": 1}),
-        ("lines", {"degree": 1}),
+        pytest.param("lines", {"degree": 1}, marks=pytest.mark.slow),
         ("scattered", {"range": 40, "search": "global"}),
     ],
 )

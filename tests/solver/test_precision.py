@@ -136,7 +136,7 @@ def test_only_large_float32_maps_are_approximate_and_workers_change_nothing():
 
 
 @pytest.mark.parametrize("nugget", first_quick([0.003, 0.03, 0.3]))
-@pytest.mark.parametrize("model", ["exponential", "spherical", "gaussian"])
+@pytest.mark.parametrize("model", first_quick(["exponential", "spherical", "gaussian"]))
 @pytest.mark.parametrize(("samples", "side"), [(4000, 1000), (400, 150)])
 def test_the_bound_holds_with_many_patches_or_many_targets_in_each(samples, side, model, nugget):
     xy = scatter(samples, 0)
