@@ -35,9 +35,8 @@ class Estimate(Method):
         self._require_distribution(median=self.median)
         if self.indicator is not None:
             why = "its estimate is a probability, so give limits between 0 and 1, or none"
-            refuse(not 0 <= (self.min or 0) < 1, f"`min` {self.clip[0]:g}", "`indicator`", why)
-            senseless = self.max is not None and not 0 < self.max <= 1
-            refuse(senseless, f"`max` {self.clip[1]:g}", "`indicator`", why)
+            refuse(self.clip[0] >= 1, f"`min` {self.clip[0]:g}", "`indicator`", why)
+            refuse(self.clip[1] <= 0, f"`max` {self.clip[1]:g}", "`indicator`", why)
 
     @property
     def clip(self) -> tuple[float, float]:
