@@ -72,8 +72,11 @@ class FittedModel(Model):
         return self._fit_again(merge_coincident(self.samples.subset(~held), "mean").samples)
 
     def suspects(self) -> SuspectEstimates:
-        transform = self.transform
-        values = self.samples.values if transform.has_distribution else np.array(transform.bounds)
+        transform, samples = self.transform, self.samples
+        if not transform.has_distribution:
+            return SuspectEstimates(np.array(transform.bounds))
+        # No stand-in tells how far above its limit a sample lies.
+        values = samples.values if samples.above is None else self.completed().values
         return SuspectEstimates(values, transform.is_logarithmic)
 
     def _at_censored(self) -> tuple[Ints, Estimates]:

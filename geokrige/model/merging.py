@@ -117,9 +117,7 @@ def _combine(repeats: Samples, starts: Ints, rule: str, into: Samples, places: I
     weights = np.zeros(len(repeats))
     if rule in ("mean", "sum"):
         weights += 1.0
-        if (
-            rule == "mean" and repeats.noise is not None
-        ):  # by precision; exact samples, if there are any, decide
+        if rule == "mean" and repeats.noise is not None:  # by precision; any exact samples decide
             least = np.minimum.reduceat(repeats.noise, starts)[group]
             np.divide(least, repeats.noise, out=weights, where=repeats.noise > 0)
     else:
@@ -141,11 +139,15 @@ def _combine(repeats: Samples, starts: Ints, rule: str, into: Samples, places: I
     if into.noise is not None and repeats.noise is not None:
         into.noise[places] = np.add.reduceat(weights**2 * repeats.noise, starts)
     if into.detection_limits is not None and repeats.detection_limits is not None:
-        # A place stays censored only if all that has a share in it is, and on the same side.
-        limits = np.where(weights > 0, weights * repeats.detection_limits, 0.0)
-        over, under = (np.add.reduceat(weights * (repeats.sides == s), starts) > 0 for s in (-1, 1))
-        into.detection_limits[places] = np.where(
-            over & under, np.nan, np.add.reduceat(limits, starts)
+        # A place lies below a limit if all that has a share in it does. It lies above one if any
+        # does, unless another lies below: >30 and 2 add up to >32.
+        above = repeats.sides < 0
+        over, under = (
+            np.add.reduceat(weights * side, starts) > 0
+            for side in (above, repeats.censored ^ above)
         )
+        limits = np.where(over[group] & ~repeats.censored, repeats.values, repeats.detection_limits)
+        merged = np.add.reduceat(np.where(weights > 0, weights * limits, 0.0), starts)
+        into.detection_limits[places] = np.where(over & under, np.nan, merged)
         if into.above is not None:
             into.above[places] = over & ~under

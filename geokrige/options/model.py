@@ -36,7 +36,8 @@ class ModelOptions(Method, VariogramOptions, SearchOptions):
         ),
         "Non-detects, such as <0.5",
         "How values such as <0.5 are used. Kriging models them as unknown values below their "
-        "limit by default, and the other methods take half of it.",
+        "limit by default, and the other methods take half of it. Values such as >30 are "
+        "modelled above theirs, or taken as the limit.",
         group="Input",
     )
     workers: int | None = option(

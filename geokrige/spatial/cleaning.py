@@ -17,6 +17,7 @@ from ..tables.qualifiers import (
     BELOW,
     MEASURED,
     holds_qualifiers,
+    is_yes_or_no,
     named_as_qualifiers,
     read_qualifiers,
     split_limits,
@@ -69,7 +70,7 @@ def _values(layer: Layer, field: str, nodata: Nodata, option: str) -> tuple[Floa
         raise GeokrigeError(f"{error}{advice}") from None
 
 
-def _flagged_sides(layer: Layer, field: str, given: str) -> Ints:
+def _flagged_sides(layer: Layer, field: str, given: str, values: Floats) -> Ints:
     """Return each point's side by the column of qualifiers that the user named."""
     wanted = given.replace("{field}", field)
     name = find_name(wanted, layer.fields, layer.name, "field", "non_detect_field")
@@ -82,9 +83,18 @@ def _flagged_sides(layer: Layer, field: str, given: str) -> Ints:
     if unknown:
         layer.warnings.append(
             f"{_named(layer, name)} has qualifiers that are not known: {choices(unknown)}. Their "
-            "values count as measured. Write < for any that mark a non-detect."
+            "values count as measured. Write < or > for any that mark a limit."
         )
-    return layer.per_point(sides)
+    sides = layer.per_point(sides)
+    limits, rest = (values[np.isfinite(values) & (sides == side)] for side in (BELOW, MEASURED))
+    is_highest = len(limits) and len(rest) and np.median(limits) > np.quantile(rest, 0.9)
+    if is_highest and is_yes_or_no(layer.column(name)):
+        raise GeokrigeError(
+            f"{_named(layer, name)} would mark the highest values of {quoted(field)} as below a "
+            "detection limit, so its yes and no may mean something else. In their place, write < "
+            "where the true value is lower than the number, and > where it is higher."
+        )
+    return sides
 
 
 def unused_qualifiers(layer: Layer, found: Measurements, option: str) -> list[str]:
@@ -148,7 +158,9 @@ def measurements(
     coded = nodata.matches(values) & (sides == MEASURED)
     faults = {"no location": ~located(layer.xy)}
     if non_detect_field is not None:
-        flags = np.where(sides == MEASURED, _flagged_sides(layer, field, non_detect_field), 0)
+        flags = np.where(
+            sides == MEASURED, _flagged_sides(layer, field, non_detect_field, values), 0
+        )
         sides = sides + flags
         # Some laboratories write a limit as a negative number.
         negated = (values < 0) & (flags == BELOW) & ~(values[sides == MEASURED] < 0).any()

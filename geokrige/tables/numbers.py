@@ -144,7 +144,7 @@ def parse_numbers(
         elif not is_missing(text := str(cell).strip()) and text not in (missing or ()):
             texts.setdefault(text, []).append(index)
     found = {text: readings(text) for text in texts}
-    if notation.given:
+    if notation.given and any(len(set(reading.values())) > 1 for reading in found.values()):
         found = {t: {m: n for m, n in r.items() if m == notation.given} for t, r in found.items()}
 
     def examples(chosen: list[str]) -> str:

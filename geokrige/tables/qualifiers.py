@@ -26,7 +26,12 @@ _NAME = re.compile(
     r"flags?|flg|q|qual(ifiers?|s)?|cens[a-z]*|(non)?detect(ed|s)?|nd|bdl|lt|remarks?|rmk|prefix|"
     r"sign|op(erator)?|mod(ifier)?|symbol|code|vz|vorzeichen|unnamed"
 )
-_SAYS_CENSORED = re.compile(r"(?i)cens|(no[nt]|un).?detect|below|bdl|(?<![a-z])nd(?![a-z])")
+# Under a name like one of these, the first that fits, what yes and no say.
+_ANSWERS = {
+    r"(over|above).?(range|max)|right.?cens|saturated|uloq": (ABOVE, MEASURED),
+    r"cens|(no[nt]|un).?(detect|quantif)|below|bdl|(?<![a-z])nd(?![a-z])": (BELOW, MEASURED),
+    r"detect|quantif|(above|over|>).?(lo[dq]|m?dl|rl)": (MEASURED, BELOW),
+}
 
 
 def split_limits(cells: Cells, missing: Collection[str]) -> tuple[Cells, Ints]:
@@ -43,16 +48,27 @@ def split_limits(cells: Cells, missing: Collection[str]) -> tuple[Cells, Ints]:
     return cells, sides
 
 
+def _answers(name: str) -> tuple[int, int] | None:
+    """Return the sides that yes and no give, if a column's name tells."""
+    return next((s for form, s in _ANSWERS.items() if re.search(form, name.casefold())), None)
+
+
+def is_yes_or_no(cells: Cells) -> bool:
+    """Say whether a column has no entries but yes and no, in any of their spellings."""
+    texts = {str(cell).strip().lstrip("'").casefold() for cell in cells.tolist()}
+    return all(map(is_missing, texts - _YES - _NO))
+
+
 def read_qualifiers(name: str, cells: Cells) -> tuple[Ints, list[str]]:
     """Return the side that each qualifier in a column gives, and the entries that give none.
 
-    Yes marks a non-detect, except under a name such as detected, where no does.
+    Yes marks a non-detect, unless the name says otherwise, as detected and over_range do.
     """
     texts = [str(cell).strip().lstrip("'").casefold() for cell in cells.tolist()]
     distinct = {text for text in set(texts) if not is_missing(text)}
     if distinct <= _YES | _NO:
-        reverse = "detect" in name.casefold() and not _SAYS_CENSORED.search(name)
-        side_of = {text: BELOW * ((text in _YES) != reverse) for text in distinct}
+        yes, no = _answers(name) or (BELOW, MEASURED)
+        side_of = {text: yes if text in _YES else no for text in distinct}
     else:
         side_of = {t: s for t in distinct for s, form in _QUALIFIERS.items() if form.fullmatch(t)}
     sides = np.array([side_of.get(text, MEASURED) for text in texts], dtype=np.int8)
@@ -73,8 +89,6 @@ def named_as_qualifiers(field: str, names: Sequence[str]) -> list[str]:
 
 def holds_qualifiers(name: str, cells: Cells) -> bool:
     """Say whether a column's entries are qualifiers, rather than numbers or any yes and no."""
-    texts = {str(cell).strip().casefold() for cell in cells.tolist()}
-    texts = {text for text in texts if not is_missing(text)}
-    if texts <= _YES | _NO:
-        return bool(_SAYS_CENSORED.search(name)) or "detect" in name.casefold()
-    return not any(map(limit_in, texts))
+    if is_yes_or_no(cells):
+        return _answers(name) is not None
+    return not any(map(limit_in, set(map(str, cells.tolist()))))

@@ -32,7 +32,7 @@ class Indicator(Transform):
             )
             raise GeokrigeError(
                 f"The `indicator` threshold is {side} the limit of "
-                f"{counted(len(unknown), 'non-detect')}, which may lie on either side of it: "
+                f"{counted(len(unknown), 'censored value')}, which may lie on either side of it: "
                 f"{samples.name(unknown)}."
                 + advise("use `exceed` in place of `indicator`", f"use a {remedy} threshold")
             )

@@ -116,6 +116,11 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
         secondary = _secondary(other, other_crs, georeference, samples, options, log)
     search_of(options).check_size(len(samples) + len(secondary or ()))
     spiky = len(spikes.samples) if spikes else 0
+    if options.duplicates == "sum" and len(usable) == len(samples) + spiky:
+        log.warn(
+            "No two samples share a place, so nothing was summed and the map is of single "
+            "readings. Give the readings of each place exactly the same coordinates."
+        )
     dropped = Counter(
         {"no match for the filter": layer.filtered, "the withheld flag": layer.withheld}
     )

@@ -42,3 +42,8 @@ def test_error_variances_add_up_and_each_reading_has_its_gauges_weight():
 def test_a_test_set_is_summed_too():
     scores = geokrige.validate(TABLE, test=TABLE, **OPTIONS).scores
     assert (scores["count"], scores["rmse"]) == (30, pytest.approx(0, abs=1e-9))
+
+
+def test_readings_that_share_no_place_get_a_warning():
+    moved = TABLE.assign(x=TABLE.x + 0.01 * (TABLE.index // 30))
+    assert any("nothing was summed" in text for text in geokrige.fit(moved, **OPTIONS).warnings)

@@ -90,3 +90,17 @@ def test_validation_draws_them_above_their_limit():
     true = geokrige.validate(table(XY, v=FIELD[:120]), src_crs="local", **EXPONENTIAL).scores
     assert censored["mean_error"] == pytest.approx(true["mean_error"], abs=0.1)
     assert censored["standardised_rmse"] == pytest.approx(true["standardised_rmse"], abs=0.15)
+
+
+def test_a_total_with_such_a_value_lies_above_the_sum_of_limit_and_readings():
+    values, options = list(map(str, FIELD[1:120])), {"stationary": True, **EXPONENTIAL}
+    twice = np.vstack([XY[:1], XY])
+    summed = predict([">3", "2", *values], twice, duplicates="sum", **options)
+    assert_allclose(summed[:2], predict([">5", *values], **options)[:2], rtol=1e-6)
+
+
+def test_a_peak_far_above_the_limit_is_not_called_wild():
+    values = np.exp(5 - np.square(XY - 500).sum(axis=1) / 40_000)
+    estimate, _, summary = predict(written(values, high=15), targets=np.array([[500.0, 500.0]]))
+    assert estimate[0] > 60
+    assert not any("far outside" in text for text in summary["warnings"])

@@ -88,7 +88,10 @@ def _read(content: bytes, name: str, reading: Reading) -> Table | None:
     # A row with no number may be empty or a remark.
     if frame.shape[1] != width or not numeric.notna().any(axis=1).all():
         return None
-    if layout.delimiter == SPACES and content.find(b"#", _body(content, layout).tell()) >= 0:
+    start = _body(content, layout).tell()
+    if layout.delimiter == SPACES and content.find(b"#", start) >= 0:
+        return None
+    if 0 < 2 * content.count(b"\n#", max(start - 1, 0)) < len(frame):  # which gets a warning
         return None
     head = list(islice(_rows(content, layout), HEADER_ROWS))
     # Where words are padded to line up, an entry with a space and an empty one can cancel out.

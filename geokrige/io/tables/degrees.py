@@ -233,9 +233,8 @@ def add_evident_parts(table: Table, layer: Layer, fields: Collection[str]) -> st
                 angle.add(index, part)
             elif index is not None:
                 angle.suppose(index)
-                doubts.append(
-                    f"{quoted(header[index])} may hold the {part} of {quoted(angle.name)}"
-                )
+                column = quoted(header[index]) if header[index] else f"column {index + 1}"
+                doubts.append(f"{column} may hold the {part} of {quoted(angle.name)}")
     x.follow_name(y)
     y.follow_name(x)
     if not doubts:

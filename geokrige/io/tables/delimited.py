@@ -198,6 +198,12 @@ def _read_all(content: bytes, name: str, reading: Reading) -> Table:
         table.warnings.append(
             f"{lead} The last columns count as empty there; the file may be truncated."
         )
+    marked = [number for number, row in enumerate(kept, 1) if row[0].startswith("#")]
+    if 0 < 2 * len(marked) < len(kept):  # if most do, it is part of their names
+        table.warnings.append(
+            f"In {quoted(name)}, row {listed(marked)} starts with # but fills every column, so it "
+            "is used. Delete any row that is meant as a remark."
+        )
     note_guesses(table, layout, assumed)
     return table
 

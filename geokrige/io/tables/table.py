@@ -97,8 +97,9 @@ def _holds_units(row: Row) -> bool:
 
 
 def is_ruler(line: str) -> bool:
-    """Say whether a line only underlines a header."""
-    return bool(re.fullmatch(r"[-=_+|:\s]*", line) and re.search(r"[-=_]{2}", line))
+    """Say whether a line only underlines a header, or gives the formats of a USGS RDB file."""
+    is_line = re.fullmatch(r"[-=_+|:\s]*", line) and re.search(r"[-=_]{2}", line)
+    return bool(is_line or re.fullmatch(r"(\d{1,3}[snd]\s+){3,}", f"{line} "))
 
 
 def require_few_columns(name: str, count: int) -> None:
