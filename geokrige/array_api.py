@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
 from .arrays.given import as_points, as_values
-from .checks import check_number
-from .errors import GeokrigeError, GeokrigeWarning, OptionError
+from .errors import GeokrigeError, GeokrigeWarning, OptionError, check_number
 from .fitting.censoring.rules import treated, with_limits
 from .kriging.building import build_model, kriged_mean
 from .kriging.estimates import Estimates

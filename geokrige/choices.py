@@ -41,7 +41,7 @@ METRICS = {
     "sphere": ("on the sphere", "`distance` sphere"),
     "barriers": ("to paths around barriers", "the same `barriers`, or `mask` and `within_mask`"),
 }
-# The keywords of `checks.check_number` for each parameter of a variogram.
+# The keywords of `errors.check_number` for each parameter of a variogram.
 VARIOGRAM_LIMITS: dict[str, dict[str, Any]] = {
     "psill": {"least": 0, "most": 1e150},
     "range": {"above": 1e-30, "most": 1e30},

@@ -1,4 +1,4 @@
-"""What geokrige raises and warns.
+"""What geokrige raises and warns, and the common checks that raise it.
 
 A message names an option by its Python name in backticks, such as `src_crs`. The command and the
 QGIS plugin respell those names with :func:`respell`, so one text is right in all three places.
@@ -8,10 +8,12 @@ A remedy that some runs would refuse goes through :func:`advise`.
 from __future__ import annotations
 
 import difflib
+import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from numbers import Integral, Real
 
 # An option's name and the word after it, which may be its value: `fit` wls, `min` to 0.
 MENTION = re.compile(r"`(?P<name>[a-z_]+)`(?:(?P<link> to | )(?P<word>[\w-]+))?")
@@ -79,3 +81,54 @@ def nearest_hint(name: str, choices: Iterable[str]) -> str:
     by_folded = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(name.casefold(), list(by_folded), n=1, cutoff=0.5)
     return f" Did you mean {quoted(by_folded[close[0]])}?" if close else ""
+
+
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
+    """Require one of a few values; None passes."""
+    if value is None or (isinstance(value, (str, Integral)) and value in choices):
+        return
+    names = [str(choice) for choice in choices]
+    raise OptionError(
+        f"`{name}` is {quoted(value)}; it must be one of {', '.join(names)}."
+        + (nearest_hint(value, names) if isinstance(value, str) else "")
+    )
+
+
+def check_number(
+    name: str,
+    value: object,
+    *,
+    above: float | None = None,
+    least: float | None = None,
+    below: float | None = None,
+    most: float | None = None,
+    whole: bool = False,
+) -> None:
+    """Require a finite number within limits; None passes."""
+    if value is None:
+        return
+    if isinstance(value, Integral if whole else Real) and not isinstance(value, bool):
+        number = float(value) if abs(value) < 1e300 else math.nan  # type: ignore[operator]
+        if (
+            math.isfinite(number)
+            and (above is None or number > above)
+            and (least is None or number >= least)
+            and (below is None or number < below)
+            and (most is None or number <= most)
+        ):
+            return
+    limits = {"above": above, "at least": least, "below": below, "at most": most}
+    rule = " and ".join(f"{word} {at:,g}" for word, at in limits.items() if at is not None)
+    kind = "a whole number" if whole else "a finite number"
+    raise OptionError(f"`{name}` is {quoted(value)}; it must be {f'{kind} {rule}'.strip()}.")
+
+
+def refuse(condition: object, first: str, second: str, why: str) -> None:
+    """Refuse a combination of two options by name."""
+    if condition:
+        raise OptionError(f"{first} cannot be combined with {second}: {why}.")
+
+
+def model_name(given: str) -> str:
+    """Return a variogram model's name as we spell it, from any letter case."""
+    return given.strip().lower().replace("é", "e")

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from .array_api import Kriging
 from .arrays import Floats
 from .arrays.given import as_values
-from .checks import check_number, refuse
-from .errors import GeokrigeError, OptionError, nearest_hint
+from .errors import GeokrigeError, OptionError, check_number, nearest_hint, refuse
 from .options import ModelOptions
 
 try:

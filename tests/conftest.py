@@ -2,7 +2,7 @@ import geopandas
 import pytest
 
 import geokrige
-from geokrige.arrays.false_flags import ignore_false_flags
+from geokrige.arrays.builds import ignore_false_flags
 
 from .commands import MEUSE_FILE, ZINC_MODEL, bands
 

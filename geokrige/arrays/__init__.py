@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from .false_flags import ignore_false_flags
+from .builds import ignore_false_flags
 
 # The names tell the reader the kind. NumPy's stubs lose the dtype in most arithmetic, and do so
 # differently in each supported version, so the checker is not asked to follow it.

@@ -39,6 +39,15 @@ def extent_of(xy: Floats) -> float:
     return float(np.hypot(*(high - low)))
 
 
+def common_heading(steps: Floats, agreement: float) -> float | None:
+    """Return the direction that (..., 2) steps share either way, in degrees from north, if any.
+
+    `agreement` is the least length of the mean of the doubled directions, which is 1 on a line.
+    """
+    mean = np.exp(2j * np.arctan2(steps[..., 0], steps[..., 1])).mean()
+    return float(np.degrees(np.angle(mean)) / 2) if abs(mean) > agreement else None
+
+
 def position_keys(xy: Floats) -> Ints:
     """Return keys that sort points along a Z curve, whatever their origin and unit."""
     low, high = bounding_box(xy)

@@ -7,10 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..arrays.headings import common_heading
-from ..arrays.ordering import extent_of
-from ..checks import refuse
-from ..errors import GeokrigeError, advise, counted
+from ..arrays.ordering import common_heading, extent_of
+from ..errors import GeokrigeError, advise, counted, refuse
 from ..model.samples import Samples
 from ..model.trend import Trend
 from ..runtime.blas_threads import single_threaded_blas

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..checks import refuse
-from ..errors import GeokrigeError, quoted
+from ..errors import GeokrigeError, quoted, refuse
 from ..options.reading import Reading
 from ..runtime.files import require_file
 from ..spatial.crs import is_local, parse_crs

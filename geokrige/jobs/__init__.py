@@ -10,9 +10,9 @@ from ..errors import GeokrigeError, advise
 from ..options import InterpolateOptions, JobOptions
 from ..options.advice import advising
 from ..options.kinds import FileOut, several
-from ..runtime.allocator import raise_allocator_thresholds
 from ..runtime.feedback import Feedback, Log
 from ..runtime.outputs import writing_together
+from ..runtime.threads import raise_allocator_thresholds
 from ..workflow.modelling import with_log
 from ..workflow.summary import Summary
 from .adapter import Adapter

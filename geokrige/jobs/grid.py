@@ -12,12 +12,11 @@ import numpy as np
 from ..choices import HULL
 from ..options import InterpolateOptions, JobOptions, ModelOptions
 from ..options.declaring import Options
-from ..options.estimates import Bands
+from ..options.estimates import Bands, ValueKind
 from ..options.grid import GridRequest
 from ..options.jobs import MapFileOptions, MapOptions
 from ..options.kinds import Extent
 from ..options.spelling import command_line
-from ..options.values import ValueKind
 from ..report import write_report
 from ..runtime.feedback import Feedback, Log
 from ..spatial.crs import label

@@ -6,12 +6,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from ..arrays.builds import slow_numpy_note
 from ..options import JobOptions
 from ..options.distance import PathMask
 from ..options.grid import GridRequest
 from ..options.kinds import several
 from ..options.reading import Reading
-from ..runtime.blas import slow_numpy_note
 from ..runtime.feedback import Log
 from ..workflow.distances import Shapes, sphere_rule
 from ..workflow.points import PointTable, sample_table

@@ -12,8 +12,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Ints
-from ..checks import refuse
-from ..errors import OptionError
+from ..errors import OptionError, refuse
 from ..fitting.censoring.rules import check_can_fit
 from ..fitting.outliers.downweighting import are_decisive
 from ..fitting.outliers.finding import NO_SPIKES, Spikes, find_spikes

@@ -6,9 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..checks import refuse
 from ..choices import METRICS
-from ..errors import GeokrigeError, advise, quoted
+from ..errors import GeokrigeError, advise, quoted, refuse
 from ..metrics.metric import Metric
 from ..model.samples import Samples
 from ..search.searches import Search

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import check_number
+from ..errors import check_number
 from .distribution import Distribution, required
 
 

@@ -14,8 +14,7 @@ import numpy as np
 from pyproj import CRS
 
 from ..arrays import Floats
-from ..checks import check_choice
-from ..errors import GeokrigeError, quoted
+from ..errors import GeokrigeError, check_choice, quoted
 from ..options.grid import RasterFormat
 from ..options.jobs import GEOTIFF
 from ..options.kinds import FilePath

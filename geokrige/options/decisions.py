@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..checks import refuse
+from ..errors import refuse
 from .declaring import argument, option
 from .estimates import Bands, Estimate
 from .grid import GridRequest, RasterFormat

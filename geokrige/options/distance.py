@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from typing import ClassVar
 
-from ..checks import refuse
 from ..choices import HULL
-from ..errors import OptionError, advise
+from ..errors import OptionError, advise, refuse
 from .advice import advising
 from .declaring import flag, option
 from .kinds import Choice, PolygonsIn, ShapesIn, Source

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ..checks import check_number, refuse
 from ..choices import MAX_CELLS
-from ..errors import OptionError, quoted
+from ..errors import OptionError, check_number, quoted, refuse
 from .declaring import Options, flag, option
 from .kinds import (
     Bounds,

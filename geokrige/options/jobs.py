@@ -7,11 +7,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any, ClassVar
 
-from ..checks import refuse
-from ..errors import OptionError
+from ..errors import OptionError, refuse
 from .declaring import Options, argument, flag, option
 from .distance import Distances, PathMask
-from .estimates import Bands, Estimate
+from .estimates import Bands, Estimate, ValueKind, kind_of
 from .grid import GridRequest, RasterFormat
 from .kinds import (
     Field,
@@ -27,10 +26,9 @@ from .kinds import (
     Text,
     several,
 )
+from .model import SearchOptions
 from .reading import Reading, layer_option
-from .search import SearchOptions
 from .validation import ValidationRequest
-from .values import ValueKind, kind_of
 
 GEOTIFF = RasterOut((".tif", ".tiff"))
 PLACEHOLDER = re.compile(r"\{(field|by)\}")

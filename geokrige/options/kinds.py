@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Union
 
-from ..checks import check_choice, check_number
+from ..errors import check_choice, check_number
 
 FilePath = Union[str, "os.PathLike[str]"]
 Source = Union[FilePath, Any]  # or whatever else the adapter reads: a data frame, a QGIS layer

@@ -1,15 +1,165 @@
-"""Everything that turns samples into estimates."""
+"""What turns samples into estimates: the method, the search, and with them the variogram."""
 
 from __future__ import annotations
 
-from ..checks import refuse
-from ..choices import MAX_WORKERS
+from ..choices import KRIGING_METHODS, MAX_NEIGHBORS, MAX_WORKERS, METHODS, WINDOW_SAMPLES
+from ..errors import OptionError, refuse
 from ..runtime.threads import available_cores
-from .declaring import option
-from .kinds import Choice, Whole
-from .method import Method
-from .search import SearchOptions
+from .declaring import Options, flag, option
+from .kinds import Choice, Number, Whole
 from .variogram import VariogramOptions
+
+_TWO_MEANS = "both describe the mean"
+
+
+class Method(Options):
+    """An option that belongs to one method implies that method."""
+
+    GROUP = "Method"
+
+    method: str = option(
+        Choice(METHODS),
+        "Method",
+        "Universal kriging follows a trend, and simple kriging returns to a mean. Inverse "
+        "distance, the moving average and the spline have no variance.",
+        default="ordinary",
+    )
+    degree: int | None = option(
+        Whole(among=(1, 2, 3)),
+        "Degree of universal kriging",
+        "The degree of universal kriging's drift, 1 by default.",
+    )
+    detrend: int | None = option(
+        Whole(among=(1, 2, 3)),
+        "Remove a trend of degree",
+        "Remove one polynomial of this degree from all samples, and add it back afterwards.",
+    )
+    mean: float | None = option(
+        Number(),
+        "Mean for simple kriging",
+        "Simple kriging's known mean, in the data's units. By default the kriged mean.",
+    )
+    power: float | None = option(
+        Number(above=0, most=20),
+        "Power of inverse distance",
+        "The power of inverse distance, 2 by default.",
+    )
+    transform: str | None = option(
+        Choice({"log": "Log", "boxcox": "Box-Cox", "normal-score": "Normal-score"}, unset="None"),
+        "Transform",
+        "Krige skewed values on another scale. The results stay in the data's units.",
+    )
+    indicator: float | None = option(
+        Number(),
+        "Indicator threshold",
+        "Estimate the probability of exceeding this value, from whether each sample does.",
+    )
+    filter_nugget: bool = flag(
+        "Treat the nugget as measurement error",
+        "Treat the nugget as measurement error, so the map need not pass through the samples.",
+    )
+
+    def _imply(self) -> None:
+        for name, owner in {"degree": "universal", "mean": "simple", "power": "idw"}.items():
+            if getattr(self, name) is not None:
+                self._set("method", self.method or owner)
+                why = f"it belongs to `method` {owner}"
+                refuse(self.method != owner, f"`{name}`", self.method_named, why)
+
+    def _check(self) -> None:
+        own_mean = self.method in ("universal", "simple")
+        refuse(self.detrend and own_mean, "`detrend`", self.method_named, _TWO_MEANS)
+        indicator = self.indicator is not None
+        refuse(indicator and self.transform, "`indicator`", "`transform`", "it is one itself")
+        self.require_kriging(transform=self.transform, filter_nugget=self.filter_nugget)
+
+    def require_kriging(self, **options: object) -> None:
+        """Refuse each of the options that is set, unless the method has a variance."""
+        for name, value in options.items():
+            why = "that method has no variogram and no variance"
+            wanted = value is not None and value is not False and not self.is_kriging
+            refuse(wanted, f"`{name}`", self.method_named, why)
+
+    def check_inputs(
+        self,
+        drift: bool = False,
+        secondary: bool = False,
+        error_field: bool = False,
+        block: bool = False,
+    ) -> None:
+        """Refuse the extra inputs that the method cannot use."""
+        self.require_kriging(drift=drift, secondary=secondary, error_field=error_field, block=block)
+        refuse(drift and self.method == "simple", "`drift`", self.method_named, _TWO_MEANS)
+        refuse(drift and self.detrend, "`drift`", "`detrend`", f"{_TWO_MEANS}; use `degree`")
+        why = "cokriging is ordinary, with one constant mean for each variable"
+        refuse(secondary and self.method != "ordinary", "`secondary`", self.method_named, why)
+        refuse(secondary and drift, "`secondary`", "`drift`", why)
+        refuse(secondary and self.detrend, "`secondary`", "`detrend`", why)
+        changed = "`transform`" if self.transform else "`indicator`"
+        why = "the error variances are in the data's units, which are not the ones kriged"
+        transformed = self.transform or self.indicator is not None
+        refuse(error_field and transformed, "`error_field`", changed, why)
+        why = "a mean of transformed values does not lead back to the cell's mean"
+        refuse(block and self.transform, "`block`", "`transform`", why)
+
+    @property
+    def method_named(self) -> str:
+        """The method as an error message names it."""
+        return f"`method` {self.method}"
+
+    @property
+    def is_kriging(self) -> bool:
+        """Whether the method has a variogram and a variance."""
+        return self.method in KRIGING_METHODS
+
+
+class SearchOptions(Options):
+    """The kind of neighbourhood, and its size."""
+
+    GROUP = "Search"
+
+    search: str = option(
+        Choice.of("smooth", "nearest", "global"),
+        "Search",
+        "Smooth leaves no seams. Nearest is the textbook moving window. Global uses all samples.",
+        default="smooth",
+    )
+    neighbors: int | None = option(
+        Whole(least=1, most=MAX_NEIGHBORS),
+        "Neighbours",
+        "Samples in a window (32 by default), or in a smooth patch (80).",
+    )
+    radius: float | None = option(
+        Number("METRES", above=0),
+        "Search radius (metres)",
+        "Leave blank where too few samples are this near.",
+    )
+    min_neighbors: int | None = option(
+        Whole(least=1, most=MAX_NEIGHBORS),
+        "Fewest neighbours",
+        "How many samples are enough, 1 by default.",
+    )
+    sectors: int | None = option(
+        Whole(among=(4, 8)),
+        "Sectors",
+        "Let the nearest search take equally from so many directions.",
+    )
+
+    def _check(self) -> None:
+        kind = f"`search` {self.search}"
+        only_nearest = "only `search` nearest has sectors"
+        refuse(self.sectors and self.search != "nearest", "`sectors`", kind, only_nearest)
+        refuse(self.neighbors and self.search == "global", "`neighbors`", kind, "it uses all")
+        if self.search == "nearest" and (self.min_neighbors or 0) > self.window:
+            raise OptionError(
+                f"`min_neighbors` is {self.min_neighbors}, more than the {self.window} "
+                "`neighbors` that are searched for. Lower the one or raise the other."
+            )
+
+    @property
+    def window(self) -> int:
+        """How many samples a moving window holds."""
+        return self.neighbors or WINDOW_SAMPLES
 
 
 class ModelOptions(Method, VariogramOptions, SearchOptions):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..checks import refuse
+from ..errors import refuse
 from .declaring import Options, flag, option
 from .kinds import Choice, Number, PointsIn, Source, Whole
 from .reading import layer_option

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..checks import check_choice, model_name, refuse
 from ..choices import MODELS, VARIOGRAM_LIMITS
-from ..errors import OptionError
+from ..errors import OptionError, check_choice, model_name, refuse
 from .declaring import Options, flag, option
 from .kinds import Choice, FilePath, ModelIn, Number, Sum
 

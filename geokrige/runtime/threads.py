@@ -1,4 +1,4 @@
-"""Threads for long computations."""
+"""Threads for long computations, and the memory that they work in."""
 
 from __future__ import annotations
 
@@ -9,10 +9,9 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from contextvars import ContextVar, copy_context
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
-from .allocator import raise_allocator_thresholds
 from .blas_threads import single_threaded_blas
 from .cancelling import cancel_when, checkpoint
 
@@ -28,6 +27,17 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+@cache
+def raise_allocator_thresholds() -> None:
+    """Keep glibc from giving every temporary array back to the system. Elsewhere, do nothing.
+
+    Otherwise much of a run goes into page faults. Once it has freed a block of 30 MB, which is
+    never written to, glibc reuses smaller ones. Any program that frees a large array has the same
+    effect, so unlike `mallopt` this is fit for a library.
+    """
+    bytes(30 * 2**20)
 
 
 class Team(AbstractContextManager["Team"]):

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Bools, Ints
 from ..arrays.ordering import runs
-from ..runtime.allocator import raise_allocator_thresholds
+from ..runtime.threads import raise_allocator_thresholds
 from .linalg import ROW_GROUP
 from .member_sets import MemberSets
 

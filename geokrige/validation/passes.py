@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats
-from ..arrays.headings import common_heading
-from ..arrays.ordering import sorted_order
+from ..arrays.ordering import common_heading, sorted_order
 from ..errors import advise
 from ..kriging.fitted import FittedModel
 from ..model.samples import Samples

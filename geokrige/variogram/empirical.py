@@ -16,8 +16,7 @@ from scipy.spatial.distance import pdist
 from ..arrays import Floats, Ints
 from ..arrays.given import as_points, as_values
 from ..arrays.ordering import extent_of, z_order
-from ..checks import check_choice, check_number
-from ..errors import GeokrigeError, OptionError
+from ..errors import GeokrigeError, OptionError, check_choice, check_number
 from .pairs import ALL_PAIRS_SAMPLES, choose_pairs
 
 _ESTIMATORS = ("classical", "robust", "covariogram", "cloud")

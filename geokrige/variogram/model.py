@@ -17,9 +17,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..checks import check_choice, check_number, model_name
 from ..choices import MAX_STRUCTURES, METRICS, VARIOGRAM_LIMITS
-from ..errors import OptionError
+from ..errors import OptionError, check_choice, check_number, model_name
 from . import modelfile
 from .families import FAMILIES
 from .warp import Warp

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import check_number
-from ..errors import OptionError
+from ..errors import OptionError, check_number
 
 
 @dataclass(frozen=True)

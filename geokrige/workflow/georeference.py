@@ -9,8 +9,7 @@ from functools import reduce
 from pyproj import CRS
 
 from ..arrays import Floats
-from ..checks import refuse
-from ..errors import quoted
+from ..errors import quoted, refuse
 from ..runtime.feedback import Log
 from ..spatial import datums
 from ..spatial.crs import Reprojection, is_local, label, parse_crs

@@ -12,8 +12,7 @@ from ..kriging.model import Model
 from ..kriging.wording import describe_method
 from ..model.merging import merge_coincident
 from ..options import JobOptions
-from ..options.estimates import Bands
-from ..options.values import kind_of
+from ..options.estimates import Bands, kind_of
 from ..runtime.feedback import Log
 from ..spatial.crs import label
 from ..validation import warning_signs

@@ -11,8 +11,7 @@ from pyproj import CRS
 
 from ..arrays import Floats, Ints
 from ..arrays.ordering import bounding_box
-from ..checks import refuse
-from ..errors import GeokrigeError, advise, counted, quoted
+from ..errors import GeokrigeError, advise, counted, quoted, refuse
 from ..options.grid import GridRequest
 from ..options.kinds import Extent
 from ..runtime.feedback import Log

@@ -22,7 +22,7 @@ from ..fitting.outliers.handling import Dropped
 from ..model.merging import Merged, merge_coincident
 from ..model.samples import Samples
 from ..options import JobOptions
-from ..options.values import kind_of
+from ..options.estimates import kind_of
 from ..runtime.feedback import Log
 from ..spatial.cleaning import Measurements, located, measurements, unused_qualifiers
 from ..spatial.crs import label

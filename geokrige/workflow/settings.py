@@ -14,7 +14,7 @@ from ..model.merging import Merged, merge_coincident
 from ..model.samples import Samples
 from ..options import ModelOptions
 from ..options.estimates import Estimate
-from ..options.search import SearchOptions
+from ..options.model import SearchOptions
 from ..options.variogram import VariogramOptions
 from ..search.searches import SEARCHES, Search
 from ..transforms import TRANSFORMS

@@ -14,7 +14,7 @@ from ..kriging.fitted import FittedModel
 from ..kriging.wording import describe_method
 from ..model.samples import Samples, count_shared_places
 from ..options import ModelOptions
-from ..options.search import SearchOptions
+from ..options.model import SearchOptions
 from ..options.validation import ValidationRequest
 from ..options.variogram import VariogramOptions
 from ..runtime.cancelling import CancelledError

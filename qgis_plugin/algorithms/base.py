@@ -14,8 +14,7 @@ from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcess
 from qgis.PyQt.QtGui import QIcon
 
 from geokrige import choices
-from geokrige.checks import refuse
-from geokrige.errors import MENTION, GeokrigeError, respell
+from geokrige.errors import MENTION, GeokrigeError, refuse, respell
 from geokrige.options import InterpolateOptions, JobOptions, kinds
 from geokrige.options.advice import advising
 from geokrige.options.declaring import Option

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 from geokrige import choices
 from geokrige.options import JobOptions
+from geokrige.options.estimates import ValueKind
 from geokrige.options.jobs import Covariates, MapFileOptions
-from geokrige.options.values import ValueKind
 from geokrige.options.variogram import VariogramOptions
 
 from ..styling import MapStyler

@@ -6,7 +6,7 @@ from typing import Any
 
 from geokrige import choices
 from geokrige.options import FitOptions, MeanOptions, PredictOptions, ValidateOptions
-from geokrige.options.search import SearchOptions
+from geokrige.options.model import SearchOptions
 
 from .base import Algorithm
 

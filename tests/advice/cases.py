@@ -427,7 +427,7 @@ CASES = {
         {"set `by` to": {"by": "day"}},
     ),
     "two means": Case(
-        "options/method.py",
+        "options/model.py",
         "both describe the mean",
         {"drift_field": "other", "detrend": 1},
         {"use `degree`": {"detrend": None, "degree": 1}},

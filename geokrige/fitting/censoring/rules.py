@@ -10,8 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Bools, Floats
-from ...checks import refuse
-from ...errors import GeokrigeError, advise, counted
+from ...errors import GeokrigeError, advise, counted, refuse
 from ...model.samples import Samples
 from .normal import fit_marginal, moments_below, thinned
 
