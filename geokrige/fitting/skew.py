@@ -22,7 +22,6 @@ from ..runtime.threads import Team
 from ..variogram.model import Structure, Variogram
 from ..variogram.warp import Warp
 from .blocks import multiscale_subset
-from .bounds import is_piled_at
 from .likelihood import Likelihood, dispersion_of
 from .parameters import Scales
 from .variogram import scales_of
@@ -38,6 +37,11 @@ _STRONG_BEND = 1.0  # the least that is used with a trend
 _SAMPLES = 1500  # that are scored, at most
 _LEAST_LEVELS = 10  # fewer distinct values are classes or counts, and have no density
 _SUPPORT = 2.0  # in log likelihood: the half width of a 95% interval
+
+
+def is_piled_at(values: Floats, level: float) -> bool:
+    """Say whether several samples have exactly this value."""
+    return int(np.count_nonzero(values == level)) > 1
 
 
 def choose_warp(samples: Samples, degree: int, workers: int = 1) -> Warp | None:

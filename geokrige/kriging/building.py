@@ -14,9 +14,8 @@ import numpy as np
 from ..arrays import Ints
 from ..errors import OptionError, refuse
 from ..fitting.censoring.rules import check_can_fit
-from ..fitting.outliers.downweighting import are_decisive
 from ..fitting.outliers.finding import NO_SPIKES, Spikes, find_spikes
-from ..fitting.outliers.handling import warn_of_spikes
+from ..fitting.outliers.handling import are_decisive, warn_of_spikes
 from ..fitting.variogram import find_variogram
 from ..model.samples import Samples
 from ..model.trend import DriftScale, Trend

@@ -15,8 +15,7 @@ from scipy import special
 
 from ..arrays import Floats, Ints
 from ..errors import OptionError
-from ..transforms.moments import Moments
-from ..transforms.transform import Transform
+from ..transforms.transform import Moments, Transform
 
 _WIDEST_SCORE, _HALVINGS = 8.5, 32  # of a bisection: beyond rounding in a probability
 

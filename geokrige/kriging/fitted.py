@@ -1,14 +1,20 @@
-"""The model of one quantity, as `building.build_model` fits it."""
+"""Fitted models: estimators in the data's units, with the samples that they were fitted to.
+
+`building.build_model` fits one quantity. Classes and directions are `Components` of several.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..arrays.ordering import z_order
 from ..fitting.outliers.finding import Spikes
 from ..model.merging import merge_coincident
 from ..model.samples import Samples
@@ -16,11 +22,45 @@ from ..model.targets import Targets
 from ..transforms.transform import Transform
 from ..variogram.model import Variogram
 from .estimates import Estimates
-from .estimator import Estimator
+from .estimator import Estimator, in_pieces
 from .linear import Interpolator
-from .model import Model
 from .settings import ModelSettings
 from .suspect_estimates import SuspectEstimates
+
+Result = TypeVar("Result")
+
+
+class Model(Estimator[Estimates]):
+    """What maps and cross-validation need: a `FittedModel`, or `Components` of several."""
+
+    samples: Samples
+    settings: ModelSettings
+
+    @abstractmethod
+    def observations(self, test: Samples | None = None) -> Floats:
+        """Return the true values of what is estimated, at its own samples or at others."""
+
+    @abstractmethod
+    def without(self, held: Bools) -> Model:
+        """Fit again without some samples."""
+
+    @abstractmethod
+    def suspects(self) -> SuspectEstimates:
+        """Return what judges its estimates."""
+
+    def in_pieces(
+        self, work: Callable[[Targets], Result], targets: Targets
+    ) -> Iterator[tuple[Ints, Result]]:
+        """Work in threads on pieces of any targets; yield each one's indices and result."""
+        order = z_order(targets.xy)
+        return in_pieces(lambda piece: work(targets.subset(piece)), order, self.settings.threads)
+
+    def predict_anywhere(self, targets: Targets) -> Estimates:
+        """Predict at any number of targets, in any order."""
+        if len(targets) == 0:
+            return self.predict(targets)
+        indices, parts = zip(*self.in_pieces(self.predict, targets))
+        return Estimates.joined(parts, indices)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,3 +141,38 @@ class FittedModel(Model):
             centre = expected.distribution.centre
             values[indices] = np.where(np.isnan(centre), values[indices], centre)
         return replace(kriged, values=values).without(self.record.downweighted)
+
+
+class _Stacked(Estimator[Estimates]):
+    def __init__(self, parts: list[Estimator[Estimates]]) -> None:
+        self.parts = parts
+
+    def predict(self, targets: Targets) -> Estimates:
+        return Estimates.stacked([part.predict(targets) for part in self.parts])
+
+    def leave_out(self, indices: Ints, radii: Floats | None = None) -> Estimates:
+        return Estimates.stacked([part.leave_out(indices, radii) for part in self.parts])
+
+
+class Components(_Stacked, Model):
+    """Models of samples at the same places, whose arrays are (components, targets)."""
+
+    def __init__(self, models: list[FittedModel], split: Callable[[Floats], Floats]) -> None:
+        """`split` turns values into their (components, samples) quantities."""
+        super().__init__([*models])
+        self.models, self._split = models, split
+        self.samples, self.settings = models[0].samples, models[0].settings
+
+    def for_large_map(self) -> Estimator[Estimates]:
+        return _Stacked([model.for_large_map() for model in self.models])
+
+    def observations(self, test: Samples | None = None) -> Floats:
+        if test is None:  # they may be means of several samples at a place
+            return np.array([model.observations() for model in self.models])
+        return self._split(test.values)
+
+    def without(self, held: Bools) -> Components:
+        return Components([model.without(held) for model in self.models], self._split)
+
+    def suspects(self) -> SuspectEstimates:
+        return SuspectEstimates()

@@ -1,6 +1,6 @@
 """Spikes and censored samples, which enter the kriging systems with error variances of their own.
 
-`fitting/outliers/downweighting.py` and `fitting/censoring/propagation.py` say how large those are.
+`fitting/outliers/handling.py` and `fitting/censoring/propagation.py` say how large those are.
 Both depend on the variogram, and the variogram on them, so this takes them in turns.
 """
 
@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..fitting.blocks import multiscale_subset
 from ..fitting.censoring.propagation import PseudoObservations
-from ..fitting.outliers.downweighting import OwnNuggets
+from ..fitting.outliers.handling import OwnNuggets
 from ..fitting.variogram import find_variogram
 from ..model.samples import Samples
 from ..model.targets import Targets

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from ..choices import KRIGING_METHODS
-from ..fitting.bounds import UNBOUNDED, Bounds
 from ..search.searches import Search, SmoothSearch
-from ..transforms.transform import IDENTITY, Transform
+from ..transforms.transform import IDENTITY, UNBOUNDED, Bounds, Transform
 from ..variogram.model import Variogram
 from ..variogram.request import VariogramRequest
 

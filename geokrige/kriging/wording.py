@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 
-from ..fitting.bounds import Bounds
 from ..model.samples import Samples
-from ..transforms.transform import Transform
+from ..transforms.transform import Bounds, Transform
 from ..variogram.wording import warp_text
 from .local_variance import LocalVariance
 from .settings import ModelSettings

@@ -9,14 +9,13 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import GeokrigeError
-from ..fitting.bounds import UNBOUNDED, Bounds
 from ..model.samples import Samples
 from ..model.targets import Targets
 from ..model.trend import Trend
 from ..search.searches import Search
 from ..search.trees import build_tree
 from ..solver.solution import Solution
-from ..transforms.transform import Transform
+from ..transforms.transform import UNBOUNDED, Bounds, Transform
 from .distribution import Distribution
 from .estimates import Estimates
 from .estimator import Estimator, Wrapper

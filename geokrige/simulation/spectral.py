@@ -18,8 +18,7 @@ from scipy import special
 
 from ..arrays import Floats
 from ..solver.covariance import Covariance
-from ..variogram.families import FAMILIES
-from ..variogram.matern import matern_scales_per_range
+from ..variogram.families import FAMILIES, matern_scales_per_range
 from ..variogram.model import Structure
 
 # Accuracy (tests/decisions/test_simulation.py): in a field, and to a unit of log frequency.

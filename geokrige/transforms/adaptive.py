@@ -16,14 +16,13 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats, Ints
-from ..fitting.bounds import UNBOUNDED, Bounds, choose_bounds
 from ..fitting.censoring.skew import likeliest_warp
-from ..fitting.skew import choose_warp
+from ..fitting.skew import choose_warp, is_piled_at
 from ..model.samples import Samples
 from ..variogram.warp import Warp
-from .moments import Moments, normal_moments
-from .transform import Transform
+from .transform import UNBOUNDED, Bounds, Moments, Transform, normal_moments
 
+_WHOLES = (1.0, 100.0)  # of a fraction and of a percentage
 _AT_ONCE = 2**13  # speed: the many temporary arrays stay in the processor's cache
 _FAR_SQUARED = 700.0  # speed: of a standard score; underflow beyond it would be slow
 _NEAR = 8.5  # the probability beyond this standard score is lost in rounding
@@ -51,7 +50,7 @@ class Adaptive(Transform):
         elif self.chooses_warp:
             warp = choose_warp(samples, self.trend_degree, self.threads)
         has_trend = self.trend_degree > 0 or samples.drift is not None
-        lower, upper = choose_bounds(values, self.bounds, has_trend)
+        lower, upper = _choose_bounds(values, self.bounds, has_trend)
         # What has a detection limit is an amount, whatever trend it follows.
         if (
             lower == -math.inf
@@ -142,6 +141,26 @@ class Adaptive(Transform):
                 yield _straight(
                     left, right, value + slope * (centre - at) - median, slope * deviation
                 )
+
+
+def _choose_bounds(values: Floats, given: Bounds, has_trend: bool) -> Bounds:
+    """Return the lower and upper bound, which are infinite where there is none.
+
+    Values of one sign keep it, and shares that reach 1 or 100 stay under that. A trend may well
+    lead across zero, as temperatures do uphill, so then only samples at zero show a bound.
+    """
+    least, most = float(values.min()), float(values.max())
+    lower, upper = -math.inf, math.inf
+    if not has_trend or is_piled_at(values, 0.0):
+        lower, upper = (0.0 if least >= 0 else lower), (0.0 if most <= 0 else upper)
+    if least >= 0 and most in _WHOLES and is_piled_at(values, most):
+        upper = most
+    # A `min` or `max` that samples pass is no bound of the variable. It only clips the results.
+    if -math.inf < given[0] <= least:
+        lower = given[0]
+    if most <= given[1] < math.inf:
+        upper = given[1]
+    return lower, upper
 
 
 class _Knot:

@@ -10,8 +10,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..errors import GeokrigeError, advise, counted
 from ..model.samples import Samples
-from .moments import Moments
-from .transform import Transform
+from .transform import Moments, Transform
 
 
 class Indicator(Transform):

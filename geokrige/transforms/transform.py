@@ -6,13 +6,16 @@ than the true one by v - 2u, so with e standard normal (trans-Gaussian kriging; 
     estimate = E[inverse(m + e sqrt(v - 2u))]
     variance = Var[inverse(m + e sqrt(v))]
 
-A subclass needs only a `name`, `forward` and `inverse`: the moments follow by quadrature.
+A subclass needs only a `name`, `forward` and `inverse`: the moments follow by Gauss-Hermite
+quadrature.
 """
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -20,14 +23,22 @@ from ..arrays import Floats, Ints
 from ..errors import GeokrigeError
 from ..model.samples import Samples
 from ..variogram.warp import Warp
-from .moments import Moments, matching_normal, normal_moments
+
+Moments = tuple[Floats, Floats]
+Bounds = tuple[float, float]  # the lower and the upper one
+UNBOUNDED: Bounds = (-math.inf, math.inf)
+
+_SCORES = np.linspace(-7, 7, 43)[:, None]
+_CHANCES = np.exp(-0.5 * _SCORES[:, 0] ** 2) / np.exp(-0.5 * _SCORES**2).sum()
+_VALUE_AND_SLOPES = _CHANCES * np.hstack([np.ones_like(_SCORES), _SCORES, _SCORES**2 - 1]).T
+_ROUNDS, _LONGEST_STEP, _CLOSE = 12, 0.3, 2e-3  # accuracy; the last in standard errors
 
 
 class Transform(ABC):
     """An instance never changes: `fit` returns a new one."""
 
     name: str  # as model files record it
-    bounds = (-math.inf, math.inf)  # in the data's units; what would pass one is piled on it
+    bounds = UNBOUNDED  # in the data's units; what would pass one is piled on it
     rounding = 0.0  # kriged values that differ by no more than this are equal
     warp: Warp | None = None  # what a model file must hold to repeat it
     is_identity = False
@@ -123,3 +134,52 @@ class Identity(Transform):
 
 
 IDENTITY = Identity()
+
+
+@cache
+def _nodes(order: int) -> list[tuple[float, float]]:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(order)
+    return [pair for pair in zip(nodes, weights / weights.sum()) if pair[1] > 1e-16]
+
+
+def normal_moments(
+    function: Callable[[Floats], Floats], centre: Floats, deviation: Floats, order: int = 48
+) -> Moments:
+    """Return the mean and the variance of function(centre + e deviation), by quadrature."""
+    median = function(centre)
+    first, second = np.zeros_like(centre), np.zeros_like(centre)
+    for node, weight in _nodes(order):
+        change = function(centre + node * deviation) - median
+        first += weight * change
+        second += weight * change**2
+    return median + first, np.maximum(second - first**2, 0.0)
+
+
+def matching_normal(
+    function: Callable[[Floats], Floats], moments: Moments, centre: Floats, deviation: Floats
+) -> Moments:
+    """Return the centre and the deviation that come closest to the moments, from a first guess.
+
+    This is Newton's method in the centre and ln(deviation). Stein's lemma gives its slopes from the
+    same values of the rising function f: they are E[e f] and E[(e² - 1) f].
+    """
+    mean, variance = moments
+    best_centre, best_deviation = centre.copy(), deviation.copy()
+    centre, deviation, least = centre.copy(), deviation.copy(), np.full(len(mean), np.inf)
+    unmet = np.flatnonzero((deviation > 0) & (variance > 0) & np.isfinite(mean + variance))
+    for _ in range(_ROUNDS):
+        values = function(centre[unmet] + _SCORES * deviation[unmet])
+        misses = (values - mean[unmet]) / np.sqrt(variance[unmet])
+        first, second = _VALUE_AND_SLOPES @ misses, _VALUE_AND_SLOPES @ (misses**2 - 1)
+        missed = np.hypot(first[0], second[0])
+        better = missed < least[unmet]  # at a bound there may be no match, and the best is kept
+        kept = unmet[better]
+        best_centre[kept], best_deviation[kept] = centre[kept], deviation[kept]
+        least[kept] = missed[better]
+        step = np.cross(first, second, axis=0)
+        longest = np.abs(step[1:]).max(axis=0) / _LONGEST_STEP
+        step /= np.copysign(np.maximum(np.abs(step[0]), longest) + 1e-300, step[0])
+        centre[unmet] += step[1] * deviation[unmet]
+        deviation[unmet] *= np.exp(step[2])
+        unmet = unmet[missed > _CLOSE]
+    return best_centre, best_deviation

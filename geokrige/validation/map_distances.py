@@ -15,7 +15,7 @@ from ..arrays import Floats
 from ..arrays.ordering import extent_of
 from ..kriging.fitted import FittedModel
 from ..model.targets import Targets
-from .splitters import LeaveOneOut
+from .cross_validation import LeaveOneOut
 
 # Accuracy: these decide whether a map gets a second set of scores, and how sure those are.
 CELLS = 250

@@ -7,12 +7,14 @@ import math
 import numpy as np
 from scipy import special
 
-from ..arrays import Ints
-from ..arrays.ordering import extent_of
+from ..arrays import Floats, Ints
+from ..arrays.ordering import common_heading, extent_of, sorted_order
 from ..errors import advise, counted, listed
-from ..fitting.outliers.downweighting import are_decisive
+from ..fitting.outliers.handling import are_decisive
 from ..kriging.fitted import FittedModel
+from ..model.samples import Samples
 from ..model.trend import Trend
+from ..search.trees import build_tree
 from .cross_validation import HeldOut
 from .scores import Scores, z_scores
 
@@ -23,6 +25,13 @@ _RELIABLE_SAMPLES = 30
 _LEAST_SKILL = 0.03
 _STRONG_TREND = 0.5  # R² of a plane
 _STRONG_SKEW = 1.0
+# Of patterns that may come from the passes of a survey.
+_EXTREME_RATIO = 0.25
+_ALONG = 15.0  # degrees
+_STRAIGHT = 0.7
+_SLICES = 100
+_NARROW = 0.03  # width over length; such a strip is a road or a transect, however many its lanes
+_MOST_STEPS = 20_000
 
 
 def samples_to_check(model: FittedModel) -> tuple[Ints, Ints]:
@@ -168,3 +177,43 @@ def check_outliers(checked: list[HeldOut], total: int) -> list[str]:
         f"{listed([name for _, name in suspects])}. Check them for typing or position errors; "
         "they were kept."
     ]
+
+
+def check_passes(model: FittedModel) -> list[str]:
+    """Warn if a fitted anisotropy is extreme, and lies along the lines of the survey."""
+    variogram = model.variogram
+    if variogram is None or variogram.ratio > _EXTREME_RATIO:
+        return []
+    if not model.record.is_fitted or model.settings.request.ratio is not None:
+        return []
+    if _is_strip(model.samples.xy, np.radians(variogram.angle)):
+        return []
+    found = (common_heading(steps, _STRAIGHT) for steps in _steps(model.samples))
+    headings = [heading for heading in found if heading is not None]
+    if not any(abs((variogram.angle - heading + 90) % 180 - 90) < _ALONG for heading in headings):
+        return []
+    return [
+        f"The fitted pattern is {1 / variogram.ratio:.0f} times as long as it is wide, and runs "
+        f"along the passes of the survey ({variogram.angle:.0f}° from north). Its stripes may come "
+        "from the passes and not from the ground: from a sensor's delay or drift, a part-filled "
+        "swath, or several machines."
+        + advise(
+            "level the passes against each other in the data",
+            "average across them: `method` average, with enough `neighbors` to span several passes",
+        )
+    ]
+
+
+def _is_strip(xy: Floats, heading: float) -> bool:
+    """Say whether the samples are narrow across a heading in most slices, even if they wind."""
+    along, across = (xy @ [np.sin(turn), np.cos(turn)] for turn in (heading, heading + np.pi / 2))
+    slices = np.array_split(across[np.argsort(along)], min(_SLICES, 1 + len(xy) // 10))
+    return bool(np.median([np.ptp(part) for part in slices]) < _NARROW * np.ptp(along))
+
+
+def _steps(samples: Samples) -> tuple[Floats, Floats]:
+    """Return steps to the nearest sample, and to the next in the file."""
+    xy, stride = samples.xy, 1 + len(samples) // _MOST_STEPS
+    nearest = build_tree(xy).query(xy[::stride], [2])[1][:, 0]
+    order = sorted_order(samples.rows - samples.rows.min())
+    return xy[nearest] - xy[::stride], xy[order[1::stride]] - xy[order[:-1:stride]]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..kriging.estimates import Estimates
-from ..kriging.model import Model
+from ..kriging.fitted import Model
 from ..kriging.suspect_estimates import DriftRange
 from ..model.targets import Targets
 from ..values.coding import Coding

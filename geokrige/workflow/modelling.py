@@ -6,9 +6,7 @@ from dataclasses import dataclass, replace
 
 from ..fitting.outliers.handling import warn_of_spikes
 from ..kriging.building import build_model
-from ..kriging.components import Components
-from ..kriging.fitted import FittedModel
-from ..kriging.model import Model
+from ..kriging.fitted import Components, FittedModel, Model
 from ..kriging.wording import describe_method
 from ..model.merging import merge_coincident
 from ..options import JobOptions
@@ -18,7 +16,6 @@ from ..spatial.crs import label
 from ..validation import warning_signs
 from ..validation.cross_validation import HeldOut
 from ..validation.kinds_of_value import check_kind
-from ..validation.passes import check_passes
 from ..values.classes import ClassCoding
 from ..values.coding import Coding, ComponentCoding
 from ..values.directions import DirectionCoding, check_period
@@ -56,7 +53,7 @@ def fit_model(clean: CleanSamples, options: JobOptions, log: Log) -> Fit:
     log.warn(*model.record.warnings, *warning_signs.check_values(model))
     if len(model.record.downweighted) == 0:
         log.warn(*warn_of_spikes(model.samples, model.record.spikes, downweighted=False))
-    log.warn(*warning_signs.check_structure(model), *check_passes(model))
+    log.warn(*warning_signs.check_structure(model), *warning_signs.check_passes(model))
     return Fit(model, model, QuantityCoding(bands), _summarise(clean, model))
 
 

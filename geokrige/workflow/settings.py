@@ -7,7 +7,6 @@ from pathlib import Path
 
 from ..choices import VARIOGRAM_LIMITS
 from ..errors import OptionError
-from ..fitting.bounds import UNBOUNDED
 from ..fitting.outliers.handling import Dropped, drop_spikes
 from ..kriging.settings import ModelSettings
 from ..model.merging import Merged, merge_coincident
@@ -19,7 +18,7 @@ from ..options.variogram import VariogramOptions
 from ..search.searches import SEARCHES, Search
 from ..transforms import TRANSFORMS
 from ..transforms.indicator import Indicator
-from ..transforms.transform import IDENTITY, Transform
+from ..transforms.transform import IDENTITY, UNBOUNDED, Transform
 from ..variogram.model import Variogram
 from ..variogram.request import VariogramRequest
 

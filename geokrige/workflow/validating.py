@@ -20,16 +20,17 @@ from ..options.variogram import VariogramOptions
 from ..runtime.cancelling import CancelledError
 from ..runtime.feedback import Log
 from ..validation import warning_signs
-from ..validation.cross_validation import HeldOut, cross_validate
-from ..validation.map_distances import CELLS, gaps_like
-from ..validation.scores import score, skill_against
-from ..validation.splitters import (
+from ..validation.cross_validation import (
     Folds,
+    HeldOut,
     IndependentSamples,
     LeaveOneOut,
     Splitter,
+    cross_validate,
     default_block_side,
 )
+from ..validation.map_distances import CELLS, gaps_like
+from ..validation.scores import score, skill_against
 from .modelling import Fit
 from .planning import Plan
 from .settings import model_settings

@@ -13,9 +13,8 @@ from geokrige.model.samples import Samples
 from geokrige.model.targets import Targets
 from geokrige.search.searches import SEARCHES
 from geokrige.transforms.transform import Transform
-from geokrige.validation.cross_validation import cross_validate
+from geokrige.validation.cross_validation import Folds, cross_validate
 from geokrige.validation.scores import score
-from geokrige.validation.splitters import Folds
 
 from ..fields import scatter, simulate
 

@@ -17,7 +17,7 @@ from geokrige import (
 )
 from geokrige.fitting.parameters import Scales
 from geokrige.fitting.wls import fit_curves
-from geokrige.variogram.matern import matern_correlation
+from geokrige.variogram.families import matern_correlation
 from geokrige.variogram.request import VariogramRequest
 
 from ..fields import DATA, LOG_ZINC, MEUSE_XY, read, scatter, simulate
