@@ -24,10 +24,8 @@ from ..kriging.fitted import FittedModel
 from ..kriging.suspect_estimates import DriftRange
 from ..model.targets import Targets
 from ..variogram.model import isotropic_frame
-from .lattices import batches, choose_steps
-from .quadrature import Outlines
-from .sub_blocks import SubBlocks
-from .variances import ZoneVariances
+from .quadrature import Outlines, batches, choose_steps
+from .variances import SubBlocks, ZoneVariances
 
 Covariates = Callable[[Targets], Optional[Floats]]
 LEAST_COVER = 0.5  # the share of a zone's area, where the map must have an estimate

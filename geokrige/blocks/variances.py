@@ -6,6 +6,7 @@ The mean is the sum of a_i Z*(x_i) over the nodes, which gives the samples some 
 
 For a large zone, w is that of the map's own systems, so the variance is true for the map's average.
 For a small one, block kriging from the samples around it gives nearly the same, much sooner.
+Large zones are cut into sub-blocks, each served by the samples around it.
 
 Under a transform or clipping, each node's value is expanded in Hermite polynomials of its error.
 The first order gives the a_i. The higher orders are summed within sub-blocks, and are taken to have
@@ -19,6 +20,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..arrays.ordering import runs
 from ..arrays.stacks import diagonals, squared_lengths
 from ..joint.anamorphosis import SCORES, hermite_coefficients
 from ..joint.errors import ErrorModel, distances
@@ -27,15 +29,73 @@ from ..runtime.threads import threaded_map
 from ..solver.data import IsotropicTargets
 from ..solver.stacking import Batch
 from ..solver.system import KrigingSystems, WhitenedTargets
-from .sub_blocks import SubBlocks
+from .quadrature import run_starts
 from .sums import lattice_excess, merge_far, variance_of_sum
 
 # Accuracy (test_the_variance_is_true_for_the_average_of_the_map). Each of the map's patches
 # estimates the drift from fewer samples than a zone's system has. That tells in a zone of more than
 # so many spacings across, if the drift causes more than this share of its variance.
 _LEAST_SPAN, _MOST_DRIFT_SHARE = 2.5, 0.01
+# Accuracy (tests/decisions/test_zones.py): the samples whose sub-blocks share a system, the most
+# nodes along a sub-block's side, its longest diagonal in spacings of the samples, and the most
+# nodes at which the search is asked for samples.
+_GROUP_SAMPLES, _NONLINEAR_GROUP_SAMPLES = 128, 32
+_SIDE, _WIDEST, _PROBES = 24, 10, 2048
+_TASK_NODES = 2**14  # speed
 _ARRAYS = 6  # speed: how many arrays of a chunk's size should fit the cache together
 _ALL = slice(None)
+
+
+class SubBlocks:
+    """Runs of nodes, once these are put in `order`. A small zone is one sub-block."""
+
+    def __init__(
+        self, errors: ErrorModel, xy: Floats, zone: Ints, cell: Ints, spacing: Floats, linear: bool
+    ) -> None:
+        """Take each node's position, zone and lattice cell, and the samples' spacing there."""
+        self._errors = errors
+        self._group_size = _GROUP_SAMPLES if linear else _NONLINEAR_GROUP_SAMPLES
+        order = np.argsort(zone, kind="stable")
+        firsts = run_starts(zone[order])
+        low, high = (ends.reduceat(xy[order], firsts) for ends in (np.minimum, np.maximum))
+        spans = np.hypot(*(high - low).T) / np.minimum.reduceat(spacing[order], firsts)
+        whole, group = np.diff(firsts, append=len(zone)) <= _SIDE**2, np.zeros_like(zone)
+        rank = np.searchsorted(zone[order[firsts]], zone)
+        if not errors.neighbourhood.uses_all:
+            whole &= spans <= _WIDEST
+            nearest = errors.tree.query((low + high) / 2)[1][rank]
+            if not linear:  # otherwise only whole zones need a system of their own
+                nearest[~whole[rank]] = errors.tree.query(xy[~whole[rank]])[1]
+            group = nearest // self._group_size  # samples are in Z order
+        keys = np.column_stack([zone, group, cell // _SIDE * ~whole[rank, None]])
+        self.order = order = np.lexsort(keys.T[::-1])
+        # The parts of a zone have lattices of their own, so many nodes can still have one key.
+        firsts = run_starts(keys[order])
+        in_run = runs(0 * firsts, np.diff(firsts, append=len(zone)))
+        self.firsts = np.flatnonzero(in_run % _SIDE**2 == 0)
+        self.sizes, first = np.diff(self.firsts, append=len(zone)), order[self.firsts]
+        self.zone, self._group, self._xy = zone[first], group[first], xy[order]
+        self.is_whole = whole[rank[first]]  # whether it is all of its zone
+        self.spans = spans[rank[first]]  # its zone's diagonal, in spacings of the samples
+
+    def tasks(self, wanted: Ints) -> Iterator[Ints]:
+        """Yield sub-blocks that share a system, largest first. A moving window is never shared."""
+        order = wanted[np.lexsort((-self.sizes[wanted], self._group[wanted]))]
+        if self._errors.neighbourhood.is_moving or len(order) == 0:
+            yield from order[:, None]
+            return
+        for chosen in np.split(order, run_starts(self._group[order])[1:]):
+            rounds = np.cumsum(self.sizes[chosen]) // _TASK_NODES
+            yield from np.split(chosen, run_starts(rounds)[1:])
+
+    def system_for(self, chosen: Ints) -> KrigingSystems:
+        """Return one system of all samples that the search gives to a task's nodes."""
+        errors, probes = self._errors, self._xy[runs(self.firsts[chosen], self.sizes[chosen])]
+        probes = probes[:: 1 + len(probes) // _PROBES]
+        if not errors.neighbourhood.is_moving:  # so that a zone hardly depends on the others
+            first = self._group[chosen[0]] * self._group_size
+            probes = np.vstack([probes, errors.tree.data[first : first + self._group_size]])
+        return errors.system_of(errors.members_around(probes)[None])
 
 
 class ZoneVariances:

@@ -90,6 +90,19 @@ def default_resolution(bounds: Bounds) -> float:
     return round_size(max(right - left, top - bottom) / _DEFAULT_CELLS)
 
 
+def surround(xy: Floats, place: Floats) -> bool:
+    """Say whether a place lies inside the convex hull of some points."""
+    if not ((xy.min(axis=0) < place) & (place < xy.max(axis=0))).all():
+        return False
+    angles = np.sort(np.arctan2(xy[:, 1] - place[1], xy[:, 0] - place[0]))
+    return bool(np.diff(angles, append=angles[0] + 2 * np.pi).max() < np.pi)
+
+
+def with_pole(bounds: Bounds, latitude: float, turn: float) -> Bounds:
+    """Stretch bounds to a pole, and all the way round it."""
+    return -turn / 2, min(bounds[1], latitude), turn / 2, max(bounds[3], latitude)
+
+
 def grid_over(bounds: Bounds, size: float, crs: CRS | None, snap: bool) -> Grid:
     """Cover the bounds, from their top left corner or from multiples of the cell size."""
     left, bottom, right, top = bounds

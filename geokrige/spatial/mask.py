@@ -1,4 +1,8 @@
-"""Which cell centres lie inside polygons. Written here so that QGIS and the command agree."""
+"""Lay polygons onto a grid, and find the cell centres that lie inside them.
+
+In longitude and latitude, a pole is a whole edge and longitudes come round. All of it is written
+here so that QGIS and the command agree.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +14,7 @@ from scipy.spatial import ConvexHull
 from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import extent_of, runs
 from ..errors import GeokrigeError, advise
+from .crs import middle_longitude, near_longitude
 from .grid import Grid, Tile
 
 Rings = list[list[Floats]]  # polygons, each with its outer ring first
@@ -41,6 +46,51 @@ def moved(polygons: Rings, move: Callable[[Floats], Floats]) -> Rings:
         dense.append(np.vstack([ring[edge] + edges[edge] * fraction[:, None], ring[-1:]]))
     done = iter(np.split(move(np.concatenate(dense)), np.cumsum([len(ring) for ring in dense])))
     return [[next(done) for _ in polygon] for polygon in polygons]
+
+
+def _unbroken(ring: Floats, turn: float) -> Floats:
+    """Let longitudes run on. A ring around a pole then ends one turn from its start."""
+    jumps = np.cumsum(np.round(np.diff(ring[:, 0], prepend=ring[0, 0]) / turn))
+    return np.column_stack([ring[:, 0] - turn * jumps, ring[:, 1]])
+
+
+def _winding(ring: Floats, turn: float) -> int:
+    return round(float(ring[-1, 0] - ring[0, 0]) / turn)
+
+
+def _repeated(ring: Floats, turn: float) -> list[Floats]:
+    """Return rings that cover the same ground, also in the turns to either side."""
+    winding = _winding(ring, turn)
+    if winding == 0:
+        return [ring + np.array([turns * turn, 0]) for turns in (-1, 0, 1)]
+    line = np.vstack([ring[:-1] + np.array([turns * winding * turn, 0]) for turns in (-1, 0, 1)])
+    pole = np.copysign(turn / 4, winding * (np.diff(ring[:, 0]) @ ring[1:, 1]))  # the nearer one
+    return [np.vstack([line, [line[-1, 0], pole], [line[0, 0], pole], line[0]])]
+
+
+def laid_flat(polygons: Rings, turn: float, middle: float | None) -> tuple[Rings, float]:
+    """Make polygons with short edges fill the right cells, within half a turn of a longitude.
+
+    Return them and that longitude, which is chosen if `middle` is None.
+    """
+    polygons = [[_unbroken(ring, turn) for ring in polygon] for polygon in polygons]
+    if middle is None:
+        outer = [polygon[0][:, 0] for polygon in polygons]
+        all_round = max(map(np.ptp, outer)) > turn * (1 - 1e-9)
+        middle = 0.0 if all_round else middle_longitude(np.concatenate(outer), turn)
+    rings = [ring for polygon in polygons for ring in polygon]
+    for ring in rings:
+        centre = np.array(ring[:, 0].min() + ring[:, 0].max()) / 2
+        ring[:, 0] += turn * np.round((near_longitude(centre, middle, turn) - centre) / turn)
+    if not any(_winding(r, turn) or np.abs(r[:, 0] - middle).max() > turn / 2 for r in rings):
+        return polygons, middle
+    flat = []
+    for outline, *holes in polygons:
+        first, *others = _repeated(outline, turn)
+        # A mask adds up all the rings, so it does not matter which copy carries the holes.
+        flat.append([first, *(copy for hole in holes for copy in _repeated(hole, turn))])
+        flat += [[other] for other in others]
+    return flat, middle
 
 
 class Mask:

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import GeokrigeError
 from ..kriging.estimates import Estimates
-from ..spatial.labels.classes import Classes
+from ..spatial.labels import Classes
 from ..validation.cross_validation import HeldOut
 from ..validation.scores import Scores
 from .coding import Legend

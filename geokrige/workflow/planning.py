@@ -16,7 +16,6 @@ from ..options.grid import GridRequest
 from ..options.kinds import Extent
 from ..runtime.feedback import Log
 from ..spatial import mask as masks
-from ..spatial import poles
 from ..spatial.crs import (
     Reprojection,
     full_turn,
@@ -35,6 +34,8 @@ from ..spatial.grid import (
     grid_like,
     grid_over,
     round_size,
+    surround,
+    with_pole,
 )
 from ..spatial.layer import Polygons, Raster
 from .georeference import Georeference
@@ -110,8 +111,8 @@ def _extent(
     bounds = _bounds_of(np.column_stack([longitudes, moved[:, 1]]), what, crs)
     ends = np.array([[0, -turn / 4], [0, turn / 4]])
     for latitude, place in zip(ends[:, 1].tolist(), georeference.between(crs, source)(ends)):
-        if not full_turn(source) and poles.surround(xy, place):
-            bounds = poles.with_pole(bounds, latitude, turn)
+        if not full_turn(source) and surround(xy, place):
+            bounds = with_pole(bounds, latitude, turn)
     return bounds
 
 
@@ -135,7 +136,7 @@ def _mask_rings(
         rings = masks.moved(rings, clean.georeference.between(source, crs))
     bounds = _bounds_of(np.concatenate([r for p in rings for r in p]), "The `mask`", crs)
     if turn:
-        rings, middle = poles.laid_flat(rings, turn, middle)
+        rings, middle = masks.laid_flat(rings, turn, middle)
         left, bottom, right, top = _bounds_of(np.concatenate([p[0] for p in rings]), "", crs)
         return rings, (max(left, middle - turn / 2), bottom, min(right, middle + turn / 2), top)
     # The edges were made short before they were moved, so a long one has crossed the whole map.

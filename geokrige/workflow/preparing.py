@@ -28,8 +28,7 @@ from ..spatial.cleaning import Measurements, located, measurements, unused_quali
 from ..spatial.crs import label
 from ..spatial.datums import Operation
 from ..spatial.fields import matching_names
-from ..spatial.labels.classes import Classes
-from ..spatial.labels.groups import series_column
+from ..spatial.labels import Classes, series_column
 from ..spatial.layer import Layer, Raster
 from ..spatial.locations import check_locations, missing_crs
 from ..tables.nodata import Nodata

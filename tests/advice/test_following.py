@@ -43,7 +43,7 @@ ALWAYS = {"field": "v", "src_crs": 32633, "src_nodata": -1, "where": "v > 0"}
 ALWAYS |= {"x": "x", "y": "y", "decimal": "point", "encoding": "utf-8", "overwrite": True}
 # These name an argument, another job, or an option of the very input that they are about.
 ELSEWHERE = {("array_api.py", "values"), ("sklearn.py", "method"), ("jobs/mean.py", "zones")}
-ELSEWHERE |= {("spatial/voids.py", "drift_nodata")}
+ELSEWHERE |= {("spatial/sampling.py", "drift_nodata")}
 
 
 def settings(job, folder, given):

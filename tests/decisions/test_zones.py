@@ -134,7 +134,7 @@ def test_large_zones_have_the_variance_of_global_block_kriging(name, model, zone
 @pytest.mark.parametrize("box", first_quick([[100, 500, 400, 800], [400, 400, 550, 550]]))
 def test_the_variance_is_true_for_the_average_of_the_map(box, options, zones, monkeypatch):
     """With so short a range, the map's local means make its average worse than block kriging."""
-    monkeypatch.setattr("geokrige.blocks.lattices._SPARE_NODES", 1)  # the small box stays whole
+    monkeypatch.setattr("geokrige.blocks.quadrature._SPARE_NODES", 1)  # the small box stays whole
     xy, model = scatter(900, 5), EXPONENTIAL | {"range": 50, "nugget": 1} | options
     values = simulate(xy, 5, 1, reach=50)
     found = zones(layer(xy, z=values), [tuple(box)], **model)
@@ -221,7 +221,7 @@ def test_a_cut_zone_has_the_variance_of_a_whole_one_in_cokriging(zones, meuse, m
     meuse.loc[::2, "zinc"] = np.nan
     options = {"field": "zinc", "secondary_field": "lead", **ZINC_MODEL}
     whole = zones(meuse, [(179200, 330400, 179900, 331100)], **options)
-    monkeypatch.setattr("geokrige.blocks.sub_blocks._SIDE", 4)
+    monkeypatch.setattr("geokrige.blocks.variances._SIDE", 4)
     cut = zones(meuse, [(179200, 330400, 179900, 331100)], **options)
     assert_agrees(cut, whole["mean"], whole["variance"], 1e-6, 1e-6)
 

@@ -14,8 +14,7 @@ from ...options.jobs import MapFileOptions
 from ...options.kinds import several
 from ...runtime.feedback import Log
 from ...spatial.fields import choose_field, find_name, matching_names
-from ...spatial.labels.classes import Classes
-from ...spatial.labels.groups import Groups
+from ...spatial.labels import Classes, Groups
 from ...spatial.layer import Layer
 from ...tables.nodata import Nodata
 from ...tables.numbers import evident_mark, is_missing, readings
