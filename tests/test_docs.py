@@ -12,6 +12,7 @@ from geokrige.cli import main
 
 from .commands import run
 from .fields import ROOT, SAMPLES
+from .sweeps import first_quick
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 
@@ -35,7 +36,7 @@ WITH_EXAMPLES = [
 ]
 
 
-@pytest.mark.parametrize("name", WITH_EXAMPLES)
+@pytest.mark.parametrize("name", first_quick(WITH_EXAMPLES))
 def test_examples_run(name, tmp_path, monkeypatch):
     shutil.copytree(SAMPLES, tmp_path / SAMPLES.name)
     monkeypatch.chdir(tmp_path)

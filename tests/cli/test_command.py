@@ -20,6 +20,7 @@ from geokrige.cli import main
 
 from ..commands import MEUSE_FILE, OUTLINE_FILE, bands, run, words
 from ..fields import GSTAT, GSTAT_XY, LOG_ZINC, MEUSE_XY, SAMPLES
+from ..sweeps import first_quick
 
 SPHERICAL = "--model spherical --psill 0.59 --range 900 --nugget 0.05"
 
@@ -157,7 +158,7 @@ def test_text_stays_text_in_spreadsheets(logs, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "options", ["", "--transform log --secondary-field lead", "--fit wls --detrend 2"]
+    "options", first_quick(["", "--transform log --secondary-field lead", "--fit wls --detrend 2"])
 )
 def test_a_saved_model_gives_the_same_map(tmp_path, out, options):
     model, plot = tmp_path / "model.json", tmp_path / "plot.png"

@@ -67,6 +67,7 @@ def test_one_system_gives_the_exact_greedy_design(options, model, suggest):
     assert reached[0] - reached[-1] == pytest.approx(best[0] - best[-1], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "reach", "nugget"),
     first_quick(

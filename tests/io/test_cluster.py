@@ -61,6 +61,7 @@ def address(tmp_path):
         yield found
 
 
+@pytest.mark.slow
 def test_command_with_a_mask_a_drift_and_another_crs(address, tmp_path, out):
     drift, theirs = SAMPLES / "meuse_distance.tif", tmp_path / "cluster.tif"
     options = ["--field zinc --dst-crs EPSG:4326 --mask", OUTLINE_FILE, "--drift", drift]

@@ -17,6 +17,7 @@ from geokrige.workflow import gridding
 
 from ..commands import MEUSE_FILE, OUTLINE_FILE, ZINC_MODEL, bands, centres
 from ..fields import EXPONENTIAL, MEUSE, MEUSE_XY, SEARCHES, layout, simulate
+from ..sweeps import first_quick
 
 
 def expected_at(xy, **options):
@@ -61,7 +62,7 @@ def test_bounds_grow_to_fit_the_exact_cell_size(zinc_map, out):
     assert_allclose(found.reshape(2, -1), expected_at(centres(out)), rtol=1e-10)
 
 
-@pytest.mark.parametrize(("crs", "res"), [(4326, 0.001), (3857, 150), (2263, 400)])
+@pytest.mark.parametrize(("crs", "res"), first_quick([(4326, 0.001), (3857, 150), (2263, 400)]))
 def test_another_output_crs_is_predicted_and_not_resampled(zinc_map, out, crs, res):
     found, _ = zinc_map(dst_crs=crs, res=res)
     xy = np.column_stack(

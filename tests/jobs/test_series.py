@@ -119,6 +119,7 @@ def test_values_become_file_names(values, expected, tmp_path):
     assert summary.outputs == [str(tmp_path / f"{name}.tif") for name in expected]
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None)
 @given(st.sets(st.text(max_size=120) | st.text("aA./\\: _2", max_size=4) | st.just("nul")))
 def test_any_values_give_safe_and_distinct_names(values):

@@ -114,6 +114,7 @@ def test_censoring_without_a_limit_stops(text):
         geokrige.fit(frame, **LOCAL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cv", ["loo", "kfold"])
 def test_validation_with_non_detects_is_calibrated(tmp_path, cv):
     frame, _, censored = with_non_detects()

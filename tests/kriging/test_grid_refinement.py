@@ -21,6 +21,7 @@ from geokrige.workflow.settings import model_settings
 from ..fields import EXPONENTIAL, layout, scatter, simulate
 from ..solver import test_precision
 from ..solver.test_precision import BOUND, SHAPES
+from ..sweeps import first_quick
 
 CELLS = np.indices((110, 110)).reshape(2, -1).T
 USUAL = Variogram([Structure("exponential", 1, 300)], 0.1)
@@ -141,13 +142,15 @@ def test_the_textbook_searches_krige_every_cell(search):
 
 @pytest.mark.parametrize(
     "options",
-    [
-        {},
-        {"mask": "hull"},
-        {"radius": 60},
-        {"secondary_field": "w"},
-        {"dst_crs": 4326, "res": 2.5e-5},
-    ],
+    first_quick(
+        [
+            {},
+            {"mask": "hull"},
+            {"radius": 60},
+            {"secondary_field": "w"},
+            {"dst_crs": 4326, "res": 2.5e-5},
+        ]
+    ),
     ids=str,
 )
 def test_a_large_float32_map_stays_within_the_bound_whatever_the_workers(monkeypatch, options):

@@ -78,6 +78,7 @@ def test_correlated_non_detects_match_rejection_sampling():
     np.testing.assert_allclose(found.standard_error, draws.std(axis=0), rtol=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", ["log", None])
 def test_half_censored_fields_are_mapped_better_with_honest_intervals(transform):
     squares, inside = {"model": [], "half": []}, []

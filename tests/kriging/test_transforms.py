@@ -49,6 +49,7 @@ def test_lognormal_estimate_is_unbiased(options):
         assert model.predict(target).estimate[0] * np.exp(spread / 2) == pytest.approx(2.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", TRANSFORMS)
 def test_calibrated_on_simulated_lognormal_fields(transform):
     truth, found = [], []

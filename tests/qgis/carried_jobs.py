@@ -26,11 +26,12 @@ FIXED = {"model": "spherical", "psill": 130_000, "range": 900, "nugget": 20_000}
 
 def finite(columns):
     assert np.isfinite(list(columns.values())).all()
-    return []
 
 
 class Arrays:
     """An adapter, a raster library and a raster writer in one."""
+
+    CONFIRMS = False
 
     def read_points(self, source, reading, option="layer"):
         table = np.genfromtxt(source, delimiter=",", names=True, deletechars='"')
@@ -44,9 +45,9 @@ class Arrays:
         ring = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]])
         parts = [[(179_000, 330_000) + side * ring] for side in (100.0, 2000.0)]
         zones = Zones(Polygons("zones", parts, CRS(28992)), np.arange(2), 2, [])
-        return SimpleNamespace(zones=zones, write=lambda _, __, added, crs: finite(added))
+        return SimpleNamespace(zones=zones, write=lambda _, __, added, *___: finite(added))
 
-    def write_points(self, output, table):
+    def write_points(self, output, table, log):
         return finite(table.columns)
 
     def check_layer_output(self, output):

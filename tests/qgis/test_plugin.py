@@ -146,7 +146,14 @@ def assert_passed(found, module, name):
     assert name not in found["failed"], found["failed"][name]
 
 
-@pytest.mark.parametrize(("module", "name"), [(m, name) for m in INSIDE for name in INSIDE[m]])
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        pytest.param(module, name, marks=() if module == "inside_algorithms" else pytest.mark.slow)
+        for module, names in INSIDE.items()
+        for name in names
+    ],
+)
 def test_inside_qgis(outcome, module, name):
     assert_passed(outcome(module), module, name)
 
@@ -166,6 +173,7 @@ def qgis_process(environment, *arguments):
     )
 
 
+@pytest.mark.slow
 def test_qgis_process(qgis, expected, tmp_path):
     qgis_process(qgis, "plugins", "enable", "geokrige_qgis")
     output = tmp_path / "map.tif"

@@ -34,7 +34,9 @@ def start(*arguments, **limits):
     )
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "number", first_quick([signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
+)
 def test_signals(out, number):
     out.write_bytes(OLD)
     with start("grid", MEUSE_FILE, out, "--field elev --res 0.2 --overwrite") as process:
@@ -158,6 +160,7 @@ def test_a_numpy_without_blas_is_named(zinc_map, monkeypatch):
     assert [note for note in zinc_map()[1].notes if "without BLAS" in note]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -18,6 +18,7 @@ from geokrige import Kriging
 
 from ..commands import MEUSE_FILE, bands, run
 from ..fields import LOG_ZINC, MEUSE_XY, SAMPLES, SEARCHES, SPHERICAL, read, scatter, simulate
+from ..sweeps import first_quick
 
 
 def table(xy, values):
@@ -77,12 +78,14 @@ def test_scores_follow_from_gstats_leave_one_out(tmp_path):
 
 @pytest.mark.parametrize(
     ("primary", "secondary", "qualified", "warned"),
-    [
-        (np.s_[:], np.s_[:], True, True),
-        (np.s_[10:], np.s_[:], True, True),
-        (np.s_[::3], np.s_[:], True, False),
-        (np.s_[::2], np.s_[1::2], False, False),
-    ],
+    first_quick(
+        [
+            (np.s_[:], np.s_[:], True, True),
+            (np.s_[10:], np.s_[:], True, True),
+            (np.s_[::3], np.s_[:], True, False),
+            (np.s_[::2], np.s_[1::2], False, False),
+        ]
+    ),
 )
 def test_scores_that_rest_on_a_collocated_secondary(
     tmp_path, primary, secondary, qualified, warned
@@ -263,7 +266,9 @@ def test_report_is_self_contained_keeps_text_as_text_and_its_command_repeats_the
     assert_array_equal(bands(out), first)
 
 
-@pytest.mark.parametrize("options", ["--compare --cv blocks", "--method idw", "--indicator 500"])
+@pytest.mark.parametrize(
+    "options", first_quick(["--compare --cv blocks", "--method idw", "--indicator 500"])
+)
 def test_validate_writes_a_report(tmp_path, options):
     result = run("validate", MEUSE_FILE, "--field zinc --report", tmp_path / "r.html", options)
     assert "Skill against inverse distance" in result.stdout
