@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from .errors import GeokrigeWarning
 from .io.adapter import run_on_files
-from .memory.map import Map
-from .memory.running import make_map, make_points
+from .memory.map import Map, make_map, make_points
 from .options import (
     FitOptions,
     InterpolateOptions,

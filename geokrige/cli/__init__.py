@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ctypes
 import gc
 import os
+import sys
 
 import click
 
@@ -11,7 +13,9 @@ from .._version import __version__
 from ..options import JOBS
 from ..runtime.cancelling import unwinding_on_signals
 from .commands import command_for
-from .startup import keep_freed_memory
+
+# glibc's M_ARENA_MAX, M_MMAP_THRESHOLD and M_TRIM_THRESHOLD.
+_ALLOCATOR = {-8: 1, -3: 2**25, -1: 2**30}
 
 
 @click.group(
@@ -28,12 +32,15 @@ def main() -> None:
 
 
 def run() -> None:
-    """Run as a program."""
+    """Run as a program, and tune the process, as a library must not do to its host."""
     # Tiles have threads of their own. Idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collecting garbage among the libraries' many long-lived objects only delays start and exit.
     gc.set_threshold(100_000)
-    keep_freed_memory()
+    # Let every step and thread reuse what the last one freed, since fresh pages are slow.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for setting in _ALLOCATOR.items():
+            mallopt(*setting)
     try:
         with unwinding_on_signals(resend=False):
             # On Windows, click would take map[1].tif for a pattern, and so for map1.tif.

@@ -16,7 +16,7 @@ from ..runtime.threads import raise_allocator_thresholds
 from ..workflow.modelling import with_log
 from ..workflow.summary import Summary
 from .adapter import Adapter
-from .outputs import check_job_outputs
+from .steps import check_job_outputs
 
 Job = Callable[[Any, Adapter, Log], Summary]
 

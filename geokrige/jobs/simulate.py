@@ -2,32 +2,46 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections import Counter
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..errors import advise
+from ..joint.errors import ErrorModel
+from ..kriging.fitted import FittedModel
 from ..kriging.suspect_estimates import NEVER_NEGATIVE
+from ..model.targets import Targets
 from ..options.decisions import SimulateOptions
-from ..options.estimates import Estimate
+from ..options.estimates import Bands, Estimate
 from ..options.grid import RasterFormat
 from ..runtime.feedback import Log
+from ..simulation.conditional import CellLattice, Simulator, TileCells
+from ..spatial.cleaning import located
+from ..spatial.grid import Tile
+from ..values.coding import QuantityCoding
+from ..workflow.bands import BandMaker
+from ..workflow.georeference import Georeference
 from ..workflow.geotiff import RasterOutput
 from ..workflow.gridding import Tiles, choose_dtype, write_map
 from ..workflow.mask_parts import check_mask_parts
 from ..workflow.modelling import fit_model
-from ..workflow.planning import plan_grid
+from ..workflow.planning import Plan, plan_grid
 from ..workflow.preparing import CleanSamples
 from ..workflow.room import require_disk, try_disk
-from ..workflow.simulating import simulation_job
 from ..workflow.summary import Summary
+from ..workflow.tiles import TileJob
 from ..workflow.validating import validate
 from .adapter import Adapter
 from .grid import Area, stored_options
 from .steps import read_samples
 
 _MANY_BANDS = 100
+_BANDS_AT_ONCE = 50  # speed, and memory
+# Accuracy: the most by which cells may differ from a lattice, at so many points along each side.
+_MOST_DISTORTION, _CHECKS_PER_SIDE = 0.005, 9
 
 
 def _format(options: SimulateOptions, log: Log) -> RasterFormat:
@@ -75,3 +89,84 @@ def run(options: SimulateOptions, adapter: Adapter, log: Log) -> Summary:
             + advise(*NEVER_NEGATIVE)
         )
     return summary
+
+
+@dataclass(frozen=True)
+class SimulationJob(TileJob):
+    """Simulates tiles. Its `bands` make the map, whose distribution turns scores into values."""
+
+    errors: ErrorModel
+    simulator: Simulator
+    count: int
+    clip: tuple[float, float]
+
+    @property
+    def names(self) -> list[str]:
+        return [f"simulation_{number + 1}" for number in range(self.count)]
+
+    @property
+    def band_runs(self) -> list[range | None]:
+        starts = range(0, self.count, _BANDS_AT_ONCE)
+        return [range(start, min(start + _BANDS_AT_ONCE, self.count)) for start in starts]
+
+    def values_at(self, tile: Tile, cells: Ints, targets: Targets) -> tuple[Floats, Counter[str]]:
+        numbers = tile.bands or range(self.count)
+        (estimate, _), counts, estimates = self.bands.estimated(targets)
+        served = np.flatnonzero(~np.isnan(estimate))
+        estimates = estimates.subset(served)
+        values = np.full((len(numbers), len(cells)), np.nan)
+        if estimates.distribution is not None and len(served):
+            part = TileCells((tile.row, tile.column), (tile.height, tile.width), cells[served])
+            moved = self.errors.targets(targets.subset(served))
+            distribution = estimates.distribution.with_moments((estimates.mean, estimates.variance))
+            for row, scores in zip(values, self.simulator.scores(moved, part, numbers)):
+                row[served] = np.clip(distribution.value(scores), *self.clip)
+        counts["clipped"] = 0  # that is a count of the map's estimates
+        return values, counts
+
+
+def simulation_job(
+    model: FittedModel,
+    plan: Plan,
+    georeference: Georeference,
+    options: SimulateOptions,
+    dtype: str,
+    log: Log,
+) -> SimulationJob:
+    """Prepare what all tiles share."""
+    errors, grid = ErrorModel(model.interpolator), plan.grid
+    first = np.array([grid.left + grid.cell_width / 2, grid.top - grid.cell_height / 2])
+    steps = np.array([[0, -grid.cell_height], [grid.cell_width, 0]])  # by row, and by column
+
+    def isotropic(cells: Floats) -> Floats:
+        return errors.isotropic(plan.to_working(first + cells @ steps))
+
+    probes = np.indices((_CHECKS_PER_SIDE,) * 2).reshape(2, -1).T / (_CHECKS_PER_SIDE - 1)
+    probes *= [grid.height - 1, grid.width - 1]
+    with np.errstate(invalid="ignore"):  # a corner of the grid may be off the working CRS
+        xy = isotropic(probes)
+        local = np.stack([isotropic(probes + step) - xy for step in np.eye(2)], axis=1)
+    known = located(xy) & np.isfinite(local).all(axis=(1, 2))
+    usual = np.median(local[known], axis=0)
+    lattice: CellLattice | None = CellLattice(xy[0], usual, errors.data.xy)
+    if plan.to_working.transformer is not None:
+        samples = np.vstack(
+            [part.xy for part in (model.samples, model.secondary) if part is not None]
+        )
+        with np.errstate(invalid="ignore"):
+            cells = (
+                georeference.between(georeference.working, grid.crs)(samples) - first
+            ) @ np.linalg.inv(steps)
+            lattice = CellLattice(xy[0], usual, xy[0] + cells @ usual)
+            # The samples may lie beyond the grid, or across the antimeridian from it.
+            moved = np.abs(lattice.samples - errors.data.xy).max()
+            span = np.ptp(np.vstack([xy[known], errors.data.xy]), axis=0).max()
+            distortion = np.abs(local @ np.linalg.inv(usual) - np.eye(2)).max()
+        if not (distortion < _MOST_DISTORTION and moved < _MOST_DISTORTION * span):
+            lattice = None
+            log.note("The cells differ in size on the ground, which makes simulation slower.")
+    cell_size = float(np.hypot(*usual.T).min())
+    extent = float(np.hypot(*np.ptp(xy[known], axis=0))) + cell_size
+    simulator = Simulator(errors, options.seed, cell_size, extent, lattice)
+    shared = BandMaker(model, QuantityCoding(Bands())), grid, plan.to_working, False, dtype
+    return SimulationJob(*shared, errors, simulator, options.count, options.clip)

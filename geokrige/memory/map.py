@@ -1,4 +1,4 @@
-"""A map in memory."""
+"""A map or estimates at points, in memory."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import html
 import io
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +16,15 @@ from pyproj import CRS
 
 from ..arrays import Floats
 from ..errors import GeokrigeError, check_choice, quoted
+from ..io.adapter import path_of, run_on_files
+from ..io.writing import target_frame
+from ..jobs import grid, predict
+from ..jobs.steps import input_files
 from ..options.grid import RasterFormat
-from ..options.jobs import GEOTIFF
+from ..options.jobs import GEOTIFF, MapOptions, TargetOptions
 from ..options.kinds import FilePath
+from ..runtime.colours import WHEEL, class_colour
+from ..runtime.feedback import Feedback
 from ..runtime.files import require_suffix
 from ..runtime.names import cf_words
 from ..runtime.outputs import check_outputs, writing_together
@@ -29,6 +36,8 @@ from .raster import MemoryRaster
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from rasterio.transform import Affine
+
+_LONGEST_SIDE = 2000  # cells: a screen shows no more
 
 
 class Map:
@@ -112,9 +121,33 @@ class Map:
         return ax
 
     def _draw(self, band: str, ax: Axes, style: dict[str, Any]) -> None:
-        from .drawing import draw_band
+        from matplotlib.colors import LinearSegmentedColormap, ListedColormap
+        from matplotlib.ticker import MaxNLocator
 
-        draw_band(ax, self._raster, band, self.summary, style)
+        from ..report.style import literal
+
+        raster, summary = self._raster, self.summary
+        left, bottom, right, top = raster.grid.bounds
+        step = -(-max(raster.grid.width, raster.grid.height) // _LONGEST_SIDE)
+        values = raster.values[raster.names.index(band), ::step, ::step]
+        usual: dict[str, Any] = {"cmap": "magma_r" if band.endswith("variance") else "viridis"}
+        classes = summary.classes if band == "estimate" else []
+        if classes:
+            rank = np.searchsorted([entry["code"] for entry in classes], values)
+            values = np.where(np.isnan(values), np.nan, rank)
+            colours = ListedColormap([class_colour(index) for index in range(len(classes))])
+            usual = {"cmap": colours, "vmin": -0.5, "vmax": len(classes) - 0.5}
+        elif band == "estimate" and summary.turn:
+            wheel = LinearSegmentedColormap.from_list("wheel", WHEEL)
+            usual = {"cmap": wheel, "vmin": summary.turn[0], "vmax": summary.turn[1]}
+        usual |= {"interpolation": "nearest", "extent": (left, right, bottom, top)}
+        image = ax.imshow(values, **usual | style)
+        ax.set_title(f"{literal(summary.field)} {literal(band.replace('_', ' '))}")
+        ax.ticklabel_format(style="plain", useOffset=False)
+        ax.xaxis.set_major_locator(MaxNLocator(4))
+        bar = ax.figure.colorbar(image, ax=ax, shrink=0.8)
+        if classes:
+            bar.set_ticks(range(len(classes)), labels=[literal(entry["name"]) for entry in classes])
 
     def to_xarray(self) -> Any:
         """Return an `xarray.Dataset` of the bands, with `x` and `y` at the cells' centres."""
@@ -168,3 +201,23 @@ class Map:
         source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
         text = html.escape(str(self.summary))
         return f'<img alt="{html.escape(repr(self))}" src="{source}"><pre>{text}</pre>'
+
+
+def make_map(options: MapOptions, feedback: Feedback) -> Map:
+    """Return the map that the grid job would write."""
+    raster = MemoryRaster()
+    summary = run_on_files(options, feedback, partial(grid.make_map, output=raster))
+    inputs = [path.resolve() for path in input_files(options, path_of)]
+    return Map(raster, summary, options.only(RasterFormat), inputs)
+
+
+def make_points(options: TargetOptions, feedback: Feedback) -> Any:
+    """Return the rows that the predict job would write, as a GeoDataFrame."""
+    frames = []
+
+    def keep(targets: Any, names: list[str], added: dict[str, Floats], crs: CRS | None) -> None:
+        frames.append(target_frame(targets, names, added, crs, options.targets))
+
+    summary = run_on_files(options, feedback, partial(predict.estimate, deliver=keep))
+    frames[0].attrs = {"summary": summary.to_dict()}
+    return frames[0]

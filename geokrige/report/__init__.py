@@ -10,8 +10,8 @@ from ..kriging.fitted import FittedModel
 from ..runtime.outputs import staged, write_text
 from ..validation.cross_validation import HeldOut
 from ..workflow.georeference import Georeference
-from ..workflow.preview import Preview
 from ..workflow.summary import Summary
+from ..workflow.tiles import Preview
 
 
 def require_matplotlib() -> None:

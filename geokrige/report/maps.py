@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from ..kriging.fitted import FittedModel
 from ..spatial.crs import full_turn, near_longitude
 from ..workflow.georeference import Georeference
-from ..workflow.preview import Preview
+from ..workflow.tiles import Preview
 from .style import WIDTH, literal, panels, thinned
 
 

@@ -22,9 +22,8 @@ from .geotiff import BLOCK_SIZE, MapOutput, file_tags
 from .modelling import Fit, with_log
 from .planning import Plan, cell_unit, plan_grid
 from .preparing import CleanSamples
-from .preview import Preview
 from .summary import Summary
-from .tiles import TileJob, TileOrder, TileResult, TileRunner, run_in_threads
+from .tiles import Preview, TileJob, TileOrder, TileResult, TileRunner, run_in_threads
 
 TILE_SIZE = BLOCK_SIZE
 

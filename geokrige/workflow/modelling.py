@@ -17,9 +17,8 @@ from ..validation import warning_signs
 from ..validation.cross_validation import HeldOut
 from ..validation.kinds_of_value import check_kind
 from ..values.classes import ClassCoding
-from ..values.coding import Coding, ComponentCoding
+from ..values.coding import Coding, ComponentCoding, QuantityCoding
 from ..values.directions import DirectionCoding, check_period
-from ..values.quantities import QuantityCoding
 from .preparing import CleanSamples
 from .settings import model_settings
 from .summary import Summary

@@ -17,6 +17,7 @@ from ..spatial.grid import Grid, Tile
 from .bands import BandMaker
 
 EXACT_CELLS = 2**17  # speed: a map up to this size takes a moment in double precision
+_PREVIEW_SIDE = 800  # cells
 
 
 @dataclass(frozen=True)
@@ -103,3 +104,21 @@ TileRunner = Callable[[TileJob, Iterable[TileOrder]], Generator[TileResult, None
 def run_in_threads(job: TileJob, orders: Iterable[TileOrder]) -> Generator[TileResult, None, None]:
     """Work on tiles on this computer."""
     return threaded_map(job, orders, job.bands.threads)
+
+
+class Preview:
+    """Every few cells of the estimate and its variance, gathered while the tiles stream past."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self._step = -(-max(grid.width, grid.height) // _PREVIEW_SIDE)
+        shape = (-(-grid.height // self._step), -(-grid.width // self._step))
+        self.values: Floats = np.full((2, *shape), np.nan)
+
+    def add(self, result: TileResult) -> None:
+        """Take in a tile."""
+        tile, step = result.tile, self._step
+        kept = result.values[:2, -tile.row % step :: step, -tile.column % step :: step]
+        row, column = -(-tile.row // step), -(-tile.column // step)
+        bands, height, width = kept.shape
+        self.values[:bands, row : row + height, column : column + width] = kept

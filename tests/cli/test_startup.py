@@ -5,7 +5,7 @@ from ..fields import ROOT
 
 SCRIPT = """
 import sys
-from geokrige.cli.startup import defer_unused_imports
+from geokrige.cli.console import defer_unused_imports
 defer_unused_imports()
 import geokrige.io.adapter, geokrige.jobs.grid
 assert not {"numpy.f2py.rules", "numpy.testing._private"} & set(sys.modules)

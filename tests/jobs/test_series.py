@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import geokrige
 from geokrige.io.adapter import run_on_files
-from geokrige.jobs.series.names import file_names
+from geokrige.jobs.series.members import file_names
 from geokrige.options import InterpolateOptions
 from geokrige.runtime.cancelling import CancelledError, cancel_when
 from geokrige.runtime.feedback import Feedback

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geokrige
-from geokrige.jobs.series.names import file_names
+from geokrige.jobs.series.members import file_names
 from geokrige.runtime.names import cf_words, shapefile_names
 
 from .surveys import MODEL, contents, survey

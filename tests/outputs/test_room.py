@@ -9,7 +9,7 @@ import shapely
 import geokrige
 from geokrige import GeokrigeError
 from geokrige.io.adapter import run_on_files
-from geokrige.memory.running import make_map
+from geokrige.memory.map import make_map
 from geokrige.options import InterpolateOptions
 from geokrige.options.decisions import SimulateOptions
 from geokrige.options.jobs import MapOptions

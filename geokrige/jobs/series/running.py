@@ -29,8 +29,7 @@ from ...workflow.room import require_disk
 from ...workflow.summary import Summary
 from ..adapter import Adapter, TaskRunner
 from ..grid import Area, Canvas, draw, fit_and_validate
-from ..outputs import check_job_outputs
-from ..steps import clean_samples, read_sources
+from ..steps import check_job_outputs, clean_samples, read_sources
 from .members import Member, Series
 from .results import Outcome, report, summarise_series
 
