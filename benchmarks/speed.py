@@ -24,6 +24,7 @@ from geokrige.choices import MAX_GLOBAL_SAMPLES
 from geokrige.io.rasters import Rasterio, gdal_settings
 from geokrige.options.grid import RasterFormat
 from geokrige.spatial.grid import Grid
+from geokrige.values.coding import Legend
 from geokrige.workflow.geotiff import RasterOutput
 from geokrige.workflow.tiles import TileResult
 
@@ -205,7 +206,7 @@ def writer(folder: Path, runs: int) -> None:
     output = RasterOutput(folder / "writer.tif", Rasterio(), RasterFormat())
     with gdal_settings():
         seconds = _median_seconds(
-            partial(output.write, grid, ["a", "b"], "float32", tiles, dict), runs
+            partial(output.write, grid, ["a", "b"], "float32", tiles, dict, Legend()), runs
         )
     print(
         f"\nWriting, with overviews and the check: {seconds / 4.096**2:.3f} seconds a million cells"

@@ -33,7 +33,7 @@ def run(
 def _run(options: JobOptions, adapter: Adapter, log: Log, job: Job | None) -> Summary:
     module, outputs = options.NAME, {}
     if isinstance(options, InterpolateOptions) and options.is_series:
-        module = "series"  # only it can name its outputs, and so it checks them itself
+        module = "series.running"  # only it can name its outputs, and so it checks them itself
     else:
         if isinstance(options, InterpolateOptions):
             options = options.one_map(next(iter(several(options.field)), None))

@@ -21,6 +21,6 @@ def run(options: FitOptions, adapter: Adapter, log: Log) -> Summary:
         fit.summary.variogram.save(Path(options.output), overwrite=True)
         log.wrote(options.output)
     if options.plot is not None:
-        write_plot(Path(options.plot), fit.first, clean.field)
+        write_plot(Path(options.plot), fit.first, fit.summary.field)
         log.wrote(options.plot)
     return fit.summary

@@ -40,26 +40,9 @@ from .steps import read_samples
 
 
 @dataclass(frozen=True)
-class Area:
-    """The opened inputs that say where the cells are. The only text for `mask` is hull."""
-
-    mask: Polygons | str | None
-    like: Raster | None
-
-    @classmethod
-    def open(cls, request: GridRequest, adapter: Adapter) -> Area:
-        """Open them before the samples are read, so that a fault in them shows at once."""
-        mask = request.mask
-        if mask is not None and not (isinstance(mask, str) and mask == HULL):
-            mask = adapter.read_polygons(mask, request.mask_layer)
-        return cls(mask, None if request.like is None else adapter.open_raster(request.like))
-
-
-@dataclass(frozen=True)
 class Canvas:
     """What the maps of a run share."""
 
-    area: Area
     plan: Plan
     runner: TileRunner
     files_of: Callable[[Any], list[Path]]
@@ -74,16 +57,26 @@ def run(options: MapFileOptions, adapter: Adapter, log: Log) -> Summary:
 
 def make_map(options: MapOptions, adapter: Adapter, log: Log, output: MapOutput) -> Summary:
     """Go from layers to clean samples, a plan and a fit, and draw."""
-    area, runner = Area.open(options, adapter), adapter.tile_runner(options.scheduler)
+    area, runner = open_area(options, adapter), adapter.tile_runner(options.scheduler)
     clean = read_samples(options, adapter, log)
-    plan = plan_grid(clean, options, log, area.mask, area.like)
+    plan = plan_grid(clean, options, log, *area)
     bands = len(options.band_names) if clean.classes is None else 1 + len(clean.classes.codes)
     if output.path is None:
         require_memory(plan, bands, _dtype(clean, options, Log(Feedback())))
     else:
         require_disk([output.path], options, plan, bands, log)
     fit = fit_and_validate(clean, options, log)
-    return draw(clean, fit, Canvas(area, plan, runner, adapter.files_of), options, output, log)
+    return draw(clean, fit, Canvas(plan, runner, adapter.files_of), options, output, log)
+
+
+def open_area(
+    request: GridRequest, adapter: Adapter
+) -> tuple[Polygons | str | None, Raster | None]:
+    """Open `mask` and `like` before the samples are read, so that a fault in them shows at once."""
+    mask = request.mask
+    if mask is not None and not (isinstance(mask, str) and mask == HULL):
+        mask = adapter.read_polygons(mask, request.mask_layer)
+    return mask, None if request.like is None else adapter.open_raster(request.like)
 
 
 def fit_and_validate(clean: CleanSamples, options: MapOptions, log: Log) -> Fit:
@@ -111,7 +104,7 @@ def draw(
     tiles = Tiles(plan, job, clean.drift, canvas.runner)
     if output.path is not None:
         try_disk(output.path, options, tiles, log)
-    stored = stored_options(options, clean, canvas.area.mask, Bands, ValueKind)
+    stored = stored_options(options, clean, plan, Bands, ValueKind)
     stored |= {"block": True} if options.block else {}
     summary, preview = write_map(tiles, output, summary, stored, log)
     if options.report is not None and fit.held is not None:
@@ -128,7 +121,7 @@ def draw(
 
 
 def stored_options(
-    options: JobOptions, clean: CleanSamples, mask: Polygons | str | None, *groups: type[Options]
+    options: JobOptions, clean: CleanSamples, plan: Plan, *groups: type[Options]
 ) -> dict[str, Any]:
     """Return the options for the tags. Files go by name alone, since maps get shared."""
     stored = options.only(ModelOptions).given()
@@ -145,8 +138,8 @@ def stored_options(
         "non_detect_field": options.non_detect_field,
         "drift": clean.drift.names,
         "drift_nodata": list(Nodata.parse(options.drift_nodata).texts),
-        "drift_field": clean.drift.fields.names,
-        "mask": getattr(mask, "name", mask),
+        "drift_field": clean.drift.fields,
+        "mask": plan.mask_name,
     }
     plain = {name: np.asarray(value).tolist() for name, value in stored.items()}
     return {name: value for name, value in plain.items() if value not in (None, [])}

@@ -6,15 +6,20 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Optional
 
+import numpy as np
 from pyproj import CRS
 
 from ..arrays import Floats
+from ..model.targets import Targets
 from ..options import PredictOptions
 from ..options.jobs import TargetOptions
 from ..runtime.feedback import Log
-from ..workflow.bands import BandMaker
+from ..spatial.cleaning import located
+from ..spatial.layer import Layer
+from ..workflow.bands import BandMaker, reported_counts
+from ..workflow.covariates import Drift
 from ..workflow.modelling import fit_model
-from ..workflow.points import locate_targets, predict_rows, renamed_fields, target_places
+from ..workflow.points import locate_targets, renamed_fields
 from ..workflow.summary import Summary
 from .adapter import Adapter, Rows
 from .steps import further_reading, read_samples
@@ -40,8 +45,30 @@ def estimate(options: TargetOptions, adapter: Adapter, log: Log, deliver: Delive
     targets = adapter.read_rows(options.targets, reading, "targets_layer")
     crs = clean.georeference.layer_crs(targets.layer, log)
     xy = locate_targets(targets.layer, crs, clean, log)
-    places = target_places(targets.layer, xy, options.block, clean.drift, log)
+    known = located(xy)
+    places = _places(targets.layer, xy, options.block, clean.drift, log)
     fit = fit_model(clean, options, log)
-    added, counts = predict_rows(xy, places, BandMaker(fit.model, fit.coding), clean.drift, log)
+
+    log.stage("Estimating targets")
+    bands = BandMaker(fit.model, fit.coding)
+    columns, counts = bands.anywhere(places, log.progress)
+    counts["unplaced"] = int((~known).sum())
+    log.warn(*bands.warnings(counts, "target", clean.drift.labels))
+    if not known.all():
+        columns, predicted = np.full((len(columns), len(xy)), np.nan), columns
+        columns[:, known] = predicted
+    added = dict(zip(bands.names, columns))
+    if classes := bands.legend.classes:
+        added["class"] = np.array([*map(classes.get, columns[0].tolist())], dtype=object)
     deliver(targets, renamed_fields(targets.layer.fields, added, log), added, crs)
-    return replace(fit.summary, counts=counts)
+    return replace(fit.summary, counts=reported_counts(counts, len(xy)))
+
+
+def _places(layer: Layer, xy: Floats, block: float | None, drift: Drift, log: Log) -> Targets:
+    """Return the targets that have a location, with the drift of their fields and of rasters."""
+    known = located(xy)
+    edges = None if block is None else block * np.eye(2)[None]
+    targets = Targets(xy if known.all() else xy[known], edges=edges)
+    parts = [p for p in (drift.in_fields(layer, known), drift.at(targets)) if p is not None]
+    log.warn(*layer.warnings)
+    return replace(targets, drift=np.hstack(parts) if parts else None)

@@ -35,7 +35,7 @@ from ..workflow.summary import Summary
 from ..workflow.tiles import TileJob
 from ..workflow.validating import validate
 from .adapter import Adapter
-from .grid import Area, stored_options
+from .grid import open_area, stored_options
 from .steps import read_samples
 
 _MANY_BANDS = 100
@@ -68,8 +68,8 @@ def _is_rough(clean: CleanSamples, options: SimulateOptions) -> bool:
 def run(options: SimulateOptions, adapter: Adapter, log: Log) -> Summary:
     """Go the way of a map, with another job for the tiles."""
     output = RasterOutput(Path(options.output), adapter.raster_library(), _format(options, log))
-    area, clean = Area.open(options, adapter), read_samples(options, adapter, log)
-    plan = plan_grid(clean, options, log, area.mask, area.like)
+    area, clean = open_area(options, adapter), read_samples(options, adapter, log)
+    plan = plan_grid(clean, options, log, *area)
     dtype = choose_dtype(clean.samples.values, options.dtype, log)
     require_disk([output.path], options, plan, options.count, log, _is_rough(clean, options))
     fit = validate(fit_model(clean, options, log), log)
@@ -78,7 +78,7 @@ def run(options: SimulateOptions, adapter: Adapter, log: Log) -> Summary:
 
     summary = replace(fit.summary)
     summary.method += f", simulated with seed {options.seed}"
-    stored = stored_options(options, clean, area.mask, Estimate)
+    stored = stored_options(options, clean, plan, Estimate)
     stored |= {"count": int(options.count), "seed": int(options.seed)}
     try_disk(output.path, options, tiles := Tiles(plan, job, clean.drift), log)
     summary, _ = write_map(tiles, output, summary, stored, log)

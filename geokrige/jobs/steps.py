@@ -18,7 +18,7 @@ from ..report import require_matplotlib
 from ..runtime.feedback import Log
 from ..runtime.files import require_suffix
 from ..runtime.outputs import Outputs, check_outputs
-from ..workflow.distances import Shapes, sphere_rule
+from ..workflow.distances import sphere_rule
 from ..workflow.points import PointTable, sample_table
 from ..workflow.preparing import CleanSamples, Sources, prepare
 from .adapter import Adapter
@@ -68,8 +68,13 @@ def read_sources(options: JobOptions, adapter: Adapter, log: Log) -> Sources:
         reading = further_reading(options, options.secondary_layer, options.secondary_field)
         secondary = adapter.read_points(source, reading, "secondary_layer")
     drift = [adapter.open_raster(source) for source in several(options.drift)]
-    shapes, sphere = _read_shapes(options, adapter), sphere_rule(options)
-    return Sources(layer, secondary, drift, adapter.transformations(), shapes, sphere)
+    barriers = water = None
+    if options.barriers is not None:
+        barriers = adapter.read_barriers(options.barriers, options.barriers_layer)
+    if options.within_mask and isinstance(options, (GridRequest, PathMask)):
+        water = adapter.read_polygons(options.mask, options.mask_layer)
+    sphere = sphere_rule(options)
+    return Sources(layer, secondary, drift, adapter.transformations(), sphere, barriers, water)
 
 
 def clean_samples(
@@ -78,23 +83,10 @@ def clean_samples(
     """Clean the samples, and see to it that any dropped ones are written in the end."""
     clean = prepare(sources, options, log)
     if options.dropped is not None and (spikes := clean.spikes) is not None:
-        columns = {
-            "value": spikes.samples.values,
-            "expected": spikes.expected,
-            "zscore": spikes.score,
-        }
-        table = sample_table(spikes.samples, clean.georeference, columns)
+        columns = {"value": spikes.samples.values, "expected": spikes.expected}
+        table = sample_table(spikes.samples, clean.georeference, columns | {"zscore": spikes.score})
         log.last_steps.append(partial(write_table, options.dropped, table, adapter, log))
     return clean
-
-
-def _read_shapes(options: JobOptions, adapter: Adapter) -> Shapes:
-    barriers = water = None
-    if options.barriers is not None:
-        barriers = adapter.read_barriers(options.barriers, options.barriers_layer)
-    if options.within_mask and isinstance(options, (GridRequest, PathMask)):
-        water = adapter.read_polygons(options.mask, options.mask_layer)
-    return Shapes(barriers, water)
 
 
 def write_table(output: Any, table: PointTable, adapter: Adapter, log: Log) -> None:

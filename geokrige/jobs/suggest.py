@@ -27,7 +27,7 @@ from ..workflow.preparing import CleanSamples
 from ..workflow.summary import Summary
 from ..workflow.validating import validate
 from .adapter import Adapter
-from .grid import Area
+from .grid import open_area
 from .steps import further_reading, read_samples, write_table
 
 # Accuracy (test_patches_gain_what_the_exact_greedy_design_gains): the nodes in the area.
@@ -38,7 +38,7 @@ _LEAST_DOUBT = 1e-6  # accuracy: below this, `exceed` tells no site from another
 
 def run(options: SuggestOptions, adapter: Adapter, log: Log) -> Summary:
     """Lay out the area before fitting, so that a fault in it shows at once."""
-    mask, candidates = Area.open(options.area, adapter).mask, None
+    mask, candidates = open_area(options.area, adapter)[0], None
     clean = read_samples(options, adapter, log)
     if options.candidates is not None:
         reading = further_reading(options, options.candidates_layer)
@@ -77,7 +77,7 @@ def lay_out(
     fine = plan_grid(clean, replace(request, res=size), log, mask)
     if options.res is None:
         request = _even_request(fine, len(clean.samples) + options.count)
-    elif (count := _cell_count(fine) * (size / options.res) ** 2) > _MOST_NODES:
+    elif (count := fine.cell_count * (size / options.res) ** 2) > _MOST_NODES:
         raise GeokrigeError(
             f"A `res` of {options.res:g} m gives {count:,.0f} places, above the limit of "
             f"{_MOST_NODES:,}. Use a larger one, or leave it out."
@@ -103,16 +103,12 @@ def lay_out(
     return Ground(nodes, xy[kept], candidates.rows[kept])
 
 
-def _cell_count(plan: Plan) -> int:
-    return plan.grid.width * plan.grid.height if plan.mask is None else plan.mask.cell_count
-
-
 def _even_request(fine: Plan, samples: int) -> GridRequest:
     """Ask for enough cells, of a size that fills the bounds as nearly as can be."""
     wanted = min(max(_NODES_PER_SAMPLE * samples, _FEWEST_NODES), _USUAL_MOST_NODES)
     grid = fine.grid
     short, long = sorted([grid.width, grid.height])
-    least = min(long / math.sqrt(_cell_count(fine) / wanted), wanted)
+    least = min(long / math.sqrt(fine.cell_count / wanted), wanted)
     along = np.arange(math.ceil(least), math.ceil(1.15 * least) + 1)
     sizes = long / along
     size = min(float(sizes[np.argmin(-short / sizes % 1)]), max(short, long / wanted))

@@ -18,8 +18,6 @@ from ..kriging.suspect_estimates import DriftRange
 from ..options.decisions import ZonesOptions
 from ..options.estimates import Bands
 from ..runtime.feedback import Log
-from ..spatial.cleaning import located
-from ..spatial.crs import label
 from ..spatial.layer import Zones
 from ..spatial.mask import Rings, moved
 from ..workflow.georeference import Georeference
@@ -55,16 +53,8 @@ def locate_zones(zones: Zones, crs: CRS | None, clean: CleanSamples, log: Log) -
         raise GeokrigeError(f"{name} is empty: it has no polygon with any area.")
     if polygons.repaired:
         log.warn(f"{counted(polygons.repaired, 'invalid polygon')} in {name} had to be repaired.")
-    parts = polygons.parts
-    if crs != georeference.working:
-        parts = moved(parts, georeference.between(crs, georeference.working))
-    xy = np.concatenate([ring for part in parts for ring in part])
-    if not located(xy).all():
-        raise GeokrigeError(
-            f"{name} cannot be placed in {label(georeference.working)}. Check both CRSs, and clip "
-            "anything worldwide to the study area."
-        )
-    check_overlap(clean.samples, name, xy, log)
+    parts = georeference.in_metres(polygons.parts, crs, name)
+    check_overlap(clean.samples, name, np.vstack([ring for part in parts for ring in part]), log)
     return parts
 
 

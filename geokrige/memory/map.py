@@ -5,7 +5,8 @@ from __future__ import annotations
 import base64
 import html
 import io
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,7 +19,8 @@ from ..arrays import Floats
 from ..errors import GeokrigeError, check_choice, quoted
 from ..io.adapter import path_of, run_on_files
 from ..io.writing import target_frame
-from ..jobs import grid, predict
+from ..jobs import grid as grid_job
+from ..jobs import predict as predict_job
 from ..jobs.steps import input_files
 from ..options.grid import RasterFormat
 from ..options.jobs import GEOTIFF, MapOptions, TargetOptions
@@ -28,16 +30,59 @@ from ..runtime.feedback import Feedback
 from ..runtime.files import require_suffix
 from ..runtime.names import cf_words
 from ..runtime.outputs import check_outputs, writing_together
-from ..spatial.grid import Tile
-from ..workflow.geotiff import RasterOutput
+from ..spatial.grid import Grid, Tile
+from ..values.coding import Legend
+from ..workflow.geotiff import BLOCK_SIZE, MapOutput, RasterOutput, Statistics
 from ..workflow.summary import Summary
-from .raster import MemoryRaster
+from ..workflow.tiles import TileResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from rasterio.transform import Affine
 
 _LONGEST_SIDE = 2000  # cells: a screen shows no more
+
+
+class MemoryRaster:
+    """A `MapOutput` that keeps all that a GeoTIFF would hold, and can pass it on to one."""
+
+    path = None
+
+    def write(
+        self,
+        grid: Grid,
+        names: list[str],
+        dtype: str,
+        results: Iterable[TileResult],
+        final_tags: Callable[[], Mapping[str, str]],
+        legend: Legend,
+    ) -> Statistics:
+        """Take every tile."""
+        self.grid, self.names, self.legend = grid, names, legend
+        self.values: Floats = np.full((len(names), grid.height, grid.width), np.nan, dtype)
+        statistics = Statistics(len(names))
+        for result in results:
+            self._window(result.tile)[:] = result.values
+            statistics.add(result.values)
+        self.tags = final_tags()
+        return statistics
+
+    def _window(self, tile: Tile) -> Floats:
+        rows = slice(tile.row, tile.row + tile.height)
+        return self.values[:, rows, tile.column : tile.column + tile.width]
+
+    def _tiles(self) -> Iterator[TileResult]:
+        for tile in self.grid.tiles(BLOCK_SIZE):
+            values = self._window(tile)
+            # The caller may have blanked cells in one band, and the bands of a file share them.
+            yield TileResult(
+                tile, np.where(np.isnan(values).any(axis=0), np.nan, values), Counter()
+            )
+
+    def copy_to(self, output: MapOutput) -> None:
+        """Write the arrays as they are now."""
+        dtype = self.values.dtype.name
+        output.write(self.grid, self.names, dtype, self._tiles(), lambda: self.tags, self.legend)
 
 
 class Map:
@@ -206,7 +251,7 @@ class Map:
 def make_map(options: MapOptions, feedback: Feedback) -> Map:
     """Return the map that the grid job would write."""
     raster = MemoryRaster()
-    summary = run_on_files(options, feedback, partial(grid.make_map, output=raster))
+    summary = run_on_files(options, feedback, partial(grid_job.make_map, output=raster))
     inputs = [path.resolve() for path in input_files(options, path_of)]
     return Map(raster, summary, options.only(RasterFormat), inputs)
 
@@ -218,6 +263,6 @@ def make_points(options: TargetOptions, feedback: Feedback) -> Any:
     def keep(targets: Any, names: list[str], added: dict[str, Floats], crs: CRS | None) -> None:
         frames.append(target_frame(targets, names, added, crs, options.targets))
 
-    summary = run_on_files(options, feedback, partial(predict.estimate, deliver=keep))
+    summary = run_on_files(options, feedback, partial(predict_job.estimate, deliver=keep))
     frames[0].attrs = {"summary": summary.to_dict()}
     return frames[0]

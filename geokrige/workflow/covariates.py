@@ -24,69 +24,66 @@ from ..spatial.sampling import RasterSampler
 from ..tables.nodata import Nodata
 from .georeference import Georeference
 
-_NO_CODES = Nodata()
 _ALIKE = 0.5  # the largest misfit between a field and a raster that measure one thing
 
 
 @dataclass(frozen=True)
-class DriftFields:
-    """The fields that hold a drift. Unless they stand in for rasters, targets have them too."""
+class Drift:
+    """None or more rasters, to be read at places in the working CRS, and any fields beside them."""
 
-    names: tuple[str, ...] = ()
-    nodata: Nodata = _NO_CODES
-    stand_in: bool = False
+    names: list[str]  # of the rasters
+    samplers: list[RasterSampler]
+    fields: list[str]
+    nodata: Nodata  # of the fields
+    stand_in: bool  # whether the fields stand in for rasters; otherwise targets have them too
 
     @classmethod
-    def of(cls, options: JobOptions, layer: Layer, values: str) -> DriftFields:
-        """Find them among the samples' fields, beside the one with the values."""
-        names = [choose_field(layer, name, "drift_field") for name in several(options.drift_field)]
-        if len({values, *names}) <= len(names):
+    def of(
+        cls,
+        rasters: Sequence[Raster],
+        layer: Layer,
+        values: str,
+        options: JobOptions,
+        georeference: Georeference,
+        log: Log,
+    ) -> Drift:
+        """Place the rasters, and find the samples' fields beside the one with the values."""
+        fields = [choose_field(layer, name, "drift_field") for name in several(options.drift_field)]
+        if len({values, *fields}) <= len(fields):
             raise GeokrigeError(
                 "Each `drift_field` must differ from the others and from `field`. Name it once."
             )
-        return cls(tuple(names), Nodata.parse(options.src_nodata), not options.AT_POINTS)
-
-    def read(self, layer: Layer, kept: Bools) -> Floats | None:
-        """Return (points, fields) for some of a layer's points."""
-        fields = [choose_field(layer, name, "drift_field") for name in self.names]
-        columns = [covariate(layer, field, self.nodata)[kept] for field in fields]
-        return np.column_stack(columns) if columns else None
-
-
-class DriftRasters:
-    """None or more rasters, to be read at places in the working CRS, and any fields beside them."""
-
-    def __init__(
-        self,
-        rasters: Sequence[Raster],
-        nodata: Nodata,
-        georeference: Georeference,
-        log: Log,
-        fields: DriftFields | None = None,
-    ) -> None:
-        self.fields = fields or DriftFields()
-        self.names = [raster.name for raster in rasters]
-        self._samplers = []
+        samplers, nodata = [], Nodata.parse(options.drift_nodata)
         for raster in rasters:
             crs = georeference.crs_of(raster.name, raster.crs, log)
             move = georeference.between(georeference.working, crs)
-            self._samplers.append(RasterSampler(raster, crs, move, nodata))
+            samplers.append(RasterSampler(raster, crs, move, nodata))
+        names = [raster.name for raster in rasters]
+        return cls(names, samplers, fields, Nodata.parse(options.src_nodata), not options.AT_POINTS)
 
     @property
     def labels(self) -> list[str]:
         """The quoted name of each column of the drift."""
-        own = () if self.fields.stand_in else self.fields.names
-        return [quoted(name) for name in (*own, *self.names)]
+        own = [] if self.stand_in else self.fields
+        return [quoted(name) for name in own + self.names]
+
+    def in_fields(self, layer: Layer, kept: Bools) -> Floats | None:
+        """Return (points, fields) for some of a layer's points."""
+        fields = [choose_field(layer, name, "drift_field") for name in self.fields]
+        columns = [covariate(layer, field, self.nodata)[kept] for field in fields]
+        return np.column_stack(columns) if columns else None
 
     def at(self, targets: Targets) -> Floats | None:
         """Read the covariates at points, or their means over blocks."""
-        if not self._samplers:
+        if not self.samplers:
             return None
         points = targets.points()
-        return np.column_stack([_mean_of_known([s.at(p) for p in points]) for s in self._samplers])
+        return np.column_stack([_mean_of_known([s.at(p) for p in points]) for s in self.samplers])
 
-    def added_to(self, samples: Samples, log: Log) -> Samples:
-        """Return the samples that have every covariate. Their `drift` holds the fields' so far."""
+    def added_to(self, samples: Samples, layer: Layer, kept: Bools, log: Log) -> Samples:
+        """Return the samples that have every covariate. They are the `kept` points of the layer."""
+        own = self.in_fields(layer, kept)
+        log.warn(*layer.warnings)
         drift = self.at(Targets(samples.xy))
         for name, column in zip(self.names, () if drift is None else drift.T):
             if np.isnan(column).all():
@@ -94,8 +91,8 @@ class DriftRasters:
                     f"The `drift` raster {quoted(name)} has no value at any sample. Check that it "
                     "covers them, and that both have the right CRS."
                 )
-        if samples.drift is not None:
-            drift = samples.drift if drift is None else self._with_fields(drift, samples.drift, log)
+        if own is not None:
+            drift = own if drift is None else self._with_fields(drift, own, log)
         if drift is None:
             return samples
         known = np.isfinite(drift).all(axis=1)
@@ -109,8 +106,8 @@ class DriftRasters:
 
     def _with_fields(self, rasters: Floats, fields: Floats, log: Log) -> Floats:
         """Put the fields in place of their rasters, or else before all rasters."""
-        names = self.fields.names
-        if not self.fields.stand_in:
+        names = self.fields
+        if not self.stand_in:
             for (name, field), (other, raster) in product(
                 zip(names, fields.T), zip(self.names, rasters.T)
             ):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,25 +14,13 @@ from ..metrics.walls import Obstacles
 from ..model.samples import Samples
 from ..options.distance import Distances
 from ..runtime.feedback import Log
-from ..spatial.crs import label, lonlat
+from ..spatial.crs import lonlat
 from ..spatial.layer import Polygons
-from ..spatial.mask import Rings, moved
+from ..spatial.mask import Rings
 from .georeference import Georeference, SphereRule
 from .settings import saved_variogram, variogram_request
 
-CUT_OFF = "a place that no path reaches"  # why a sample is dropped
 _MOST_LEAKING = 0.1
-
-
-@dataclass(frozen=True)
-class Shapes:
-    """The opened inputs that paths must respect."""
-
-    barriers: Polygons | None = None
-    water: Polygons | None = None
-
-
-NO_SHAPES = Shapes()
 
 
 def sphere_rule(options: Distances) -> SphereRule:
@@ -56,24 +44,30 @@ def advise_distances(remedy: str, options: Distances) -> str:
     return advise(remedy + ", with a new fit in place of `variogram`" * bool(options.variogram))
 
 
-def choose_metric(samples: Samples, shapes: Shapes, georeference: Georeference, log: Log) -> Metric:
-    """Return the metric of these samples."""
-    if georeference.on_sphere:
+def choose_metric(
+    samples: Samples,
+    barriers: Polygons | None,
+    water: Polygons | None,
+    georeference: Georeference,
+    log: Log,
+) -> Metric:
+    """Return the samples' metric. Paths avoid any `barriers`, and stay inside any `water`."""
+    if georeference.for_maps is not None:
         return Sphere(georeference.between(georeference.working, lonlat()), samples.xy)
-    if shapes.barriers is None and shapes.water is None:
+    if barriers is None and water is None:
         return PLANE
     from ..metrics.barriers import Barriers  # SciPy's graphs are slow to import
 
     log.stage("Finding paths around the barriers")
     obstacles, names = Obstacles(), []
-    if (given := shapes.barriers) is not None:
-        parts = _in_metres(given, "barriers", georeference, log)
-        lines = [part[0] for part in parts[len(given.parts) :]]
-        obstacles = Obstacles(lines, parts[: len(given.parts)])
-        names.append(f"around {quoted(given.name)}")
-    if shapes.water is not None:
-        obstacles = replace(obstacles, water=_in_metres(shapes.water, "mask", georeference, log))
-        names.append(f"inside {quoted(shapes.water.name)}")
+    if barriers is not None:
+        parts = _in_metres(barriers, "barriers", georeference, log)
+        lines = [part[0] for part in parts[len(barriers.parts) :]]
+        obstacles = Obstacles(lines, parts[: len(barriers.parts)])
+        names.append(f"around {quoted(barriers.name)}")
+    if water is not None:
+        obstacles = replace(obstacles, water=_in_metres(water, "mask", georeference, log))
+        names.append(f"inside {quoted(water.name)}")
     metric = Barriers(obstacles, samples.xy)
     ashore = samples.xy[~metric.is_open(samples.xy)]
     log.note(f"Paths run {' and '.join(names)}, found on a lattice of {_metres(metric.spacing)}.")
@@ -112,14 +106,7 @@ def _in_metres(given: Polygons, option: str, georeference: Georeference, log: Lo
     if given.repaired and option == "barriers":  # the grid says so of the mask
         log.warn(f"{counted(given.repaired, 'invalid polygon')} in `barriers` had to be repaired.")
     crs = georeference.crs_of(given.name, given.crs, log)
-    if crs != georeference.working:
-        parts = moved(parts, georeference.between(crs, georeference.working))
-    if not all(np.isfinite(ring).all() for part in parts for ring in part):
-        raise GeokrigeError(
-            f"The `{option}` cannot be placed in {label(georeference.working)}. Check both CRSs, "
-            "and clip anything worldwide to the study area."
-        )
-    return parts
+    return georeference.in_metres(parts, crs, f"The `{option}`")
 
 
 def _reached(metric: Metric, xy: Floats) -> Bools:

@@ -6,16 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
+import numpy as np
 from pyproj import CRS
 
 from ..arrays import Floats
-from ..errors import quoted, refuse
+from ..errors import GeokrigeError, quoted, refuse
 from ..runtime.feedback import Log
 from ..spatial import datums
 from ..spatial.crs import Reprojection, is_local, label, parse_crs
 from ..spatial.datums import Operation
 from ..spatial.layer import Layer
 from ..spatial.locations import missing_crs
+from ..spatial.mask import Rings, moved
 from ..spatial.working import WORRYING_ERROR, choose_working_crs, whole_globe_crs
 
 
@@ -26,9 +28,6 @@ class SphereRule:
     always: bool = False
     if_distorted: bool = False
     advice: str = ""
-
-
-NEVER = SphereRule()
 
 
 @dataclass(frozen=True)
@@ -44,17 +43,19 @@ class Georeference:
     # On the sphere, `working` only names places, and this is the CRS that suits a map of them.
     for_maps: CRS | None = None
 
-    @property
-    def on_sphere(self) -> bool:
-        """Whether distances are measured on the sphere."""
-        return self.for_maps is not None
-
     def between(self, source: CRS | None, target: CRS | None) -> Reprojection:
         """Prepare to move points. Every move in a run is made through this."""
         if source is None or target is None:
             return Reprojection(None)
         moves = [leg.move() for leg in datums.route(source, target, self.chosen)]
         return reduce(Reprojection.followed_by, moves)
+
+    def in_metres(self, parts: Rings, crs: CRS | None, what: str) -> Rings:
+        """Return polygons in the working CRS."""
+        if crs != self.working:
+            parts = moved(parts, self.between(crs, self.working))
+        require_placed(np.vstack([ring for part in parts for ring in part]), what, self.working)
+        return parts
 
     def check_datum(self, other: CRS | None, log: Log) -> None:
         """Say how the samples are shifted to meet an input or output in another datum."""
@@ -124,3 +125,12 @@ def choose_georeference(
     if working.crs is not crs:
         log.note(f"Distances are measured in {label(working.crs)}, {working.reason}.")
     return Georeference(crs, working.crs, working.scale_error, stated, probes, chosen)
+
+
+def require_placed(xy: Floats, what: str, crs: CRS | None) -> None:
+    """Refuse points that found no place in the CRS that they were moved to."""
+    if not np.isfinite(xy).all():
+        raise GeokrigeError(
+            f"{what} cannot be placed in {label(crs)}. Check both CRSs, and clip anything "
+            "worldwide to the study area."
+        )

@@ -27,7 +27,6 @@ from .tiles import TileResult
 TAG_VERSION = 1
 BLOCK_SIZE = 256
 _OVERVIEWS_FROM = 2048  # cells on the longer side
-_PLAIN = Legend()
 _PREDICTED = ("DEFLATE", "LZW", "ZSTD")
 
 
@@ -185,7 +184,7 @@ class RasterOutput:
         dtype: str,
         results: Iterable[TileResult],
         final_tags: Callable[[], Mapping[str, str]],
-        legend: Legend = _PLAIN,
+        legend: Legend,
     ) -> Statistics:
         """Stream tiles to a scratch file, check it, and only then give it its name."""
         cog, statistics, written = self.format.cog, Statistics(len(names)), []

@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..errors import GeokrigeError
 from ..options.grid import GridRequest
 from ..runtime.cancelling import checkpoint
 from ..runtime.feedback import Feedback, Log
 from ..spatial.crs import label
+from ..spatial.grid import Tile
 from .bands import BandMaker, reported_counts
-from .covariates import DriftRasters
+from .covariates import Drift
 from .geotiff import BLOCK_SIZE, MapOutput, file_tags
 from .modelling import Fit, with_log
 from .planning import Plan, cell_unit, plan_grid
@@ -34,20 +35,24 @@ class Tiles:
 
     plan: Plan
     job: TileJob
-    drift: DriftRasters
+    drift: Drift
     runner: TileRunner = run_in_threads
 
+    def order(self, tile: Tile, inside: Bools | None) -> TileOrder:
+        """Read a tile's drift here, so that workers need no access to files."""
+        order = TileOrder(tile, None if inside is None or inside.all() else inside)
+        if not self.drift.names:
+            return order
+        return replace(order, drift=self.drift.at(self.job.targets(order)[1]))
+
     def _orders(self) -> Iterator[TileOrder]:
-        """List the tiles that have work. Files are read here, so workers need no access to them."""
         mask = self.plan.mask
         for tile in self.plan.grid.tiles(TILE_SIZE):
             checkpoint()
             inside = None if mask is None else mask.inside(tile)
             if mask is not None and inside is None:
                 continue
-            order = TileOrder(tile, None if inside is None or inside.all() else inside)
-            if self.drift.names:
-                order = replace(order, drift=self.drift.at(self.job.targets(order)[1]))
+            order = self.order(tile, inside)
             for bands in self.job.band_runs:
                 yield replace(order, tile=replace(tile, bands=bands))
 
@@ -71,8 +76,7 @@ def write_map(
     tiles: Tiles, output: MapOutput, summary: Summary, stored: Mapping[str, Any], log: Log
 ) -> tuple[Summary, Preview]:
     """Write the map with the options to be stored, and add the cells to the summary."""
-    grid, mask, job = tiles.plan.grid, tiles.plan.mask, tiles.job
-    names = job.names
+    grid, job, names = tiles.plan.grid, tiles.job, tiles.job.names
     layout = {
         "width": grid.width,
         "height": grid.height,
@@ -83,8 +87,7 @@ def write_map(
         "dtype": job.dtype,
         "bands": names,
     }
-    cells = grid.width * grid.height
-    wanted = cells if mask is None else mask.cell_count
+    cells, wanted = grid.width * grid.height, tiles.plan.cell_count
     counts, preview = Counter(masked=cells - wanted), Preview(grid)
 
     def watched(results: Iterable[TileResult]) -> Iterator[TileResult]:

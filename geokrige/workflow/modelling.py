@@ -12,7 +12,6 @@ from ..model.merging import merge_coincident
 from ..options import JobOptions
 from ..options.estimates import Bands, kind_of
 from ..runtime.feedback import Log
-from ..spatial.crs import label
 from ..validation import warning_signs
 from ..validation.cross_validation import HeldOut
 from ..validation.kinds_of_value import check_kind
@@ -89,16 +88,8 @@ def _summarise(clean: CleanSamples, model: FittedModel) -> Summary:
     """Return what every job reports. A job adds its own results with `replace`."""
     settings, record = model.settings, model.record
     origin = settings.request.fit if record.is_fitted else "given"
-    return Summary(
-        input=clean.input,
-        field=clean.field,
-        rows=clean.rows,
-        samples=len(clean.samples),
-        dropped=clean.dropped,
-        merged=clean.merged,
-        crs=label(clean.georeference.for_maps or clean.georeference.working),
-        distance=clean.samples.metric.name or "flat",
-        scale_error=clean.georeference.scale_error,
+    return replace(
+        clean.summary,
         method=describe_method(settings, model.samples, model.secondary is not None),
         search=str(settings.search),
         transform=record.transform,

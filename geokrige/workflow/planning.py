@@ -38,7 +38,7 @@ from ..spatial.grid import (
     with_pole,
 )
 from ..spatial.layer import Polygons, Raster
-from .georeference import Georeference
+from .georeference import Georeference, require_placed
 from .preparing import CleanSamples, check_overlap
 
 _LONGEST_SIDE = 2**31 - 1  # GDAL's limit
@@ -51,11 +51,16 @@ class Plan:
     grid: Grid
     mask: masks.Mask | None
     to_working: Reprojection
+    mask_name: str | None
+
+    @property
+    def cell_count(self) -> int:
+        """How many cells lie inside the mask."""
+        return self.grid.width * self.grid.height if self.mask is None else self.mask.cell_count
 
     def some_positions(self, count: int) -> tuple[Ints, Ints]:
         """Return the rows and columns of a seeded, evenly spread choice of cells."""
-        grid, mask = self.grid, self.mask
-        total = grid.width * grid.height if mask is None else mask.cell_count
+        grid, mask, total = self.grid, self.mask, self.cell_count
         shares = (np.arange(count) + np.random.default_rng(0).random(count)) / count
         ranks = np.unique((shares * total).astype(np.int64))[:total]
         return np.divmod(ranks, grid.width) if mask is None else mask.locate(ranks)
@@ -63,10 +68,8 @@ class Plan:
     def some_cells(self, count: int) -> Floats:
         """Return the centres of those cells, in the working CRS."""
         grid, (rows, columns) = self.grid, self.some_positions(count)
-        x, y = (
-            grid.left + (columns + 0.5) * grid.cell_width,
-            grid.top - (rows + 0.5) * grid.cell_height,
-        )
+        x = grid.left + (columns + 0.5) * grid.cell_width
+        y = grid.top - (rows + 0.5) * grid.cell_height
         xy = self.to_working(np.column_stack([x, y]))
         return np.asarray(xy[np.isfinite(xy).all(axis=1)])
 
@@ -79,11 +82,7 @@ def _lattice(bounds: Sequence[float]) -> Floats:
 
 
 def _bounds_of(xy: Floats, what: str, crs: CRS | None) -> Bounds:
-    if not np.isfinite(xy).all():
-        raise GeokrigeError(
-            f"{what} cannot be placed in {label(crs)}. Check both CRSs, and clip anything "
-            "worldwide to the study area."
-        )
+    require_placed(xy, what, crs)
     (left, bottom), (right, top) = (corner.tolist() for corner in bounding_box(xy))
     return left, bottom, right, top
 
@@ -200,7 +199,7 @@ def plan_grid(
             "The `mask` covers no cell centre of the grid."
             + advise("check that it overlaps the grid", "use a smaller `res`")
         )
-    return Plan(grid, inside, to_working)
+    return Plan(grid, inside, to_working, mask.name if isinstance(mask, Polygons) else mask)
 
 
 def _check_size(grid: Grid, request: GridRequest, log: Log) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from pyproj import CRS
@@ -11,14 +11,11 @@ from pyproj import CRS
 from ..arrays import Floats
 from ..errors import GeokrigeError, quoted
 from ..model.samples import Samples
-from ..model.targets import Targets
 from ..runtime.feedback import Log
 from ..spatial.cleaning import located
 from ..spatial.crs import full_turn
 from ..spatial.layer import Layer
 from ..spatial.locations import check_degrees
-from .bands import BandMaker, reported_counts
-from .covariates import DriftRasters
 from .georeference import Georeference
 from .preparing import CleanSamples, check_overlap
 
@@ -50,39 +47,6 @@ def locate_targets(layer: Layer, crs: CRS | None, clean: CleanSamples, log: Log)
     xy = clean.georeference.between(crs, clean.georeference.working)(layer.xy)
     check_overlap(clean.samples, quoted(layer.name), xy, log, fatal=False)
     return xy
-
-
-def target_places(
-    layer: Layer, xy: Floats, block: float | None, drift: DriftRasters, log: Log
-) -> Targets:
-    """Return the targets that have a location, with the drift of their fields and of rasters."""
-    known = located(xy)
-    edges = None if block is None else block * np.eye(2)[None]
-    targets = Targets(xy if known.all() else xy[known], edges=edges)
-    parts = [
-        part for part in (drift.fields.read(layer, known), drift.at(targets)) if part is not None
-    ]
-    log.warn(*layer.warnings)
-    return replace(targets, drift=np.hstack(parts) if parts else None)
-
-
-def predict_rows(
-    xy: Floats, targets: Targets, bands: BandMaker, drift: DriftRasters, log: Log
-) -> tuple[dict[str, Floats], dict[str, int]]:
-    """Return new columns for the targets, with NaN where there is no estimate, and the counts."""
-    known, names = located(xy), bands.names
-    log.stage("Estimating targets")
-    predicted, counts = bands.anywhere(targets, log.progress)
-    counts["unplaced"] = int((~known).sum())
-    log.warn(*bands.warnings(counts, "target", drift.labels))
-    columns = predicted
-    if not known.all():
-        columns = np.full((len(names), len(xy)), np.nan)
-        columns[:, known] = predicted
-    added = dict(zip(names, columns))
-    if classes := bands.legend.classes:
-        added["class"] = np.array([*map(classes.get, columns[0].tolist())], dtype=object)
-    return added, reported_counts(counts, len(xy))
 
 
 def renamed_fields(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from pyproj import CRS
@@ -13,11 +13,7 @@ from pyproj import CRS
 from ..arrays import Floats
 from ..arrays.ordering import bounding_box
 from ..errors import GeokrigeError, advise, counted, quoted
-from ..fitting.censoring.rules import (
-    describe_non_detects,
-    treated,
-    with_limits,
-)
+from ..fitting.censoring.rules import describe_non_detects, treated, with_limits
 from ..fitting.outliers.handling import Dropped
 from ..model.merging import Merged, merge_coincident
 from ..model.samples import Samples
@@ -29,13 +25,14 @@ from ..spatial.crs import label
 from ..spatial.datums import Operation
 from ..spatial.fields import matching_names
 from ..spatial.labels import Classes, series_column
-from ..spatial.layer import Layer, Raster
+from ..spatial.layer import Layer, Polygons, Raster
 from ..spatial.locations import check_locations, missing_crs
 from ..tables.nodata import Nodata
-from .covariates import DriftFields, DriftRasters
-from .distances import CUT_OFF, NO_SHAPES, Shapes, choose_metric, under_metric
-from .georeference import NEVER, Georeference, SphereRule, choose_georeference, samples_crs
+from .covariates import Drift
+from .distances import choose_metric, under_metric
+from .georeference import Georeference, SphereRule, choose_georeference, samples_crs
 from .settings import merged_and_screened, non_detect_rule, search_of
+from .summary import Summary
 
 
 @dataclass(frozen=True)
@@ -45,9 +42,10 @@ class Sources:
     layer: Layer
     secondary: Layer | None
     drift: Sequence[Raster]
-    transformations: Sequence[Operation] = ()
-    shapes: Shapes = NO_SHAPES
-    sphere: SphereRule = NEVER
+    transformations: Sequence[Operation]
+    sphere: SphereRule
+    barriers: Polygons | None = None
+    water: Polygons | None = None  # the mask, if paths must stay inside it
     # For a map of a series, what was found from all its rows.
     georeference: Georeference | None = None
     classes: Classes | None = None
@@ -60,12 +58,8 @@ class CleanSamples:
     samples: Samples
     secondary: Samples | None
     georeference: Georeference
-    drift: DriftRasters
-    input: str
-    field: str
-    rows: int
-    dropped: dict[str, int]
-    merged: int
+    drift: Drift
+    summary: Summary  # so far, of the input and what became of its rows
     spikes: Dropped | None = None
     classes: Classes | None = None
     unmerged: Samples | None = None  # if the values are of a kind that has no plain mean
@@ -87,20 +81,17 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
     georeference = sources.georeference or choose_georeference(
         measured.xy, crs, stated, sources.transformations, log, sources.sphere
     )
-    fields = DriftFields.of(options, layer, measured.field)
-    drift = DriftRasters(
-        sources.drift, Nodata.parse(options.drift_nodata), georeference, log, fields
-    )
-    placed = _with_drift(
-        _in_metres(layer, measured, crs, georeference), layer, measured, drift, log
-    )
+    drift = Drift.of(sources.drift, layer, measured.field, options, georeference, log)
+    placed = _in_metres(layer, measured, crs, georeference)
+    placed = drift.added_to(placed, layer, measured.kept, log)
     if placed.detection_limits is not None and not kind.is_quantity:
         named = placed.name(np.flatnonzero(placed.censored))
         raise GeokrigeError(
             f"Directions cannot lie below a limit: {named}. Correct them in the data, or name "
             "them in `src_nodata` to leave them out."
         )
-    reached = under_metric(placed, choose_metric(placed, sources.shapes, georeference, log), log)
+    metric = choose_metric(placed, sources.barriers, sources.water, georeference, log)
+    reached = under_metric(placed, metric, log)
     usable = treated(reached, non_detect_rule(options))
     log.note(*describe_non_detects(reached, non_detect_rule(options)))
     merged, spikes = merged_and_screened(usable, options)
@@ -120,31 +111,28 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
             "No two samples share a place, so nothing was summed and the map is of single "
             "readings. Give the readings of each place exactly the same coordinates."
         )
-    dropped = Counter(
-        {"no match for the filter": layer.filtered, "the withheld flag": layer.withheld}
-    )
-    dropped += _dropped(measured, placed)
+    dropped = Counter({"no match for the filter": layer.filtered})
+    dropped += Counter({"the withheld flag": layer.withheld}) + _dropped(measured, placed)
     dropped += Counter({"a non-detect": len(reached) - len(usable), "a spike": spiky})
-    dropped += Counter({CUT_OFF: len(placed) - len(reached)})
-    return CleanSamples(
-        samples,
-        secondary,
-        georeference,
-        drift,
+    dropped += Counter({"a place that no path reaches": len(placed) - len(reached)})
+    summary = Summary(
         input=layer.name,
         field=measured.field,
         rows=len(layer.rows) + layer.filtered + layer.withheld,
+        samples=len(samples),
         dropped=dict(dropped),
         merged=len(usable) - len(samples) - spiky,
-        spikes=spikes,
-        classes=classes,
-        unmerged=None if kind.is_quantity else usable,
+        crs=label(georeference.for_maps or georeference.working),
+        distance=samples.metric.name or "flat",
+        scale_error=georeference.scale_error,
     )
+    unmerged = None if kind.is_quantity else usable
+    return CleanSamples(samples, secondary, georeference, drift, summary, spikes, classes, unmerged)
 
 
 def prepare_test_set(layer: Layer, clean: CleanSamples, options: JobOptions, log: Log) -> Samples:
     """Read independent samples of the same field."""
-    field, georeference = options.field or clean.field, clean.georeference
+    field, georeference = options.field or clean.summary.field, clean.georeference
     if clean.classes is not None:
         layer = clean.classes.encoded(layer, Nodata.parse(options.src_nodata))
     qualifiers = options.non_detect_field
@@ -152,10 +140,9 @@ def prepare_test_set(layer: Layer, clean: CleanSamples, options: JobOptions, log
         log.warn(f"{quoted(layer.name)} has no `non_detect_field`, so it counts as measured.")
         qualifiers = None
     measured = _measure(layer, field, options, log, qualifiers)
-    placed = _beside(
-        clean.samples, layer, measured, georeference.layer_crs(layer, log), georeference, log
-    )
-    usable = _with_drift(placed, layer, measured, clean.drift, log)
+    crs = georeference.layer_crs(layer, log)
+    placed = _beside(clean.samples, layer, measured, crs, georeference, log)
+    usable = clean.drift.added_to(placed, layer, measured.kept, log)
     for reason, count in _dropped(measured, usable).items():
         log.note(f"{counted(count, 'test row')} dropped with {reason}.")
     if options.duplicates == "sum":  # the model is of totals
@@ -231,14 +218,6 @@ def _duplicate_warnings(merged: Merged, layer: Layer, field: str) -> list[str]:
     return [merged.warnings[0] + advice, *merged.warnings[1:]]
 
 
-def _with_drift(
-    samples: Samples, layer: Layer, measured: Measurements, drift: DriftRasters, log: Log
-) -> Samples:
-    own = drift.fields.read(layer, measured.kept)
-    log.warn(*layer.warnings)
-    return drift.added_to(replace(samples, drift=own), log)
-
-
 def _dropped(measured: Measurements, usable: Samples) -> Counter[str]:
     return measured.dropped + Counter({"no drift value": len(measured.values) - len(usable)})
 
@@ -246,10 +225,8 @@ def _dropped(measured: Measurements, usable: Samples) -> Counter[str]:
 def _check_places(
     layer: Layer, measured: Measurements, crs: CRS | None, stated: bool, log: Log
 ) -> None:
-    def name_point(index: int) -> str:
-        return f"{layer.row_word} {measured.rows[index]}"
-
-    log.warn(*check_locations(layer.name, measured.xy, crs, stated, name_point))
+    word, rows = layer.row_word, measured.rows
+    log.warn(*check_locations(layer.name, measured.xy, crs, stated, lambda i: f"{word} {rows[i]}"))
 
 
 def _in_metres(
@@ -289,9 +266,8 @@ def _secondary(
     log: Log,
 ) -> Samples:
     measured = _measure(layer, options.secondary_field, options, log, None, "secondary_field")
-    placed = under_metric(
-        _beside(samples, layer, measured, crs, georeference, log), samples.metric, log
-    )
+    placed = _beside(samples, layer, measured, crs, georeference, log)
+    placed = under_metric(placed, samples.metric, log)
     if placed.detection_limits is not None:
         log.warn(
             "The secondary variable has non-detects. They are set to half their limit, or to the "

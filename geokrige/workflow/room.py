@@ -10,7 +10,6 @@ import math
 import shutil
 import zlib
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +23,6 @@ from ..runtime.files import quoted_path
 from ..spatial.grid import Tile
 from .gridding import TILE_SIZE, Tiles
 from .planning import Plan
-from .tiles import TileOrder
 
 # The best compression ratios. A constant map reached 150 by default, and 900 with ZSTD.
 _BEST_RATIOS = {"NONE": 1, "DEFLATE": 1000}
@@ -40,10 +38,6 @@ def _size_text(size: float) -> str:
     return f"{size / 1000**power:,.1f} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
 
 
-def _cells(plan: Plan) -> int:
-    return plan.grid.width * plan.grid.height if plan.mask is None else plan.mask.cell_count
-
-
 def _free_disk(path: Path) -> float:
     with suppress(OSError):
         if (usage := shutil.disk_usage(path.resolve().parent)).total:  # 0 on some network drives
@@ -53,7 +47,7 @@ def _free_disk(path: Path) -> float:
 
 def _shortage(path: Path, plan: Plan, bands: int, how: str, size: float) -> str:
     return (
-        f"{counted(_cells(plan), 'cell')} in {counted(bands, 'band')} take {how} "
+        f"{counted(plan.cell_count, 'cell')} in {counted(bands, 'band')} take {how} "
         f"{_size_text(size)}, and the disk of {quoted_path(path)} has "
         f"{_size_text(_free_disk(path))} free." + advise(*_SMALLER, "use another disk")
     )
@@ -68,7 +62,7 @@ def require_disk(
     ratio = _BEST_RATIOS.get(given.get("COMPRESS", "DEFLATE").upper(), _BEST_OTHER_RATIO)
     if rough and ratio == _BEST_RATIOS["DEFLATE"] and not given.keys() & {"NBITS", "DISCARD_LSB"}:
         ratio = _BEST_ROUGH_RATIO
-    raw = _cells(plan) * bands * np.dtype(format.dtype or "float32").itemsize
+    raw = plan.cell_count * bands * np.dtype(format.dtype or "float32").itemsize
     if raw / ratio > free:
         raise GeokrigeError(_shortage(paths[0], plan, bands, "at least", raw / ratio))
     if raw > free and (len(paths) > 1 or given):  # which `try_disk` cannot judge
@@ -86,7 +80,7 @@ def try_disk(path: Path, format: RasterFormat, tiles: Tiles, log: Log) -> None:
     """Check a map after the fit, by compressing strips from all over it."""
     plan, job, free = tiles.plan, tiles.job, _free_disk(path)
     # A COG is copied from a plain GeoTIFF, so the disk holds both for a while.
-    raw = _cells(plan) * len(job.names) * np.dtype(job.dtype).itemsize * (2 if format.cog else 1)
+    raw = plan.cell_count * len(job.names) * np.dtype(job.dtype).itemsize * (2 if format.cog else 1)
     if raw <= free or format.creation_options():
         return
     log.stage("Estimating the size of the file")
@@ -96,8 +90,7 @@ def try_disk(path: Path, format: RasterFormat, tiles: Tiles, log: Log) -> None:
         checkpoint()
         corner = min(column, grid.width - width), min(row, grid.height - height)
         tile = Tile(*corner, width, height, bands and bands[:2])  # simulations are alike
-        order = TileOrder(tile, None if plan.mask is None else plan.mask.inside(tile))
-        result = job(replace(order, drift=tiles.drift.at(job.targets(order)[1])))
+        result = job(tiles.order(tile, None if plan.mask is None else plan.mask.inside(tile)))
         shares.append(_compressed_share(result.values) * width * height / result.counts["visited"])
     size = raw * float(np.mean(shares))
     if size > free * _TRIAL_ERROR:

@@ -19,11 +19,8 @@ def score_text(name: str, value: float | None) -> str:
     """Format one score."""
     if value is None:
         return "n/a"
-    return (
-        f"{value:.1%}"
-        if name.startswith(("coverage", "skill", "accuracy", "commonest"))
-        else f"{value:.4g}"
-    )
+    is_share = name.startswith(("coverage", "skill", "accuracy", "commonest"))
+    return f"{value:.1%}" if is_share else f"{value:.4g}"
 
 
 @dataclass
@@ -64,6 +61,7 @@ class Summary:
     by: str | None = None
     group: str | None = None
     series: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    distance: str = "flat"
 
     @property
     def failed(self) -> int:
@@ -74,8 +72,6 @@ class Summary:
     def classes(self) -> list[dict[str, Any]]:
         """The components that are classes."""
         return [component for component in self.components if "code" in component]
-
-    distance: str = "flat"
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain JSON data; the variogram is in the model file's format."""
@@ -228,17 +224,10 @@ def _series_table(summary: Summary) -> list[str]:
     """Return a line for each map, under headings."""
     classes = any(entry["summary"] and entry["summary"].classes for entry in summary.series)
     score = "accuracy" if classes else "rmse"
-    keys = [
-        "Field",
-        *["By"] * bool(summary.by),
-        "Samples",
-        "Lowest",
-        "Highest",
-        "Score",
-        "Warnings",
-    ]
-    headings = {key: key for key in [*keys, "File"]}
-    headings |= {"By": summary.by or "", "Score": (SCORE_NAMES | CLASS_SCORE_NAMES)[score]}
+    headings = {"Field": "Field"} | ({"By": summary.by} if summary.by else {})
+    headings |= {key: key for key in ("Samples", "Lowest", "Highest", "Score", "Warnings")}
+    keys = list(headings)
+    headings |= {"Score": (SCORE_NAMES | CLASS_SCORE_NAMES)[score], "File": "File"}
     rows = [headings, *(_series_row(entry, score) for entry in summary.series)]
     columns = []
     for key in keys:

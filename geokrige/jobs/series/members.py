@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from ...arrays import Bools, Cells, Ints
+from ...arrays import Bools, Cells
 from ...errors import GeokrigeError, counted, quoted
 from ...options import InterpolateOptions, JobOptions
 from ...options.jobs import MapFileOptions
@@ -23,11 +23,9 @@ from ...spatial.labels import Classes, Groups
 from ...spatial.layer import Layer
 from ...tables.nodata import Nodata
 from ...tables.numbers import evident_mark, is_missing, readings
-from ...workflow.distances import NO_SHAPES
 from ...workflow.preparing import CleanSamples, Sources, prepare
 
 MOST_MAPS = 100_000
-_NO_ROWS: Ints = np.arange(0)
 _MOST_BYTES = 80  # two of these leave room for the rest within the usual limit of 255
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", re.IGNORECASE)  # of Windows
 
@@ -128,7 +126,7 @@ class Series:
             column=lambda _: marks,
         )
         plain = JobOptions(source=self._options.source, field=name, src_crs=self._options.src_crs)
-        bare = replace(self._sources, layer=points, secondary=None, drift=[], shapes=NO_SHAPES)
+        bare = Sources(points, None, [], self._sources.transformations, self._sources.sphere)
         return prepare(bare, plain, log)
 
     def members(self) -> list[Member]:
@@ -168,7 +166,7 @@ def _part(layer: Layer, groups: Groups | None, value: str | None) -> Layer:
     if groups is None or value is None:
         return layer
     keep = np.zeros(len(layer.rows), bool)
-    keep[groups.rows.get(value, _NO_ROWS)] = True
+    keep[groups.rows.get(value, [])] = True
     return replace(layer.subset(keep), filtered=0, withheld=0)
 
 

@@ -6,7 +6,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -18,8 +18,6 @@ from ...runtime.cancelling import CancelledError, checkpoint
 from ...runtime.feedback import Feedback, Log
 from ...runtime.files import quoted_path
 from ...runtime.outputs import write_failure, writing_together
-from ...tables.nodata import Nodata
-from ...workflow.covariates import DriftRasters
 from ...workflow.georeference import Georeference
 from ...workflow.geotiff import RasterOutput
 from ...workflow.modelling import Fit, with_log
@@ -28,7 +26,7 @@ from ...workflow.preparing import CleanSamples
 from ...workflow.room import require_disk
 from ...workflow.summary import Summary
 from ..adapter import Adapter, TaskRunner
-from ..grid import Area, Canvas, draw, fit_and_validate
+from ..grid import Canvas, draw, fit_and_validate, open_area
 from ..steps import check_job_outputs, clean_samples, read_sources
 from .members import Member, Series
 from .results import Outcome, report, summarise_series
@@ -42,18 +40,17 @@ _MOST_PROCESSES = 4
 
 def run(options: InterpolateOptions, adapter: Adapter, log: Log) -> Summary:
     """Read once, plan once, and take each map through the steps of the grid job."""
-    area, runner = Area.open(options, adapter), adapter.tile_runner(options.scheduler)
+    area, runner = open_area(options, adapter), adapter.tile_runner(options.scheduler)
     sources = read_sources(options.one_map(None), adapter, log)
     series = Series(sources, options, log)
     places, members = series.places(log), series.members()
-    plan = plan_grid(places, options, log, area.mask, area.like)
+    plan = plan_grid(places, options, log, *area)
 
     worthwhile = len(members) >= _LEAST_MAPS and len(places.samples) <= _MOST_PLACES
-    canvas = Canvas(area, plan, runner, adapter.files_of, options)
-    maker, processes = _Maker(series, places.georeference, canvas, adapter, log, len(members)), 0
-    wanted = min(options.threads, _MOST_PROCESSES)
-    if worthwhile and wanted > 1 and (tasks := adapter.task_runner(wanted)):
-        maker.tasks, processes = tasks, wanted
+    processes = min(options.threads, _MOST_PROCESSES)
+    tasks = adapter.task_runner(processes) if worthwhile and processes > 1 else None
+    canvas = Canvas(plan, runner, adapter.files_of, options)
+    maker = _Maker(series, places.georeference, canvas, adapter, tasks, log, len(members))
     outcomes: list[Outcome] = []
     try:
         with _folders(members, options):
@@ -61,7 +58,7 @@ def run(options: InterpolateOptions, adapter: Adapter, log: Log) -> Summary:
             paths = [Path(member.options.output) for member in members]
             require_disk(paths, options, plan, len(options.band_names), log)
             log.stage(f"Making {counted(len(members), 'map')}")
-            outcomes.extend(maker.outcomes(members, ahead=2 * processes))
+            outcomes.extend(maker.outcomes(members, ahead=2 * processes if tasks else 0))
     finally:  # what is written by then stays, so its warnings are due
         report(outcomes, len(series.fields) > 1, log)
     made = [outcome.summary for outcome in outcomes if outcome.summary is not None]
@@ -111,10 +108,10 @@ class _Maker:
     georeference: Georeference
     canvas: Canvas
     adapter: Adapter
+    tasks: TaskRunner | None  # without one, each fit is done here when it is needed
     log: Log
     count: int
     done: int = 0
-    tasks: TaskRunner = field(default_factory=lambda: partial)
 
     def outcomes(self, members: list[Member], ahead: int) -> Iterator[Outcome]:
         """Make the maps in order, with some fits started ahead."""
@@ -136,10 +133,9 @@ class _Maker:
             clean = clean_samples(sources, member.options, self.adapter, log)
         except GeokrigeError as error:
             return partial(self._failed, member, error)
-        without_files = replace(clean, drift=DriftRasters([], Nodata(), self.georeference, log))
-        return partial(
-            self._finish, member, clean, self.tasks(_fit, without_files, member.options), log
-        )
+        without_files = replace(clean, drift=replace(clean.drift, samplers=[]))
+        fitted = (self.tasks or partial)(_fit, without_files, member.options)
+        return partial(self._finish, member, clean, fitted, log)
 
     def _finish(
         self,
