@@ -9,10 +9,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, ClassVar
 
-from pyproj import CRS
-
 from .. import jobs
-from ..arrays import Floats
 from ..jobs.adapter import TaskRunner, ZoneRows
 from ..options import JobOptions
 from ..options.kinds import FilePath, Source
@@ -25,19 +22,7 @@ from ..workflow.points import PointTable
 from ..workflow.summary import Summary
 from ..workflow.tiles import TileRunner, run_in_threads
 from . import writing
-from .reading import Opened, open_points
-
-
-class _Rows(Opened):
-    def write(
-        self,
-        output: FilePath,
-        names: list[str],
-        added: dict[str, Floats],
-        crs: CRS | None,
-        log: Log,
-    ) -> None:
-        writing.write_targets(Path(output), self, names, added, crs, log)
+from .reading import open_points
 
 
 def path_of(source: Source) -> list[Path]:
@@ -71,25 +56,25 @@ class Files:
     def read_points(self, source: Source, reading: Reading, option: str = "layer") -> Layer:
         return open_points(source, reading, option, keep_rows=False).layer
 
-    def read_rows(self, source: Source, reading: Reading, option: str) -> _Rows:
-        opened = open_points(source, reading, option)
-        if (layer := opened.layer).assumed_encoding:
+    def read_rows(self, source: Source, reading: Reading, option: str) -> writing.Rows:
+        rows = open_points(source, reading, option)
+        if (layer := rows.layer).assumed_encoding:
             columns = map(layer.column, layer.fields)
             layer.warnings += writing.encoding_warnings(layer.name, layer.fields, columns)
-        return _Rows(opened.layer, opened.original)
+        return rows
 
     def read_polygons(self, source: Source, layer: str | None) -> Polygons:
-        from .vectors import read_polygons
+        from .polygons import read_polygons
 
         return read_polygons(source, layer)
 
     def read_zones(self, source: Source, reading: Reading) -> ZoneRows:
-        from .zones import read_zones
+        from .polygons import read_zones
 
         return read_zones(source, reading.layer, reading.encoding)
 
     def read_barriers(self, source: Source, layer: str | None) -> Polygons:
-        from .barriers import read_barriers
+        from .polygons import read_barriers
 
         return read_barriers(source, layer)
 

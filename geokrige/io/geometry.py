@@ -10,8 +10,7 @@ from ..errors import quoted
 from ..spatial.layer import refuse_geometry
 from .files.integrity import damaged
 
-COLLECTION = 7
-_POINT_TYPES, POLYGON_TYPES = (0, 4), (3, 6, COLLECTION)
+_POINT_TYPES = (0, 4)
 _POINT_WKB = np.dtype([("order", "u1"), ("type", "<u4"), ("xy", "<f8", 2)])
 Points = tuple[Floats, "Ints | None"]  # xy or xyz, and each point's row if a row can have several
 

@@ -23,7 +23,7 @@ from ..spatial.fields import choices, find_name
 from ..tables import stray_text
 from .files.archives import DataFile
 from .files.integrity import JSON_SUFFIXES, XML_SUFFIXES, check_gis_file, damaged
-from .files.names import STAND_IN, absolute, plain_input
+from .files.names import STAND_IN, plain_input
 
 _FAILURES = (DataSourceError, DataLayerError, ValueError, LookupError, shapely.errors.ShapelyError)
 _DIMENSIONS = {"Point": [0], "Polygon": [2], "Line|Polygon": [1, 2]}
@@ -45,8 +45,8 @@ class GisFile:
         self.notes: list[str] = []
         self.assumed_encoding = False
         self.checks_in_the_file = file.suffix in (".shp", ".gpkg")  # see `as_stored`
-        # The other formats are parsed whole each time that they are opened.
-        self.reads_by_column = file.lasting and self.checks_in_the_file
+        # Other formats are parsed whole each time they are opened, and a stand-in does not last.
+        self.reads_by_column = self.checks_in_the_file and file.path.stem != STAND_IN
         self._encoding = None
         if file.suffix == ".shp":  # every other format is Unicode, or says what it is
             self._encoding = encoding or ("UTF-8" if self._names_no_encoding() else None)
@@ -98,11 +98,8 @@ class GisFile:
 
     def _has_wanted_kind(self, layer: str) -> bool:
         wkb = pyogrio.raw.read(self._source, layer=layer, columns=[])[2]
-        return bool(np.isin(shapely.get_dimensions(shapely.from_wkb(wkb)), self._dimensions).any())
-
-    @property
-    def _dimensions(self) -> list[int]:
-        return _DIMENSIONS[self._kind]
+        dimensions = shapely.get_dimensions(shapely.from_wkb(wkb))
+        return bool(np.isin(dimensions, _DIMENSIONS[self._kind]).any())
 
     def _call(self, read: Callable[..., Any], **options: Any) -> Any:
         with self._reading():
@@ -131,7 +128,7 @@ class GisFile:
         # One document often holds both the samples and the outline of their field.
         with self._reading():
             dimensions = shapely.get_dimensions(geometries())
-        other = ~np.isin(dimensions, self._dimensions) & (dimensions >= 0)
+        other = ~np.isin(dimensions, _DIMENSIONS[self._kind]) & (dimensions >= 0)
         if not other.any() or other.all():
             return slice(None)
         self.notes.append(
@@ -162,12 +159,8 @@ class GisFile:
         if geometry:
             rows = self._rows_to_use(ids, None if wkb is None else lambda: shapely.from_wkb(wkb))
             ids, wkb, named = ids[rows], wkb[rows], {n: cells[rows] for n, cells in named.items()}
-        return (
-            ids,
-            wkb,
-            {n: c for n, c in named.items() if not self._is_padding(n, c)},
-            about["crs"],
-        )
+        named = {name: cells for name, cells in named.items() if not self._is_padding(name, cells)}
+        return ids, wkb, named, about["crs"]
 
     def frame(self, fields: Sequence[str] | None = None) -> Any:
         """Return a GeoDataFrame with some or all of the fields."""
@@ -187,9 +180,7 @@ class GisFile:
     def _unrounded(self, field: str, cells: Cells) -> Any:
         """Return a column with all its digits. Whole numbers with a NULL arrive as real ones."""
         known, gaps = '"{}" IS NOT NULL'.format(field.replace('"', '""')), np.isnan(cells)
-        exact = self._call(pyogrio.raw.read, columns=[field], read_geometry=False, where=known)[3][
-            0
-        ]
+        [exact] = self._call(pyogrio.raw.read, columns=[field], read_geometry=False, where=known)[3]
         if exact.dtype.kind != "i" or len(exact) != (~gaps).sum():
             return cells
         whole = np.zeros(len(cells), np.int64)
@@ -235,5 +226,4 @@ def open_gis_file(
     """Check a file and choose its layer. `option` is the one that names the layer."""
     check_gis_file(file.path, file.name)
     with plain_input(file.path) as path:
-        lasting = file.lasting and path == absolute(file.path)
-        yield GisFile(replace(file, path=path, lasting=lasting), kind, option, encoding)
+        yield GisFile(replace(file, path=path), kind, option, encoding)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import logging
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
@@ -29,21 +31,8 @@ from ..workflow.geotiff import rejected_option
 from .files.names import in_unicode_folder, plain_input
 
 # Formats that hold their own cells. Others, such as VRT and WMS, can point to the network.
-_DRIVERS = (
-    "GTiff",
-    "HFA",
-    "AAIGrid",
-    "GPKG",
-    "SAGA",
-    "netCDF",
-    "ENVI",
-    "EHdr",
-    "GSAG",
-    "GSBG",
-    "GS7BG",
-    "RST",
-    "SRTMHGT",
-)
+_DRIVERS = ("GTiff", "HFA", "AAIGrid", "GPKG", "SAGA", "netCDF", "ENVI", "EHdr", "RST", "SRTMHGT")
+_SURFER_DRIVERS = ("GSAG", "GSBG", "GS7BG")
 _FAILURES = (RasterioError, RasterioIOError, CPLE_BaseError)  # unrelated before rasterio 1.4
 
 
@@ -70,7 +59,7 @@ def _cells_of(path: Path) -> Path:
 
 
 def _open(path: Path, name: str) -> Any:
-    for driver in _DRIVERS:
+    for driver in _DRIVERS + _SURFER_DRIVERS:
         with suppress(*_FAILURES), warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             return rasterio.open(path, driver=driver)
@@ -129,28 +118,20 @@ def _as_os_error() -> Iterator[None]:
         raise OSError(_cause(error)) from error
 
 
-class _OptionComplaints(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.found: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if "creation option" in record.getMessage():
-            self.found.append(record.getMessage().partition(" in ")[2] or record.getMessage())
-
-
 @contextmanager
 def _strict_options() -> Iterator[None]:
     """Raise on a creation option that GDAL would only log and ignore."""
-    complaints, logger = _OptionComplaints(), logging.getLogger("rasterio")
+    complaints, logger = BufferingHandler(sys.maxsize), logging.getLogger("rasterio")
+    complaints.setLevel(logging.WARNING)
     logger.addHandler(complaints)
     try:
         with _as_os_error():
             yield
     finally:
         logger.removeHandler(complaints)
-        if complaints.found:
-            raise rejected_option(complaints.found[0])
+        for message in (record.getMessage() for record in complaints.buffer):
+            if "creation option" in message:
+                raise rejected_option(message.partition(" in ")[2] or message)
 
 
 def _window(tile: Tile) -> Any:
@@ -178,12 +159,11 @@ class _Writer:
 
 
 class Rasterio:
-    """The workflow's RasterLibrary."""
+    """See `workflow.geotiff.RasterLibrary`."""
 
     def create(
         self, path: Path, grid: Grid, names: list[str], dtype: str, options: dict[str, str]
     ) -> _Writer:
-        """Start a GeoTIFF."""
         with ExitStack() as stack, _strict_options(), warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)  # unit cells at the origin
             dataset = rasterio.open(
@@ -203,7 +183,6 @@ class Rasterio:
             return _Writer(dataset, stack.pop_all())
 
     def copy_as_cog(self, source: Path, destination: Path, options: dict[str, str]) -> None:
-        """Copy with GDAL's COG driver."""
         with (
             _strict_options(),
             in_unicode_folder(source) as old,
@@ -212,7 +191,6 @@ class Rasterio:
             rasterio.shutil.copy(str(old), str(new), driver="COG", **options)
 
     def read_back(self, path: Path, tiles: Iterable[Tile]) -> Iterator[Floats]:
-        """Yield the bands of each tile."""
         with _as_os_error(), in_unicode_folder(path) as plain, rasterio.open(plain) as dataset:
             for tile in tiles:
                 yield dataset.read(tile.band_numbers(dataset.count), window=_window(tile))

@@ -4,23 +4,21 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..errors import GeokrigeError, quoted, refuse
 from ..options.reading import Reading
-from ..runtime.files import require_file
 from ..spatial.crs import is_local, parse_crs
-from ..spatial.layer import Layer
 from .extras import LAS_SUFFIXES, PARQUET_SUFFIXES, read_las, read_parquet
-from .files.archives import ARCHIVE_SUFFIXES, DataFile, check_packed_size, unpacked
-from .files.integrity import VECTOR_SUFFIXES, read_errors
+from .files.archives import ARCHIVE_SUFFIXES, DataFile, check_packed_size, open_data_file
+from .files.integrity import VECTOR_SUFFIXES
 from .tables.columnar import read_quickly
 from .tables.coordinates import table_layer
 from .tables.delimited import read_delimited, read_within_limits
 from .tables.table import Table
 from .where import apply_filters
+from .writing import Rows
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".dat", ".tab", ".prn", ".gslib", ".eas")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
@@ -34,17 +32,9 @@ def in_degrees(reading: Reading) -> bool | None:
     return not is_local(reading.src_crs) and parse_crs(reading.src_crs, "src_crs").is_geographic
 
 
-@dataclass(frozen=True)
-class Opened:
-    """A layer, and its rows as they were, for writing them out again."""
-
-    layer: Layer
-    original: Any  # a Table or a GeoDataFrame; None if the layer is all that there is
-
-
 def open_points(
     source: Any, reading: Reading, option: str = "layer", keep_rows: bool = True
-) -> Opened:
+) -> Rows:
     """Read points. `option` is the one that chose the layer; the default means the samples.
 
     For any other source, `x` and `y` count only if it has such columns. Without `keep_rows`,
@@ -52,29 +42,17 @@ def open_points(
     """
     degrees, primary = in_degrees(reading), option == "layer"
     if isinstance(source, (str, os.PathLike)):
-        rows = _read_path(Path(source), reading, option, keep_rows)
+        with open_data_file(Path(source), reading.layer, _SUFFIXES, "Point", option) as file:
+            rows = _read_file(file, reading, option, keep_rows)
     else:
-        rows = _from_frame(source, reading, None)
+        from .vectors import read_frame
+
+        rows = read_frame(source, reading)
     if isinstance(rows, Table):
-        rows = Opened(table_layer(rows, reading, primary, degrees), rows)
+        rows = Rows(table_layer(rows, reading, primary, degrees), rows)
     else:
         refuse(primary and reading.x, "`x` and `y`", "a layer with geometry", "they are for tables")
-    return Opened(apply_filters(rows.layer, reading.conditions), rows.original)
-
-
-def _from_frame(frame: Any, reading: Reading, name: str | None) -> Table | Opened:
-    from .vectors import frame_layer, from_memory
-
-    rows = from_memory(frame, name or "DataFrame")
-    if isinstance(rows, Table):
-        return rows
-    return Opened(frame_layer(rows, reading.decimal_mark, name or "GeoDataFrame"), rows)
-
-
-def _read_path(path: Path, reading: Reading, option: str, keep_rows: bool) -> Table | Opened:
-    require_file(path)
-    with read_errors(path), unpacked(path, reading.layer, _SUFFIXES, "Point", option) as file:
-        return _read_file(file, reading, option, keep_rows)
+    return Rows(apply_filters(rows.layer, reading.conditions), rows.original)
 
 
 def _is_text(path: Path) -> bool:
@@ -85,7 +63,7 @@ def _is_text(path: Path) -> bool:
     return not is_other and bool(re.search(rb"[\t;,]", head))
 
 
-def _read_file(file: DataFile, reading: Reading, option: str, keep_rows: bool) -> Table | Opened:
+def _read_file(file: DataFile, reading: Reading, option: str, keep_rows: bool) -> Table | Rows:
     if file.suffix not in _SUFFIXES:
         raise GeokrigeError(
             f"{quoted(file.name)} is not a format that is read. Save it as one of: "
@@ -94,7 +72,7 @@ def _read_file(file: DataFile, reading: Reading, option: str, keep_rows: bool) -
     if file.suffix in VECTOR_SUFFIXES:
         from .vectors import read_gis_points
 
-        return Opened(*read_gis_points(file, reading, option, keep_rows))
+        return read_gis_points(file, reading, option, keep_rows)
     as_text = file.suffix in TEXT_SUFFIXES or (file.suffix == ".xls" and _is_text(file.path))
     if file.suffix in WORKBOOK_SUFFIXES and not as_text:
         from .tables.workbook import read_workbook
@@ -104,8 +82,10 @@ def _read_file(file: DataFile, reading: Reading, option: str, keep_rows: bool) -
     kind = "a text file" if as_text else f"a {file.suffix} file"
     refuse(file.layer, f"`{option}`", kind, "it has one table")
     if file.suffix in PARQUET_SUFFIXES:
-        return _from_frame(read_parquet(file), reading, file.name)
+        from .vectors import read_frame
+
+        return read_frame(read_parquet(file), reading, file.name)
     if file.suffix in LAS_SUFFIXES:
-        return Opened(read_las(file, reading.condition or ""), None)
+        return Rows(read_las(file, reading.condition or ""), None)
     content = read_within_limits(file.path, file.name)
     return read_quickly(content, file.name, reading) or read_delimited(content, file.name, reading)

@@ -7,6 +7,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -21,11 +22,11 @@ from ..runtime.files import require_suffix
 from ..runtime.outputs import staged, write_failure
 from ..runtime.text import ENCODING_ADVICE
 from ..spatial.cleaning import located
+from ..spatial.layer import Layer
 from ..tables.numbers import looks_numeric, parse_numbers, readings
 from ..workflow import shapefile
 from ..workflow.points import PointTable
 from .files.names import plain_output
-from .reading import Opened
 from .tables.plain import extended_lines, plain_body
 from .tables.table import Table
 
@@ -91,7 +92,7 @@ def write_table(path: Path, columns: Columns) -> None:
     if path.suffix.lower() in _DELIMITERS:
         _write_text(path, _rows(columns, _as_texts))
         return
-    from .tables.xlsx import write_workbook
+    from .tables.workbook import write_workbook
 
     with staged(path) as scratch:
         write_workbook(scratch, _rows(columns, _as_objects), len(columns[0][1]), len(columns))
@@ -163,7 +164,7 @@ def write_points(path: Path, points: PointTable, log: Log) -> None:
         write_table(path, [("x", points.xy[:, 0]), ("y", points.xy[:, 1]), *columns])
 
 
-def _typed(cells: Cells, targets: Opened) -> Cells:
+def _typed(cells: Cells, targets: Rows) -> Cells:
     """Return a text column as numbers if nothing is lost by that, as leading zeros would be."""
     if cells.dtype.kind != "O" or not looks_numeric(cells):
         return cells
@@ -182,7 +183,7 @@ def _typed(cells: Cells, targets: Opened) -> Cells:
     return numbers.astype(np.int64) if whole else numbers
 
 
-def _table_columns(targets: Opened, names: list[str], typed: bool) -> Columns:
+def _table_columns(targets: Rows, names: list[str], typed: bool) -> Columns:
     cells = [targets.original.cells(index) for index in range(len(names))]
     return list(zip(names, [_typed(c, targets) for c in cells] if typed else cells, strict=True))
 
@@ -207,7 +208,11 @@ def encoding_warnings(name: str, fields: Sequence[str], columns: Iterable[Cells]
 
 
 def target_frame(
-    targets: Opened, names: list[str], added: dict[str, Floats], crs: CRS | None, source: Any = None
+    targets: Rows,
+    names: list[str],
+    added: dict[str, Floats],
+    crs: CRS | None,
+    source: Any = None,
 ) -> Any:
     """Return the targets' rows as a GeoDataFrame, with fields under `names` and new columns.
 
@@ -229,33 +234,36 @@ def target_frame(
     return geopandas.GeoDataFrame(frame.assign(**added), geometry=points)
 
 
-def write_targets(
-    path: Path,
-    targets: Opened,
-    names: list[str],
-    added: dict[str, Floats],
-    crs: CRS | None,
-    log: Log,
-) -> None:
-    """Write the targets' rows that are not blank, with fields under `names`, and new columns."""
-    layer, suffix = targets.layer, path.suffix.lower()
-    kept = ~layer.blank_rows()
-    if holds_geometry(path):
-        frame = target_frame(targets, names, added, crs)[kept]
-        write_frame(path, frame.reset_index(drop=True), log)
-        return
-    if isinstance(targets.original, Table):
-        # Text goes out as it came in, unless its decimal commas would sit beside our points.
-        typed = suffix not in _DELIMITERS or "," in (layer.notation.given, layer.notation.evident)
-        copyable = not typed and kept.all() and all(c.dtype.kind == "f" for c in added.values())
-        if copyable and (body := plain_body(targets.original, _DELIMITERS[suffix])):
-            lines = extended_lines(body, _DELIMITERS[suffix], list(added.values()))
-            _write_text(path, [[*names, *added]], lines)
+@dataclass(frozen=True)
+class Rows:
+    """A layer, and its rows as they were, for writing them out again."""
+
+    layer: Layer
+    original: Any  # a Table or a GeoDataFrame; None if the layer is all that there is
+
+    def write(
+        self, output: Any, names: list[str], added: dict[str, Floats], crs: CRS | None, log: Log
+    ) -> None:
+        """Write the rows that are not blank, with fields under `names`, and new columns."""
+        layer, path = self.layer, Path(output)
+        suffix, kept = path.suffix.lower(), ~layer.blank_rows()
+        if holds_geometry(path):
+            frame = target_frame(self, names, added, crs)[kept]
+            write_frame(path, frame.reset_index(drop=True), log)
             return
-        columns = [*_table_columns(targets, names, typed), *added.items()]
-    else:
-        taken = {name.casefold() for name in names}
-        axes = ("point_x", "point_y") if taken & {"x", "y"} else ("x", "y")
-        fields = [(new, layer.column(old)) for new, old in zip(names, layer.fields, strict=True)]
-        columns = [*zip(axes, layer.xy.T, strict=True), *fields, *added.items()]
-    write_table(path, [(name, cells[kept]) for name, cells in columns])
+        if isinstance(self.original, Table):
+            # Text goes out as it came in, unless its decimal commas would sit beside our points.
+            commas = "," in (layer.notation.given, layer.notation.evident)
+            typed = commas or suffix not in _DELIMITERS
+            copyable = not typed and kept.all() and all(c.dtype.kind == "f" for c in added.values())
+            if copyable and (body := plain_body(self.original, _DELIMITERS[suffix])):
+                lines = extended_lines(body, _DELIMITERS[suffix], list(added.values()))
+                _write_text(path, [[*names, *added]], lines)
+                return
+            columns = [*_table_columns(self, names, typed), *added.items()]
+        else:
+            taken = {name.casefold() for name in names}
+            axes = ("point_x", "point_y") if taken & {"x", "y"} else ("x", "y")
+            fields = zip(names, map(layer.column, layer.fields), strict=True)
+            columns = [*zip(axes, layer.xy.T, strict=True), *fields, *added.items()]
+        write_table(path, [(name, cells[kept]) for name, cells in columns])

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import geokrige
 from geokrige import GeokrigeError
 from geokrige.io.reading import open_points
-from geokrige.io.tables import columnar, delimited
+from geokrige.io.tables import columnar
 from geokrige.io.tables.angles import read_angle
 from geokrige.options.reading import Reading
 
@@ -189,7 +189,7 @@ def test_fixed_width(read, ruler):
 
 def test_pandas_reads_every_digit(read, monkeypatch):
     monkeypatch.setattr(columnar, "LEAST_LINES", 100)
-    monkeypatch.setattr(delimited, "_read_all", None)
+    monkeypatch.setattr("geokrige.io.reading.read_delimited", None)
     random = np.random.default_rng(1)
     xy = random.normal(size=(3000, 2)) * 10.0 ** random.integers(-30, 30, (3000, 2))
     lines = "x;y\n" + "".join(f"{x!r};{y:.25g}\n" for x, y in xy.tolist())

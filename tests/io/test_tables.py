@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 from geokrige import GeokrigeError
 from geokrige.io.reading import open_points
-from geokrige.io.tables import columnar, delimited
+from geokrige.io.tables import columnar
 from geokrige.options.reading import Reading
 from geokrige.spatial.cleaning import measurements
 from geokrige.tables.nodata import Nodata
@@ -155,7 +155,7 @@ def test_large_files_come_out_as_they_would_row_by_row(read, monkeypatch, style,
 
 @pytest.mark.parametrize("style", ["plain", "quoted", "commas"])
 def test_gaps_commas_and_labels_need_no_reading_row_by_row(read, monkeypatch, style):
-    monkeypatch.setattr(delimited, "_read_all", None)
+    monkeypatch.setattr("geokrige.io.reading.read_delimited", None)
     found = read(large_table(style, "1|2||a")[0], field=None, where="höhe <> 'b'")
     assert_array_equal(found, np.tile(ROWS, (60, 1))[:9000])
     assert read.dropped == {"no value": 1}

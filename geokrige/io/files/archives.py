@@ -9,11 +9,12 @@ import shutil
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from ...errors import GeokrigeError, quoted
+from ...runtime.files import quoted_path, require_file
 from ...spatial.fields import choices, find_name
 from .integrity import check_shapefile, damaged
 from .names import STAND_IN, plain_folder
@@ -37,7 +38,6 @@ class DataFile:
     path: Path
     name: str  # for messages
     layer: str | None  # what is still to be chosen in it
-    lasting: bool = True  # whether it can be read again later
 
     @property
     def suffix(self) -> str:
@@ -105,8 +105,7 @@ def _choose(
     if len(likely) == 1 and not shapefiles and file.layer not in found:
         return likely[0], file.layer
     if file.layer is not None:
-        chosen = found[find_name(file.layer, list(found), file.name, "layer", option)]
-        return chosen, None
+        return found[find_name(file.layer, list(found), file.name, "layer", option)], None
     fitting = [label for label in found if shapefiles and _holds(archive, found[label], kind)]
     fitting = fitting or list(found)
     if len(fitting) > 1:
@@ -138,7 +137,7 @@ def _unzip(file: DataFile, folder: Path, known: Sequence[str], kind: str, option
         for suffix, part in parts.items():
             with archive.open(part) as packed, (folder / (STAND_IN + suffix)).open("wb") as copy:
                 shutil.copyfileobj(packed, copy)
-    return DataFile(folder / (STAND_IN + _suffix(member)), file.name, layer, lasting=False)
+    return DataFile(folder / (STAND_IN + _suffix(member)), file.name, layer)
 
 
 def _gunzip(file: DataFile, folder: Path) -> DataFile:
@@ -154,23 +153,27 @@ def _gunzip(file: DataFile, folder: Path) -> DataFile:
         while chunk := packed.read(2**22):
             _require_size(file, copy.tell() + len(chunk))
             copy.write(chunk)
-    return DataFile(path, file.name, file.layer, lasting=False)
+    return DataFile(path, file.name, file.layer)
 
 
 @contextmanager
-def unpacked(
+def open_data_file(
     path: Path, layer: str | None, known: Sequence[str], kind: str, option: str
 ) -> Iterator[DataFile]:
     """Yield a file, or what it holds in one of the known formats with this kind of geometry."""
+    require_file(path)
     file = DataFile(path, path.name, layer)
-    if file.suffix not in ARCHIVE_SUFFIXES:
-        yield file
-        return
-    with plain_folder() as folder:
-        with _unpacking(file.name):
-            if file.suffix == ".gz":
-                file = _gunzip(file, folder)
-            else:
-                known = (".kml",) if file.suffix == ".kmz" else known
-                file = _unzip(file, folder, known, kind, option)
-        yield file
+    known = (".kml",) if file.suffix == ".kmz" else known
+    try:
+        with ExitStack() as stack:
+            with _unpacking(file.name):
+                if file.suffix == ".gz":
+                    file = _gunzip(file, stack.enter_context(plain_folder()))
+                elif file.suffix in ARCHIVE_SUFFIXES:
+                    file = _unzip(file, stack.enter_context(plain_folder()), known, kind, option)
+            yield file
+    except OSError as error:
+        raise GeokrigeError(
+            f"{quoted_path(path)} cannot be read ({error.strerror or error}). Check its "
+            "permissions, and for an archive that the temporary folder has room."
+        ) from error

@@ -9,14 +9,12 @@ from __future__ import annotations
 import json
 import re
 import struct
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path, PurePosixPath
 from typing import IO
 from xml.parsers import expat
 
 from ...errors import GeokrigeError, quoted
-from ...runtime.files import quoted_path
 
 JSON_SUFFIXES = (".geojson", ".json")
 XML_SUFFIXES = (".kml", ".gpx")
@@ -30,18 +28,6 @@ def damaged(name: str, evidence: str) -> GeokrigeError:
     return GeokrigeError(
         f"{quoted(name)} is truncated or damaged ({evidence}). Copy or export it again."
     )
-
-
-@contextmanager
-def read_errors(path: Path) -> Iterator[None]:
-    """Word the system's errors."""
-    try:
-        yield
-    except OSError as error:
-        raise GeokrigeError(
-            f"{quoted_path(path)} cannot be read ({error.strerror or error}). Check its "
-            "permissions, and for an archive that the temporary folder has room."
-        ) from error
 
 
 def check_shapefile(

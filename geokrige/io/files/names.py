@@ -29,11 +29,6 @@ def is_plain(path: Path) -> bool:
     return not marks.search(path.as_posix())
 
 
-def absolute(path: Path) -> Path:
-    """Leave a link to a file unresolved: its target may have another suffix, and no sidecars."""
-    return path.parent.resolve() / path.name
-
-
 @contextmanager
 def plain_folder() -> Iterator[Path]:
     """Yield a temporary folder that GDAL can work in."""
@@ -50,7 +45,8 @@ def plain_folder() -> Iterator[Path]:
 @contextmanager
 def plain_input(path: Path) -> Iterator[Path]:
     """Yield a plain, absolute path that leads to a file and its sidecars."""
-    path = absolute(path)
+    # A link to a file stays unresolved: its target may have another suffix, and no sidecars.
+    path = path.parent.resolve() / path.name
     if is_plain(path):
         yield path
         return

@@ -22,17 +22,8 @@ import numpy as np
 from ...arrays import Cells
 from ...options.reading import Reading
 from ...runtime.text import decode
-from .delimited import (
-    HEAD_BYTES,
-    MAX_LINE,
-    SPACES,
-    Layout,
-    find_layout,
-    notation_of,
-    note_guesses,
-    split,
-)
-from .table import HEADER_ROWS, SUMMARY_WORD, Table
+from .delimited import HEAD_BYTES, MAX_LINE, SPACES, Layout, find_layout, note_guesses, split
+from .table import HEADER_ROWS, SUMMARY_WORD, Table, notation_of
 
 LEAST_LINES = 50_000  # for fewer, importing pandas costs more than it saves
 _MOST_PASSES = 8  # over the file, however many columns are needed as text
@@ -80,7 +71,7 @@ def _read(content: bytes, name: str, reading: Reading) -> Table | None:
     if b"\0" in content or b"\x1a" in content or SUMMARY_WORD.search(tail):
         return None
     layout = find_layout(name, content[: 4 * MAX_LINE].decode(errors="ignore"), reading.named)
-    notation, width = notation_of(layout, _rows(content, layout)), len(layout.header)
+    notation, width = notation_of(_rows(content, layout), layout.delimiter), len(layout.header)
     frame = _parse(
         content, layout, na_values=_GAPS, decimal=reading.decimal_mark or notation.likely
     )
@@ -122,7 +113,7 @@ def _read(content: bytes, name: str, reading: Reading) -> Table | None:
     def body() -> bytes:
         tail = content[-HEAD_BYTES:]
         end = len(content) - len(tail) + len(tail.rstrip(b"\n"))
-        return content[_body(content, layout).tell() : end]
+        return content[start:end]
 
     table = Table(name, layout.header, len(frame), column, cells, notation)
     table.body, table.delimiter, table.head = body, layout.delimiter, head

@@ -16,7 +16,6 @@ import numpy as np
 from ...errors import GeokrigeError, counted, listed, quoted
 from ...options.reading import Reading
 from ...runtime.text import decode
-from ...tables.numbers import Notation, evident_mark, readings
 from .aligned import aligned_rows, gslib_names
 from .angles import read_angle
 from .table import (
@@ -41,9 +40,7 @@ HEAD_BYTES = 2**18
 MAX_LINE = 1_000_000  # bytes
 MAX_EMPTY_ROWS = 1_100_000  # above the rows of a spreadsheet, which may export them all
 _NO_DIGIT = bytes(set(range(256)) - set(b"0123456789\n"))
-_NOTATION_ROWS = 2000
 _LETTER = re.compile(r"[^-+.,\deE\s]")  # or anything else that no number has
-_ALIKE = str.maketrans("23456789", "1" * 8)  # the digits say nothing about the decimal mark
 
 
 @dataclass(frozen=True)
@@ -137,13 +134,6 @@ def find_layout(name: str, text: str, named: Named) -> Layout:
     return Layout(delimiter, header, bool(heading), first_line, heading)
 
 
-def notation_of(layout: Layout, rows: Iterable[Iterable[str]]) -> Notation:
-    """Return the decimal mark that the first rows and the delimiter suggest."""
-    shapes = {cell.translate(_ALIKE) for row in islice(rows, _NOTATION_ROWS) for cell in row}
-    evident = evident_mark(map(readings, shapes))
-    return Notation(None, evident, "," if layout.delimiter == ";" else ".")
-
-
 def note_guesses(table: Table, layout: Layout, assumed_encoding: bool) -> None:
     """Add notes on an encoding or on column names that had to be assumed."""
     table.assumed_encoding = assumed_encoding
@@ -177,17 +167,23 @@ def _rows(name: str, text: str, layout: Layout, named: Named) -> tuple[list[str]
     return (cut[0], cut[1:]) if cut else (layout.header, filled)
 
 
-def _read_all(content: bytes, name: str, reading: Reading) -> Table:
+def read_delimited(content: bytes, name: str, reading: Reading) -> Table:
+    """Read any text table, row by row."""
     text, assumed = decode(content, reading.encoding)
     if "\0" in text.rstrip("\0"):
         raise GeokrigeError(
             f"{quoted(name)} is not a text file, or is damaged. Save it again as CSV."
         )
-    layout = find_layout(name, text, reading.named)
-    header, rows = _rows(name, text, layout, reading.named)
+    try:
+        layout = find_layout(name, text, reading.named)
+        header, rows = _rows(name, text, layout, reading.named)
+    except csv.Error as error:
+        raise GeokrigeError(
+            f"{quoted(name)} is not a well-formed table ({error}). Look for a quotation mark that "
+            "is not closed, or a truncated file."
+        ) from error
     kept, short = data_rows(name, header, rows)
-    table = table_from_rows(name, header, kept)
-    table.notation = notation_of(layout, kept)
+    table = table_from_rows(name, header, kept, layout.delimiter)
     if short:
         lead = (
             f"{quoted(name)} has {counted(len(short), 'row')} with fewer entries than the "
@@ -206,14 +202,3 @@ def _read_all(content: bytes, name: str, reading: Reading) -> Table:
         )
     note_guesses(table, layout, assumed)
     return table
-
-
-def read_delimited(content: bytes, name: str, reading: Reading) -> Table:
-    """Read any text table, row by row."""
-    try:
-        return _read_all(content, name, reading)
-    except csv.Error as error:
-        raise GeokrigeError(
-            f"{quoted(name)} is not a well-formed table ({error}). Look for a quotation mark that "
-            "is not closed, or a truncated file."
-        ) from error

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...arrays import Cells
 from ...errors import GeokrigeError, quoted
 from ...spatial.fields import matching_names
 from ...tables.axes import coordinate_pairs
-from ...tables.numbers import Notation, readings
+from ...tables.numbers import Notation, evident_mark, readings
 from .angles import is_angle
 
 Row = Sequence[Any]
@@ -21,6 +22,8 @@ Named = tuple[str, str] | None  # the user's names for the x and y columns
 HEADER_ROWS = 100  # the header is looked for among this many
 MAX_COLUMNS = 20_000  # above Excel's 16,384
 _MOST_PADDING = 50_000_000  # cells, so that a small file cannot fill the memory
+_NOTATION_ROWS = 2000
+_ALIKE = str.maketrans("23456789", "1" * 8)  # the digits say nothing about the decimal mark
 SUMMARY_WORD = re.compile(
     r"(?i)\b((grand |sub)?totals?|sum|mean|average|median|m(in|ax)(imum)?)\b:?"
 )
@@ -137,16 +140,11 @@ def find_header(rows: Sequence[Row], named: Named, name: str) -> tuple[list[str]
     if index is None:
         first = next((i for i, row in enumerate(rows) if has_location(row)), None)
         if first is None:
-            what = (
-                "has no rows with coordinates"
-                if any(not all(map(is_blank, r)) for r in rows)
-                else "is empty"
-            )
+            empty = all(is_blank(cell) for row in rows for cell in row)
+            what = "is empty" if empty else "has no rows with coordinates"
             raise GeokrigeError(f"{quoted(name)} {what}. Expected a table with x, y and a value.")
-        width = sum(not is_blank(cell) for cell in rows[first])
-        full = [
-            i for i in range(first) if sum(not is_blank(cell) for cell in rows[i]) >= min(width, 3)
-        ]
+        entries = [sum(not is_blank(cell) for cell in row) for row in rows[: first + 1]]
+        full = [i for i in range(first) if entries[i] >= min(entries[first], 3)]
         # Words that end in a comma are a title's.
         full = [i for i in full if not any(str(cell).endswith(",") for cell in rows[i])]
         full = [
@@ -167,12 +165,20 @@ def find_header(rows: Sequence[Row], named: Named, name: str) -> tuple[list[str]
     return header, index, first
 
 
-def table_from_rows(name: str, header: list[str], rows: list[Row]) -> Table:
+def notation_of(rows: Iterable[Row], delimiter: str) -> Notation:
+    """Return the decimal mark that the first rows and the delimiter suggest."""
+    texts = (cell for row in islice(rows, _NOTATION_ROWS) for cell in row if isinstance(cell, str))
+    evident = evident_mark(map(readings, {text.translate(_ALIKE) for text in texts}))
+    return Notation(None, evident, "," if delimiter == ";" else ".")
+
+
+def table_from_rows(name: str, header: list[str], rows: list[Row], delimiter: str = "") -> Table:
     """Build a table from rows that are as wide as the header."""
     grid = np.empty((len(rows), len(header)), dtype=object)
     if rows:
         grid[:] = rows
     table = Table(name, header, len(rows), lambda i: grid[:, i], lambda i: grid[:, i])
+    table.notation = notation_of(rows, delimiter)
     # Totals under a table would otherwise be read as one more sample.
     for index in range(len(rows) - 1, -1, -1):
         label = str(next((cell for cell in rows[index] if not is_blank(cell)), "")).strip()

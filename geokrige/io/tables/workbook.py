@@ -1,21 +1,27 @@
-"""Read Excel and OpenDocument workbooks."""
+"""Read Excel and OpenDocument workbooks, and write xlsx."""
 
 from __future__ import annotations
 
+import datetime as dt
+import math
 import sys
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
 
+import numpy as np
 import openpyxl
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.utils import get_column_letter
 
 from ...errors import GeokrigeError, quoted
 from ...spatial.fields import choices, find_name
-from ...tables.numbers import Notation, evident_mark, readings
 from .table import (
     Named,
     Table,
@@ -27,7 +33,9 @@ from .table import (
 )
 
 MAX_CELLS = 20_000_000  # that cost no room in the file
-_SHEET_ROWS = 2**20
+# Excel's limits.
+_SHEET_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 2**20, 16_384, 32_767
+_MOST_DIGITS, _FIRST_YEAR = 15, 1900
 
 
 def _filled(rows: Iterable[Any], name: str) -> Iterator[Any]:
@@ -86,22 +94,17 @@ def _require_few_cells(path: Path, name: str) -> None:
         )
 
 
+def _as_typed(cell: Any) -> Any:
+    """Return 7 for the 7.0 that xls and ods store, so that it is written out again as 7."""
+    return int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else cell
+
+
 def _other_sheets(path: Path) -> dict[str, list[Any]]:
     from python_calamine import CalamineWorkbook
 
     with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
         sheets = {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
-    # These formats store 7 as 7.0, and it should be written out again as 7.
-    return {
-        name: [
-            [
-                int(c) if isinstance(c, float) and c.is_integer() and abs(c) < 1e15 else c
-                for c in row
-            ]
-            for row in rows
-        ]
-        for name, rows in sheets.items()
-    }
+    return {name: [[*map(_as_typed, row)] for row in rows] for name, rows in sheets.items()}
 
 
 def _sheets(path: Path, name: str) -> dict[str, list[Any]]:
@@ -146,10 +149,56 @@ def read_workbook(path: Path, name: str, sheet: str | None, named: Named, option
     header += [""] * (max(map(len, rows)) - len(header))
     kept, _ = data_rows(name, header, rows[first_row:])
     table = table_from_rows(name, header, kept)
-    texts = (cell for row in kept[:2000] for cell in row if isinstance(cell, str))
-    table.notation = Notation(evident=evident_mark(map(readings, texts)))
     if len(sheets) > 1 and sheet is None:
         table.notes.append(f"The sheet {quoted(names[0])} of {quoted(name)} is used.")
     if header_row is None:
         table.note_missing_header()
     return table
+
+
+def _require_within(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise GeokrigeError(
+            f"A workbook holds at most {limit:,} {what}, and this one needs {count:,}. Write CSV "
+            "or GeoPackage."
+        )
+
+
+def _has_own_type(value: Any) -> bool:
+    """Say whether Excel can hold a value unchanged as a number, a date or a time."""
+    if isinstance(value, (int, Decimal)):
+        return sum(map(str.isdigit, str(value))) <= _MOST_DIGITS
+    if isinstance(value, (dt.date, dt.time, dt.timedelta)):
+        zoned = getattr(value, "tzinfo", None) is not None
+        return not zoned and getattr(value, "year", _FIRST_YEAR) >= _FIRST_YEAR
+    return False
+
+
+def write_workbook(path: Path, rows: Iterable[Iterable[Any]], count: int, width: int) -> None:
+    """Write a header and `count` rows. What has no type in Excel is text, and never a formula."""
+    _require_within(count, _SHEET_ROWS - 1, "rows")
+    _require_within(width, _MOST_COLUMNS, "columns")
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("geokrige")
+    for column in range(1, width + 1):  # in a narrower one, Excel shows a date as ####
+        sheet.column_dimensions[get_column_letter(column)].width = 19
+
+    def stored(value: Any) -> Any:
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, float):
+            return value if math.isfinite(value) else None
+        if value is None or _has_own_type(value):
+            return value
+        text = value.isoformat() if isinstance(value, (dt.date, dt.time)) else str(value)
+        _require_within(len(text), _LONGEST_TEXT, "characters in a cell")
+        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", text))
+        cell.data_type = "s"
+        return cell
+
+    try:
+        for row in rows:
+            sheet.append([stored(value) for value in row])
+    except GeokrigeError:
+        sheet.close()
+        raise
+    book.save(path)
