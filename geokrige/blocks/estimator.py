@@ -17,7 +17,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats, Ints
-from ..joint.anamorphosis import SCORES, Tabulated
+from ..joint.anamorphosis import SCORES, score_of, table_of_means, values_at
 from ..joint.errors import ErrorModel
 from ..kriging.distribution import Distribution
 from ..kriging.fitted import FittedModel
@@ -80,13 +80,13 @@ class ZoneEstimator:
             known = np.flatnonzero(np.isfinite(mean[zones]))
             if len(known) and any(map(len, wanted)):
                 zones = zones[known]
-                distribution = Tabulated(mean[zones] + SCORES[:, None] * np.sqrt(variance[zones]))
-                if table is not None:
-                    distribution = Tabulated.of_means(table[:, known], mean[zones], variance[zones])
-                for row, probability in zip(quantiles, wanted[0]):
-                    row[zones] = distribution.value(special.ndtri(probability))
+                if table is None:
+                    table = mean[zones] + SCORES[:, None] * np.sqrt(variance[zones])
+                else:
+                    table = table_of_means(table[:, known], mean[zones], variance[zones])
+                quantiles[:, zones] = values_at(table, special.ndtri(wanted[0])[:, None])
                 for row, threshold in zip(exceedances, wanted[1]):
-                    row[zones] = special.ndtr(-distribution.score(threshold))
+                    row[zones] = special.ndtr(-score_of(table, threshold))
             done += len(chosen)
             progress(done / len(parts))
         return result

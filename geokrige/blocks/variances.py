@@ -16,6 +16,7 @@ the same share of the covariances between them.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -127,7 +128,8 @@ class ZoneVariances:
         errors, blocks, nonlinear = self._errors, self._blocks, self._anamorphosis is not None
         by_map = ~blocks.is_whole | errors.neighbourhood.is_moving
         tasks = blocks.tasks(np.flatnonzero(~by_map | nonlinear))
-        list(threaded_map(self._expand if nonlinear else self._krige, tasks, errors.threads))
+        work = partial(self._expand, self._anamorphosis) if self._anamorphosis else self._krige
+        list(threaded_map(work, tasks, errors.threads))
         if not errors.neighbourhood.uses_all:
             feels_drift = self._of_drift > _MOST_DRIFT_SHARE * self._linear
             by_map |= feels_drift & (blocks.spans > _LEAST_SPAN)
@@ -150,13 +152,10 @@ class ZoneVariances:
         for chunk in batch.chunks:
             checkpoint()
             nodes = chunk.by_system(batch.pairs)
-            xy, weight = (
-                self._targets.xy[nodes],
-                self._weight[nodes] * chunk.by_system(batch.is_real),
-            )
+            xy, is_real = self._targets.xy[nodes], chunk.by_system(batch.is_real)
             sides = system.right_sides(_ALL, self._targets, nodes.reshape(1, -1), False)
             among = system.covariances_at(_ALL, distances(xy, xy))
-            yield chosen[chunk.systems], nodes, weight, among, list(sides)
+            yield chosen[chunk.systems], nodes, self._weight[nodes] * is_real, among, list(sides)
 
     def _krige(self, chosen: Ints) -> None:
         """Find the block kriging variances. Summing c and f first leaves one target for a block."""
@@ -169,9 +168,8 @@ class ZoneVariances:
         self._linear[chosen] -= total.explained[0]
         self._of_drift[chosen] = squared_lengths(total.shortfall[0])
 
-    def _expand(self, chosen: Ints) -> None:
+    def _expand(self, anamorphosis: Callable[[Ints], Floats], chosen: Ints) -> None:
         """Sum the covariances of the nodes' values, order by order."""
-        assert self._anamorphosis is not None
         system = self._blocks.system_for(chosen)
         for part, nodes, weight, among, sides in self._chunks(chosen, system):
             each = WhitenedTargets(*(_by_block(a, nodes) for a in system.whitened(_ALL, *sides)))
@@ -180,7 +178,7 @@ class ZoneVariances:
             diagonals(among)[...] -= self._excess[nodes]
             among /= deviation[:, :, None] * deviation[:, None, :]
             np.clip(among, -1.0, 1.0, out=among)
-            values = self._anamorphosis(nodes.ravel()).reshape(-1, *nodes.shape) * weight
+            values = anamorphosis(nodes.ravel()).reshape(-1, *nodes.shape) * weight
             coefficients, self._table[part] = hermite_coefficients(values), values.sum(axis=2).T
             self._linear[part], power = _quadratic(among, coefficients[0]), among.copy()
             for of_order in coefficients[1:]:

@@ -48,16 +48,13 @@ class DesignCriterion:
             tables = (normal.subset(part).value(SCORES[:, None]) for part in parts)
             squares = np.hstack([hermite_coefficients(table) ** 2 for table in tables])
         self._orders = squares / np.maximum(squares.sum(axis=0), 1e-300)
-        probabilities = [prediction.exceedance(threshold) for threshold in thresholds]
-        self._margins = np.clip(
-            special.ndtri(np.reshape(probabilities, (-1, squares.shape[1]))), -40, 40
-        )
+        scores = special.ndtri([prediction.exceedance(threshold) for threshold in thresholds])
+        self._margins = np.clip(scores.reshape(-1, len(self._variance)), -40, 40)
 
     def variance(self, reduction: Floats, nodes: Ints | slice = _ALL) -> Floats:
         """Return the variance in the data's units."""
-        return np.asarray(
-            self._variance[nodes] * (1 - power_series(self._orders[:, nodes], reduction))
-        )
+        removed = power_series(self._orders[:, nodes], reduction)
+        return np.asarray(self._variance[nodes] * (1 - removed))
 
     def doubt(self, reduction: Floats, nodes: Ints | slice = _ALL) -> Floats:
         """Return 4 p (1 - p) for the probability p of exceeding, averaged over the thresholds."""
@@ -102,9 +99,7 @@ class Designer:
         usual = 0.0 if noise is None else float(np.median(noise[: errors.count]))
         self._noise = errors.nugget + usual + 1e-10
         self._sites: list[int] = []
-        self.variance_reduction = np.zeros(
-            len(variances)
-        )  # as a share of each node's kriging variance
+        self.variance_reduction = np.zeros(len(variances))  # as a share of each node's
         self._marginal_gain = self._marginal_gain_at(_ALL)
 
     def _marginal_gain_at(self, nodes: Ints | slice) -> Floats:
@@ -126,9 +121,8 @@ class Designer:
                     gains[leader] = judged[leader].gain
             best = judged[leader]
             self._sites.append(best.candidate)
-            reduction = (
-                self.variance_reduction[best.nodes] + best.lowered / self._variances[best.nodes]
-            )
+            reduction = self.variance_reduction[best.nodes]
+            reduction += best.lowered / self._variances[best.nodes]
             self.variance_reduction[best.nodes] = np.minimum(reduction, 1.0)
             self._marginal_gain[best.nodes] = self._marginal_gain_at(best.nodes)
             yield best.candidate, best.nodes
@@ -171,11 +165,8 @@ class Designer:
         if len(free) == 0:
             return _BestCandidate(-np.inf, -1, nodes, np.zeros(len(nodes)))
         sites = sites[squared_lengths(xy[sites] - cluster.centre) <= cluster.radius**2]
-        system, rows, taken = (
-            errors.system_of(cluster.members[None]),
-            np.append(sites, free),
-            len(sites),
-        )
+        system = errors.system_of(cluster.members[None])
+        rows, taken = np.append(sites, free), len(sites)
         each = system.whitened(_ALL, *system.right_sides(_ALL, self._candidates, rows[None], False))
         at, between = xy[rows][None], np.empty((len(rows), len(nodes)))
         among = (system.covariances_at(_ALL, distances(at, at)) - each.jointly_explained)[0]

@@ -7,7 +7,6 @@ the correlation r have the covariance of the sum over k >= 1 of h_k h'_k r^k (Ri
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -40,51 +39,40 @@ def power_series(coefficients: Floats, at: Floats) -> Floats:
     return np.asarray(total)
 
 
-@dataclass(frozen=True)
-class Tabulated:
-    """Distributions, each given by its (scores, zones) values, which rise with the score."""
+def table_of_means(points: Floats, mean: Floats, variance: Floats) -> Floats:
+    """Narrow the (scores, zones) averages of point tables to the variances of the zones' means.
 
-    table: Floats
-
-    @classmethod
-    def of_means(cls, points: Floats, mean: Floats, variance: Floats) -> Tabulated:
-        """Narrow the average of a zone's point tables to the variance of the zone's mean.
-
-        This is Matheron's discrete Gaussian model: a point's score is partly the zone's and partly
-        its own, which averages out. Bounds and some of the skew carry over.
-        """
-        squares, shared = hermite_coefficients(points) ** 2, np.full(len(mean), 0.5)
-        for step in 0.5 ** np.arange(2, _HALVINGS):
-            shared += np.where(power_series(squares, shared) > variance, -step, step)
-        own, table = np.sqrt(1 - shared), np.zeros_like(points)
-        for score, probability in zip(SCORES[8:-8:2], 2 * _PROBABILITIES[8:-8:2]):
-            table += probability * _interpolate(
-                points, np.sqrt(shared) * SCORES[:, None] + own * score
-            )
-        # The estimate is not quite the mean of the points' distributions. Stretching from the
-        # lowest value that a point can take meets it without passing a bound.
-        table -= points[0]
-        reached = _PROBABILITIES @ table
-        np.divide(table * np.maximum(mean - points[0], 0), reached, out=table, where=reached > 0)
-        return cls(np.minimum(table + np.minimum(points[0], mean), np.maximum(points[-1], mean)))
-
-    def value(self, score: float) -> Floats:
-        """Return each distribution's value at a score."""
-        return _interpolate(self.table, np.full((1, self.table.shape[1]), score))[0]  # type: ignore[no-any-return]
-
-    def score(self, value: float) -> Floats:
-        """Return the score up to which each distribution stays at or below a value."""
-        below = (self.table <= value).sum(axis=0)
-        last = np.clip(below, 1, len(SCORES) - 1)[None] - 1
-        low, high = (np.take_along_axis(self.table, last + k, axis=0)[0] for k in range(2))
-        between = (below > 0) & (below < len(SCORES))
-        share = np.divide(value - low, high - low, out=np.zeros_like(low), where=between)
-        beyond = np.where(below > 0, np.inf, -np.inf)
-        return np.where(between, SCORES[last[0]] + _STEP * share, beyond)
+    This is Matheron's discrete Gaussian model: a point's score is partly the zone's and partly
+    its own, which averages out. Bounds and some of the skew carry over.
+    """
+    squares, shared = hermite_coefficients(points) ** 2, np.full(len(mean), 0.5)
+    for step in 0.5 ** np.arange(2, _HALVINGS):
+        shared += np.where(power_series(squares, shared) > variance, -step, step)
+    own, table = np.sqrt(1 - shared), np.zeros_like(points)
+    for score, probability in zip(SCORES[8:-8:2], 2 * _PROBABILITIES[8:-8:2]):
+        table += probability * values_at(points, np.sqrt(shared) * SCORES[:, None] + own * score)
+    # The estimate is not quite the mean of the points' distributions. Stretching from the
+    # lowest value that a point can take meets it without passing a bound.
+    table -= points[0]
+    reached = _PROBABILITIES @ table
+    np.divide(table * np.maximum(mean - points[0], 0), reached, out=table, where=reached > 0)
+    return np.asarray(np.minimum(table + np.minimum(points[0], mean), np.maximum(points[-1], mean)))
 
 
-def _interpolate(table: Floats, scores: Floats) -> Floats:
+def values_at(table: Floats, scores: Floats) -> Floats:
+    """Interpolate a (scores, zones) table at (n, zones) scores, or at (n, 1) for all zones."""
     place = (np.clip(scores, -_WIDEST, _WIDEST) + _WIDEST) / _STEP
     first = np.minimum(place.astype(int), len(SCORES) - 2)
     low, high = (np.take_along_axis(table, first + k, axis=0) for k in range(2))
     return np.asarray(low + (place - first) * (high - low))
+
+
+def score_of(table: Floats, value: float) -> Floats:
+    """Return the score up to which each column of a rising table stays at or below a value."""
+    below = (table <= value).sum(axis=0)
+    last = np.clip(below, 1, len(SCORES) - 1)[None] - 1
+    low, high = (np.take_along_axis(table, last + k, axis=0)[0] for k in range(2))
+    between = (below > 0) & (below < len(SCORES))
+    share = np.divide(value - low, high - low, out=np.zeros_like(low), where=between)
+    beyond = np.where(below > 0, np.inf, -np.inf)
+    return np.where(between, SCORES[last[0]] + _STEP * share, beyond)

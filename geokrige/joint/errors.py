@@ -46,6 +46,8 @@ class ErrorModel:
         self._map_neighbourhood, self.neighbourhood = mapping.neighbourhood, kriging.neighbourhood
         self.variogram, self.threads = kriging.variogram, kriging.settings.threads
         self.data, self.covariance = self.neighbourhood.sites, kriging.covariance
+        # These move targets, and bare points, to the isotropic frame.
+        self.targets, self.isotropic = kriging.isotropic_targets, kriging.isotropic
         variable = self.data.variable  # 1 for secondary samples, which come last
         self.variable: Ints = np.zeros(len(self.data.xy), int) if variable is None else variable
         self.count = len(self.variable) - int(self.variable.sum())  # of the primary samples
@@ -56,14 +58,6 @@ class ErrorModel:
         distance, nearest = self.tree.query(self.data.xy[self.count :])
         shared = np.flatnonzero(distance <= self.data.tolerance)
         self.twins[self.count + shared] = nearest[shared]
-
-    def targets(self, targets: Targets) -> IsotropicTargets:
-        """Move targets to the isotropic frame."""
-        return self._kriging.isotropic_targets(targets)
-
-    def isotropic(self, xy: Floats) -> Floats:
-        """Move bare points to the isotropic frame."""
-        return self._kriging.isotropic(xy)
 
     def variances(self, targets: Targets) -> Floats:
         """Return the kriging variances before the model adapts them, in covariance units."""
@@ -91,9 +85,8 @@ class ErrorModel:
     def noise_variance(self, weights: Floats) -> float:
         """Return the variance that nuggets and measurement errors give a sum of all samples."""
         nuggets, secondary = self.covariance.nuggets, slice(self.count, None)
-        own = nuggets.diagonal()[self.variable] + (
-            0 if self.data.noise is None else self.data.noise
-        )
+        noise = 0 if self.data.noise is None else self.data.noise
+        own = nuggets.diagonal()[self.variable] + noise
         twins = self.twins[secondary]
         shared = weights[secondary] @ (weights[twins] * (twins < self.count))
         return float(own @ weights**2 + 2 * nuggets[0, -1] * shared)

@@ -68,9 +68,8 @@ class Simulator:
         self._spectrum = Spectrum(errors.covariance, finest, spacing, max(extent, extent_of(xy)))
 
     def _random(self, number: int, *stream: int) -> np.random.Generator:
-        return np.random.default_rng(
-            np.random.SeedSequence(self._seed, spawn_key=(number, *stream))
-        )
+        sequence = np.random.SeedSequence(self._seed, spawn_key=(number, *stream))
+        return np.random.default_rng(sequence)
 
     def scores(self, targets: IsotropicTargets, tile: TileCells, numbers: Sequence[int]) -> Floats:
         """Return (simulations, targets) errors over their standard deviations."""

@@ -52,9 +52,8 @@ def spectrum_above(structure: Structure, frequency: Floats) -> Floats:
         smoothness = structure.smoothness or 0.5
         return np.asarray((1 + (scaled / matern_scales_per_range(smoothness)) ** 2) ** -smoothness)
     power = structure.exponent or 1.0
-    return np.asarray(
-        (scaled / 2) ** -power * math.gamma(1 + power / 2) / math.gamma(1 - power / 2)
-    )
+    factor = math.gamma(1 + power / 2) / math.gamma(1 - power / 2)
+    return np.asarray(factor * (scaled / 2) ** -power)
 
 
 def _unit_phases(turns: Floats) -> Floats:
@@ -119,16 +118,14 @@ class Spectrum:
             whole = 1.0
             if not FAMILIES[structure.model].bounded:  # longer waves only add a slope
                 whole = above[0] * 2 / (2 - (structure.exponent or 1.0))
-            masses += (
-                np.maximum(-np.diff(above, prepend=whole, append=0), 0)[:, None, None] * psills
-            )
+            in_bins = np.maximum(-np.diff(above, prepend=whole, append=0), 0)
+            masses += in_bins[:, None, None] * psills
         # Kriging takes out the long waves, and the short ones make a field's texture. So waves are
         # drawn far more evenly than the variance lies, and their sizes make up for it.
         widths = np.concatenate([[1.0], np.diff(edges), [1.0]])
         kept = 1 / (1 + (np.exp(self._edges[:-1]) * spacing) ** -2)
-        probabilities = (
-            np.trace(masses, axis1=1, axis2=2) / widths * kept
-        ) ** 0.25 * widths + 1e-300
+        density = np.trace(masses, axis1=1, axis2=2) / widths
+        probabilities = (density * kept) ** 0.25 * widths + 1e-300
         probabilities /= probabilities.sum()
         self._cumulative = np.append(0, np.cumsum(probabilities))
         self._roots = square_roots(2 * masses / (WAVES * probabilities)[:, None, None])

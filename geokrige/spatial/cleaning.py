@@ -126,8 +126,7 @@ def covariate(layer: Layer, field: str, nodata: Nodata) -> Floats:
 
 def located(xy: Floats) -> Bools:
     """Say which points have both coordinates."""
-    both: Bools = np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1])
-    return both
+    return np.asarray(np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1]))
 
 
 def measurements(
@@ -147,20 +146,16 @@ def measurements(
     `quantity` are expected to repeat, so only well-known codes for missing data are looked for.
     """
     if len(layer.rows) == 0:
-        cause = (
-            f"None of the {layer.filtered:,} rows of {{}} match `where`"
-            if layer.filtered
-            else "{} is empty"
-        )
-        raise GeokrigeError(f"{cause.format(quoted(layer.name))}, so there are no samples to use.")
+        cause = f"{quoted(layer.name)} is empty"
+        if layer.filtered:
+            cause = f"None of the {layer.filtered:,} rows of {quoted(layer.name)} match `where`"
+        raise GeokrigeError(f"{cause}, so there are no samples to use.")
     field = choose_field(layer, field, option)
     (values, sides), noise = _values(layer, field, nodata, option), None
     coded = nodata.matches(values) & (sides == MEASURED)
     faults = {"no location": ~located(layer.xy)}
     if non_detect_field is not None:
-        flags = np.where(
-            sides == MEASURED, _flagged_sides(layer, field, non_detect_field, values), 0
-        )
+        flags = _flagged_sides(layer, field, non_detect_field, values) * (sides == MEASURED)
         sides = sides + flags
         # Some laboratories write a limit as a negative number.
         negated = (values < 0) & (flags == BELOW) & ~(values[sides == MEASURED] < 0).any()

@@ -29,11 +29,7 @@ def is_local(given: object) -> bool:
 
 def parse_crs(given: object, option: str) -> CRS:
     """Read a CRS that the user gave."""
-    try:
-        crs = horizontal(CRS.from_user_input(given))
-    except (ProjError, ValueError, TypeError):
-        crs = None
-    if crs is None or not (crs.is_geographic or crs.is_projected):
+    if (crs := _horizontal(given)) is None:
         raise OptionError(
             f"`{option}` is {quoted(given)}, which is not a geographic or projected CRS. Give a "
             "code such as EPSG:4326, a PROJ string or WKT."
@@ -43,18 +39,19 @@ def parse_crs(given: object, option: str) -> CRS:
 
 def stored_crs(definition: object) -> CRS | None:
     """Read a file's CRS; None if it has none or only a placeholder."""
+    crs = _horizontal(definition) if definition else None
+    return None if crs is None or crs.name.casefold().startswith("undefined") else crs
+
+
+def _horizontal(definition: object) -> CRS | None:
+    """Read a geographic or projected CRS, without any heights; None for anything else."""
     try:
-        crs = horizontal(CRS.from_user_input(definition)) if definition else None
-    except ProjError:
-        return None
-    if crs is None or crs.name.casefold().startswith("undefined"):
+        crs = CRS.from_user_input(definition)
+        if crs.is_compound and crs.sub_crs_list:
+            crs = crs.sub_crs_list[0]
+    except (ProjError, ValueError, TypeError):
         return None
     return crs if crs.is_geographic or crs.is_projected else None
-
-
-def horizontal(crs: CRS) -> CRS:
-    """Drop the heights of a compound CRS."""
-    return crs.sub_crs_list[0] if crs.is_compound and crs.sub_crs_list else crs
 
 
 def label(crs: CRS | None) -> str:

@@ -47,9 +47,8 @@ class Leg:
                 f"{label(self.chosen.target)} cannot be used ({error}). Install its grid, or "
                 "choose another in Project > Properties > Transformations."
             ) from error
-        return Reprojection(
-            transformer, "FORWARD" if self.source is self.chosen.source else "INVERSE"
-        )
+        direction = "FORWARD" if self.source is self.chosen.source else "INVERSE"
+        return Reprojection(transformer, direction)
 
 
 def datum_name(crs: CRS) -> str:

@@ -104,9 +104,8 @@ def _only_candidate(layer: Layer, option: str) -> str:
             f"{quoted(layer.name)} has several numeric fields. Set `{option}` to one of: "
             f"{choices(candidates)}."
         )
+    advice = advise("map a field of names with `classes`") if option == "field" else ""
     raise GeokrigeError(
         f"{quoted(layer.name)} has no field that looks like measurements. Set `{option}` to one "
-        f"of its fields: {choices(_offered(layer))}."
-        + advise("map a field of names with `classes`")
-        * (option == "field")
+        f"of its fields: {choices(_offered(layer))}.{advice}"
     )

@@ -60,18 +60,16 @@ class Grid:
     def tiles(self, size: int) -> Iterator[Tile]:
         """Cover the grid, row by row."""
         for row in range(0, self.height, size):
+            height = min(size, self.height - row)
             for column in range(0, self.width, size):
-                yield Tile(
-                    column, row, min(size, self.width - column), min(size, self.height - row)
-                )
+                yield Tile(column, row, min(size, self.width - column), height)
 
     def centres(self, tile: Tile) -> Floats:
         """Return a tile's cell centres, row by row."""
         xy = np.empty((tile.height, tile.width, 2))
         xy[..., 0] = self.left + (tile.column + np.arange(tile.width) + 0.5) * self.cell_width
-        xy[..., 1] = (
-            self.top - (tile.row + np.arange(tile.height)[:, None] + 0.5) * self.cell_height
-        )
+        rows = tile.row + np.arange(tile.height)[:, None]
+        xy[..., 1] = self.top - (rows + 0.5) * self.cell_height
         return xy.reshape(-1, 2)
 
 
@@ -109,9 +107,8 @@ def grid_over(bounds: Bounds, size: float, crs: CRS | None, snap: bool) -> Grid:
     if snap:
         left = math.floor(left / size + _SLACK) * size
         top = math.ceil(top / size - _SLACK) * size
-    width, height = (
-        max(1, math.ceil(side / size - _SLACK)) for side in (right - left, top - bottom)
-    )
+    width = max(1, math.ceil((right - left) / size - _SLACK))
+    height = max(1, math.ceil((top - bottom) / size - _SLACK))
     return Grid(left, top, size, size, width, height, crs)
 
 

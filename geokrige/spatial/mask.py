@@ -14,7 +14,7 @@ from scipy.spatial import ConvexHull
 from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import extent_of, runs
 from ..errors import GeokrigeError, advise
-from .crs import middle_longitude, near_longitude
+from .crs import middle_longitude
 from .grid import Grid, Tile
 
 Rings = list[list[Floats]]  # polygons, each with its outer ring first
@@ -80,8 +80,8 @@ def laid_flat(polygons: Rings, turn: float, middle: float | None) -> tuple[Rings
         middle = 0.0 if all_round else middle_longitude(np.concatenate(outer), turn)
     rings = [ring for polygon in polygons for ring in polygon]
     for ring in rings:
-        centre = np.array(ring[:, 0].min() + ring[:, 0].max()) / 2
-        ring[:, 0] += turn * np.round((near_longitude(centre, middle, turn) - centre) / turn)
+        centre = (ring[:, 0].min() + ring[:, 0].max()) / 2
+        ring[:, 0] -= turn * np.round((centre - middle) / turn)
     if not any(_winding(r, turn) or np.abs(r[:, 0] - middle).max() > turn / 2 for r in rings):
         return polygons, middle
     flat = []

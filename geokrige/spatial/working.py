@@ -52,11 +52,8 @@ def footprint(xy: Floats, crs: CRS) -> Floats:
 
 def _steps(places: Floats) -> Floats:
     """Return each place, and the places a short way along two headings at a right angle."""
-    geod, count = Geod(ellps="WGS84"), len(places)
-    start = np.tile(places, (2, 1))
-    ends = geod.fwd(
-        start[:, 0], start[:, 1], np.repeat([90.0, 0.0], count), np.full(2 * count, _STEP)
-    )
+    start, headings = np.tile(places, (2, 1)), np.repeat([90.0, 0.0], len(places))
+    ends = Geod(ellps="WGS84").fwd(start[:, 0], start[:, 1], headings, np.full(len(start), _STEP))
     return np.concatenate([places, np.column_stack(ends[:2])])
 
 
@@ -98,9 +95,8 @@ def choose_working_crs(xy: Floats, crs: CRS | None) -> CrsChoice:
 
     longitude, south, north = middle_longitude(places[:, 0]), places[:, 1].min(), places[:, 1].max()
     if south >= -80 and north <= 84:
-        zone = CRS.from_epsg(
-            (32601 if south + north >= 0 else 32701) + int(longitude + 180) // 6 % 60
-        )
+        first_zone = 32601 if south + north >= 0 else 32701
+        zone = CRS.from_epsg(first_zone + int(longitude + 180) // 6 % 60)
         if (error := scale_error(zone, steps)) <= ACCEPTED_ERROR:
             return CrsChoice(zone, error, reason)
     rivals = [CrsChoice(c, scale_error(c, steps), reason) for c in _centred(places, longitude)]
