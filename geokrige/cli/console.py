@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import sys
 import time
-from importlib.util import LazyLoader, find_spec, module_from_spec
 from typing import Any
 
 import click
@@ -15,8 +14,6 @@ from ..options import JobOptions
 from ..runtime.feedback import Feedback
 
 _BAR_WIDTH = 30
-# SciPy asks NumPy for all of its parts. These two take a third of SciPy's time to import.
-_UNUSED = ("f2py", "testing")
 
 
 def _as_flags(text: str) -> str:
@@ -73,7 +70,6 @@ def run_job(job: type[JobOptions], as_json: bool, quiet: bool, verbose: bool, **
     try:
         options = job(**given)
         console.stage("Starting")
-        defer_unused_imports()
         from ..io.adapter import run_on_files
 
         feedback = Feedback(console.stage, console.progress, console.warn)
@@ -95,17 +91,3 @@ def run_job(job: type[JobOptions], as_json: bool, quiet: bool, verbose: bool, **
             f"{summary.failed:,} of {len(summary.series):,} maps could not be made. The others "
             "are written."
         )
-
-
-def defer_unused_imports() -> None:
-    """Make the unused parts of NumPy load only on demand."""
-    import numpy
-
-    for part in _UNUSED:
-        name = f"numpy.{part}"
-        if name in sys.modules or (spec := find_spec(name)) is None or spec.loader is None:
-            continue
-        spec.loader = LazyLoader(spec.loader)
-        module = sys.modules[name] = module_from_spec(spec)
-        spec.loader.exec_module(module)
-        setattr(numpy, part, module)
