@@ -35,11 +35,8 @@ class VecchiaBlocks:
 
 def _smallest(keys: Floats, count: int) -> Ints:
     """Return the indices of the smallest keys, in order; near ties go to the earlier index."""
-    if count < len(keys):
-        largest = np.partition(keys, count - 1)[count - 1]
-        near = np.flatnonzero(keys <= largest * (1 + 1e-5))
-    else:
-        near = np.arange(len(keys))
+    last = min(count, len(keys)) - 1
+    near = np.flatnonzero(keys <= np.partition(keys, last)[last] * (1 + 1e-5))
     # On a lattice, rounding would otherwise decide, and the fit would depend on the origin.
     rounded = np.round(keys[near] / (keys[near].max() or 1.0) * 98765.4321)
     return near[np.argsort(rounded, kind="stable")[:count]]

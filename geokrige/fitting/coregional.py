@@ -30,20 +30,20 @@ _LEAST_PSILL, _LEAST_NUGGET = 1e-3, 0.02  # accuracy: the first guesses, as shar
 
 
 def fit_coregionalisation(
-    likelihood: Likelihood, shape: Variogram, request: VariogramRequest, scales: Scales
+    likelihood: Likelihood, shape: Variogram, request: VariogramRequest, scales: Scales, unit: float
 ) -> Variogram:
-    """Fit by likelihood, for a secondary variable scaled to the primary's variance."""
+    """Fit by likelihood, for secondary values divided by `unit` to have the primary's variance."""
     at_extent = float(shape.semivariance(scales.extent)) or 1.0
     structured = max(shape.psill / at_extent, _LEAST_PSILL) * scales.variance
     nugget = max(shape.nugget / at_extent, _LEAST_NUGGET) * scales.variance
     stretchable = request.range is None and shape.bounded
     shares = [part.psill / (shape.psill or 1.0) for part in shape.structures]
 
-    def build(vector: Floats) -> Variogram:
+    def build(vector: Floats, unit: float = 1.0) -> Variogram:
         own, other, own_nugget, other_nugget, stretch = np.exp(vector[:5]).tolist()
         own = own * structured if request.psill is None else request.psill
         own_nugget = own_nugget * nugget if request.nugget is None else request.nugget
-        other, other_nugget = other * structured, other_nugget * nugget
+        other, other_nugget = other * structured * unit**2, other_nugget * nugget * unit**2
         cross = math.tanh(vector[5]) * math.sqrt(own * other)
         cross_nugget = math.tanh(vector[6]) * math.sqrt(own_nugget * other_nugget)
         structures = [
@@ -65,18 +65,4 @@ def fit_coregionalisation(
     starts = [np.array([0, 0, 0, 0, 0, sign, sign / 2]) for sign in (-1.0, 0.0, 1.0)]
     start = min(starts, key=lambda guess: score(guess[None]).cost)
     box = np.array([_LOG_SILL] * 4 + [_LOG_RANGE] + [_CORRELATION] * 2)
-    return build(minimise(lambda vector: score(with_fd_steps(vector)), start, box)[0])
-
-
-def rescale_secondary(variogram: Variogram, factor: float) -> Variogram:
-    """Return the model for secondary values that are multiplied by a factor."""
-    old = variogram.secondary
-    if old is None:
-        return variogram
-    new = Coregionalisation(
-        tuple(sill * factor**2 for sill in old.psills),
-        tuple(sill * factor for sill in old.cross_psills),
-        old.nugget * factor**2,
-        old.cross_nugget * factor,
-    )
-    return replace(variogram, secondary=new)
+    return build(minimise(lambda vector: score(with_fd_steps(vector)), start, box)[0], unit)

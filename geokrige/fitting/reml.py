@@ -74,10 +74,8 @@ class _Fitter:
     ) -> _Candidate:
         """Fit from an earlier fit or a coarse grid. Give up if `cost_to_beat` is out of reach."""
         parameters = self._parameters(terms, request)
-        if start is None:
-            grid = parameters.starts()
-            return self._descend(parameters, grid[self._likeliest(parameters, grid)], cost_to_beat)
-        return self._descend(parameters, parameters.vector(start.free), cost_to_beat)
+        guesses = parameters.starts() if start is None else parameters.vector(start.free)[None]
+        return self._descend(parameters, guesses, cost_to_beat)
 
     def fit_across_lines(
         self, terms: tuple[Term, ...], request: VariogramRequest, cost_to_beat: float
@@ -90,8 +88,7 @@ class _Fitter:
         if self.scales.heading is None:
             return None
         parameters = self._parameters(terms, request)
-        grid = parameters.starts_across(self.scales.heading)
-        fit = self._descend(parameters, grid[self._likeliest(parameters, grid)], cost_to_beat)
+        fit = self._descend(parameters, parameters.starts_across(self.scales.heading), cost_to_beat)
         return fit if fit.cost < cost_to_beat else None
 
     def fit_footprint(
@@ -118,11 +115,11 @@ class _Fitter:
         # Known error variances do not scale with the sills, so their factor has no closed form.
         return Parameters(terms, request, self.scales, not self.likelihood.has_noise)
 
-    def _likeliest(self, parameters: Parameters, grid: Floats) -> int:
-        thin = self.likelihood.thinned()
-        return int(np.argmin([self._score(thin, parameters, at[None]).cost for at in grid]))
-
-    def _descend(self, parameters: Parameters, first: Floats, cost_to_beat: float) -> _Candidate:
+    def _descend(self, parameters: Parameters, guesses: Floats, cost_to_beat: float) -> _Candidate:
+        """Fit from the likeliest of some first guesses."""
+        first, thin = guesses[0], self.likelihood.thinned()
+        if len(guesses) > 1:
+            first = min(guesses, key=lambda at: self._score(thin, parameters, at[None]).cost)
         best, score = minimise(
             lambda at: self._score(self.likelihood, parameters, with_fd_steps(at)),
             first,
@@ -212,9 +209,8 @@ def fit_reml(
         leader = across or leader
     shared = replace(request, angle=leader.variogram.angle, ratio=leader.variogram.ratio)
     if leader.variogram.ratio < 1 or not test_anisotropy:
-        margin = _HOPELESS * fitter.dispersion + _MOST_FURTHER_GAIN * abs(
-            fits[best].cost - leader.cost
-        )
+        gain = abs(fits[best].cost - leader.cost)
+        margin = _HOPELESS * fitter.dispersion + _MOST_FURTHER_GAIN * gain
         others = {
             terms: leader if leader is across else fit
             for terms, fit in fits.items()
@@ -243,16 +239,10 @@ def _average(fits: list[_Candidate], dispersion: float) -> Variogram:
     weights = np.exp(scores.min() - scores)
     weights[weights < _LEAST_WEIGHT * weights.sum()] = 0.0
     weights /= weights.sum()
-    kept: list[tuple[float, Variogram]] = [
-        (float(weights[i]), fits[i].variogram) for i in np.argsort(scores) if weights[i]
-    ]
-    structures = [
-        replace(structure, psill=weight * structure.psill)
-        for weight, variogram in kept
-        for structure in variogram.structures
-    ]
-    nugget = sum(weight * variogram.nugget for weight, variogram in kept)
-    return replace(kept[0][1], structures=_joined(structures), nugget=nugget)
+    kept = [scaled(fits[i].variogram, float(weights[i])) for i in np.argsort(scores) if weights[i]]
+    structures = [part for variogram in kept for part in variogram.structures]
+    nugget = sum(variogram.nugget for variogram in kept)
+    return replace(kept[0], structures=_joined(structures), nugget=nugget)
 
 
 def _joined(structures: list[Structure]) -> list[Structure]:

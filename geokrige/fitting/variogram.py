@@ -19,7 +19,7 @@ from ..variogram.empirical import sill_ceiling
 from ..variogram.model import Variogram
 from ..variogram.request import VariogramRequest
 from .blocks import multiscale_subset
-from .coregional import fit_coregionalisation, rescale_secondary
+from .coregional import fit_coregionalisation
 from .likelihood import Likelihood
 from .parameters import Scales
 from .reml import fit_reml
@@ -97,12 +97,10 @@ def _fit_one(
         noise = 0.0 if samples.noise is None else float(samples.noise.mean())
         return fit_wls(samples.xy, rest, request, scales_of(data), noise)
     # What stands in for non-detects varies less than they do.
-    ceiling = (
-        sill_ceiling(samples.xy, rest) if automatic and samples.detection_limits is None else None
-    )
-    return fit_reml(
-        Likelihood(data, team), request, scales_of(data), ceiling, _is_small_grid(samples.xy)
-    )
+    capped = automatic and samples.detection_limits is None
+    ceiling = sill_ceiling(samples.xy, rest) if capped else None
+    likelihood = Likelihood(data, team)
+    return fit_reml(likelihood, request, scales_of(data), ceiling, _is_small_grid(samples.xy))
 
 
 def _fit_two(
@@ -118,34 +116,22 @@ def _fit_two(
     if not (np.ptp(samples.values) and np.ptp(secondary.values)):
         raise GeokrigeError("Cokriging needs both variables to vary. Leave out `secondary`.")
     factor = float(np.std(samples.values) / np.std(secondary.values))
-    sizes = [len(samples), len(secondary)]
-    variable = np.repeat([0, 1], sizes)
     placed, other = samples.embedded(), secondary.embedded()
-    both = Observations(
-        np.concatenate([placed.xy, other.xy]),
-        np.concatenate(
-            [
-                samples.values - samples.values.mean(),
-                (secondary.values - secondary.values.mean()) * factor,
-            ]
-        ),
-        np.eye(2)[variable],
-        None if samples.noise is None else np.pad(samples.noise, (0, len(secondary))),
-        variable,
-    )
+    variable = np.repeat([0, 1], [len(samples), len(secondary)])
+    centred = [part.values - part.values.mean() for part in (samples, secondary)]
+    xy, values = np.vstack([placed.xy, other.xy]), np.append(centred[0], centred[1] * factor)
+    noise = None if samples.noise is None else np.pad(samples.noise, (0, len(secondary)))
+    both = Observations(xy, values, np.eye(2)[variable], noise, variable)
     own = _observations(placed, *residuals(placed, 0), _FITTED_SAMPLES // 3)
     if given is not None:
         shape, request = given, VariogramRequest(psill=given.psill, nugget=given.nugget, range=1.0)
     elif len(secondary) > len(samples):  # the better sampled variable shows the shape better
-        shape = _fit_one(
-            secondary, 0, replace(request, psill=None, nugget=None), team, request.is_automatic
-        )
+        free_sills = replace(request, psill=None, nugget=None)
+        shape = _fit_one(secondary, 0, free_sills, team, request.is_automatic)
     else:
         shape = _fit_one(samples, 0, request, team, request.is_automatic)
     likelihood = Likelihood(both.subset(_joint_subset(placed, other)), team)
-    return rescale_secondary(
-        fit_coregionalisation(likelihood, shape, request, scales_of(own)), 1 / factor
-    )
+    return fit_coregionalisation(likelihood, shape, request, scales_of(own), 1 / factor)
 
 
 def _joint_subset(samples: Samples, secondary: Samples) -> Ints:

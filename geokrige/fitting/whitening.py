@@ -42,10 +42,8 @@ class Observations:
 
     def subset(self, chosen: Ints) -> Observations:
         """Keep some samples."""
-        noise, variable = (None if a is None else a[chosen] for a in (self.noise, self.variable))
-        return Observations(
-            self.xy[chosen], self.values[chosen], self.terms[chosen], noise, variable
-        )
+        arrays = {name: a[chosen] for name, a in vars(self).items() if a is not None}
+        return Observations(**arrays)
 
 
 class Innovations(NamedTuple):
@@ -73,10 +71,7 @@ class BlockStack:
         members, self._unit, self._radius = blocks.members, unit, radius
         self.samples = members[:, -blocks.predicted :].ravel()
         self._size = members.shape[1]
-        self._given, self._predicted = (
-            slice(self._size - blocks.predicted),
-            slice(-blocks.predicted, None),
-        )
+        self._given, self._predicted = slice(-blocks.predicted), slice(-blocks.predicted, None)
         rows, others, self._square = _triangle(self._size)
 
         def ends(of_samples: Floats) -> tuple[Floats, Floats]:
@@ -108,9 +103,7 @@ class BlockStack:
     def _triangles(self, variogram: Variogram) -> Floats:
         """Return the covariances, in units of `unit`."""
         frame = variogram.angle, variogram.ratio
-        nuggets, *psills = (
-            sill_matrices(variogram).reshape(len(variogram.structures) + 1, -1) / self._unit
-        )
+        nuggets, *psills = (sills.ravel() for sills in sill_matrices(variogram) / self._unit)
         terms = []
         for part, psill in zip(variogram.structures, psills):
             shape = frame, part.model, part.range, part.smoothness, part.exponent
@@ -174,13 +167,10 @@ class BlockStack:
         traces = diagonals(changes[..., predicted]).sum(axis=(1, 2))
         changes[..., predicted] *= 0.5**0.5  # these pairs of samples appear twice
         flat = changes.reshape(count, -1)
-        return (
-            Innovations(
-                columns[:, predicted].reshape(len(self.samples), -1),
-                1 / diagonals(inverse)[:, predicted].ravel(),
-            ),
-            Derivatives(by_given, by_predicted, traces, np.array([flat @ one for one in flat])),
-        )
+        innovations = columns[:, predicted].reshape(len(self.samples), -1)
+        whitened = Innovations(innovations, 1 / diagonals(inverse)[:, predicted].ravel())
+        information = np.array([flat @ one for one in flat])
+        return whitened, Derivatives(by_given, by_predicted, traces, information)
 
 
 @lru_cache(maxsize=4)

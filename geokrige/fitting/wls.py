@@ -34,8 +34,7 @@ def _weights(curve: EmpiricalVariogram) -> Floats:
     pairs = curve.pairs
     if curve.sampled and len(pairs) > 1:  # the counts are the sampler's; use those of an even cover
         pairs = curve.lag * np.gradient(curve.lag)
-    weights: Floats = pairs / curve.lag**2
-    return weights
+    return np.asarray(pairs / curve.lag**2)
 
 
 def fit_curves(

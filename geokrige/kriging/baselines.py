@@ -10,7 +10,6 @@ from abc import abstractmethod
 
 import numpy as np
 from scipy import special
-from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ..arrays import Bools, Floats, Ints
@@ -20,13 +19,11 @@ from ..model.targets import Targets
 from ..runtime.cancelling import checkpoint
 from ..search.domain import Domain
 from ..search.nearest import nearest_members
-from ..search.trees import build_tree
 from ..solver.covariance import Covariance
 from ..solver.data import KrigingData
 from ..solver.drift import Drift, monomials
 from ..solver.solution import Solution
 from ..variogram.model import Structure, Variogram
-from .estimator import in_pieces
 from .linear import Interpolator
 from .settings import ModelSettings
 
@@ -44,21 +41,13 @@ class _Baseline(Interpolator):
     def _solve(self, xy: Floats, left_out: Ints | None, radii: Floats | None = None) -> Solution:
         """Predict at coordinates, without any samples that are left out."""
 
-    def sample_tree(self) -> cKDTree:
-        return build_tree(self._xy)
-
     def predict(self, targets: Targets) -> Solution:
         return self._solve(targets.under(self.samples.metric).coordinates, None)
 
     def leave_out(self, indices: Ints, radii: Floats | None = None) -> Solution:
         if radii is not None:
             return self._solve(self._xy[indices], indices, radii)
-        parts = in_pieces(
-            lambda piece: self._solve(self._xy[indices[piece]], indices[piece]),
-            np.argsort(indices),
-            self.settings.threads,
-        )
-        return Solution.gathered(len(indices), parts)
+        return self._in_threads(lambda some: self._solve(self._xy[some], some), indices)
 
 
 class WeightedAverage(_Baseline):
@@ -86,9 +75,8 @@ class WeightedAverage(_Baseline):
 
     def _solve(self, xy: Floats, left_out: Ints | None, radii: Floats | None = None) -> Solution:
         solution, metric, values = Solution.blank(len(xy)), self.samples.metric, self.samples.values
-        step = max(
-            1, _PAIRS_AT_ONCE // (len(values) if self._window is None else self._window.size)
-        )
+        width = len(values) if self._window is None else self._window.size
+        step = max(1, _PAIRS_AT_ONCE // width)
         areas = None if metric.is_connected else metric.component(self._xy)
         for start in range(0, len(xy), step):
             checkpoint()
@@ -131,9 +119,8 @@ class ThinPlate(_Baseline):
         # The search weighs far samples by a variogram, and this one is close to the spline.
         power = Structure("power", 1.0, extent_of(samples.xy) or 1.0, exponent=1.8)
         covariance, tolerance = Covariance(Variogram((power,))), same_place_tolerance(samples.xy)
-        data = KrigingData(
-            self._domain.isotropic(samples.xy), samples.values, covariance, tolerance
-        )
+        centred = self._domain.isotropic(samples.xy)
+        data = KrigingData(centred, samples.values, covariance, tolerance)
         self._near = settings.search.neighbourhood(data, self._domain, False, settings.threads)
         self._only = _Spline(samples.xy, samples.values) if self._near.uses_all else None
 
@@ -169,9 +156,8 @@ class _Spline:
         self._centre, self._values = xy.mean(axis=0), values
         self._size = float(np.ptp(xy, axis=0).max()) or 1.0
         self._xy = (xy - self._centre) / self._size
-        self.degree = int(
-            Drift(self._xy[None], np.ones((1, len(xy)), dtype=bool), 1, None).degrees[0]
-        )
+        plane = Drift(self._xy[None], np.ones((1, len(xy)), dtype=bool), 1, None)
+        self.degree = int(plane.degrees[0])
         system = self._system()
         self._coefficients = np.linalg.solve(system, np.pad(values, (0, len(system) - len(xy))))
 
@@ -187,9 +173,8 @@ class _Spline:
         return np.block([[basis], [basis[:, count:].T, np.zeros((extra, extra))]])
 
     def at(self, xy: Floats) -> Floats:
-        pieces = np.array_split(
-            (xy - self._centre) / self._size, 1 + len(xy) * len(self._xy) // 2**20
-        )
+        local = (xy - self._centre) / self._size
+        pieces = np.array_split(local, 1 + len(xy) * len(self._xy) // 2**20)
         return np.concatenate([self._basis(piece) @ self._coefficients for piece in pieces])
 
     def left_out(self) -> Floats:
@@ -199,12 +184,9 @@ class _Spline:
             return np.full(count, np.nan)
         precision = np.diag(np.linalg.inv(self._system()))[:count]
         with np.errstate(divide="ignore", invalid="ignore"):
-            estimate: Floats = self._values - self._coefficients[:count] / precision
-        return estimate
+            return np.asarray(self._values - self._coefficients[:count] / precision)
 
 
-BASELINES: dict[str, type[WeightedAverage | ThinPlate]] = {
-    "idw": WeightedAverage,
-    "average": WeightedAverage,
-    "rbf": ThinPlate,
-}
+def baseline(samples: Samples, settings: ModelSettings) -> Interpolator:
+    """Return the estimator for `method` idw, average or rbf."""
+    return (ThinPlate if settings.method == "rbf" else WeightedAverage)(samples, settings)

@@ -6,7 +6,7 @@ spikes and censored samples, and last the local variance. Each step uses those b
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -22,8 +22,7 @@ from ..model.trend import DriftScale, Trend
 from ..solver.solution import Solution
 from ..transforms.adaptive import Adaptive
 from ..transforms.transform import IDENTITY, Transform
-from ..variogram.model import Variogram
-from .baselines import BASELINES
+from .baselines import baseline
 from .checks import check_given, check_metric, check_samples
 from .estimator import Estimator
 from .fitted import FitRecord, FittedModel
@@ -64,37 +63,42 @@ def build_model(
         errors = ObservationErrors(
             residuals, downweighted, settings, bool(secondary), zero_side, trend
         )
+    core: Interpolator
+    variogram, is_fitted, known_mean = None, False, None
     if settings.is_kriging:
-        core = _krige(kriged, residuals, kriged_secondary, settings, transform, errors, warnings)
+        core, is_fitted = _krige(
+            kriged, residuals, kriged_secondary, settings, transform, errors, warnings
+        )
+        variogram = replace(
+            core.variogram,  # with what it takes to repeat the fit
+            transform=transform.name,
+            distance=samples.metric.name,
+            adaptive=transform.is_adaptive,
+            warp=transform.warp,
+            robust=len(downweighted) > 0,
+        )
+        known_mean = core.known_mean
     else:
-        core = _Core(BASELINES[settings.method](residuals, settings))
+        core = baseline(residuals, settings)
 
     def wrapped(interpolator: Interpolator) -> Estimator[Solution]:
         chain: Estimator[Solution] = Covered.around(interpolator, samples, settings.search)
         chain = chain if errors is None else errors.wrap(chain)
         return chain if trend is None else Detrended(chain, trend, samples.xy)
 
-    chain, local = wrapped(core.interpolator), None
+    chain, local = wrapped(core), None
     indices = np.setdiff1d(samples_to_leave_out(len(samples)), downweighted)
     # Censored samples have no errors to show, and the others alone are a biased choice.
     if transform.is_adaptive and len(indices) and kriged.detection_limits is None:
         scattered = len(samples) > 2 * len(indices)
-        quick = wrapped(core.interpolator.for_scattered_targets()) if scattered else chain
+        quick = wrapped(core.for_scattered_targets()) if scattered else chain
         local = LocalVariance.fit(chain, samples, transform, indices, quick.leave_out(indices))
 
-    variogram = core.variogram and replace(
-        core.variogram,  # with what it takes to repeat the fit
-        transform=transform.name,
-        distance=samples.metric.name,
-        adaptive=transform.is_adaptive,
-        warp=transform.warp,
-        robust=len(downweighted) > 0,
-    )
     named = None if transform.name == IDENTITY.name else str(transform)
     record = FitRecord(
         kriged,
-        core.is_fitted,
-        core.known_mean,
+        is_fitted,
+        known_mean,
         downweighted,
         partial(_kept_spikes, samples, settings, spikes),
         named and named + f"; secondary: {secondary_transform}" * bool(secondary),
@@ -111,7 +115,7 @@ def build_model(
         transform,
         variogram,
         record,
-        core.interpolator,
+        core,
         Reported(in_data_units, settings.median, settings.clip),
         partial(build_model, settings=settings, secondary=secondary, transform=shared),
     )
@@ -163,7 +167,7 @@ def _transformed(
 ) -> tuple[Transform, Samples]:
     """Return the fitted transform, and the samples on its scale with standardised covariates."""
     saved, stated = settings.variogram, settings.transform
-    samples = replace(samples, drift=DriftScale.of(samples.drift).applied(samples.drift))
+    samples = replace(samples, drift=DriftScale(samples.drift).applied(samples.drift))
     censored = settings.is_kriging and samples.censored.any()
     if censored and stated.has_distribution and saved is None:
         check_can_fit(samples, settings.request.fit)
@@ -182,9 +186,8 @@ def _transformed(
     kriged = replace(samples, values=transform.forward(samples.values))
     if samples.detection_limits is None or not transform.has_distribution:
         return transform, kriged.uncensored()
-    return transform, replace(
-        kriged, detection_limits=transform.forward_limits(samples.detection_limits)
-    )
+    limits = transform.forward_limits(samples.detection_limits)
+    return transform, replace(kriged, detection_limits=limits)
 
 
 def _transformed_secondary(
@@ -217,16 +220,6 @@ def _detrended(
     return trend, replace(kriged, values=kriged.values - level, detection_limits=lowered)
 
 
-@dataclass(frozen=True)
-class _Core:
-    """The innermost estimator, and for kriging what it rests on."""
-
-    interpolator: Interpolator
-    variogram: Variogram | None = None
-    is_fitted: bool = False
-    known_mean: float | None = None
-
-
 def _krige(
     kriged: Samples,
     residuals: Samples,
@@ -235,8 +228,8 @@ def _krige(
     transform: Transform,
     errors: ObservationErrors | None,
     warnings: list[str],
-) -> _Core:
-    """Find the variogram and any known mean, and set up kriging of the residuals."""
+) -> tuple[KrigingEstimator, bool]:
+    """Return kriging of the residuals, and whether any of its variogram was fitted."""
     given, fitted_to = settings.variogram, kriged
     if errors is not None and (given is None or secondary is not None):
         fitted_to = errors.for_fitting()
@@ -257,4 +250,4 @@ def _krige(
     if errors is not None:
         errors.settle(partial(krige, variogram=kriging.variogram))
         kriging = krige(errors.samples, kriging.variogram)
-    return _Core(kriging, kriging.variogram, is_fitted, mean)
+    return kriging, is_fitted

@@ -7,7 +7,7 @@ standardises any covariates, and has a `Neighbourhood` krige. `solver/system.py`
 from __future__ import annotations
 
 import copy
-from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..model.samples import Samples, same_place_tolerance
 from ..model.targets import Targets
 from ..model.trend import DriftScale
 from ..search.domain import Domain
+from ..search.trees import build_tree
 from ..solver.covariance import Covariance
 from ..solver.data import IsotropicTargets, KrigingData
 from ..solver.solution import Solution
@@ -34,9 +35,9 @@ class Interpolator(Estimator[Solution]):
     def __init__(self, samples: Samples, settings: ModelSettings) -> None:
         self.samples, self.settings = samples, settings
 
-    @abstractmethod
     def sample_tree(self) -> cKDTree:
         """Return a tree of the samples, in the frame in which the method measures distances."""
+        return build_tree(self.samples.embedded().xy)
 
     def isotropic(self, coordinates: Floats) -> Floats:
         """Move the metric's coordinates to that frame."""
@@ -49,6 +50,12 @@ class Interpolator(Estimator[Solution]):
     def as_kriging(self, wanted: str) -> KrigingEstimator:
         """Return it if it is kriging, which alone has what is wanted."""
         raise OptionError(f"`method` {self.settings.method} has no {wanted}.")
+
+    def _in_threads(self, leave_out: Callable[[Ints], Solution], indices: Ints) -> Solution:
+        """Leave samples out in pieces of close ones."""
+        order, threads = np.argsort(indices), self.settings.threads
+        parts = in_pieces(lambda piece: leave_out(indices[piece]), order, threads)
+        return Solution.gathered(len(indices), parts)
 
 
 def can_average(settings: ModelSettings, cokriges: bool) -> bool:
@@ -72,13 +79,12 @@ class KrigingEstimator(Interpolator):
     ) -> None:
         super().__init__(samples, settings)
         self.variogram, self.covariance = variogram, Covariance(variogram)
+        self.known_mean = known_mean
         self._level = float(np.mean(samples.values)) if known_mean is None else known_mean
-        self._drift_scale, self._approximates = DriftScale.of(samples.drift), False
+        self._drift_scale, self._approximates = DriftScale(samples.drift), False
         coordinates = samples.embedded().xy
-        self._domain = Domain(
-            samples.metric, coordinates, self.covariance.frame(coordinates.shape[1])
-        )
-        noise = samples.noise
+        frame, noise = self.covariance.frame(coordinates.shape[1]), samples.noise
+        self._domain = Domain(samples.metric, coordinates, frame)
         self._data = KrigingData(
             self.isotropic(coordinates),
             samples.values - self._level,
@@ -165,12 +171,7 @@ class KrigingEstimator(Interpolator):
         neighbourhood = self.neighbourhood
         if radii is not None or neighbourhood.uses_all:  # they share most of the work
             return self._in_value_units(neighbourhood.leave_out(indices, radii))
-        parts = in_pieces(
-            lambda piece: neighbourhood.leave_out(indices[piece]),
-            np.argsort(indices),
-            self.settings.threads,
-        )
-        return self._in_value_units(Solution.gathered(len(indices), parts))
+        return self._in_value_units(self._in_threads(neighbourhood.leave_out, indices))
 
     def _in_value_units(self, solution: Solution) -> Solution:
         estimate, variance, multiplier = solution.estimate, solution.variance, solution.multiplier

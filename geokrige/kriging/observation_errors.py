@@ -69,7 +69,7 @@ class ObservationErrors:
         values. The limits are kept to show which values are not measurements.
         """
         kriged, own = self._kriged, self._settings
-        standardised = DriftScale.of(kriged.drift).applied(kriged.drift)
+        standardised = DriftScale(kriged.drift).applied(kriged.drift)
         trusted = replace(kriged, drift=standardised).without(self._spikes)
         if trusted.detection_limits is None:
             return trusted
@@ -105,8 +105,7 @@ class ObservationErrors:
 
     def wrap(self, inner: Estimator[Solution]) -> Estimator[Solution]:
         """Wrap an estimator of `samples`."""
-        known = 0.0 if self._kriged.noise is None else self._kriged.noise
-        added = np.asarray(self.samples.noise) - known
+        added = self.samples.error_variances - self._kriged.error_variances
         exact = None if self._settings.filter_nugget else self._nuggets
         return WithObservationErrors(inner, added, exact)
 

@@ -37,14 +37,11 @@ class Covered(Wrapper[Solution, Solution]):
         tree = None if radius is None else build_tree(samples.embedded().xy)
         return cls(inner, samples, tree, (radius or 0) * (1 + 1e-12), search.min_neighbors or 1)
 
-    def _has_near(self, coordinates: Floats, count: int) -> Bools:
-        if self.tree is None:
-            return np.ones(len(coordinates), dtype=bool)
-        distance = self.tree.query(coordinates, [count], distance_upper_bound=self.radius)[0]
+    def _has_near(self, tree: cKDTree, coordinates: Floats, count: int) -> Bools:
+        distance = tree.query(coordinates, [count], distance_upper_bound=self.radius)[0]
         return np.asarray(np.isfinite(distance[:, 0]))
 
-    def covers(self, targets: Targets) -> Bools:
-        """Say which targets can have an estimate."""
+    def predict(self, targets: Targets) -> Solution:
         given, wanted = (
             0 if d is None else d.shape[1] for d in (targets.drift, self.samples.drift)
         )
@@ -58,12 +55,7 @@ class Covered(Wrapper[Solution, Solution]):
         if targets.drift is not None:
             covered &= np.isfinite(targets.drift).all(axis=1)
         if self.tree is not None:
-            covered[covered] = self._has_near(targets.coordinates[covered], self.least)
-        return covered
-
-    def predict(self, targets: Targets) -> Solution:
-        targets = targets.under(self.samples.metric)
-        covered = self.covers(targets)
+            covered[covered] = self._has_near(self.tree, targets.coordinates[covered], self.least)
         if not covered.any():
             return Solution.blank(len(targets))
         if covered.all():
@@ -74,7 +66,8 @@ class Covered(Wrapper[Solution, Solution]):
     def leave_out(self, indices: Ints, radii: Floats | None = None) -> Solution:
         solution = self.inner.leave_out(indices, radii)
         if self.tree is not None:
-            lonely = np.flatnonzero(~self._has_near(self.tree.data[indices], self.least + 1))
+            served = self._has_near(self.tree, self.tree.data[indices], self.least + 1)
+            lonely = np.flatnonzero(~served)
             solution.put(lonely, Solution.blank(len(lonely)))
         return solution
 
@@ -93,9 +86,8 @@ class Detrended(Wrapper[Solution, Solution]):
 
     def leave_out(self, indices: Ints, radii: Floats | None = None) -> Solution:
         solution = self.inner.leave_out(indices, radii)
-        return solution._replace(
-            estimate=solution.estimate + self.trend.at(self.sample_xy[indices])
-        )
+        level = self.trend.at(self.sample_xy[indices])
+        return solution._replace(estimate=solution.estimate + level)
 
 
 @dataclass(frozen=True, eq=False)

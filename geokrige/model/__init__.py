@@ -1,1 +1,1 @@
-"""What a model is made of: samples, targets, a trend, and the settings of a fit."""
+"""What a model is made of: samples, targets and a trend."""

@@ -39,6 +39,11 @@ class Samples:
         """-1 for a sample that lies above its limit, and otherwise 1."""
         return np.ones(len(self)) if self.above is None else np.where(self.above, -1.0, 1.0)
 
+    @property
+    def error_variances(self) -> Floats:
+        """A new array of `noise`, or of zeros if none is known."""
+        return np.zeros(len(self)) if self.noise is None else self.noise.copy()
+
     def uncensored(self) -> Samples:
         """Return the samples with their stand-ins taken as measurements."""
         return replace(self, detection_limits=None, above=None)
@@ -51,9 +56,8 @@ class Samples:
         chosen = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
         names = ("xy", "values", "rows", "drift", "noise", "detection_limits", "above")
         arrays = {name: getattr(self, name) for name in names}
-        return replace(
-            self, **{n: a.take(chosen, axis=0) for n, a in arrays.items() if a is not None}
-        )
+        kept = {name: a.take(chosen, axis=0) for name, a in arrays.items() if a is not None}
+        return replace(self, **kept)
 
     def without(self, unwanted: Ints) -> Samples:
         """Leave some samples out, by index."""

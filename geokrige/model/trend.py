@@ -5,8 +5,6 @@ With the terms F at the samples and their values z, the coefficients b solve F' 
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..arrays import Floats
@@ -15,20 +13,14 @@ from ..solver.drift import Drift
 _ROWS = 100_000  # speed: at a time, which bounds the memory for the terms
 
 
-class DriftScale(NamedTuple):
+class DriftScale:
     """What gives each covariate a mean of zero and a variance of one among the samples."""
 
-    means: Floats
-    deviations: Floats
-
-    @classmethod
-    def of(cls, drift: Floats | None) -> DriftScale:
-        """Measure the samples' covariates, if there are any."""
-        if drift is None:
-            return cls(np.empty(0), np.empty(0))
-        deviations = drift.std(axis=0)
-        varying = deviations > 1e-12 * np.abs(drift).max(axis=0)
-        return cls(drift.mean(axis=0), np.where(varying, deviations, np.inf))
+    def __init__(self, drift: Floats | None) -> None:
+        self.means = self.deviations = np.empty(0)
+        if drift is not None:
+            self.means, self.deviations = drift.mean(axis=0), drift.std(axis=0)
+            self.deviations[self.deviations <= 1e-12 * np.abs(drift).max(axis=0)] = np.inf
 
     def applied(self, drift: Floats | None) -> Floats | None:
         """Standardise covariates."""

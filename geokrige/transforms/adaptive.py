@@ -52,11 +52,8 @@ class Adaptive(Transform):
         has_trend = self.trend_degree > 0 or samples.drift is not None
         lower, upper = _choose_bounds(values, self.bounds, has_trend)
         # What has a detection limit is an amount, whatever trend it follows.
-        if (
-            lower == -math.inf
-            and values.min() >= 0
-            and (samples.censored * samples.sides > 0).any()
-        ):
+        has_non_detects = (samples.censored * samples.sides > 0).any()
+        if lower == -math.inf and values.min() >= 0 and has_non_detects:
             lower = 0.0
         return replace(self, warp=warp, bounds=(lower, upper), rounding=1e-10 * np.ptp(values))
 
@@ -138,9 +135,8 @@ class Adaptive(Transform):
         tails = (lowest, start, warp.low), (end, highest, warp.high)
         for (left, right, value), at, slope in zip(tails, warp.ends, warp.outer_slopes):
             if left.at < right.at:
-                yield _straight(
-                    left, right, value + slope * (centre - at) - median, slope * deviation
-                )
+                offset = value + slope * (centre - at) - median
+                yield _straight(left, right, offset, slope * deviation)
 
 
 def _choose_bounds(values: Floats, given: Bounds, has_trend: bool) -> Bounds:
@@ -172,9 +168,8 @@ class _Knot:
         scores = (at - centre) / deviation if math.isfinite(at) else np.array([at])
         self.score = np.clip(scores, -1e100, 1e100)
         self.below = special.ndtr(self.score)
-        self.density = np.exp(-0.5 * np.minimum(self.score**2, _FAR_SQUARED)) / math.sqrt(
-            2 * math.pi
-        )
+        squared = np.minimum(self.score**2, _FAR_SQUARED)
+        self.density = np.exp(-0.5 * squared) / math.sqrt(2 * math.pi)
 
 
 def _straight(left: _Knot, right: _Knot, offset: Floats, slope: Floats) -> Moments:

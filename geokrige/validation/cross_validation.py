@@ -101,9 +101,8 @@ class IndependentSamples:
         test = self.samples
         observed = model.observations(test)
         level = model.observations().mean(axis=-1, keepdims=True) + np.zeros_like(observed)
-        return HeldOut(
-            test, observed, _predict_measurements(model, test), level, np.zeros(len(test), int)
-        )
+        predicted = _predict_measurements(model, test)
+        return HeldOut(test, observed, predicted, level, np.zeros(len(test), int))
 
 
 @dataclass(frozen=True)
@@ -124,9 +123,8 @@ class Folds:
     @classmethod
     def of_blocks(cls, xy: Floats, folds: int, side: float, seed: int) -> Folds:
         """Deal whole square blocks into folds."""
-        _, block = np.unique(
-            np.floor((xy - bounding_box(xy)[0]) / side) @ [1, 1j], return_inverse=True
-        )
+        cells = np.floor((xy - bounding_box(xy)[0]) / side)
+        _, block = np.unique(cells @ [1, 1j], return_inverse=True)
         if block.max() + 1 < folds:
             raise GeokrigeError(
                 f"Blocks of {side:g} m hold the samples in {block.max() + 1} groups, fewer than "
@@ -159,6 +157,5 @@ def default_block_side(xy: Floats, folds: int) -> float:
 def _predict_measurements(model: Model, samples: Samples) -> Estimates:
     """Predict with the variance of a measurement, and only from what the model was fitted with."""
     drift = None if model.samples.drift is None else samples.drift
-    noise = None if model.samples.noise is None else samples.noise
-    noise = np.zeros(len(samples)) if noise is None else noise
+    noise = np.zeros(len(samples)) if model.samples.noise is None else samples.error_variances
     return model.predict_anywhere(Targets(samples.xy, drift, measured=True, noise=noise))

@@ -22,11 +22,9 @@ _CRPS_LEVELS = (np.arange(200) + 0.5) / 200
 def z_scores(held: HeldOut) -> Floats:
     """Return errors in standard errors, on the scale that was kriged; NaN where there is none."""
     distribution = held.predicted.distribution
-    return (
-        np.full(len(held.observed), np.nan)
-        if distribution is None
-        else -distribution.score(held.observed)
-    )
+    if distribution is None:
+        return np.full(len(held.observed), np.nan)
+    return -distribution.score(held.observed)
 
 
 def coverage(held: HeldOut, level: float) -> float | None:
@@ -46,13 +44,10 @@ def _crps(held: HeldOut) -> Floats | None:
         return None
     if distribution.is_normal:
         error, deviation = np.abs(distribution.centre - held.observed), distribution.deviation
-        z = np.minimum(
-            np.divide(error, deviation, out=np.full(len(error), 40.0), where=deviation > 0), 40
-        )
-        density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-        return np.asarray(
-            error * (2 * special.ndtr(z) - 1) + deviation * (2 * density - math.pi**-0.5)
-        )
+        z = np.divide(error, deviation, out=np.full(len(error), 40.0), where=deviation > 0)
+        density = np.exp(-(np.minimum(z, 40) ** 2) / 2) / math.sqrt(2 * math.pi)
+        spread = deviation * (2 * density - math.pi**-0.5)
+        return np.asarray(error * (2 * special.ndtr(z) - 1) + spread)
     total = np.zeros(len(held.observed))
     for level in _CRPS_LEVELS:  # twice the pinball loss, averaged over all quantiles
         miss = held.observed - held.predicted.quantile(float(level))

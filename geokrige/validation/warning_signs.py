@@ -86,11 +86,9 @@ def check_values(model: FittedModel) -> list[str]:
                 "levels off." + advise("to follow the trend, use `method` universal")
             )
     skew = float(np.mean((centred / centred.std()) ** 3))
-    allowed_for = not model.transform.is_identity
+    is_skewed = abs(skew) > max(_STRONG_SKEW, 3 * math.sqrt(6 / len(some)))
     # A transform does not cure spikes, and a logarithm makes low ones worse.
-    if not (allowed_for or are_decisive(model.record.spikes)) and abs(skew) > max(
-        _STRONG_SKEW, 3 * math.sqrt(6 / len(some))
-    ):
+    if is_skewed and model.transform.is_identity and not are_decisive(model.record.spikes):
         remedy = "log" if skew > 0 and values.min() > 0 else "normal-score"
         warnings.append(
             f"The values are strongly skewed (skewness {skew:.1f}): a few extreme ones dominate, "
@@ -162,14 +160,12 @@ def check_outliers(checked: list[HeldOut], total: int) -> list[str]:
     typical = max(1.0, float(np.median(sizes[0])) / 0.6745)
     # Normal data pass this in 99 data sets of 100, however many samples they have.
     limit = typical * max(4.0, -float(special.ndtri(0.005 / total)))
-    suspects = sorted(
-        (
-            (size[i], held.samples.name(np.array([i])))
-            for held, size in zip(checked, sizes)
-            for i in np.flatnonzero(size > limit)
-        ),
-        reverse=True,
-    )
+    suspects = [
+        (size[i], held.samples.name(np.array([i])))
+        for held, size in zip(checked, sizes)
+        for i in np.flatnonzero(size > limit)
+    ]
+    suspects.sort(reverse=True)
     if not suspects:
         return []
     return [

@@ -29,8 +29,7 @@ _CACHED_LAGS = 2**15  # speed
 def _exponential(distance: Floats, range_: float, _shape: float, spare: Floats | None) -> Floats:
     """exp(-3h/a)."""
     result: Floats = np.multiply(distance, -3.0 / range_, out=spare)
-    np.exp(result, out=result)
-    return result
+    return np.exp(result, out=result)
 
 
 def _gaussian(distance: Floats, range_: float, _shape: float, spare: Floats | None) -> Floats:
@@ -38,8 +37,7 @@ def _gaussian(distance: Floats, range_: float, _shape: float, spare: Floats | No
     result: Floats = np.square(distance, out=spare)
     result *= -3.0 / range_**2
     np.maximum(result, -200.0, out=result)  # underflow is slow, here and in the products after
-    np.exp(result, out=result)
-    return result
+    return np.exp(result, out=result)
 
 
 def _spherical(distance: Floats, range_: float, _shape: float, spare: Floats | None) -> Floats:
@@ -118,14 +116,12 @@ def _matern(distance: Floats, range_: float, smoothness: float, spare: Floats | 
 
 def _linear(distance: Floats, range_: float, _shape: float, spare: Floats | None) -> Floats:
     """-h/a."""
-    result: Floats = np.multiply(distance, -1.0 / range_, out=spare)
-    return result
+    return np.asarray(np.multiply(distance, -1.0 / range_, out=spare))
 
 
 def _power(distance: Floats, range_: float, exponent: float, spare: Floats | None) -> Floats:
     """-(h/a)^exponent."""
-    result: Floats = -(np.divide(distance, range_, out=spare) ** exponent)
-    return result
+    return np.asarray(-(np.divide(distance, range_, out=spare) ** exponent))
 
 
 @dataclass(frozen=True)

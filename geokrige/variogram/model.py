@@ -7,6 +7,7 @@ M is `isotropic_frame`, which stretches the minor axis by 1 / ratio (Journel and
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -19,6 +20,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..choices import MAX_STRUCTURES, METRICS, VARIOGRAM_LIMITS
 from ..errors import OptionError, check_choice, check_number, model_name
+from ..runtime.outputs import write_text
 from . import modelfile
 from .families import FAMILIES
 from .warp import Warp
@@ -227,7 +229,7 @@ class Variogram:
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a JSON model file."""
-        modelfile.write(to_document(self), Path(path), overwrite=overwrite)
+        write_text(Path(path), json.dumps(to_document(self), indent=2) + "\n", overwrite)
 
     @staticmethod
     def load(path: str | Path) -> Variogram:

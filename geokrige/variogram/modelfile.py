@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 from ..choices import MAX_MODEL_BYTES, MAX_MODEL_DEPTH
 from ..errors import GeokrigeError, nearest_hint, quoted
 from ..runtime.files import quoted_path, require_file
-from ..runtime.outputs import write_text
 from ..runtime.text import decode
 
 Built = TypeVar("Built")
@@ -117,8 +116,3 @@ def read(path: Path, build: Callable[[dict[str, Any]], Built]) -> Built:
             f"{quoted_path(path)} is not a usable model file. {reason} Correct it, or fit a new "
             "one."
         ) from error
-
-
-def write(document: dict[str, Any], path: Path, *, overwrite: bool) -> None:
-    """Write a model file."""
-    write_text(path, json.dumps(document, indent=2) + "\n", overwrite)

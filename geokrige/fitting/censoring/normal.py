@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Floats
+from ...model.samples import Samples
 
 # Accuracy; tests/kriging/test_non_detects.py checks the moments and the marginal fit.
 _FARTHEST = 30.0  # standard deviations; the formulas cancel beyond
@@ -61,9 +62,10 @@ class Marginal:
         return np.where(np.isnan(limits), density, chance)
 
 
-def thinned(count: int) -> slice:
-    """Choose enough samples to show a distribution."""
-    return slice(None, None, 1 + count // _MOST_VALUES)
+def thinned(samples: Samples) -> tuple[Floats, Floats, Floats]:
+    """Return the values, limits and sides of enough samples to show a distribution."""
+    step, limits = 1 + len(samples) // _MOST_VALUES, np.asarray(samples.detection_limits)
+    return samples.values[::step], limits[::step], samples.sides[::step]
 
 
 def fit_marginal(values: Floats, limits: Floats, sides: Floats) -> Marginal:

@@ -46,8 +46,7 @@ class PseudoObservations:
         self, samples: Samples, system_size: int, zero_side: int, trend: Trend | None
     ) -> None:
         self._samples, self.index = samples, np.flatnonzero(samples.censored)
-        some, limits = thinned(len(samples)), np.asarray(samples.detection_limits)
-        marginal = fit_marginal(samples.values[some], limits[some], samples.sides[some])
+        marginal, limits = fit_marginal(*thinned(samples)), np.asarray(samples.detection_limits)
         self._level, variance = marginal.mean, marginal.deviation**2
         self._limits, self._sides = limits[self.index] - self._level, samples.sides[self.index]
         self._far_ends = None
@@ -76,13 +75,12 @@ class PseudoObservations:
     def samples(self) -> Samples:
         """The samples, with pseudo-observations in place of the censored ones."""
         samples, precision = self._samples, self._precision + self._prior
-        values = samples.values.copy()
-        noise = np.zeros(len(values)) if samples.noise is None else samples.noise.copy()
+        values, noise = samples.values.copy(), samples.error_variances
         values[self.index] = self._level + self._weighted / precision
         noise[self.index] += 1 / precision
         return replace(samples.uncensored(), values=values, noise=noise)
 
-    def settle(self, predict: Predictor) -> Samples:
+    def settle(self, predict: Predictor) -> None:
         """Sweep until the censored samples' expected values stay where they are."""
         steps = np.full(len(self.index), _FIRST_STEP)
         before = last_move = np.full(len(self.index), np.nan)
@@ -107,4 +105,3 @@ class PseudoObservations:
             if settled:
                 break
             before, last_move = expected, move
-        return self.samples

@@ -48,9 +48,8 @@ def treated(samples: Samples, rule: str) -> Samples:
     if rule == "drop":
         return plain.subset(~samples.censored)
     # Half has no meaning above a limit, where the custom is to take the limit itself.
-    return replace(
-        plain, values=np.where(samples.sides < 0, samples.detection_limits, plain.values)
-    )
+    values = np.where(samples.sides < 0, samples.detection_limits, plain.values)
+    return replace(plain, values=values)
 
 
 def _with_likely_stand_ins(samples: Samples, limits: Floats) -> Samples:
@@ -59,8 +58,7 @@ def _with_likely_stand_ins(samples: Samples, limits: Floats) -> Samples:
     Half the limit suits amounts near zero. Among levels of about 70, it would pass for a deep pit
     to a trend and to the plain mean.
     """
-    some, sides = thinned(len(samples)), samples.sides
-    marginal = fit_marginal(samples.values[some], limits[some], sides[some])
+    marginal, sides = fit_marginal(*thinned(samples)), samples.sides
     margin = sides * (limits - marginal.mean) / marginal.deviation
     expected = limits - sides * marginal.deviation * np.abs(margin + moments_below(margin)[0])
     closer = np.abs(expected - limits) < np.abs(samples.values - limits)

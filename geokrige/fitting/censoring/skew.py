@@ -26,11 +26,6 @@ _FAR_FROM_ZERO = 2.0  # standard deviations: with a higher mean, no warp is the 
 _DEPTH = 3.0  # the curve goes on to exp(-3) of the lowest value, where the unknown ones lie
 
 
-def _thinned(samples: Samples) -> tuple[Floats, Floats, Floats]:
-    some, limits = thinned(len(samples)), np.asarray(samples.detection_limits)
-    return samples.values[some], limits[some], samples.sides[some]
-
-
 def _log_likelihoods(values: Floats, limits: Floats, sides: Floats, power: float) -> Floats:
     """Return each sample's log likelihood, if the Box-Cox transform with this λ is normal."""
     moved = special.boxcox(values, power), special.boxcox(limits, power), sides
@@ -52,14 +47,14 @@ def _choose(likelihoods: list[Floats], preferred: int) -> int:
 
 def likeliest_power(samples: Samples, scale: float) -> float:
     """Return Box and Cox's λ for the values over `scale`; 0 unless another is clearly better."""
-    values, limits, sides = _thinned(samples)
+    values, limits, sides = thinned(samples)
     candidates = [_log_likelihoods(values / scale, limits / scale, sides, p) for p in _POWERS]
     return float(_POWERS[_choose(candidates, 0)])
 
 
 def likeliest_warp(samples: Samples) -> Warp | None:
     """Return a shifted logarithm, or None if the values are better left as they are."""
-    values, limits, sides = _thinned(samples)
+    values, limits, sides = thinned(samples)
     low, high = float(samples.values.min()), float(samples.values.max())
     detected = values[np.isnan(limits) & (values > 0)]
     if low < 0 or len(detected) == 0:

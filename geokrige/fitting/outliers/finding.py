@@ -52,10 +52,9 @@ def find_spikes(samples: Samples, logged: bool, threads: int, every_one: bool = 
 
     Without `every_one`, many samples are judged only if a quick look shows spikes.
     """
-    limits = samples.detection_limits
-    values = (
-        samples.values if limits is None else np.where(samples.censored, limits, samples.values)
-    )
+    values = samples.values
+    if samples.detection_limits is not None:
+        values = np.where(samples.censored, samples.detection_limits, values)
     if len(values) < LEAST_SAMPLES or np.ptp(values) <= 1e-9 * np.abs(values).max():
         return NO_SPIKES
     logged = logged and values.min() > 0
@@ -66,8 +65,7 @@ def find_spikes(samples: Samples, logged: bool, threads: int, every_one: bool = 
     columns = np.column_stack([_without_drift(samples, column) for column in (even, plain)])
     kriging = NeighbourKriging(samples.embedded().xy, columns, threads)
     suspects, scores = _set_aside(kriging, columns[:, 0])
-    if samples.detection_limits is not None:
-        suspects = suspects[np.isnan(samples.detection_limits[suspects])]
+    suspects = suspects[~samples.censored[suspects]]
     if len(suspects) == 0:
         return NO_SPIKES
 
@@ -79,9 +77,8 @@ def find_spikes(samples: Samples, logged: bool, threads: int, every_one: bool = 
         sizes[:, 1] = np.minimum(sizes[:, 1], np.abs(left_out.residual[:, 1]) / known)
     size = sizes.min(axis=1)
     kriging.trust(np.ones(len(values), dtype=bool))
-    supported = _supported(
-        suspects, left_out.residual[:, 0], kriging.nearest(suspects), len(values)
-    )
+    around = kriging.nearest(suspects)
+    supported = _supported(suspects, left_out.residual[:, 0], around, len(values))
     chosen = np.flatnonzero((size > _LEAST_SCORE) & ~supported)
     chosen = chosen[np.argsort(-size[chosen], kind="stable")]
     index, residual = suspects[chosen], left_out.residual[chosen, 1]

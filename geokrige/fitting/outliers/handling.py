@@ -66,9 +66,8 @@ def drop_spikes(merged: Merged, logged: bool, threads: int) -> tuple[Merged, Dro
     rest = merge_coincident(samples.without(spikes.index), "mean")
     new_index: Ints = np.full(len(samples), -1)
     new_index[np.delete(np.arange(len(samples)), spikes.index)] = rest.place_of_input
-    return Merged(
-        rest.samples, new_index[merged.place_of_input], warnings, merged.conflicts
-    ), dropped
+    places = new_index[merged.place_of_input]
+    return Merged(rest.samples, places, warnings, merged.conflicts), dropped
 
 
 def warn_of_spikes(samples: Samples, spikes: Spikes, downweighted: bool) -> list[str]:
@@ -105,15 +104,13 @@ class OwnNuggets:
     def __init__(self, index: Ints, kriged: Samples) -> None:
         self.index, self._values = index, kriged.values[index]
         self._tree, self._tolerance = build_tree(kriged.xy[index]), same_place_tolerance(kriged.xy)
-        self._exact = (
-            np.ones(len(index), bool) if kriged.noise is None else kriged.noise[index] == 0
-        )
+        self._exact = kriged.error_variances[index] == 0
         # At first they are as large as the spikes, which then have next to no weight.
         self.sizes = (self._values - np.median(kriged.values)) ** 2 + np.var(kriged.values)
 
     def added_to(self, samples: Samples) -> Samples:
         """Return the samples with these nuggets among their error variances."""
-        noise = np.zeros(len(samples)) if samples.noise is None else samples.noise.copy()
+        noise = samples.error_variances
         noise[self.index] += self.sizes
         return replace(samples, noise=noise)
 
