@@ -6,6 +6,7 @@ spikes and censored samples, and last the local variance. Each step uses those b
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -21,7 +22,8 @@ from ..model.samples import Samples
 from ..model.trend import DriftScale, Trend
 from ..solver.solution import Solution
 from ..transforms.adaptive import Adaptive
-from ..transforms.transform import IDENTITY, Transform
+from ..transforms.transform import IDENTITY, Bounds, Transform
+from ..variogram.wording import warp_text
 from .baselines import baseline
 from .checks import check_given, check_metric, check_samples
 from .estimator import Estimator
@@ -32,7 +34,6 @@ from .mean import KrigedMean, krige_mean, require_sill
 from .observation_errors import ObservationErrors
 from .settings import ModelSettings
 from .stability import stabilise
-from .wording import describe_distribution
 from .wrappers import BackTransformed, Covered, Detrended, Reported
 
 _NONE: Ints = np.arange(0)
@@ -102,7 +103,7 @@ def build_model(
         downweighted,
         partial(_kept_spikes, samples, settings, spikes),
         named and named + f"; secondary: {secondary_transform}" * bool(secondary),
-        describe_distribution(transform, local, settings.clip),
+        _describe_distribution(transform, local, settings.clip),
         warnings,
     )
     in_data_units = BackTransformed(local or chain, transform, settings.is_kriging)
@@ -251,3 +252,31 @@ def _krige(
         errors.settle(partial(krige, variogram=kriging.variogram))
         kriging = krige(errors.samples, kriging.variogram)
     return kriging, is_fitted
+
+
+def _describe_distribution(
+    transform: Transform, local: LocalVariance | None, given: Bounds
+) -> list[str]:
+    """Return a line for the shape, one for the spread and one for each bound, if these adapt."""
+    if not transform.is_adaptive:
+        return []
+    lines, warp = ["normal errors"], transform.warp
+    if warp is not None:
+        side = "high" if warp.factor > 0 else "low"
+        lines = [f"skewed to {side} values; kriged as {warp_text(warp)}"]
+    follows = {
+        "the level": warp is not None or (local is not None and local.by_level is not None),
+        "the errors nearby": local is not None and local.by_place is not None,
+    }
+    if any(follows.values()):
+        lines.append("the spread follows " + " and ".join(k for k in follows if follows[k]))
+    for side, option, bound, own in zip(
+        ("below", "above"), ("min", "max"), transform.bounds, given
+    ):
+        if math.isfinite(bound) and bound == own:
+            lines.append(f"never {side} {bound:g}, as given")
+        elif math.isfinite(bound):
+            lines.append(
+                f"assumed never {side} {bound:g}, as no sample is; `{option}` changes that"
+            )
+    return lines

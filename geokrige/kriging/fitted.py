@@ -28,6 +28,7 @@ from .settings import ModelSettings
 from .suspect_estimates import SuspectEstimates
 
 Result = TypeVar("Result")
+_METHOD_NAMES = {"idw": "inverse distance", "average": "moving average", "rbf": "thin-plate spline"}
 
 
 class Model(Estimator[Estimates]):
@@ -118,6 +119,20 @@ class FittedModel(Model):
         # No stand-in tells how far above its limit a sample lies.
         values = samples.values if samples.above is None else self.completed().values
         return SuspectEstimates(values, transform.is_logarithmic)
+
+    def describe_method(self) -> str:
+        """Name the method with its options."""
+        settings, samples, cokriges = self.settings, self.samples, self.secondary is not None
+        text = _METHOD_NAMES.get(settings.method, f"{settings.method} {'co' * cokriges}kriging")
+        extras = {
+            f"power {settings.power:g}": settings.method == "idw",
+            f"degree {settings.drift_degree}": settings.drift_degree,
+            f"detrended at degree {settings.detrend}": settings.detrend,
+            "external drift": samples.drift is not None,
+            "nugget filtered": settings.filter_nugget,
+            "known measurement errors": samples.noise is not None,
+        }
+        return ", ".join([text, *(name for name, applies in extras.items() if applies)])
 
     def _at_censored(self) -> tuple[Ints, Estimates]:
         indices = np.flatnonzero(self.record.kriged.censored)

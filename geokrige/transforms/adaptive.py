@@ -102,7 +102,7 @@ class Adaptive(Transform):
         if self.warp is None:
             lowest, highest = self.kriged_bounds
             changed &= np.minimum(centre - lowest, highest - centre) < _NEAR * deviation
-        else:  # far from its ends, the curve gives a plain lognormal distribution
+        else:  # far from its ends the distribution is lognormal, which saves a seventh of a map
             start, end = np.clip(self.warp.ends, *self.kriged_bounds)
             log_deviation = deviation / abs(self.warp.factor)
             far = np.minimum(centre - start, end - centre) > (_NEAR + 2 * log_deviation) * deviation

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from ..fitting.outliers.handling import warn_of_spikes
 from ..kriging.building import build_model
 from ..kriging.fitted import Components, FittedModel, Model
-from ..kriging.wording import describe_method
 from ..model.merging import merge_coincident
 from ..options import JobOptions
 from ..options.estimates import Bands, kind_of
@@ -90,7 +89,7 @@ def _summarise(clean: CleanSamples, model: FittedModel) -> Summary:
     origin = settings.request.fit if record.is_fitted else "given"
     return replace(
         clean.summary,
-        method=describe_method(settings, model.samples, model.secondary is not None),
+        method=model.describe_method(),
         search=str(settings.search),
         transform=record.transform,
         distribution=record.distribution,

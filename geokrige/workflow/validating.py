@@ -11,7 +11,6 @@ from ..choices import KRIGING_METHODS, METHODS
 from ..errors import GeokrigeError, counted
 from ..kriging.building import build_model
 from ..kriging.fitted import FittedModel
-from ..kriging.wording import describe_method
 from ..model.samples import Samples, count_shared_places
 from ..options import ModelOptions
 from ..options.model import SearchOptions
@@ -187,7 +186,7 @@ def compare_methods(
             options |= own.only(VariogramOptions).given()
         try:
             rival = _rival(model, **options)
-            method = describe_method(rival.settings, rival.samples, cokriges=False)
+            method = rival.describe_method()
             if method != fit.summary.method:
                 scores = score(cross_validate(rival, scheme.splitter, like=held))
                 ranking.append({"method": method, **scores})
