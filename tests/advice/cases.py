@@ -109,7 +109,7 @@ CASES = {
         {"set `circular`": {"circular": 360}},
     ),
     "passes": Case(
-        "validation/passes.py",
+        "validation/warning_signs.py",
         "passes of the survey",
         _lanes() | FITTED,
         {"`method` average, with enough `neighbors`": {"method": "average", "neighbors": 60}},
@@ -378,7 +378,7 @@ CASES = {
         "suggest",
     ),
     "large blocks": Case(
-        "validation/splitters.py",
+        "validation/cross_validation.py",
         "hold the samples in",
         {"cv": "blocks", "block_size": 600, "folds": 9},
         {"a smaller `block_size`": {"block_size": 200}, "fewer `folds`": {"folds": 2}},
