@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
 from ..errors import OptionError
-from ..grid_refinement.refining import plan_refinement
+from ..grid_refinement import plan_refinement
 from ..model.samples import Samples, same_place_tolerance
 from ..model.targets import Targets
 from ..model.trend import DriftScale
@@ -159,7 +159,7 @@ class KrigingEstimator(Interpolator):
         # A covariate or a barrier can change a map from one cell to the next.
         smooth = search.is_seamless and targets.external is None and self.samples.metric.is_flat
         if cells is not None and smooth:
-            refinement = plan_refinement(cells, targets.xy, neighbourhood.site_trees())
+            refinement = plan_refinement(cells, targets.xy, neighbourhood.trees)
             if refinement is not None:
                 return refinement.solve(
                     lambda some: neighbourhood.krige(targets.subset(some), search.shortcut),

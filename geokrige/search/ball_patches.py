@@ -20,15 +20,13 @@ from scipy.spatial import cKDTree
 from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import squared_lengths
 from ..solver.data import KrigingData
-from ..solver.member_sets import MemberSets
+from ..solver.member_sets import MemberSets, padding_last, replace_rows
 from .balls import Balls
-from .cuts import TreeCuts
-from .far_field import FarFieldTree
+from .far_field import FarFieldTree, TreeCuts
 from .hierarchy import BoxHierarchy
 from .nearest import nearest_sets
-from .neighbourhood import Neighbourhood
-from .queries import Window
-from .trees import build_tree, padding_last, replace_rows, stack_members
+from .neighbourhood import Neighbourhood, variable_trees
+from .trees import Window, pieces, stack_members
 
 # Accuracy, all but the last; tests/metrics/test_patches.py bounds the gap to global kriging.
 # Every sample is in the core of a ball. So a ball has weight at a sample only within a relative
@@ -49,16 +47,15 @@ class BallPatches(Neighbourhood):
 
     def __init__(self, data: KrigingData, cover_points: Floats, size: int, averaging: bool) -> None:
         self.sites, self._size = replace(data, local=True), size
-        variables = self.sites.by_variable()
-        self._trees = [build_tree(variable.xy) for variable in variables]
-        crowded = [tree for tree in self._trees if tree.n > size]
+        variables, self.trees = self.sites.by_variable(), variable_trees(data)
+        crowded = [tree for tree in self.trees if tree.n > size]
         self._balls = balls = Balls(
             np.concatenate([data.xy, cover_points]),
             lambda centre: min(float(tree.query(centre, [size])[0][0]) for tree in crowded),
             _CORE,
         )
-        nearest = [_nearest(tree, balls.centres, size) for tree in self._trees]
-        needs = [_need_far_field(v, t, *n) for v, t, n in zip(variables, self._trees, nearest)]
+        nearest = [_nearest(tree, balls.centres, size) for tree in self.trees]
+        needs = [_need_far_field(v, t, *n) for v, t, n in zip(variables, self.trees, nearest)]
         self._overlaps = np.where(np.any(needs, axis=0), _WIDE, _NARROW)
         self._means: FarFieldTree | None = None
         columns = []
@@ -69,17 +66,13 @@ class BallPatches(Neighbourhood):
                 if averaging:
                     self._means, self.sites = far_field, far_field.data
             columns.append(members)
-        self._members = padding_last(stack_members(columns, self._trees))
-        widths = (self._members >= 0).sum(axis=1)
-        # Rounded up, so that many patches can be solved in one stack.
-        self._widths = np.minimum(widths + -widths % 8, self._members.shape[1])
+        self._members = padding_last(stack_members(columns, self.trees))
 
     def _with_far_field(self, members: Ints, balls: Ints, far_field: FarFieldTree) -> Ints:
         """Replace the nearest samples of some balls by groups that hold all samples."""
         reach = self._balls.radii * np.sqrt(_CORE**2 + self._overlaps)
         size = round(_FAR_FIELD_SIZE * self._size)
-        for start in range(0, len(balls), _BALLS_AT_ONCE):
-            part = balls[start : start + _BALLS_AT_ONCE]
+        for part in pieces(balls, _BALLS_AT_ONCE):
             sites = _covering(far_field, self._balls.centres[part], reach[part], size)
             members = replace_rows(members, part, sites)
         return members
@@ -88,15 +81,12 @@ class BallPatches(Neighbourhood):
         balls, targets, shares = self._balls.shares(xy, self._overlaps)
         starts = np.flatnonzero(np.diff(balls, prepend=-1))
         counts, used = np.diff(starts, append=len(balls)), balls[starts]
-        return MemberSets(self._members[used], counts, targets, shares, self._widths[used])
+        return MemberSets(self._members[used], counts, targets, shares)
 
     def find_without(
         self, xy: Floats, own: Ints, radii: Floats | None
     ) -> tuple[KrigingData, MemberSets]:
-        return self.sites, nearest_sets(self._trees, Window(self._size), xy, own, radii)
-
-    def site_trees(self) -> list[cKDTree]:
-        return self._trees
+        return self.sites, nearest_sets(self.trees, Window(self._size), xy, own, radii)
 
     def on_samples(self, weights: Floats) -> Floats:
         return weights if self._means is None else self._means.on_samples(weights)
@@ -106,9 +96,7 @@ def _covering(far_field: FarFieldTree, centres: Floats, radii: Floats, size: int
     """Return about `size` sites for each ball: each sample in it, and groups of the others."""
 
     def distance(nodes: Ints, rows: Ints) -> Floats:
-        centre = centres.take(rows, axis=0)
-        low, high = far_field.low.take(nodes, axis=0), far_field.high.take(nodes, axis=0)
-        return np.sqrt(squared_lengths(np.clip(centre, low, high) - centre))
+        return np.sqrt(squared_lengths(far_field.to_box(nodes, centres.take(rows, axis=0))))
 
     def apparent_size(nodes: Ints, rows: Ints) -> Floats:
         far = distance(nodes, rows) + _ADDED_DISTANCE * radii[rows]

@@ -43,7 +43,7 @@ class BlockMeans(Neighbourhood):
         self, samples: KrigingData, inner: Neighbourhood, block_of: Ints, tree: cKDTree
     ) -> None:
         self._samples, self._inner, self._block_of, self._tree = samples, inner, block_of, tree
-        self.sites, self.uses_all = inner.sites, inner.uses_all
+        self.sites, self.uses_all, self.trees = inner.sites, inner.uses_all, inner.trees
         errors = samples.errors()
         self._shares: Floats = np.divide(  # each sample's weight in its block's mean
             self.sites.errors()[block_of], errors, out=np.ones(len(errors)), where=errors > 0
@@ -57,9 +57,6 @@ class BlockMeans(Neighbourhood):
         self, xy: Floats, own: Ints, radii: Floats | None
     ) -> tuple[KrigingData, MemberSets]:
         return self._inner.find_without(xy, self._block_of[own], radii)
-
-    def site_trees(self) -> list[cKDTree]:
-        return self._inner.site_trees()
 
     def sample_tree(self) -> cKDTree:
         return self._tree

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats
-from ..arrays.ordering import bounding_box
 from ..arrays.stacks import row_products, squared_lengths
 
 # Accuracy; tests/search/test_far_field.py bounds the error beside lines, clusters and a hole.
@@ -20,37 +19,6 @@ _USUAL_HOLE = 5.0  # random samples often leave a hole with room for so many of 
 _THIN = 0.05  # variance across a line over that along it; half a disc has 0.28
 _LOPSIDED = 0.37  # the mean offset over the root mean square one; random samples give 0.1
 _LINE_GROWTH = 3.0  # of a disc with four times the samples: 2 in a plane, and 4 along a line
-
-
-class SampleExtent:
-    """The samples' bounding box, which is a map's default extent. What lies outside is no gap."""
-
-    def __init__(self, xy: Floats, frame: Floats) -> None:
-        """Take positions before the isotropic frame is applied to them."""
-        low, high = bounding_box(xy)
-        # A single line of samples has gaps on both sides.
-        padding = np.maximum(np.max(high - low) / 8 - (high - low), 0.0) / 2
-        self._corners, self._frame = (low - padding, high + padding), frame
-
-    def clip(self, xy: Floats) -> Floats:
-        """Move points of the isotropic frame to within the extent."""
-        return np.asarray(np.clip(xy @ np.linalg.inv(self._frame), *self._corners) @ self._frame)
-
-    def is_left_by(self, xy: Floats) -> Bools:
-        """Say for each of (sets, points, 2) whether any point lies beyond the extent."""
-        plain = xy @ np.linalg.inv(self._frame)
-        return np.asarray(
-            ((plain < self._corners[0]) | (plain > self._corners[1])).any(axis=(1, 2))
-        )
-
-    def meets(self, centres: Floats, half_sides: Floats) -> Bools:
-        """Say which rectangles of the isotropic frame, with these half sides, touch the extent."""
-        low, high = self._corners
-        middle, half, inverse = (low + high) / 2, (high - low) / 2, np.linalg.inv(self._frame)
-        # Two parallelograms are apart only if that shows along the axes of one of them.
-        here = np.abs(centres - middle @ self._frame) <= half_sides + half @ np.abs(self._frame)
-        there = np.abs(centres @ inverse - middle) <= half + half_sides @ np.abs(inverse)
-        return np.asarray((here & there).all(axis=1))
 
 
 def hole_sizes(samples: Floats, test_points: Floats) -> Floats:

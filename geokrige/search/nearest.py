@@ -10,10 +10,18 @@ from scipy.spatial import cKDTree
 from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import squared_lengths
 from ..runtime.cancelling import checkpoint
-from ..solver.member_sets import MemberSets
-from .queries import ELEMENTS_AT_ONCE, Window, group_in_squares, query_nearest
+from ..solver.member_sets import MemberSets, padding_last
 from .sectors import SECTOR_CANDIDATES, Sectors
-from .trees import build_tree, count_within, padding_last, stack_members
+from .trees import (
+    ELEMENTS_AT_ONCE,
+    Window,
+    build_tree,
+    count_within,
+    group_in_squares,
+    pieces,
+    query_nearest,
+    stack_members,
+)
 
 
 def nearest_sets(
@@ -36,9 +44,8 @@ def nearest_sets(
     order = np.argsort(hashes)
     served, hashes = served[order], hashes[order]
     starts = np.flatnonzero(np.append(True, hashes[1:] != hashes[:-1])[: len(hashes)])
-    sets = padding_last(members[served[starts]])
-    counts, widths = np.diff(starts, append=len(served)), np.maximum((sets >= 0).sum(axis=1), 1)
-    return MemberSets(sets[:, : widths.max(initial=1)], counts, served, widths=widths)
+    counts = np.diff(starts, append=len(served))
+    return MemberSets(padding_last(members[served[starts]]), counts, served)
 
 
 def _hashes(members: Ints) -> Ints:
@@ -74,8 +81,7 @@ def nearest_members(
     rest = np.arange(len(xy))
     if left_out is None and tree.m == 2:
         rest = rest[~_from_shared_candidates(tree, xy, window.radius or math.inf, members)]
-    for start in range(0, len(rest), 8192):
-        part = rest[start : start + 8192]
+    for part in pieces(rest, 8192):
         own = None if left_out is None else left_out[part]
         members[part] = query_nearest(tree, xy[part], count, window.radius, own)
     return members

@@ -23,8 +23,12 @@ from ..solver.system import KrigingSystems
 from ..solver.weights import weights_and_multipliers
 from .nearest import nearest_sets
 from .plane_far_field import PlaneFarField, sets_across_gaps
-from .queries import Window
-from .trees import build_tree
+from .trees import Window, build_tree
+
+
+def variable_trees(data: KrigingData) -> list[cKDTree]:
+    """Return a k-d tree for each variable."""
+    return [build_tree(variable.xy) for variable in data.by_variable()]
 
 
 class Neighbourhood(ABC):
@@ -50,16 +54,17 @@ class Neighbourhood(ABC):
     @cached_property
     def system(self) -> KrigingSystems | None:
         """The factorised system of all sites, if it uses all."""
-        everything = np.arange(len(self.sites.xy) if self.uses_all else 0)[None]
-        return KrigingSystems(self.sites, everything) if self.uses_all else None
+        sites = self.sites
+        return KrigingSystems(sites, np.arange(len(sites.xy))[None]) if self.uses_all else None
 
-    def site_trees(self) -> list[cKDTree]:
-        """Return a tree for each variable, of the sites that the map passes through."""
-        return [build_tree(variable.xy) for variable in self.sites.by_variable()]
+    @cached_property
+    def trees(self) -> list[cKDTree]:
+        """A tree for each variable, of the sites that the map passes through."""
+        return variable_trees(self.sites)
 
     def sample_tree(self) -> cKDTree:
         """Return a tree of the primary samples."""
-        return self.site_trees()[0]
+        return self.trees[0]
 
     def for_scattered_targets(self) -> Neighbourhood:
         """Return one that is quicker where targets share no sets, and nearly the same there."""
@@ -111,17 +116,17 @@ class AllSamples(Neighbourhood):
     def __init__(self, data: KrigingData, size: int, averaging: bool) -> None:
         """`size` and `averaging` describe the patches that stand in for it across gaps."""
         self.sites, self._size, self._averaging = data, size, averaging
-        self._everything = np.arange(len(data.xy))[None]
 
     def find(self, xy: Floats) -> MemberSets:
-        return MemberSets(self._everything, np.array([len(xy)]), np.arange(len(xy)))
+        everything = np.arange(len(self.sites.xy))[None]
+        return MemberSets(everything, np.array([len(xy)]), np.arange(len(xy)))
 
     def find_without(
         self, xy: Floats, own: Ints, radii: Floats | None
     ) -> tuple[KrigingData, MemberSets]:
         # A global system for each gap would take far too long.
         if radii is None or xy.shape[1] > 2:
-            return self.sites, nearest_sets(self.site_trees(), Window(self._size), xy, own, radii)
+            return self.sites, nearest_sets(self.trees, Window(self._size), xy, own, radii)
         far_fields = [PlaneFarField(each, self._averaging) for each in self.sites.by_variable()]
         sites = far_fields[0].data if self._averaging else self.sites
         return sites, sets_across_gaps(far_fields, xy, own, radii, self._size)
@@ -136,15 +141,12 @@ class MovingWindow(Neighbourhood):
         self, data: KrigingData, window: Window, trees: list[cKDTree] | None = None
     ) -> None:
         self.sites, self._window = replace(data, local=True), window
-        self._trees = trees or super().site_trees()
+        self.trees = trees or variable_trees(data)
 
     def find(self, xy: Floats) -> MemberSets:
-        return nearest_sets(self._trees, self._window, xy)
+        return nearest_sets(self.trees, self._window, xy)
 
     def find_without(
         self, xy: Floats, own: Ints, radii: Floats | None
     ) -> tuple[KrigingData, MemberSets]:
-        return self.sites, nearest_sets(self._trees, self._window, xy, own, radii)
-
-    def site_trees(self) -> list[cKDTree]:
-        return self._trees
+        return self.sites, nearest_sets(self.trees, self._window, xy, own, radii)

@@ -21,12 +21,11 @@ from ..arrays import Bools, Floats, Ints
 from ..arrays.stacks import squared_lengths
 from ..solver.data import IsotropicTargets, KrigingData
 from ..solver.linalg import PANEL
-from ..solver.member_sets import MemberSets
+from ..solver.member_sets import MemberSets, padding_last
 from ..solver.system import KrigingSystems
-from .cuts import TreeCuts
-from .far_field import FarFieldTree
+from .far_field import FarFieldTree, TreeCuts
 from .hierarchy import Hierarchy
-from .trees import padding_last
+from .trees import pieces
 
 # Accuracy, all but the last. They are empirical, not derived. benchmarks/seams.py measures the gap
 # to global kriging, and tests/search/test_far_field.py bounds it.
@@ -92,10 +91,8 @@ class PlaneFarField(FarFieldTree):
         points = geometry.centres[:, None] + geometry.half_sides[:, None] * _TRIAL_TARGETS
         targets = IsotropicTargets(points.reshape(-1, 2))
         chosen = np.arange(len(targets.xy)).reshape(points.shape[:2])
-        weights, step = np.zeros(nodes.shape), max(1, _TRIAL_ELEMENTS // nodes.shape[1] ** 2)
-        served = np.flatnonzero(cuts.counts)
-        for start in range(0, len(served), step):
-            rows = served[start : start + step]
+        weights = np.zeros(nodes.shape)
+        for rows in pieces(np.flatnonzero(cuts.counts), _TRIAL_ELEMENTS // nodes.shape[1] ** 2):
             sites = self.data.subset(nodes[rows].ravel())
             noise = sites.errors() + (_TRIAL_NUGGET - sites.covariance.nuggets[0, 0])
             ordinary = replace(sites, degree=0, external=None, noise=noise)
@@ -126,10 +123,7 @@ class _GroupGeometry:
         self._widths, self.radii = half_sides[:, 0].copy(), tree.radii
 
     def to_box(self, nodes: Ints, rows: Ints) -> Floats:
-        """Return how far each group's box lies from the centre, along x and y."""
-        centres = self.centres.take(rows, axis=0)
-        low, high = self._tree.low.take(nodes, axis=0), self._tree.high.take(nodes, axis=0)
-        return np.asarray(np.maximum(np.maximum(low - centres, centres - high), 0.0))
+        return self._tree.to_box(nodes, self.centres.take(rows, axis=0))
 
     def to_centre(self, nodes: Ints, rows: Ints) -> Floats:
         offsets = self._tree.data.xy.take(nodes, axis=0) - self.centres.take(rows, axis=0)
@@ -173,5 +167,4 @@ def sets_across_gaps(
         others = secondary.covering(xy, np.full(xy.shape, primary.data.tolerance), size)
         others = np.where(others < 0, -1, others + primary.tree.count)
         members = padding_last(np.hstack([members, others]))
-    members, ones = members[served], np.ones(len(served), dtype=int)
-    return MemberSets(members, ones, served, widths=(members >= 0).sum(axis=1))
+    return MemberSets(members[served], np.ones(len(served), dtype=int), served)

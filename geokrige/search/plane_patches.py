@@ -17,22 +17,21 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..choices import WINDOW_SAMPLES
 from ..runtime.cancelling import checkpoint
 from ..runtime.threads import side_by_side, threaded_map
 from ..solver.data import KrigingData
-from ..solver.member_sets import MemberSets
+from ..solver.member_sets import MemberSets, padding_last, replace_rows
 from ..variogram.model import is_smooth
-from .gaps import SampleExtent, hole_sizes, is_lopsided, is_thin, lie_on_lines
+from .domain import SampleExtent
+from .gaps import hole_sizes, is_lopsided, is_thin, lie_on_lines
 from .neighbourhood import MovingWindow, Neighbourhood
 from .partition import MIDDLE, NARROW, WIDE, Partition
 from .plane_far_field import PlaneFarField, sets_across_gaps
-from .queries import Window
 from .tally import Tally
-from .trees import build_tree, padding_last, replace_rows, stack_members
+from .trees import Window, build_tree, pieces, stack_members
 
 # Accuracy; benchmarks/seams.py measures the gap to global kriging, and the steps between patches.
 _NEAR_SHARE = 0.8  # the most of a patch's samples that may lie under it
@@ -134,17 +133,13 @@ class PlanePatches(Neighbourhood):
         used = counts > 0
         kinds = np.where(complete, _AMONG_SAMPLES, kinds)
         members = self._with_far_fields(patches[used], members[used], kinds[used])
-        widths = (members >= 0).sum(axis=1)
-        return MemberSets(members[:, : widths.max()], counts[used], targets, shares, widths)
+        return MemberSets(members, counts[used], targets, shares)
 
     def find_without(
         self, xy: Floats, own: Ints, radii: Floats | None
     ) -> tuple[KrigingData, MemberSets]:
         radii = np.zeros(len(xy)) if radii is None else radii
         return self.sites, sets_across_gaps(self.far_fields, xy, own, radii, self._size)
-
-    def site_trees(self) -> list[cKDTree]:
-        return self.trees
 
     def for_scattered_targets(self) -> Neighbourhood:
         return MovingWindow(self.sites, Window(WINDOW_SAMPLES), self.trees)
@@ -187,9 +182,7 @@ class PlanePatches(Neighbourhood):
     def _with_far_fields(self, patches: Ints, members: Ints, kinds: Ints) -> Ints:
         """Return the members, with a far field for the nearest samples where the kind needs it."""
         for index, (overlap, size, means) in enumerate(self._kinds):
-            rows = np.flatnonzero(kinds == index)
-            for start in range(0, len(rows) if size else 0, _PATCHES_AT_ONCE):
-                part = rows[start : start + _PATCHES_AT_ONCE]
+            for part in pieces(np.flatnonzero((kinds == index) & (size > 0)), _PATCHES_AT_ONCE):
                 centres, sides = self.partition.rectangles(patches[part])
                 window = centres, sides * (0.5 + overlap), size, means
                 sites = [each.covering(*window) for each in self.far_fields]

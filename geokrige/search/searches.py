@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 from ..choices import MAX_GLOBAL_SAMPLES, WINDOW_SAMPLES
@@ -15,8 +16,8 @@ from .block_means import among_block_means
 from .domain import Domain
 from .neighbourhood import AllSamples, MovingWindow, Neighbourhood
 from .plane_patches import PlanePatches
-from .queries import Window
 from .separate_areas import SeparateAreas
+from .trees import Window
 
 # Accuracy against speed; benchmarks/seams.py measures the gap to global kriging.
 _PATCH_SITES, _SMALLEST_PATCH = 80, 8
@@ -39,7 +40,7 @@ class Search(ABC):
 
     @abstractmethod
     def _in_area(
-        self, data: KrigingData, domain: Domain, label: int, averaging: bool, workers: int
+        self, data: KrigingData, domain: Domain, averaging: bool, workers: int
     ) -> Neighbourhood:
         """Build the neighbourhood for the samples of one of the metric's components."""
 
@@ -47,13 +48,10 @@ class Search(ABC):
         self, data: KrigingData, domain: Domain, averaging: bool, workers: int
     ) -> Neighbourhood:
         """Build it for samples in Z order. With `averaging`, its sites may be means of samples."""
+        build = partial(self._in_area, domain=domain, averaging=averaging, workers=workers)
         if domain.metric.is_connected:
-            return self._in_area(data, domain, 0, averaging, workers)
-        return SeparateAreas(
-            data,
-            domain.component,
-            lambda samples, label: self._in_area(samples, domain, label, averaging, workers),
-        )
+            return build(data)
+        return SeparateAreas(data, domain.component, build)
 
     def check_size(self, count: int) -> None:  # noqa: B027
         """Refuse more samples than the search can take."""
@@ -88,14 +86,13 @@ class Search(ABC):
         return ", ".join(parts)
 
 
-@dataclass(frozen=True)
 class GlobalSearch(Search):
     """Every sample, in one system."""
 
     name = "global"
 
     def _in_area(
-        self, data: KrigingData, domain: Domain, label: int, averaging: bool, workers: int
+        self, data: KrigingData, domain: Domain, averaging: bool, workers: int
     ) -> Neighbourhood:
         return AllSamples(data, self._patch_size, averaging)
 
@@ -117,7 +114,7 @@ class NearestSearch(Search):
     neighbors: int = WINDOW_SAMPLES
 
     def _in_area(
-        self, data: KrigingData, domain: Domain, label: int, averaging: bool, workers: int
+        self, data: KrigingData, domain: Domain, averaging: bool, workers: int
     ) -> Neighbourhood:
         return MovingWindow(data, self.averaging_window(len(data.xy)))
 
@@ -131,7 +128,6 @@ class NearestSearch(Search):
         """The window applies the radius itself."""
 
 
-@dataclass(frozen=True)
 class SmoothSearch(Search):
     """Overlapping patches whose solutions are blended, or one system for few samples."""
 
@@ -140,9 +136,7 @@ class SmoothSearch(Search):
     def neighbourhood(
         self, data: KrigingData, domain: Domain, averaging: bool, workers: int
     ) -> Neighbourhood:
-        def build(sites: KrigingData) -> Neighbourhood:
-            return Search.neighbourhood(self, sites, domain, averaging, workers)
-
+        build = partial(super().neighbourhood, domain=domain, averaging=averaging, workers=workers)
         # The differences between close samples tell most about a covariate.
         if averaging and data.external is None and not self._fits_one_patch(data):
             return among_block_means(data, build, domain.component, workers) or build(data)
@@ -158,12 +152,12 @@ class SmoothSearch(Search):
         return len(data.xy) <= most
 
     def _in_area(
-        self, data: KrigingData, domain: Domain, label: int, averaging: bool, workers: int
+        self, data: KrigingData, domain: Domain, averaging: bool, workers: int
     ) -> Neighbourhood:
         if self._fits_one_patch(data):
             return AllSamples(data, self._patch_size, averaging)
         if data.xy.shape[1] > 2:
-            return BallPatches(data, domain.cover_points(label), self._patch_size, averaging)
+            return BallPatches(data, domain.cover_points(data.xy), self._patch_size, averaging)
         return PlanePatches(data, domain.extent, self._patch_size, workers, averaging)
 
     def samples_seen(self, count: int, averaging: bool) -> int:

@@ -14,9 +14,15 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import runs, sorted_order
-from ..runtime.cancelling import checkpoint
-from .queries import ELEMENTS_AT_ONCE, TargetSquares, Window, group_in_squares, query_nearest
-from .trees import count_within
+from .trees import (
+    ELEMENTS_AT_ONCE,
+    TargetSquares,
+    Window,
+    count_within,
+    group_in_squares,
+    pieces,
+    query_nearest,
+)
 
 # Accuracy against speed: only so many are looked at, or an empty sector would cost a scan of all.
 SECTOR_CANDIDATES = 2048
@@ -25,6 +31,20 @@ _BLOCK = 3  # speed: the squares along a side of a block, whose shortlist theirs
 _HALF_DIAGONAL = 0.71  # of a square, in sides, and a little more
 _SECTOR_BITS, _COLUMN_BITS = 4, 16
 _TIED_KEYS = 16 << _COLUMN_BITS  # a relative difference of 2e-9 to 4e-9 in squared distance
+
+
+class _Groups:
+    """Items that are filed under the number of their group."""
+
+    def __init__(self, group_of: Ints) -> None:
+        self._order, self._counts = sorted_order(group_of), np.bincount(group_of)
+        self._starts = np.cumsum(self._counts) - self._counts
+
+    def within(self, groups: Ints, size: int) -> Iterator[tuple[Ints, Ints]]:
+        """Yield the items of some groups in pieces, and the position of each one's group."""
+        items = self._order[runs(self._starts[groups], self._counts[groups])]
+        owners = np.repeat(np.arange(len(groups)), self._counts[groups])
+        return zip(pieces(items, size), pieces(owners, size))
 
 
 class Sectors:
@@ -44,10 +64,8 @@ class Sectors:
         if left_out is None:
             short = short[~self._from_shortlists(xy, members)]
         while len(short):  # look further while a sector is short
-            wide = min(wide, tree.n)
-            step, still_short = max(1, 4 * ELEMENTS_AT_ONCE // wide), []
-            for start in range(0, len(short), step):
-                part = short[start : start + step]
+            wide, still_short = min(wide, tree.n), []
+            for part in pieces(short, 4 * ELEMENTS_AT_ONCE // wide):
                 own = None if left_out is None else left_out[part]
                 samples = query_nearest(tree, xy[part], wide, self._radius, own)
                 members[part] = self._choose(samples, xy[part])
@@ -99,16 +117,11 @@ class Sectors:
         squares = group_in_squares(self._tree, xy, self._size)
         if squares is None:
             return filled
-        by_square, counts = sorted_order(squares.of_target), np.bincount(squares.of_target)
-        starts = np.cumsum(counts) - counts
+        by_square = _Groups(squares.of_target)
         for done, lists, trusted in self._shortlists_of(squares):
-            targets = by_square[runs(starts[done], counts[done])]
-            owners = np.repeat(np.arange(len(done)), counts[done])
-            step, lengths = max(1, 2 * ELEMENTS_AT_ONCE // lists.shape[1]), (lists >= 0).sum(axis=1)
+            lengths = (lists >= 0).sum(axis=1)
             coordinates = [np.where(lists < 0, np.inf, self._tree.data[lists, k]) for k in range(2)]
-            for start in range(0, len(targets), step):
-                checkpoint()
-                part, own = targets[start : start + step], owners[start : start + step]
+            for part, own in by_square.within(done, 2 * ELEMENTS_AT_ONCE // lists.shape[1]):
                 width = max(1, lengths[own[-1]])
                 x, y = (coordinates[k][own, :width] - xy[part, k, None] for k in range(2))
                 chosen, clear = self._choose_unsorted(lists, own, x, y)
@@ -170,15 +183,9 @@ class Sectors:
         corner = squares.centres.min(axis=0) - squares.side / 2
         cells = ((squares.centres - corner) / side).astype(np.int64)
         _, first, block_of = np.unique(cells @ [2**31, 1], return_index=True, return_inverse=True)
-        by_block, counts = sorted_order(block_of), np.bincount(block_of)
-        starts, blocks = np.cumsum(counts) - counts, corner + (cells[first] + 0.5) * side
+        by_block, blocks = _Groups(block_of), corner + (cells[first] + 0.5) * side
         for done, lists, trusted in self._shortlists(blocks, _HALF_DIAGONAL * side):
-            inside = by_block[runs(starts[done], counts[done])]
-            owners = np.repeat(np.arange(len(done)), counts[done])
-            step = max(1, 4 * ELEMENTS_AT_ONCE // lists.shape[1])
-            for start in range(0, len(inside), step):
-                checkpoint()
-                part, own = inside[start : start + step], owners[start : start + step]
+            for part, own in by_block.within(done, 4 * ELEMENTS_AT_ONCE // lists.shape[1]):
                 samples = lists[own, : max(1, (lists[own[-1]] >= 0).sum())]
                 x, y = self._offsets(samples, squares.centres[part])
                 distance = np.where(samples < 0, np.inf, np.sqrt(x * x + y * y))
@@ -197,11 +204,8 @@ class Sectors:
         tree, short, wide = self._tree, np.arange(len(centres)), 3 * self._size
         widest = min(tree.n, self._candidates * 5 // 4)
         while len(short):
-            wide = min(wide, widest)
-            step, still_short = max(1, 4 * ELEMENTS_AT_ONCE // wide), []
-            for start in range(0, len(short), step):
-                checkpoint()
-                part = short[start : start + step]
+            wide, still_short = min(wide, widest), []
+            for part in pieces(short, 4 * ELEMENTS_AT_ONCE // wide):
                 distance, samples = tree.query(centres[part], wide)
                 last = np.full(len(part), np.inf)
                 if wide > self._candidates:

@@ -6,15 +6,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
 from ..solver.batches import Shortcut
 from ..solver.data import IsotropicTargets, KrigingData
 from ..solver.member_sets import MemberSets, widened
 from ..solver.solution import Solution
-from .neighbourhood import Neighbourhood
-from .trees import build_tree
+from .neighbourhood import Neighbourhood, variable_trees
 
 
 class SeparateAreas(Neighbourhood):
@@ -24,9 +22,10 @@ class SeparateAreas(Neighbourhood):
         self,
         data: KrigingData,
         component: Callable[[Floats], Ints],
-        build: Callable[[KrigingData, int], Neighbourhood],
+        build: Callable[[KrigingData], Neighbourhood],
     ) -> None:
-        self._samples, self._component, labels = data, component, component(data.xy)
+        self._count, self._component, labels = len(data.xy), component, component(data.xy)
+        self.trees = variable_trees(data)
         self._areas: dict[int, Neighbourhood] = {}
         self._own: dict[int, Ints] = {}  # each area's samples
         self._site_of: dict[int, Ints] = {}  # its sites among all, and then -1 for padding
@@ -36,7 +35,7 @@ class SeparateAreas(Neighbourhood):
             samples = data.subset(own)
             if samples.variable is not None and not samples.variable.any():
                 samples = replace(samples, variable=None)
-            area = self._areas[label] = build(samples, label)
+            area = self._areas[label] = build(samples)
             added = np.arange(len(own), len(area.sites.xy))
             means += [area.sites.subset(added)] * bool(len(added))
             self._site_of[label] = np.concatenate([own, added + (count - len(own)), [-1]])
@@ -54,13 +53,11 @@ class SeparateAreas(Neighbourhood):
         """Join the areas' sets, with sites and targets renumbered among those of all areas."""
         width = max((sets.members.shape[1] for *_, sets in parts), default=1)
         none = np.arange(0)
-        columns = [(none.reshape(0, width), none, none, np.empty(0), none)]
+        columns = [(none.reshape(0, width), none, none, np.empty(0))]
         for label, targets, sets in parts:
             members = widened(self._site_of[label][sets.members], width)
             shares = np.ones(len(sets.targets)) if sets.shares is None else sets.shares
-            widths = np.full(len(members), sets.members.shape[1])
-            widths = widths if sets.widths is None else sets.widths
-            columns.append((members, sets.counts, targets[sets.targets], shares, widths))
+            columns.append((members, sets.counts, targets[sets.targets], shares))
         joined = MemberSets(*map(np.concatenate, zip(*columns)))
         blended = any(sets.shares is not None for *_, sets in parts)
         return joined if blended else replace(joined, shares=None)
@@ -87,11 +84,8 @@ class SeparateAreas(Neighbourhood):
         solution.put(unsampled, Solution.blank(len(unsampled)))
         return solution
 
-    def site_trees(self) -> list[cKDTree]:
-        return [build_tree(variable.xy) for variable in self._samples.by_variable()]
-
     def on_samples(self, weights: Floats) -> Floats:
-        of_samples = weights[: len(self._samples.xy)].copy()
+        of_samples = weights[: self._count].copy()
         for label, area in self._areas.items():
             of_samples[self._own[label]] = area.on_samples(weights[self._site_of[label][:-1]])
         return of_samples

@@ -121,10 +121,10 @@ def _suits_single(data: KrigingData, sets: MemberSets) -> bool:
 def _trial(data: KrigingData, sets: MemberSets, single: bool = False) -> KrigingSystems:
     """Factorise the sets of a few pairs, so that an ill-conditioned model is not solved twice."""
     pairs = np.linspace(0, len(sets.targets) - 1, _TRIALS).astype(int)
-    members = sets.members[np.unique(np.searchsorted(sets.starts, pairs, "right") - 1)]
-    widths = (members >= 0).sum(axis=1)
-    members = members[widths <= np.median(widths)]  # a few wide ones would take most of the time
-    return KrigingSystems(data, members[:, (members >= 0).any(axis=0)], single)
+    chosen = np.unique(np.searchsorted(sets.starts, pairs, "right") - 1)
+    widths = sets.widths[chosen]
+    chosen = chosen[widths <= np.median(widths)]  # a few wide ones would take most of the time
+    return KrigingSystems(data, sets.members[chosen, : sets.widths[chosen].max()], single)
 
 
 def _solve_pairs(
@@ -137,13 +137,12 @@ def _solve_pairs(
     shared: SharedWindows | None = None,
 ) -> Floats:
     by_pair = np.empty((SOLUTION_ROWS + (watched is not None), len(sets.targets)))
-    starts = sets.starts
 
     def solve_stack(stack: tuple[Ints, int]) -> None:
         chosen, width = stack
         members, counts = sets.members[chosen, :width], sets.counts[chosen]
         bordered = single and suits_bordering(data, targets, counts)
-        batch = Batch(starts[chosen], counts, None if bordered else width)
+        batch = Batch(sets.starts[chosen], counts, None if bordered else width)
         pairs, served = batch.pairs, sets.targets.take(batch.pairs)
         if bordered:
             solution = BorderedSystems(data, members, single).predict(targets, served, batch)
@@ -172,11 +171,11 @@ def solve_left_out(
 ) -> Solution:
     """Predict samples from the other members of the sets that hold them."""
     by_pair = np.empty((SOLUTION_ROWS, len(sets.targets)))
-    starts, total = sets.starts, len(data.xy) + 1
+    total = len(data.xy) + 1
     for chosen, width in stacks(sets):
         systems = ready or KrigingSystems(data, sets.members[chosen, :width])
         counts = sets.counts[chosen]
-        pairs = runs(starts[chosen], counts)
+        pairs = runs(sets.starts[chosen], counts)
         stack = np.arange(len(chosen))
         held = (stack[:, None] * total + systems.members).ravel()
         wanted = np.repeat(stack, counts) * total + samples[sets.targets[pairs]]

@@ -164,9 +164,8 @@ class Covariance:
 
     def misfit(self, radius: Floats) -> Floats:
         """Return the variance of a mean of two points, this far from a centre, about its value."""
-        return np.asarray(
-            np.maximum(2 * self.variation(radius) - self.variation(2 * radius) / 2, 0)
-        )
+        misfit = 2 * self.variation(radius) - self.variation(2 * radius) / 2
+        return np.asarray(np.maximum(misfit, 0))
 
     def heights(self, squared_radii: Floats) -> Floats:
         """Return what to add to squared distances from means with these mean squared radii."""

@@ -71,6 +71,6 @@ class IsotropicTargets:
 
     def subset(self, chosen: Ints) -> IsotropicTargets:
         """Keep some targets."""
-        arrays = {name: getattr(self, name) for name in ("external", "edges", "block_variance")}
-        kept = {name: array[chosen] for name, array in arrays.items() if array is not None}
-        return replace(self, xy=self.xy.take(chosen, axis=0), **kept)
+        arrays = self.external, self.edges, self.block_variance
+        kept = (None if array is None else array[chosen] for array in arrays)
+        return IsotropicTargets(self.xy.take(chosen, axis=0), *kept)

@@ -50,12 +50,7 @@ class Drift:
     """
 
     def __init__(
-        self,
-        xy: Floats,
-        present: Bools,
-        degree: int,
-        external: Floats | None,
-        local: bool = False,
+        self, xy: Floats, present: Bools, degree: int, external: Floats | None, local: bool = False
     ) -> None:
         """Take (systems, samples, 2) positions, centred on the samples that are present.
 

@@ -28,11 +28,10 @@ class Equations:
         self.members = members
         self.present: Bools = members >= 0
         self._variable = None if data.variable is None else data.variable[members]
-        xy = data.xy.take(members, axis=0)  # (systems, n, axes)
+        local = data.xy.take(members, axis=0)  # (systems, n, axes), then from each centre
         share = self.present / self.present.sum(axis=1, keepdims=True)
-        self.centre = share[:, None, :] @ xy
-        local = xy
-        for axis in range(xy.shape[-1]):  # three times as fast as all at once
+        self.centre = share[:, None, :] @ local
+        for axis in range(local.shape[-1]):  # three times as fast as all at once
             local[..., axis] -= self.centre[..., axis]
         self._full = bool(self.present.all())
         if not self._full:
@@ -43,11 +42,10 @@ class Equations:
             if squared_radii.any():
                 self._squared_radii, heights = squared_radii, data.covariance.heights(squared_radii)
         self.distances = SiteDistances(local, data.tolerance, heights, self._dtype)
-        self._radius = np.where(self.distances.radius > 0, self.distances.radius, 1.0)[
-            :, None, None
-        ]
+        radius = self.distances.radius
+        self._radius = np.where(radius > 0, radius, 1.0)[:, None, None]
         shortest = min((part.range for part in data.covariance.structures), default=np.inf)
-        self._underflows = single and self.distances.radius.max() > shortest
+        self._underflows = single and radius.max() > shortest
         self.variances = self._sample_variances()
         self.drift, self.sample_terms = self._drift_terms(local)
 
@@ -99,9 +97,8 @@ class Equations:
         variables = () if variable is None else (variable[:, :height, None], variable[:, None, :])
         covariances = self.covariances_at(systems, distance, *variables)
         if coincident is not None and variable is not None:  # both variables at one place
-            covariances[coincident] += covariance.nuggets[
-                variable[coincident[:2]], variable[coincident[::2]]
-            ]
+            first, second = variable[coincident[:2]], variable[coincident[::2]]
+            covariances[coincident] += covariance.nuggets[first, second]
         if not self._full:
             covariances *= self.present[systems, rows, None]
             covariances *= self.present[systems, None, columns]
@@ -116,9 +113,8 @@ class Equations:
         variables = () if variable is None else (0, variable[:, None, :])
         covariances = self.covariances_at(systems, distance, *variables)
         if nugget and coincident is not None:
-            covariances[coincident] += covariance.nuggets[
-                0, 0 if variable is None else variable[coincident[::2]]
-            ]
+            second = 0 if variable is None else variable[coincident[::2]]
+            covariances[coincident] += covariance.nuggets[0, second]
         if not self._full:
             covariances *= self.present[systems, None, :]
         return covariances
@@ -175,9 +171,7 @@ class Equations:
     def _target_variances(self, targets: IsotropicTargets, chosen: Ints, owners: Ints) -> Floats:
         """Return c(0) for (target, system) pairs."""
         covariance = self.data.covariance
-        offset = (
-            0.0 if covariance.bounded else covariance.offset(self._radius[:, 0, 0]).take(owners)
-        )
+        offset = 0.0 if covariance.bounded else covariance.offset(self._radius.ravel())[owners]
         if targets.block_variance is not None:
             return np.asarray(offset + targets.block_variance[chosen])
         nugget = 0.0 if self.data.filter_nugget else covariance.nuggets[0, 0]

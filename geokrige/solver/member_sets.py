@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,29 +14,26 @@ from ..arrays import Floats, Ints
 class MemberSets:
     """Sets of samples, and (set, target) pairs that are grouped by set."""
 
-    members: Ints  # (sets, samples); -1 is an empty slot
+    members: Ints  # (sets, samples); -1 is an empty slot, and those come last
     counts: Ints  # pairs in each set
     targets: Ints  # each pair's target
     shares: Floats | None = None  # each pair's share of its target; None if it has all of it
-    widths: Ints | None = None  # the leading slots that each set uses, if they differ
 
-    @property
+    @cached_property
+    def widths(self) -> Ints:
+        """The number of samples in each set."""
+        return np.asarray((self.members >= 0).sum(axis=1))
+
+    @cached_property
     def starts(self) -> Ints:
         """The first pair of each set."""
-        starts: Ints = np.cumsum(self.counts) - self.counts
-        return starts
+        return np.asarray(np.cumsum(self.counts) - self.counts)
 
     def only(self, pairs: Ints) -> MemberSets:
         """Keep some pairs, given in rising order, and their sets."""
         counts = np.diff(np.searchsorted(pairs, np.cumsum(self.counts)), prepend=0)
-        used = counts > 0
-        return MemberSets(
-            self.members[used],
-            counts[used],
-            self.targets[pairs],
-            None if self.shares is None else self.shares[pairs],
-            None if self.widths is None else self.widths[used],
-        )
+        used, shares = counts > 0, None if self.shares is None else self.shares[pairs]
+        return MemberSets(self.members[used], counts[used], self.targets[pairs], shares)
 
     def blend(self, by_pair: Floats, target_count: int) -> Floats:
         """Turn (rows, pairs) into (rows, targets), with NaN for a target that no set serves."""
@@ -53,3 +51,17 @@ class MemberSets:
 def widened(members: Ints, width: int) -> Ints:
     """Pad sets with empty slots, to at least this width."""
     return np.pad(members, ((0, 0), (0, max(width - members.shape[1], 0))), constant_values=-1)
+
+
+def padding_last(members: Ints) -> Ints:
+    """Sort each row from high to low, which puts its -1s at the end, and drop empty columns."""
+    members = np.sort(members, axis=1)[:, ::-1]
+    return members[:, : max(1, np.sum(members.max(axis=0, initial=-1) >= 0))]
+
+
+def replace_rows(members: Ints, rows: Ints, new: Ints) -> Ints:
+    """Return the members with some rows replaced, in place unless the new ones are wider."""
+    if new.shape[1] > members.shape[1]:
+        members = widened(members, new.shape[1])
+    members[rows] = widened(new, members.shape[1])
+    return members

@@ -55,7 +55,7 @@ def find_shared_windows(data: KrigingData, windows: MemberSets, xy: Floats) -> S
     """Join the windows of targets at `xy`, where that is quicker. Others are in no union."""
     # Which drift terms the samples can support must be decided for each window.
     plain = not data.degree and data.external is None and data.variable is None
-    if not plain or windows.widths is None or len(windows.counts) < _SIZE:
+    if not plain or len(windows.counts) < _SIZE:
         return None
     if windows.counts.mean() > _MOST_TARGETS or windows.members.shape[1] > _WIDEST:
         return None
@@ -71,7 +71,7 @@ def find_shared_windows(data: KrigingData, windows: MemberSets, xy: Floats) -> S
     counts = windows.counts[joined]
     pairs = runs(windows.starts[joined].ravel(), counts.ravel())
     return SharedWindows(
-        MemberSets(unions, counts.sum(axis=1), windows.targets.take(pairs), widths=widths),
+        MemberSets(unions, counts.sum(axis=1), windows.targets.take(pairs)),
         pairs,
         np.repeat(np.tile(np.arange(_SIZE), len(joined)), counts.ravel()),
         _lacking(holders),

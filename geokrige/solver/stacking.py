@@ -29,9 +29,7 @@ def stacks(sets: MemberSets, single: bool = False) -> list[tuple[Ints, int]]:
     """Return each stack's sets, with falling numbers of targets, and the width that they use."""
     raise_allocator_thresholds()
     order = np.argsort(-sets.counts, kind="stable")
-    widths, result = np.full(len(order), sets.members.shape[1]), []
-    if sets.widths is not None:
-        widths = _padded(sets.widths[order])
+    widths, result = _padded(sets.widths[order]), []
     for width in np.unique(widths).tolist():
         alike, step = order[widths == width], max(1, (1 + single) * _STACK_ELEMENTS // width**2)
         result += [(alike[start : start + step], width) for start in range(0, len(alike), step)]

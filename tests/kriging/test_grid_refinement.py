@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 import geokrige
 from geokrige import Structure, Variogram
 from geokrige.arrays.ordering import z_order
-from geokrige.grid_refinement.lattices import LATTICES
+from geokrige.grid_refinement import LATTICES
 from geokrige.kriging.linear import KrigingEstimator
 from geokrige.model.samples import Samples
 from geokrige.model.targets import Targets

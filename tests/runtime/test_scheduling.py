@@ -12,8 +12,7 @@ from geokrige.arrays.ordering import sorted_order
 from geokrige.runtime.threads import share_with_idle, tapering_slices, threaded_map
 from geokrige.search import sectors
 from geokrige.search.nearest import nearest_members
-from geokrige.search.queries import Window
-from geokrige.search.trees import build_tree
+from geokrige.search.trees import Window, build_tree
 from geokrige.solver import stacking
 
 from ..fields import EXPONENTIAL, SEARCHES, layout, scatter, simulate

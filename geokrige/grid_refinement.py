@@ -1,4 +1,9 @@
-"""Choose the cells to krige, interpolate the others, and krige those that fail a check.
+"""Krige only some cells of a fine map, interpolate the others, and krige those that fail a check.
+
+The cells form nested lattices, each with twice the cells of the last. A square lattice gains the
+centres of its squares, which makes a chequerboard. That gains its other colour, which makes a
+square lattice again. Either way a new cell has four nearest older ones, a step away, and eight more
+at √5 steps.
 
 A kriged map has a cusp at each sample and is smooth in between. So a cell is interpolated if it is
 clear of the samples by more than the cells that it is interpolated from. The check interpolates
@@ -10,16 +15,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints
-from ..arrays.ordering import bounding_box
-from ..search.trees import count_within
-from ..solver.precision import BOUND
-from ..solver.solution import Solution
-from .lattices import LATTICES, MARGIN, NestedLattice
+from .arrays import Bools, Floats, Ints
+from .arrays.ordering import bounding_box
+from .search.trees import count_within
+from .solver.precision import BOUND
+from .solver.solution import Solution
 
 # Accuracy; tests/kriging/test_grid_refinement.py holds the errors within BOUND. The check sees only
 # the cells beside an interpolated one, and errors can cancel in it by chance. So it is stricter
@@ -33,6 +38,94 @@ _TRIAL_CELLS = 97  # random ones, which show a tile's shape and how much of it i
 _LEAST_CLEAR = 0.6  # of the cells; with fewer, interpolating saves nothing
 _FEW_CELLS = 2048
 _CELLS_PER_SAMPLE = 32  # with fewer, the time goes into the patches, and a second pass doubles it
+_MARGIN = 8  # of empty cells around the arrays: twice the largest stride
+
+
+@dataclass(frozen=True)
+class NestedLattice:
+    """One such lattice. Methods take and return arrays of every `stride`th row and column."""
+
+    stride: int
+    chequered: bool
+
+    @property
+    def step(self) -> float:
+        """The distance between nearest cells, in cells of the map."""
+        return float(self.stride * (2**0.5 if self.chequered else 1))
+
+    def of(self, cells: Any) -> Any:
+        """Return a view of every `stride`th row and column, along the last two axes."""
+        return cells[..., :: self.stride, :: self.stride]
+
+    def new_cells(self, shape: tuple[int, ...]) -> Bools:
+        """Mark the cells that the last lattice lacks."""
+        new = np.zeros(shape, dtype=bool)
+        if self.chequered:
+            new[1::2, 1::2] = True
+        else:
+            new[1::2, ::2] = new[::2, 1::2] = True
+        return new
+
+    def nearest(self, cells: Any, join: Any = np.add) -> Any:
+        """Return the sum, or another `join`, of each cell's four nearest on the lattice."""
+        return _joined(cells, join, (1, 1) if self.chequered else (1, 0))
+
+    def diagonal(self, cells: Any, join: Any = np.add) -> Any:
+        """Return the sum, or another `join`, of each cell's four second nearest."""
+        return _joined(cells, join, (2, 0) if self.chequered else (1, 1))
+
+    def interpolated(self, values: Floats) -> Floats:
+        """Return (10 x the nearest four - the eight at √5 steps) / 32. It is exact for a cubic."""
+        four: Floats = self.nearest(values)
+        twelve = self.diagonal(four)  # it counts the four twice
+        four *= 12
+        four -= twelve
+        four *= 1 / 32
+        return four
+
+    def surrounded(self, inside: Bools) -> Bools:
+        """Say which cells are inside, along with the twelve that they are interpolated from."""
+        twelve: Bools = self.diagonal(self.nearest(inside, np.logical_and), np.logical_and)
+        return twelve & inside
+
+    def near(self, shape: tuple[int, ...], samples: Floats, gram: Floats, reach: float) -> Bools:
+        """Mark the cells within reach of samples, which are given as rows and columns of the map.
+
+        An offset d has the squared length d' gram d, so each sample covers an ellipse.
+        """
+        (height, width), radius = shape, reach / self.stride
+        rows, columns = samples.T / self.stride
+        half_height = radius * np.sqrt(gram[1, 1] / np.linalg.det(gram))
+        crossed = np.ceil(rows - half_height).clip(0)
+        crossed = crossed + np.arange(min(int(2 * half_height) + 1, height))[:, None]
+        down = crossed - rows
+        half_width = radius * np.sqrt(np.maximum(1 - (down / half_height) ** 2, 0) / gram[1, 1])
+        middle = columns - down * (gram[0, 1] / gram[1, 1])
+        first_cells = np.minimum(crossed, height) * width
+
+        def counted(ends: Floats) -> Ints:
+            cells = (first_cells + np.ceil(ends).clip(0, width)).astype(np.intp).ravel()
+            return np.bincount(cells, minlength=height * width)[: height * width]
+
+        covers = np.cumsum(counted(middle - half_width) - counted(middle + half_width))
+        return np.asarray(covers.reshape(shape) > 0)
+
+
+LATTICES = [NestedLattice(stride, chequered) for stride in (4, 2, 1) for chequered in (True, False)]
+
+
+def _joined(cells: Any, join: Any, offset: tuple[int, int]) -> Any:
+    """Join the cells at an offset and at its quarter turns. Rows run on, through the margin."""
+    flat, width, (down, across) = cells.reshape(-1), cells.shape[-1], offset
+    first, second = down * width + across, abs(across * width - down)
+    edge, joined = max(first, second), np.empty_like(flat)
+    joined[:edge], joined[-edge:] = flat[:edge], flat[-edge:]
+    inner = joined[edge:-edge]
+    four = [flat[edge + shift :][: len(inner)] for shift in (first, -first, second, -second)]
+    join(four[0], four[1], out=inner)
+    for other in four[2:]:
+        join(inner, other, out=inner)
+    return joined.reshape(cells.shape)
 
 
 @dataclass(frozen=True)
@@ -93,8 +186,8 @@ class Refinement:
 
     def __init__(self, cells: Ints, samples: _LocatedSamples) -> None:
         low, high = bounding_box(cells)
-        corner = low - MARGIN
-        self._shape = shape = tuple(high - corner + MARGIN + 1)
+        corner = low - _MARGIN
+        self._shape = shape = tuple(high - corner + _MARGIN + 1)
         self._flat_index = (cells[:, 0] - corner[0]) * shape[1] + (cells[:, 1] - corner[1])
         inside = np.zeros(shape, dtype=bool)
         inside.ravel()[self._flat_index] = True

@@ -1,1 +1,0 @@
-"""Krige only some cells of a fine map, and interpolate those between them."""
