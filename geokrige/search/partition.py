@@ -143,7 +143,7 @@ class Partition:
     def _near_any(self, leaves: Ints, unit: Floats) -> Bools:
         """Rule out most leaves that have no target, with a coarse summed-area table.
 
-        This saves about a tenth of a map from a million samples.
+        This saves a tenth of a map from a million samples, nearly all in its cross-validation.
         """
         low, high = bounding_box(unit)
         side = min(_COARSE_CELLS, 4 * math.isqrt(len(leaves)) + 4)

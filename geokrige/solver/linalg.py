@@ -54,16 +54,6 @@ class Factor:
         return np.concatenate(corners, axis=1)
 
 
-def whiten_by_inverse(rows: Floats, inverse: Floats) -> Floats:
-    """Return c @ inverse(U) for each row c. For many rows it beats `whiten`, but rounds more."""
-    whitened = np.empty_like(rows)
-    given, result = in_row_groups(rows), in_row_groups(whitened)
-    for start in range(0, rows.shape[-1], PANEL):
-        above, panel = slice(start + PANEL), slice(start, start + PANEL)
-        np.matmul(given[..., above], inverse[:, None, above, panel], result[..., panel])
-    return whitened
-
-
 def factorise(
     rows_of: Callable[[slice], Floats], count: int, size: int, dtype: Any = np.float64
 ) -> Factor:
@@ -94,26 +84,6 @@ def factorise(
             np.matmul(above, -corner, out=step[:, done])
         steps.append(step)
     return Factor(steps)
-
-
-def eliminate(rows_of: Callable[[slice], Floats], size: int) -> tuple[Floats, Floats]:
-    """Factorise K as `factorise` does, where `rows_of` also gives rows of C after those of K.
-
-    Return inverse(U)' C and 1 / diag(U). The factor is not kept, which saves a third of the time.
-    """
-    upper, inverse_pivots = np.empty(0), []
-    for rows in _panels(size):
-        checkpoint()
-        done, later, width = slice(rows.start), slice(rows.stop, None), rows.stop - rows.start
-        panel = rows_of(rows)
-        if rows.start:
-            panel -= upper[:, done, rows].transpose(0, 2, 1) @ upper[:, done, rows.start :]
-        else:
-            upper = np.empty((len(panel), size, panel.shape[2]), panel.dtype)
-        corner = invert_corner(panel[:, :, :width]).astype(panel.dtype, copy=False)
-        np.matmul(corner.transpose(0, 2, 1), panel[:, :, width:], out=upper[:, rows, later])
-        inverse_pivots.append(corner.diagonal(0, 1, 2))
-    return upper[:, :, size:], np.concatenate(inverse_pivots, axis=1)
 
 
 def in_row_groups(rows: Floats) -> Floats:

@@ -17,7 +17,7 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..arrays.stacks import squared_lengths
 from .data import KrigingData
 
@@ -48,9 +48,12 @@ def probes(size: int) -> Floats:
     return np.random.default_rng(0).standard_normal((_PROBES, size), dtype=np.float32)
 
 
-def known_trace(variances: Floats, least_error: float) -> float | None:
+def known_trace(data: KrigingData, members: Ints, variances: Floats) -> float | None:
     """Return the most that the trace can be, if the samples' own errors make that small."""
-    size = variances.shape[1]
+    if data.variable is not None:
+        return None
+    noise = 0.0 if data.noise is None else data.noise[members[members >= 0]].min()
+    least_error, size = data.covariance.nuggets[0, 0] + noise, members.shape[1]
     is_small = _SMALL_CONDITION * least_error > size * variances.max()
     return size / least_error if is_small else None
 
