@@ -8,12 +8,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import Bools, Ints
+from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import runs
 from ..runtime.threads import raise_allocator_thresholds
 from .linalg import ROW_GROUP
@@ -56,7 +54,7 @@ class Chunk:
     systems: slice
     pairs: slice
 
-    def by_system(self, by_pair: NDArray[Any]) -> NDArray[Any]:
+    def by_system(self, by_pair: Floats) -> Floats:
         """Return a (systems, targets, ...) view of its part of an array over the batch."""
         rows, count = by_pair[self.pairs], self.systems.stop - self.systems.start
         return rows.reshape(count, len(rows) // count, *rows.shape[1:])
