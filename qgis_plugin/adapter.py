@@ -43,36 +43,32 @@ def _first_entries(given: Features) -> list[str]:
 
 
 @dataclass(frozen=True)
-class _Rewritable:
+class _Rows:
     adapter: QgisLayers
     given: Features
     features: list[Any]
-
-    def write(
-        self, output: Sink, names: list[str], added: dict[str, Floats], crs: CRS | None, log: Log
-    ) -> None:
-        source = self.given.source
-        layout = self.adapter.in_qgis(
-            lambda: (source.fields(), source.wkbType(), source.sourceCrs())
-        )
-        self.adapter.write(output, self.features, layout, names, added, log)
-
-
-@dataclass(frozen=True)
-class _Rows(_Rewritable):
     layer: Layer
 
     def write(
         self, output: Sink, names: list[str], added: dict[str, Floats], crs: CRS | None, log: Log
     ) -> None:
         kept = ~self.layer.blank_rows()
-        rows = _Rewritable(self.adapter, self.given, list(compress(self.features, kept)))
-        rows.write(output, names, {name: cells[kept] for name, cells in added.items()}, crs, log)
+        added = {name: cells[kept] for name, cells in added.items()}
+        features = compress(self.features, kept)
+        self.adapter.write(output, features, self.given.layout, names, added, log)
 
 
 @dataclass(frozen=True)
-class _ZoneRows(_Rewritable):
+class _ZoneRows:
+    adapter: QgisLayers
+    given: Features
+    features: list[Any]
     zones: Zones
+
+    def write(
+        self, output: Sink, names: list[str], added: dict[str, Floats], crs: CRS | None, log: Log
+    ) -> None:
+        self.adapter.write(output, self.features, self.given.layout, names, added, log)
 
 
 @dataclass(frozen=True)
@@ -141,16 +137,16 @@ class QgisLayers:
         return _Rows(self, source, features, self._layer(source, features, reading))
 
     def read_polygons(self, source: Features, layer: str | None) -> Polygons:
-        parts, repaired = self.in_qgis(layers.read_polygons, source)
+        features = layers.features_of(source)
+        parts, _, repaired = self.in_qgis(layers.read_polygons, source, features, "polygons")
         return Polygons(source.name, parts, stored_crs(source.crs), repaired)
 
     def read_zones(self, source: Features, reading: Reading) -> _ZoneRows:
         features: list[Any] = self.in_qgis(list, layers.features_of(source))
-        parts, owners, repaired = self.in_qgis(layers.read_zones, source, features)
+        parts, owners, repaired = self.in_qgis(layers.read_polygons, source, features, "zones")
         polygons = Polygons(source.name, parts, stored_crs(source.crs), repaired)
-        return _ZoneRows(
-            self, source, features, Zones(polygons, owners, len(features), source.fields)
-        )
+        zones = Zones(polygons, owners, len(features), source.fields)
+        return _ZoneRows(self, source, features, zones)
 
     def read_barriers(self, source: Features, layer: str | None) -> Polygons:
         parts, repaired, lines = self.in_qgis(layers.read_barriers, source)
@@ -186,12 +182,8 @@ class QgisLayers:
                 self.in_qgis(sinks.fill_scratch, output, path, scratch, log, *content)
 
     def transformations(self) -> list[Operation]:
-        known = [
-            (stored_crs(source), stored_crs(target), way) for source, target, way in self.chosen
-        ]
-        return [
-            Operation(source, target, way) for source, target, way in known if source and target
-        ]
+        known = [(stored_crs(start), stored_crs(end), way) for start, end, way in self.chosen]
+        return [Operation(start, end, way) for start, end, way in known if start and end]
 
     def raster_library(self) -> Gdal:
         return Gdal()

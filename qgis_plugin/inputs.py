@@ -22,15 +22,9 @@ def crs_text(crs: Any) -> str | None:
 
 def chosen_transformations(context: Any) -> list[tuple[str | None, str | None, str]]:
     """Return the two CRSs and the PROJ pipeline of each transformation that the project has."""
-    return [
-        (
-            crs_text(QgsCoordinateReferenceSystem(source)),
-            crs_text(QgsCoordinateReferenceSystem(target)),
-            pipeline,
-        )
-        for (source, target), pipeline in context.transformContext().coordinateOperations().items()
-        if pipeline
-    ]
+    crs = QgsCoordinateReferenceSystem
+    chosen = context.transformContext().coordinateOperations().items()
+    return [(crs_text(crs(start)), crs_text(crs(end)), way) for (start, end), way in chosen if way]
 
 
 class Features:
@@ -41,6 +35,7 @@ class Features:
         self.name: str = source.sourceName()
         self.crs = crs_text(source.sourceCrs())
         self.fields: list[str] = source.fields().names()
+        self.layout = source.fields(), source.wkbType(), source.sourceCrs()  # for a copy of it
 
 
 class RasterSource:

@@ -8,15 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from qgis.core import (
-    QgsFeature,
-    QgsFeatureRequest,
-    QgsField,
-    QgsFields,
-    QgsGeometry,
-    QgsPoint,
-    QgsWkbTypes,
-)
+from qgis import core
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from geokrige.arrays import Cells, Floats, Ints
@@ -41,7 +33,7 @@ class Points:
 
 def features_of(given: Features) -> Iterator[Any]:
     """Yield features, invalid ones too: the library decides what becomes of those."""
-    features = given.source.getFeatures(QgsFeatureRequest(), compat.SKIP_VALIDITY_CHECKS)
+    features = given.source.getFeatures(core.QgsFeatureRequest(), compat.SKIP_VALIDITY_CHECKS)
     for index, feature in enumerate(features):
         if index % 1000 == 0:
             checkpoint()
@@ -50,7 +42,7 @@ def features_of(given: Features) -> Iterator[Any]:
 
 def _require_type(given: Features, geometry: Any, wanted: Any, noun: str) -> None:
     if geometry.type() != wanted:
-        raise refuse_geometry(given.name, QgsWkbTypes.displayString(geometry.wkbType()), noun)
+        raise refuse_geometry(given.name, core.QgsWkbTypes.displayString(geometry.wkbType()), noun)
 
 
 def _plain(value: Any) -> Any:
@@ -95,36 +87,13 @@ def _polygon_parts(geometry: Any) -> list[Any]:
     return [inner for part in geometry.asGeometryCollection() for inner in _polygon_parts(part)]
 
 
-def read_polygons(given: Features) -> tuple[list[list[Floats]], int]:
-    """Return polygons with each invalid part repaired, and how many features were invalid."""
-    polygons, _, repaired = _read_parts(given, features_of(given), "polygons")
-    return polygons, repaired
-
-
-def read_barriers(given: Features) -> tuple[list[list[Floats]], int, list[Floats]]:
-    """Return the same for a layer of polygons or of lines, and the lines."""
-    others, lines = [], []
-    for feature in features_of(given):
-        geometry = feature.geometry()
-        if geometry.isEmpty() or geometry.type() != compat.LINE_GEOMETRY:
-            others.append(feature)
-            continue
-        geometry.convertToStraightSegment()
-        for part in geometry.asGeometryCollection():
-            if part.length():
-                lines.append(np.array([(p.x(), p.y()) for p in part.asPolyline()]))
-    polygons, _, repaired = _read_parts(given, others, "lines or polygons")
-    return polygons, repaired, lines
-
-
-def read_zones(given: Features, features: Iterable[Any]) -> tuple[list[list[Floats]], Ints, int]:
-    """Do the same with each polygon's feature, and with a feature's overlapping parts joined."""
-    return _read_parts(given, features, "zones")
-
-
-def _read_parts(
+def read_polygons(
     given: Features, features: Iterable[Any], noun: str
 ) -> tuple[list[list[Floats]], Ints, int]:
+    """Return valid polygons, each one's feature, and how many features had to be repaired.
+
+    `noun` is what they stand for. Of zones, a feature's overlapping parts are joined.
+    """
     polygons, owners, repaired = [], [], 0
     for index, feature in enumerate(features):
         geometry = feature.geometry()
@@ -140,26 +109,42 @@ def _read_parts(
             for polygon in _polygon_parts(part if valid else part.makeValid())
         ]
         if noun == "zones" and not valid and parts:
-            parts = _polygon_parts(QgsGeometry.unaryUnion(parts))
+            parts = _polygon_parts(core.QgsGeometry.unaryUnion(parts))
         polygons += [[np.array([(p.x(), p.y()) for p in r]) for r in q.asPolygon()] for q in parts]
         owners += [index] * len(parts)
     return polygons, np.array(owners, dtype=int), repaired
 
 
+def read_barriers(given: Features) -> tuple[list[list[Floats]], int, list[Floats]]:
+    """Return valid polygons, how many features had to be repaired, and lines."""
+    others, lines = [], []
+    for feature in features_of(given):
+        geometry = feature.geometry()
+        if geometry.isEmpty() or geometry.type() != compat.LINE_GEOMETRY:
+            others.append(feature)
+            continue
+        geometry.convertToStraightSegment()
+        for part in geometry.asGeometryCollection():
+            if part.length():
+                lines.append(np.array([(p.x(), p.y()) for p in part.asPolyline()]))
+    polygons, _, repaired = read_polygons(given, others, "lines or polygons")
+    return polygons, repaired, lines
+
+
 def point_features(xy: Floats) -> Iterator[Any]:
     """Yield features with a point and no attributes."""
     for x, y in xy.tolist():
-        feature = QgsFeature()
-        feature.setGeometry(QgsGeometry(QgsPoint(x, y)))
+        feature = core.QgsFeature()
+        feature.setGeometry(core.QgsGeometry(core.QgsPoint(x, y)))
         yield feature
 
 
 def extended_fields(existing: Any, names: list[str], columns: dict[str, Floats]) -> Any:
     """Return existing fields followed by new ones for the columns, all under the given names."""
     types = {"i": compat.WHOLE_FIELD, "O": compat.TEXT_FIELD}
-    new = [QgsField("", types.get(v.dtype.kind, compat.REAL_FIELD)) for v in columns.values()]
-    fields = QgsFields()
-    for field, name in zip([*map(QgsField, existing), *new], names):
+    new = [core.QgsField("", types.get(v.dtype.kind, compat.REAL_FIELD)) for v in columns.values()]
+    fields = core.QgsFields()
+    for field, name in zip([*map(core.QgsField, existing), *new], names):
         field.setName(name)
         fields.append(field)
     return fields

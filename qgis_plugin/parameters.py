@@ -17,7 +17,8 @@ from . import compat
 from .inputs import Features, RasterSource, Sink, crs_text
 from .storage import layer_storage
 
-_Read = core.QgsProcessingParameters
+_Read, _File = core.QgsProcessingParameters, core.QgsProcessingParameterFile
+_Source, _Sink = core.QgsProcessingParameterFeatureSource, core.QgsProcessingParameterFeatureSink
 # Processing's customary names. Any other is the option's in capitals.
 _IDS = {"source": "INPUT", "res": "RESOLUTION", "bounds": "EXTENT", "dst_crs": "CRS"}
 
@@ -80,9 +81,7 @@ class Parameter:
             return partial(_field, id_of(kind.of), self.option.repeated), read
         if isinstance(kind, kinds.RasterIn) and self.option.repeated:
             several = partial(core.QgsProcessingParameterMultipleLayers, layerType=compat.RASTERS)
-            return several, lambda *given: [
-                *map(RasterSource, _loaded(_Read.parameterAsLayerList, *given))
-            ]
+            return several, _rasters
         if isinstance(kind, kinds.FileOut) and not isinstance(kind, kinds.RasterOut):
             formats = ";;".join(f"{s[1:].upper()} files (*{s})" for s in kind.suffixes)
             destination = partial(_output, core.QgsProcessingParameterFileDestination, formats)
@@ -166,14 +165,20 @@ def _loaded(read: Callable[..., Any], definition: Any, values: dict[str, Any], c
 
 
 def _features(definition: Any, values: dict[str, Any], context: Any) -> Features:
-    source, given = (
-        _loaded(_Read.parameterAsSource, definition, values, context),
-        values[definition.name()],
-    )
+    source = _loaded(_Read.parameterAsSource, definition, values, context)
+    given = values[definition.name()]
     if isinstance(given, core.QgsProcessingFeatureSourceDefinition):
         given = given.source
     layer = _Read.parameterAsVectorLayer(definition, {definition.name(): given}, context)
     return Features(source, layer_storage(layer, context.project()))
+
+
+def _raster(*given: Any) -> RasterSource:
+    return RasterSource(_loaded(_Read.parameterAsRasterLayer, *given))
+
+
+def _rasters(*given: Any) -> list[RasterSource]:
+    return [RasterSource(layer) for layer in _loaded(_Read.parameterAsLayerList, *given)]
 
 
 def _sink(definition: Any, values: dict[str, Any], context: Any) -> Sink:
@@ -190,34 +195,13 @@ _WIDGETS: dict[type, tuple[Callable[..., Any], Callable[..., Any]]] = {
     kinds.Text: (core.QgsProcessingParameterString, _Read.parameterAsString),
     kinds.Crs: (core.QgsProcessingParameterCrs, _crs),
     kinds.Bounds: (core.QgsProcessingParameterExtent, _extent),
-    kinds.PointsIn: (
-        partial(core.QgsProcessingParameterFeatureSource, types=[compat.POINTS]),
-        _features,
-    ),
-    kinds.PolygonsIn: (
-        partial(core.QgsProcessingParameterFeatureSource, types=[compat.POLYGONS]),
-        _features,
-    ),
-    kinds.ShapesIn: (
-        partial(core.QgsProcessingParameterFeatureSource, types=[compat.LINES, compat.POLYGONS]),
-        _features,
-    ),
-    kinds.RasterIn: (
-        core.QgsProcessingParameterRasterLayer,
-        lambda *given: RasterSource(_loaded(_Read.parameterAsRasterLayer, *given)),
-    ),
-    kinds.ModelIn: (
-        partial(core.QgsProcessingParameterFile, fileFilter="Model files (*.json)"),
-        _Read.parameterAsFile,
-    ),
+    kinds.PointsIn: (partial(_Source, types=[compat.POINTS]), _features),
+    kinds.PolygonsIn: (partial(_Source, types=[compat.POLYGONS]), _features),
+    kinds.ShapesIn: (partial(_Source, types=[compat.LINES, compat.POLYGONS]), _features),
+    kinds.RasterIn: (core.QgsProcessingParameterRasterLayer, _raster),
+    kinds.ModelIn: (partial(_File, fileFilter="Model files (*.json)"), _Read.parameterAsFile),
     Folder: (core.QgsProcessingParameterFolderDestination, _Read.parameterAsFileOutput),
     kinds.RasterOut: (core.QgsProcessingParameterRasterDestination, _Read.parameterAsOutputLayer),
-    kinds.PolygonsOut: (
-        partial(_output, core.QgsProcessingParameterFeatureSink, compat.POLYGONS),
-        _sink,
-    ),
-    kinds.PointsOut: (
-        partial(_output, core.QgsProcessingParameterFeatureSink, compat.POINTS),
-        _sink,
-    ),
+    kinds.PolygonsOut: (partial(_output, _Sink, compat.POLYGONS), _sink),
+    kinds.PointsOut: (partial(_output, _Sink, compat.POINTS), _sink),
 }

@@ -23,8 +23,8 @@ from geokrige.spatial.layer import GeoTransform
 from geokrige.tables.stray_text import check_surfer_text
 from geokrige.workflow.geotiff import rejected_option
 
-from .datasets import open_dataset
 from .inputs import RasterSource
+from .storage import open_dataset
 
 
 @contextmanager
@@ -90,9 +90,8 @@ class LayerRaster:
         """Return a window in real units, with NaN for nodata."""
         band = self._dataset.GetRasterBand(1)
         try:
-            cells, valid = (
-                _read(part, column, row, width, height)[0] for part in (band, band.GetMaskBand())
-            )
+            cells = _read(band, column, row, width, height)[0]
+            valid = _read(band.GetMaskBand(), column, row, width, height)[0]
         except OSError as error:
             raise GeokrigeError(
                 f"{quoted(self.name)} is truncated or damaged ({error})."

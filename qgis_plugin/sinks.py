@@ -16,9 +16,8 @@ from geokrige.runtime.feedback import Log
 from geokrige.workflow import shapefile
 
 from . import compat
-from .datasets import open_dataset
 from .inputs import Sink
-from .storage import PROVIDER
+from .storage import PROVIDER, open_dataset
 
 _READ_BACK = (".shp", ".gpkg", ".geojson", ".csv")  # some others drop or split features
 

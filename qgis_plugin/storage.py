@@ -4,22 +4,32 @@ from __future__ import annotations
 
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from osgeo import gdal
 from qgis.core import QgsDataSourceUri, QgsProviderRegistry, QgsVirtualLayerDefinition
 from qgis.PyQt.QtCore import QUrl
 
 from geokrige.runtime.files import same_file
 
 from . import compat
-from .datasets import open_dataset
 
 PROVIDER = re.compile(r"(.{3,}?):(?://)?(.*)", re.DOTALL)  # and its URI, in a destination
 _DATABASE_SUFFIXES = (".gpkg", ".sqlite", ".db")  # a table can be added to these without harm
 _SERVERS = ("postgres", "mssql", "oracle", "hana")
 _THIS_HOST = ("localhost", "127.0.0.1", "::1")
+
+
+def open_dataset(source: str, raster: bool) -> Any:
+    """Open a source in QGIS's own GDAL, or return None. Open options follow its name."""
+    name, *extras = re.split(r"\|(?=option:|credential:)", source)
+    options = [extra.partition(":")[2] for extra in extras if extra.startswith("option:")]
+    with suppress(RuntimeError):
+        return gdal.OpenEx(name, gdal.OF_RASTER if raster else gdal.OF_VECTOR, open_options=options)
+    return None
 
 
 @dataclass(frozen=True)
@@ -73,12 +83,9 @@ def sink_storage(destination: str) -> Storage:
     if provider == "memory":
         return Storage()
     uri = QgsDataSourceUri(source)
-    # With no table named, GDAL empties one layer and appends to another.
-    return (
-        _in_file(uri.database(), uri.table())
-        if uri.database()
-        else Storage(Path(source.split("|")[0]))
-    )
+    if uri.database():  # with no table named, GDAL empties one layer and appends to another
+        return _in_file(uri.database(), uri.table())
+    return Storage(Path(source.split("|")[0]))
 
 
 def source_storage(provider: str, source: str) -> list[Storage]:

@@ -12,8 +12,7 @@ from osgeo import ogr
 from geokrige.arrays import Cells, Ints
 from geokrige.tables import stray_text
 
-from .datasets import open_dataset
-from .storage import Storage
+from .storage import Storage, open_dataset
 
 _LEADING_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 

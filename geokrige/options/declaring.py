@@ -88,10 +88,27 @@ class Options:
         dataclasses.dataclass(init=False, repr=False, eq=False)(cls)
 
     def __init__(self, **given: Any) -> None:
+        """Check the values, and fill in the defaults."""
         if unknown := given.keys() - self.declared().keys():
             raise TypeError(f"{type(self).__name__} has no option {min(unknown)}.")
         vars(self).update(dict.fromkeys(self.declared()), **given)
-        self._complete()
+        declared = self.declared().values()
+        for item in declared:
+            held = getattr(self, item.name)
+            if getattr(held, "shape", None) == ():  # a NumPy number
+                held = held.item()
+            if item.repeated:
+                held = several(held) or None
+            elif isinstance(item.kind, Field) and isinstance(held, (list, tuple, set)):
+                raise OptionError(f"`{item.name}` takes one name here.{_SERIES_HINT}")
+            self._set(item.name, held)
+            for value in item.values(self):
+                item.kind.check(item.name, value)
+        self._run_each("_imply")
+        for item in declared:
+            if getattr(self, item.name) is None:
+                self._set(item.name, item.default)
+        self._run_each("_check")
 
     def __setattr__(self, name: str, value: object) -> None:
         raise dataclasses.FrozenInstanceError(f"cannot assign to field {name!r}")
@@ -101,26 +118,6 @@ class Options:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(**{self.given()})"
-
-    def _complete(self) -> None:
-        """Check the values, and fill in the defaults."""
-        declared = self.declared().values()
-        for item in declared:
-            if getattr(getattr(self, item.name), "shape", None) == ():  # a NumPy number
-                self._set(item.name, getattr(self, item.name).item())
-            if item.repeated:
-                self._set(item.name, several(getattr(self, item.name)) or None)
-            elif isinstance(item.kind, Field) and isinstance(
-                getattr(self, item.name), (list, tuple, set)
-            ):
-                raise OptionError(f"`{item.name}` takes one name here.{_SERIES_HINT}")
-            for value in item.values(self):
-                item.kind.check(item.name, value)
-        self._run_each("_imply")
-        for item in declared:
-            if getattr(self, item.name) is None:
-                self._set(item.name, item.default)
-        self._run_each("_check")
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)

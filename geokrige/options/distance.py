@@ -16,19 +16,6 @@ _NO_DIRECTION = "a path that bends has no one compass direction"
 _NO_PLANE = "a polynomial in x and y needs a flat, open map"
 
 
-def needing_plane(options: ModelOptions) -> list[tuple[str, str]]:
-    """List a model's options that have a meaning on the open plane alone, with the reasons."""
-    rules = [
-        (options.angle is not None, "`angle`", _NO_DIRECTION),
-        (options.ratio not in (None, 1), "`ratio`", _NO_DIRECTION),
-        (options.sectors, "`sectors`", _NO_DIRECTION),
-        (options.method == "universal", options.method_named, _NO_PLANE),
-        (options.detrend, "`detrend`", _NO_PLANE),
-        (options.method == "rbf", options.method_named, "a thin plate is flat and unbroken"),
-    ]
-    return [(name, why) for applies, name, why in rules if applies]
-
-
 class Distances(ModelOptions):
     """Straight lines on the map, chords of the globe, or paths around barriers."""
 
@@ -54,11 +41,12 @@ class Distances(ModelOptions):
     def _check(self) -> None:
         if self.barriers_layer and self.barriers is None:
             raise OptionError("`barriers_layer` names a layer of `barriers`. Give that file too.")
-        if self.distance == "sphere":
-            self._refuse("`distance` sphere", self.against_sphere)
+        for name, why in self.against_sphere:
+            refuse(self.distance == "sphere", "`distance` sphere", name, why)
         if not (wanted := self.barriers_named):
             return
-        self._refuse(wanted, self._needing_plane())
+        for name, why in self._needing_plane():
+            refuse(True, wanted, name, why)
         for family in self.families:
             why = "it is not valid in the many dimensions that paths need. Use exponential"
             refuse(family == "spherical", f"`model` {family}", wanted, why)
@@ -74,23 +62,24 @@ class Distances(ModelOptions):
         return "`within_mask`" if self.within_mask else "`barriers`" * (self.barriers is not None)
 
     def _needing_plane(self) -> list[tuple[str, str]]:
-        """Add the job's own needs to the model's."""
-        found = needing_plane(self)
-        if getattr(self, "block", None):
-            found.append(("`block`", "a block is a flat, unbroken square"))
-        job = f"the {getattr(self, 'NAME', '')} job", self.WHY_FLAT
-        return [job, *found] if self.WHY_FLAT else found
+        """List what has a meaning on the open plane alone, with the reasons."""
+        rules = [
+            (self.WHY_FLAT, f"the {getattr(self, 'NAME', '')} job", self.WHY_FLAT),
+            (self.angle is not None, "`angle`", _NO_DIRECTION),
+            (self.ratio not in (None, 1), "`ratio`", _NO_DIRECTION),
+            (self.sectors, "`sectors`", _NO_DIRECTION),
+            (self.method == "universal", self.method_named, _NO_PLANE),
+            (self.detrend, "`detrend`", _NO_PLANE),
+            (self.method == "rbf", self.method_named, "a thin plate is flat and unbroken"),
+            (getattr(self, "block", None), "`block`", "a block is a flat, unbroken square"),
+        ]
+        return [(name, why) for applies, name, why in rules if applies]
 
     @property
     def against_sphere(self) -> list[tuple[str, str]]:
         """What is in use that cannot work on the sphere, with the reasons."""
         barriers = [(self.barriers_named, "paths around barriers are found on a flat map")]
         return barriers * bool(self.barriers_named) + self._needing_plane()
-
-    @staticmethod
-    def _refuse(wanted: str, conflicts: list[tuple[str, str]]) -> None:
-        for name, why in conflicts:
-            refuse(True, wanted, name, why)
 
 
 class PathMask(Distances):

@@ -36,16 +36,9 @@ class Number(Kind):
     below: float | None = None
     most: float | None = None
 
-    def check(self, name: str, value: Any, whole: bool = False) -> None:
-        check_number(
-            name,
-            value,
-            above=self.above,
-            least=self.least,
-            below=self.below,
-            most=self.most,
-            whole=whole,
-        )
+    def check(self, name: str, value: Any) -> None:
+        limits = {"above": self.above, "least": self.least, "below": self.below, "most": self.most}
+        check_number(name, value, whole=isinstance(self, Whole), **limits)
 
 
 @dataclass(frozen=True)
@@ -55,11 +48,11 @@ class Whole(Number):
     placeholder: str = "N"
     among: tuple[int, ...] = ()
 
-    def check(self, name: str, value: Any, whole: bool = True) -> None:
+    def check(self, name: str, value: Any) -> None:
         if self.among:
             check_choice(name, value, self.among)
         else:
-            super().check(name, value, whole)
+            super().check(name, value)
 
 
 @dataclass(frozen=True)

@@ -150,34 +150,30 @@ class SearchOptions(Options):
         only_nearest = "only `search` nearest has sectors"
         refuse(self.sectors and self.search != "nearest", "`sectors`", kind, only_nearest)
         refuse(self.neighbors and self.search == "global", "`neighbors`", kind, "it uses all")
-        if self.search == "nearest" and (self.min_neighbors or 0) > self.window:
+        window = self.neighbors or WINDOW_SAMPLES
+        if self.search == "nearest" and (self.min_neighbors or 0) > window:
             raise OptionError(
-                f"`min_neighbors` is {self.min_neighbors}, more than the {self.window} "
+                f"`min_neighbors` is {self.min_neighbors}, more than the {window} "
                 "`neighbors` that are searched for. Lower the one or raise the other."
             )
-
-    @property
-    def window(self) -> int:
-        """How many samples a moving window holds."""
-        return self.neighbors or WINDOW_SAMPLES
 
 
 class ModelOptions(Method, VariogramOptions, SearchOptions):
     """The options of `Kriging`."""
+
+    GROUP = "Input"
 
     duplicates: str = option(
         Choice.of("mean", "median", "min", "max", "first", "last", "error", "sum"),
         "Samples at one place",
         "How samples at one place are merged; error stops instead, and sum gives totals.",
         default="mean",
-        group="Input",
     )
     outliers: str = option(
         Choice({"keep": "Keep", "drop": "Drop"}),
         "Outliers",
         "Whether to keep or drop spikes: lone samples far from what their neighbours predict.",
         default="keep",
-        group="Input",
     )
     non_detects: str | None = option(
         Choice(
@@ -188,7 +184,6 @@ class ModelOptions(Method, VariogramOptions, SearchOptions):
         "How values such as <0.5 are used. Kriging models them as unknown values below their "
         "limit by default, and the other methods take half of it. Values such as >30 are "
         "modelled above theirs, or taken as the limit.",
-        group="Input",
     )
     workers: int | None = option(
         Whole(least=1, most=MAX_WORKERS),

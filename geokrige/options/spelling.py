@@ -35,9 +35,8 @@ def explanation(option: Option) -> str:
         if len(limits) == 2:
             parts.append(f"{' '.join(limits).replace(' below', ' and below').capitalize()}.")
     if default is not None and not isinstance(kind, Flag):
-        parts.append(
-            f"Default: {default}." if isinstance(kind, Choice) else f"Default: {default:,}."
-        )
+        shown = default if isinstance(kind, Choice) else f"{default:,}"
+        parts.append(f"Default: {shown}.")
     return " ".join(parts + ["Repeatable."] * option.repeated)
 
 

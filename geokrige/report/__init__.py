@@ -41,9 +41,8 @@ def write_report(
     command: str,
 ) -> None:
     """Write one self-contained page."""
-    from .calibration import check_figure
-    from .maps import map_figure
     from .page import render
+    from .results import check_figure, map_figure
     from .variograms import variogram_figure
 
     maps = map_figure(model, summary.field, preview, georeference)

@@ -8,6 +8,7 @@ from typing import Any
 
 from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 
 from ..errors import quoted
@@ -19,7 +20,7 @@ def _lacking(text: str, font: str) -> set[str]:
 
 
 def _usual_font() -> str:
-    return font_manager.findfont(font_manager.FontProperties())
+    return font_manager.findfont(FontProperties())
 
 
 @cache
@@ -28,19 +29,12 @@ def _font_for(text: str) -> str | None:
     fonts = font_manager.fontManager.ttflist
     plain_first = sorted(fonts, key=lambda f: (f.style != "normal", f.weight != 400, f.name))
     # The Last Resort font has a box for every letter.
-    others = [
-        font.fname for font in plain_first if "lastresort" not in font.name.replace(" ", "").lower()
-    ]
+    others = [f.fname for f in plain_first if "lastresort" not in f.name.replace(" ", "").lower()]
     for font in dict.fromkeys([_usual_font(), *others]):
         with suppress(OSError, RuntimeError):  # removed since Matplotlib listed it, or unreadable
             if not _lacking(text, font):
                 return font
     return None
-
-
-def _spelt(text: str) -> str:
-    lacking = _lacking(text, _usual_font())
-    return "".join(f"[U+{ord(c):04X}]" if c in lacking else c for c in text)
 
 
 def font_notes(name: str) -> list[str]:
@@ -53,23 +47,17 @@ def font_notes(name: str) -> list[str]:
     ]
 
 
-def use_fitting_fonts(figure: Figure) -> None:
-    """Give each text a font that has its letters, or else spell those out."""
-    for item in figure.findobj(Text):
-        label: Any = item
-        text = label.get_text()
-        if not text.isascii() and _lacking(text, _usual_font()):
-            if font := _font_for(text):
-                label.set_fontproperties(
-                    font_manager.FontProperties(fname=font, size=label.get_size())
-                )
-            else:
-                label.set_text(_spelt(text))
-
-
 class LetteredFigure(Figure):
-    """Chooses its fonts when it is saved."""
+    """When saved, gives each text a font that has its letters, or else spells those out."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        use_fitting_fonts(self)
+        labels: list[Any] = self.findobj(Text)
+        for label in labels:
+            text = label.get_text()
+            if text.isascii() or not (lacking := _lacking(text, _usual_font())):
+                continue
+            if font := _font_for(text):
+                label.set_fontproperties(FontProperties(fname=font, size=label.get_size()))
+            else:
+                label.set_text("".join(f"[U+{ord(c):04X}]" if c in lacking else c for c in text))
         super().savefig(*arguments, **options)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import io
-import re
 import warnings
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -13,6 +12,7 @@ from matplotlib.figure import Figure
 
 from .._version import __version__
 from ..choices import SCORE_NAMES
+from ..errors import respell
 from ..options.spelling import flag_of
 from ..runtime.cancelling import checkpoint
 from ..workflow.summary import (
@@ -55,19 +55,15 @@ _MEANINGS = {
 
 def _text(text: str) -> str:
     """Escape a message, and show the options in it as the command's flags."""
-    return re.sub(r"`([a-z_]+)`", lambda match: f"<code>{flag_of(match[1])}</code>", escape(text))
+    return respell(escape(text), lambda name: f"<code>{flag_of(name)}</code>")
 
 
 def _table(rows: Iterable[Sequence[str]], heading: Sequence[str] = ()) -> str:
-    lines = ["<tr>" + "".join(f"<th>{escape(cell)}</th>" for cell in heading) + "</tr>"] * bool(
-        heading
-    )
+    titles = "".join(f"<th>{escape(cell)}</th>" for cell in heading)
+    lines = [f"<tr>{titles}</tr>"] if heading else []
     for label, *cells in rows:
-        lines.append(
-            f"<tr><th>{escape(label)}</th>"
-            + "".join("<td>" + _text(c).replace("\n", "<br>") + "</td>" for c in cells)
-            + "</tr>"
-        )
+        content = "".join(f"<td>{_text(cell)}</td>" for cell in cells).replace("\n", "<br>")
+        lines.append(f"<tr><th>{escape(label)}</th>{content}</tr>")
     return "<table>\n" + "\n".join(lines) + "\n</table>"
 
 
@@ -152,10 +148,8 @@ def render(summary: Summary, maps: Figure, checks: Figure, variograms: Figure, c
             (entry["method"], *(score_text(c, entry[c]) for c in columns))
             for entry in summary.comparison
         ]
-        parts += [
-            "<h2>Methods, best first</h2>",
-            _table(rows, ["", *map(SCORE_NAMES.__getitem__, columns)]),
-        ]
+        heading = ["", *(SCORE_NAMES[column] for column in columns)]
+        parts += ["<h2>Methods, best first</h2>", _table(rows, heading)]
     unchanged = [("Dropped or merged", "no rows")] * (not summary.dropped and not summary.merged)
     lines = labelled_lines(summary)
     parts += [

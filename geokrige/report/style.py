@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
-from ..arrays import Ints
 from .fonts import LetteredFigure
 
 DATA, MODEL, GUIDE = "#1f5f8b", "#c8452d", "#777777"
 WIDTH = 9.0  # inches
-_MOST_POINTS = 3000
 
 
 def panels(count: int, height: float) -> tuple[Figure, list[Any]]:
@@ -30,8 +27,3 @@ def literal(text: str) -> str:
     """Keep a user's text from being read as a formula, and keep it short."""
     shown = "".join(letter if letter.isprintable() else " " for letter in text[:40])
     return shown.replace("\\", "/").replace("$", r"\$")
-
-
-def thinned(count: int) -> Ints:
-    """Choose few enough points to draw."""
-    return np.sort(np.random.default_rng(0).choice(count, min(count, _MOST_POINTS), replace=False))

@@ -15,6 +15,7 @@ from ..variogram.wording import warp_text
 from .style import DATA, MODEL, literal, panels
 
 _COLOURS = ("#1f5f8b", "#e08a1e", "#2e8b57", "#9b4f96")
+_SMALL_PRINT = {"fontsize": 7, "color": "#555555", "ha": "center"}
 
 
 def variogram_figure(model: FittedModel, field: str) -> Figure:
@@ -30,15 +31,9 @@ def variogram_figure(model: FittedModel, field: str) -> Figure:
     noise = 0.0 if model.record.kriged.noise is None else float(model.record.kriged.noise.mean())
 
     found = pairs.binned(min_pairs=least)
-    overall.plot(
-        found.lag / metres,
-        found.value,
-        "o",
-        color=DATA,
-        markersize=5,
-        label="samples (number of pairs)",
-    )
-    _label_counts(overall, found.lag / metres, found.value, found.pairs)
+    centres, label = found.lag / metres, "samples (number of pairs)"
+    overall.plot(centres, found.value, "o", color=DATA, markersize=5, label=label)
+    _label_counts(overall, centres, found.value, found.pairs)
     if variogram is not None:
         average = np.mean([variogram.semivariance(lags, way) for way in range(0, 180, 10)], axis=0)
         overall.plot(lags / metres, average + noise, color=MODEL, label="model")
@@ -48,32 +43,19 @@ def variogram_figure(model: FittedModel, field: str) -> Figure:
     for index, colour in enumerate(_COLOURS):
         way = (start + 45 * index) % 180
         part = pairs.binned(edges, least, direction=way)
-        by_direction.plot(
-            part.lag / metres,
-            part.value,
-            "o:",
-            color=colour,
-            markersize=4,
-            linewidth=1,
-            label=f"{way:.0f}°",
-        )
+        centres, label = part.lag / metres, f"{way:.0f}°"
+        by_direction.plot(centres, part.value, "o:", color=colour, ms=4, lw=1, label=label)
         if variogram is not None and variogram.ratio < 1:
-            by_direction.plot(
-                lags / metres, variogram.semivariance(lags, way) + noise, color=colour
-            )
+            curve = variogram.semivariance(lags, way) + noise
+            by_direction.plot(lags / metres, curve, color=colour)
     if variogram is not None and variogram.ratio == 1:
-        by_direction.plot(
-            lags / metres, variogram.semivariance(lags) + noise, color=MODEL, label="model"
-        )
+        curve = variogram.semivariance(lags) + noise
+        by_direction.plot(lags / metres, curve, color=MODEL, label="model")
 
     top = 1.2 * max(overall.get_ylim()[1], by_direction.get_ylim()[1])  # room for the legend
     for panel, title in ((overall, "All directions"), (by_direction, "By direction from north")):
-        panel.set(
-            xlim=(0, pairs.half_extent / metres or 1),
-            ylim=(0, top),
-            title=title,
-            xlabel=f"Distance ({unit})",
-        )
+        panel.set(title=title, xlabel=f"Distance ({unit})")
+        panel.set(xlim=(0, pairs.half_extent / metres or 1), ylim=(0, top))
         panel.legend(frameon=False, fontsize=9, loc="upper left", ncol=1 if panel is overall else 3)
     by_direction.set_visible(model.samples.metric.has_north)
     scale = "" if model.transform.name == "none" else f", {model.transform.name}"
@@ -91,12 +73,4 @@ def _label_counts(panel: Any, lags: Any, values: Any, counts: Any) -> None:
             continue
         last, place = lag, next(places)
         text = f"{count / 1000:.0f}k" if count >= 10_000 else str(count)
-        panel.annotate(
-            text,
-            (lag, value),
-            xytext=place,
-            textcoords="offset points",
-            fontsize=7,
-            color="#555555",
-            ha="center",
-        )
+        panel.annotate(text, (lag, value), xytext=place, textcoords="offset points", **_SMALL_PRINT)

@@ -18,6 +18,7 @@ from geokrige.errors import MENTION, GeokrigeError, refuse, respell
 from geokrige.options import InterpolateOptions, JobOptions, kinds
 from geokrige.options.advice import advising
 from geokrige.options.declaring import Option
+from geokrige.options.grid import RasterFormat
 from geokrige.runtime.cancelling import CancelledError
 from geokrige.runtime.feedback import Feedback
 
@@ -25,6 +26,7 @@ from .. import compat, requirements
 from ..inputs import Features, RasterSource, chosen_transformations
 from ..parameters import Parameter, id_of
 from ..relay import Relay
+from ..styling import MapStyler
 
 # For options that a message may suggest, but that the dialog at hand does not have.
 _ELSEWHERE = {
@@ -36,26 +38,16 @@ _ELSEWHERE = {
     "transform": "a transform",
     "zones": "“Means and totals in polygons”",
 }
-# Tick boxes for the words that other options take: the option, the word, a label and help.
+# Tick boxes for the words that other options take: the option and the word, then label and help.
 _WORDS = {
-    "use_z": (
-        "field",
-        choices.GEOMETRY_Z,
-        "Map the points' Z in place of the field",
-        "For PointZ layers.",
-    ),
-    "local": (
-        "src_crs",
-        choices.LOCAL,
-        "Local coordinates: plain metres, no CRS",
-        "For a site grid.",
-    ),
-    "hull": (
-        "mask",
-        choices.HULL,
-        "Mask with the samples' convex hull",
-        "In place of a mask layer.",
-    ),
+    "use_z": ("field", choices.GEOMETRY_Z),
+    "local": ("src_crs", choices.LOCAL),
+    "hull": ("mask", choices.HULL),
+}
+_BOX_TEXTS = {
+    "use_z": ("Map the points' Z in place of the field", "For PointZ layers."),
+    "local": ("Local coordinates: plain metres, no CRS", "For a site grid."),
+    "hull": ("Mask with the samples' convex hull", "In place of a mask layer."),
 }
 
 
@@ -77,6 +69,7 @@ class Algorithm(QgsProcessingAlgorithm):
     WITHOUT: ClassVar[Sequence[str]] = ()
     METHODS: ClassVar[Sequence[str]] = tuple(choices.METHODS)
     NUMBERS: ClassVar[Sequence[tuple[str, str]]] = ()  # numeric outputs: id and label
+    STOCK_NAMES: ClassVar[tuple[str, ...]] = ()  # of a loaded map, which its field's replaces
 
     @classmethod
     @cache
@@ -87,9 +80,9 @@ class Algorithm(QgsProcessingAlgorithm):
         for name, option in cls.OPTIONS.declared().items():
             if option.in_qgis and name not in left_out:
                 offered[name] = option
-            for box, (owner, _, label, text) in _WORDS.items():
+            for box, (owner, _) in _WORDS.items():
                 if owner == name and option.group != "Distance":  # no path leaves a hull
-                    offered[box] = Option(kinds.Flag(), label, text, name=box)
+                    offered[box] = Option(kinds.Flag(), *_BOX_TEXTS[box], name=box)
         if "method" in offered:
             methods = kinds.Choice({name: choices.METHODS[name] for name in cls.METHODS})
             offered["method"] = replace(offered["method"], kind=methods)
@@ -156,7 +149,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def _in_dialog_terms(self, text: str) -> str:
         """Name options, and the values that follow them, as the dialog labels them."""
         offered, declared = self._offered(), self.OPTIONS.declared()
-        boxes = {(owner, word): box for box, (owner, word, *_) in _WORDS.items() if box in offered}
+        boxes = {(owner, word): box for box, (owner, word) in _WORDS.items() if box in offered}
 
         def with_value(mention: re.Match[str]) -> str:
             name, word = mention["name"], mention["word"]
@@ -200,7 +193,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return True
 
     def _options(self, given: dict[str, Any]) -> JobOptions:
-        for box, (owner, word, *_) in _WORDS.items():
+        for box, (owner, word) in _WORDS.items():
             if given.pop(box, False):
                 both = owner != "field" and owner in given
                 refuse(both, f"`{box}`", f"`{owner}`", "they contradict")
@@ -241,7 +234,11 @@ class Algorithm(QgsProcessingAlgorithm):
         return results
 
     def finish(self, results: dict[str, Any], summary: Any, context: Any) -> None:
-        """Do what else a successful run needs."""
+        """Do what else a successful run needs: by default, style a map that will be loaded."""
+        is_map = issubclass(self.OPTIONS, RasterFormat)
+        if is_map and context.willLoadLayerOnCompletion(results["OUTPUT"]):
+            details = context.layerToLoadOnCompletionDetails(results["OUTPUT"])
+            details.setPostProcessor(MapStyler(summary, self.STOCK_NAMES))
 
 
 def _work(

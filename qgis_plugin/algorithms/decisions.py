@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from geokrige import choices
 from geokrige.options.decisions import SimulateOptions, SuggestOptions, ZonesOptions
 
-from ..styling import MapStyler
 from .base import Algorithm
 
 
@@ -46,11 +43,6 @@ class Simulate(_Decision):
         The same <i>Random seed</i> gives the same maps.
     """
     MAIN = ("count", "seed", "res", "bounds", "mask")
-
-    def finish(self, results: dict[str, Any], summary: Any, context: Any) -> None:
-        if context.willLoadLayerOnCompletion(results["OUTPUT"]):
-            details = context.layerToLoadOnCompletionDetails(results["OUTPUT"])
-            details.setPostProcessor(MapStyler(summary, ()))
 
 
 class Suggest(_Decision):
