@@ -11,9 +11,8 @@ import numpy as np
 from scipy import fft
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, squared_lengths
 from ..arrays.ordering import bounding_box
-from ..arrays.stacks import squared_lengths
 from ..joint.errors import distances
 from ..runtime.cancelling import checkpoint
 from ..search.trees import build_tree, count_within

@@ -20,9 +20,8 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, diagonals, squared_lengths
 from ..arrays.ordering import runs
-from ..arrays.stacks import diagonals, squared_lengths
 from ..joint.anamorphosis import SCORES, hermite_coefficients
 from ..joint.errors import ErrorModel, distances
 from ..runtime.cancelling import checkpoint

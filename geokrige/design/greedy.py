@@ -16,9 +16,8 @@ import numpy as np
 from scipy import special
 from scipy.linalg import solve_triangular
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, diagonals, squared_lengths
 from ..arrays.ordering import bounding_box, extent_of
-from ..arrays.stacks import diagonals, squared_lengths
 from ..joint.anamorphosis import SCORES, hermite_coefficients, power_series
 from ..joint.errors import ErrorModel, distances
 from ..kriging.estimates import Estimates

@@ -13,8 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats, Ints
-from ..arrays.stacks import squared_lengths
+from ..arrays import Floats, Ints, squared_lengths
 from ..runtime.cancelling import checkpoint
 
 _SEED = 1988

@@ -18,8 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..arrays.stacks import diagonals
+from ..arrays import Floats, Ints, diagonals
 from ..variogram.model import Variogram, isotropic_frame, kernel, pseudo_sill, sill_matrices
 from .blocks import VecchiaBlocks
 from .trust_region import FD_STEP

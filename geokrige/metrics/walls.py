@@ -12,9 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, row_products, squared_lengths
 from ..arrays.ordering import runs
-from ..arrays.stacks import row_products, squared_lengths
 from ..runtime.cancelling import checkpoint
 
 STEP = 1.5  # the longest step along either axis that can be tested

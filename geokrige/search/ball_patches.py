@@ -17,8 +17,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints
-from ..arrays.stacks import squared_lengths
+from ..arrays import Bools, Floats, Ints, squared_lengths
 from ..solver.data import KrigingData
 from ..solver.member_sets import MemberSets, padding_last, replace_rows
 from .balls import Balls

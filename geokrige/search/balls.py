@@ -14,8 +14,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..arrays.stacks import squared_lengths
+from ..arrays import Floats, Ints, squared_lengths
 from ..runtime.cancelling import checkpoint
 from .trees import build_tree
 

@@ -15,8 +15,7 @@ from functools import partial
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints
-from ..arrays.stacks import squared_lengths
+from ..arrays import Bools, Floats, Ints, squared_lengths
 from ..runtime.threads import side_by_side
 from ..solver.batches import Shortcut, solve_left_out, solve_with_weight
 from ..solver.covariance import Covariance

@@ -15,8 +15,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..arrays.stacks import squared_lengths
+from ..arrays import Bools, Floats, Ints, squared_lengths
 from ..runtime.cancelling import checkpoint
 from ..solver.data import KrigingData
 from .hierarchy import Hierarchy, Level

@@ -9,8 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats
-from ..arrays.stacks import row_products, squared_lengths
+from ..arrays import Bools, Floats, row_products, squared_lengths
 
 # Accuracy; tests/search/test_far_field.py bounds the error beside lines, clusters and a hole.
 _NEIGHBOUR = 4  # the spacing of samples is the distance to this neighbour

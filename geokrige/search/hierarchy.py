@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, squared_lengths
 from ..arrays.ordering import BITS, bounding_box, morton_keys, runs, sorted_order
-from ..arrays.stacks import squared_lengths
 from ..runtime.cancelling import checkpoint
 from ..solver.data import KrigingData
 

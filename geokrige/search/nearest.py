@@ -7,8 +7,7 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints
-from ..arrays.stacks import squared_lengths
+from ..arrays import Bools, Floats, Ints, squared_lengths
 from ..runtime.cancelling import checkpoint
 from ..solver.member_sets import MemberSets, padding_last
 from .sectors import SECTOR_CANDIDATES, Sectors

@@ -17,8 +17,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..arrays.stacks import squared_lengths
+from ..arrays import Bools, Floats, Ints, squared_lengths
 from ..solver.data import IsotropicTargets, KrigingData
 from ..solver.linalg import PANEL
 from ..solver.member_sets import MemberSets, padding_last

@@ -10,9 +10,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, squared_lengths
 from ..arrays.ordering import runs
-from ..arrays.stacks import squared_lengths
 from ..runtime.threads import share_with_idle
 from .trees import count_within
 

@@ -9,9 +9,8 @@ from enum import Enum
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, diagonals
 from ..arrays.ordering import runs
-from ..arrays.stacks import diagonals
 from ..runtime.cancelling import checkpoint
 from ..runtime.threads import share_with_idle
 from .data import IsotropicTargets, KrigingData

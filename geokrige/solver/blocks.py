@@ -12,8 +12,7 @@ from operator import iadd
 
 import numpy as np
 
-from ..arrays import Floats
-from ..arrays.stacks import squared_lengths
+from ..arrays import Floats, squared_lengths
 from .covariance import BLOCK_POINTS, Covariance
 
 # These have the moments of BLOCK_POINTS up to the third, so for a sample at a distance d the

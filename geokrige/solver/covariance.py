@@ -13,8 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..arrays.stacks import diagonals, set_diagonals, squared_lengths
+from ..arrays import Bools, Floats, Ints, diagonals, set_diagonals, squared_lengths
 from ..variogram.model import Variogram, isotropic_frame, kernel, pseudo_sill, sill_matrices
 from .linalg import in_row_groups, multiply
 

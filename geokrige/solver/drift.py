@@ -7,8 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..arrays.stacks import diagonals, squared_lengths
+from ..arrays import Bools, Floats, Ints, diagonals, squared_lengths
 
 # Accuracy (test_collinear_samples_fall_back_to_a_lower_degree): samples narrower than this share of
 # their length count as one line, since a slope across it would be set by position errors.

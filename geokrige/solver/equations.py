@@ -9,8 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..arrays.stacks import set_diagonals
+from ..arrays import Bools, Floats, Ints, set_diagonals
 from .blocks import FEW_POINTS, MOST_NEAR, block_mean, missed_by_few, near_radius
 from .covariance import SiteDistances, lift
 from .data import IsotropicTargets, KrigingData

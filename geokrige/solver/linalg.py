@@ -13,8 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..arrays.stacks import squared_lengths
+from ..arrays import Floats, squared_lengths
 from ..runtime.cancelling import checkpoint
 
 # All of these trade only speed.

@@ -17,8 +17,7 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..arrays.stacks import squared_lengths
+from ..arrays import Floats, Ints, squared_lengths
 from .data import KrigingData
 
 # Accuracy (tests/solver/test_precision.py), down to _PROBES. BOUND is on an estimate's error in

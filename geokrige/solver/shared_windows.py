@@ -15,9 +15,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, diagonals, squared_lengths
 from ..arrays.ordering import bounding_box, runs
-from ..arrays.stacks import diagonals, squared_lengths
 from .data import IsotropicTargets, KrigingData
 from .linalg import invert_corner
 from .member_sets import MemberSets

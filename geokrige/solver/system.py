@@ -24,8 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..arrays.stacks import row_products, squared_lengths
+from ..arrays import Bools, Floats, Ints, row_products, squared_lengths
 from ..errors import GeokrigeError, advise
 from ..runtime.cancelling import checkpoint
 from .covariance import lift

@@ -16,8 +16,7 @@ from operator import iadd
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...arrays.stacks import set_diagonals
+from ...arrays import Bools, Floats, Ints, set_diagonals
 from ...runtime.threads import threaded_map
 from ...search.trees import build_tree
 
