@@ -61,22 +61,9 @@ def position_keys(xy: Floats) -> Ints:
     return keys
 
 
-def sorted_order(keys: Ints) -> Ints:
-    """Return the stable argsort of keys that are not negative, several times as fast.
-
-    NumPy sorts 16-bit numbers by radix, and its stable sort has little to do after that.
-    """
-    if len(keys) == 0:
-        return np.arange(0)
-    leading = keys - keys.min()
-    leading >>= max(0, int(leading.max()).bit_length() - 16)
-    order = np.argsort(leading.astype(np.uint16), kind="stable")
-    return order.take(np.argsort(keys.take(order), kind="stable"))
-
-
 def z_order(xy: Floats) -> Ints:
     """Return the order of points along a Z curve."""
-    return sorted_order(position_keys(xy)) if len(xy) else np.arange(0)
+    return np.argsort(position_keys(xy), kind="stable") if len(xy) else np.arange(0)
 
 
 def runs(starts: Ints, lengths: Ints) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Ints
-from ..arrays.ordering import position_keys, runs, sorted_order
+from ..arrays.ordering import position_keys, runs
 from ..errors import GeokrigeError
 from ..model.samples import Samples
 from ..runtime.cancelling import checkpoint
@@ -49,7 +49,7 @@ def _groups(xy: Floats) -> tuple[Ints, Ints]:
     thinned within those, which costs a crowded cell little and keeps every isolated sample.
     """
     keys = position_keys(xy)
-    order = sorted_order(keys)
+    order = np.argsort(keys, kind="stable")
     cells, starts = keys[order], np.arange(len(xy))
     while len(starts) > _MOST_GROUPS:
         cells = cells >> 1

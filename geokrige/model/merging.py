@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
-from ..arrays.ordering import sorted_order, z_order
+from ..arrays.ordering import z_order
 from ..errors import GeokrigeError, counted
 from ..runtime.cancelling import checkpoint
 from .samples import Samples, same_place_tolerance
@@ -34,7 +34,7 @@ def _first_at_same_place(xy: Floats) -> Ints:
     # Points that are close in the plane are close along any line, and few others are.
     along = (xy[:, 0] - xy[0, 0]) * 0.8191520443 + (xy[:, 1] - xy[0, 1]) * 0.5735764364
     steps = ((along - along.min()) * (_STEPS_PER_TOLERANCE / tolerance)).astype(np.int64)
-    order = sorted_order(steps)
+    order = np.argsort(steps, kind="stable")
     tight = np.diff(steps.take(order)) <= _STEPS_PER_TOLERANCE + 1
     suspects = np.sort(order[np.append(tight, False) | np.append(False, tight)])
     if len(suspects) == 0:

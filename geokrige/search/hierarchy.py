@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints, squared_lengths
-from ..arrays.ordering import BITS, bounding_box, morton_keys, runs, sorted_order
+from ..arrays.ordering import BITS, bounding_box, morton_keys, runs
 from ..runtime.cancelling import checkpoint
 from ..solver.data import KrigingData
 
@@ -98,7 +98,7 @@ def _along_curve(xy: Floats) -> tuple[Ints, Ints]:
     low, high = bounding_box(xy)
     scales = _SCALES * 2.0**BITS / (float(np.max(high - low)) or 1.0)
     keys = morton_keys(*((xy[:, k] - low[k]) * scales[k] + _PADDING * 2.0**BITS for k in range(2)))
-    order = sorted_order(keys)
+    order = np.argsort(keys, kind="stable")
     keys = keys.take(order)
     differing = keys[1:] ^ keys[:-1]
     # Clearing the bit after the highest keeps the conversion to floats from rounding up.

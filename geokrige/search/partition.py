@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..arrays.ordering import BITS, bounding_box, morton_keys, runs, sorted_order
+from ..arrays.ordering import BITS, bounding_box, morton_keys, runs
 from ..runtime.cancelling import checkpoint
 from .tally import Tally
 
@@ -165,7 +165,7 @@ class Partition:
     def _targets_under(self, leaves: Ints, overlaps: Floats, unit: Floats) -> tuple[Ints, Ints]:
         """Look up each leaf, and a ring of smaller cells around it, as runs of sorted targets."""
         keys = morton_keys(unit[:, 0] * 2.0**BITS, unit[:, 1] * 2.0**BITS)
-        order = sorted_order(keys)
+        order = np.argsort(keys, kind="stable")
         keys = keys.take(order)
         # The ring's cells have a quarter or a half of the leaf's side.
         levels, halvings = self.levels[leaves], np.where(overlaps <= 0.25, 2, 1)

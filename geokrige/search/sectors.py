@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
-from ..arrays.ordering import runs, sorted_order
+from ..arrays.ordering import runs
 from .trees import (
     ELEMENTS_AT_ONCE,
     TargetSquares,
@@ -37,7 +37,7 @@ class _Groups:
     """Items that are filed under the number of their group."""
 
     def __init__(self, group_of: Ints) -> None:
-        self._order, self._counts = sorted_order(group_of), np.bincount(group_of)
+        self._order, self._counts = np.argsort(group_of, kind="stable"), np.bincount(group_of)
         self._starts = np.cumsum(self._counts) - self._counts
 
     def within(self, groups: Ints, size: int) -> Iterator[tuple[Ints, Ints]]:

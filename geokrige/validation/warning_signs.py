@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats, Ints
-from ..arrays.ordering import common_heading, extent_of, sorted_order
+from ..arrays.ordering import common_heading, extent_of
 from ..errors import advise, counted, listed
 from ..fitting.outliers.handling import are_decisive
 from ..kriging.fitted import FittedModel
@@ -211,5 +211,5 @@ def _steps(samples: Samples) -> tuple[Floats, Floats]:
     """Return steps to the nearest sample, and to the next in the file."""
     xy, stride = samples.xy, 1 + len(samples) // _MOST_STEPS
     nearest = build_tree(xy).query(xy[::stride], [2])[1][:, 0]
-    order = sorted_order(samples.rows - samples.rows.min())
+    order = np.argsort(samples.rows, kind="stable")
     return xy[nearest] - xy[::stride], xy[order[1::stride]] - xy[order[:-1:stride]]

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 from geokrige import Kriging
-from geokrige.arrays.ordering import sorted_order
 from geokrige.runtime.threads import share_with_idle, tapering_slices, threaded_map
 from geokrige.search import sectors
 from geokrige.search.nearest import nearest_members
@@ -16,14 +15,6 @@ from geokrige.search.trees import Window, build_tree
 from geokrige.solver import stacking
 
 from ..fields import EXPONENTIAL, SEARCHES, layout, scatter, simulate
-
-
-@pytest.mark.parametrize("count", [0, 1, 5000])
-@pytest.mark.parametrize("bits", [0, 3, 16, 17, 62])
-def test_sorted_order_is_the_stable_argsort(count, bits):
-    random = np.random.default_rng(bits)
-    keys = random.integers(0, 2**bits, count) >> random.integers(0, bits + 1, count)
-    assert_array_equal(sorted_order(keys + 7), np.argsort(keys, kind="stable"))
 
 
 @pytest.mark.parametrize("workers", [1, 2, 64])
