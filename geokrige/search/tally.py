@@ -2,7 +2,7 @@
 
 A tree takes time for each sample that it counts. The cells inside a disc and those that touch it
 bound the count from both sides, so the tree is asked only about the close calls. The answers are
-the tree's. This saves 10 to 15% of a map of a million cells from a million samples.
+the tree's. This saves about 7% of the processor time of a map from a million samples.
 """
 
 from __future__ import annotations

@@ -13,6 +13,7 @@ from ..arrays import Floats, Ints, diagonals
 from ..arrays.ordering import runs
 from ..runtime.cancelling import checkpoint
 from ..runtime.threads import share_with_idle
+from .bordered import BorderedSystems, suits_bordering
 from .data import IsotropicTargets, KrigingData
 from .member_sets import MemberSets
 from .precision import allows_single, has_ample_nugget
@@ -138,10 +139,15 @@ def _solve_pairs(
 
     def solve_stack(stack: tuple[Ints, int]) -> None:
         chosen, width = stack
-        systems = ready or KrigingSystems(data, sets.members[chosen, :width], single)
-        batch = Batch(sets.starts[chosen], sets.counts[chosen], width)
+        members, counts = sets.members[chosen, :width], sets.counts[chosen]
+        bordered = single and suits_bordering(data, targets, counts)
+        batch = Batch(sets.starts[chosen], counts, None if bordered else width)
         pairs, served = batch.pairs, sets.targets.take(batch.pairs)
-        solution = systems.predict(targets, served, batch)
+        if bordered:
+            solution = BorderedSystems(data, members, single).predict(targets, served, batch)
+        else:
+            systems = ready or KrigingSystems(data, members, single)
+            solution = systems.predict(targets, served, batch)
         if shared is not None:
             lacking = shared.lacking[chosen]
             windows = batch.owners * lacking.shape[1] + shared.windows.take(pairs)

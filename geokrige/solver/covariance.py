@@ -38,6 +38,13 @@ def lift(xy: Floats) -> Floats:
     return lifted
 
 
+def _terms_of(lifted: Floats) -> Floats:
+    """Return (-2x, -2y, 1, x² + y²) of lifted points, as (systems, terms, points)."""
+    terms = lifted.transpose(0, 2, 1).take([*range(lifted.shape[-1] - 2), -1, -2], axis=1)
+    terms[:, :-2] *= -2.0
+    return terms
+
+
 class SiteDistances:
     """Stacks of sample positions, (systems, samples, axes), prepared for measuring distances.
 
@@ -54,12 +61,17 @@ class SiteDistances:
         self._heights = heights
         if heights is not None:
             self._lifted[..., -2] += heights
-        # (-2x, -2y, 1, x² + y²), as (systems, terms, samples).
-        self._terms = self._lifted.transpose(0, 2, 1).take([*range(xy.shape[-1]), -1, -2], axis=1)
-        self._terms[:, :-2] *= -2.0
+        self._terms = _terms_of(self._lifted)
         self.radius: Floats = np.sqrt(self._terms[:, -1].max(axis=1))
         share = 1e-7 if dtype == np.float64 else 1e-10  # below this, pairs are measured again
         self._doubtful = (share * self.radius**2 + 4 * tolerance**2).astype(dtype)
+
+    def append(self, lifted: Floats) -> None:
+        """Add (systems, points) lifted points, to which `among` measures after the samples."""
+        self._terms = np.concatenate([self._terms, _terms_of(lifted)], axis=2)
+        self._xy = np.concatenate([self._xy, lifted[..., :-2]], axis=1)
+        if self._heights is not None:
+            self._heights = np.pad(self._heights, ((0, 0), (0, lifted.shape[1])))
 
     def to(self, systems: slice, lifted: Floats) -> tuple[Floats, Coincident | None]:
         """Return (systems, points, samples) distances to lifted points, and where they are zero."""

@@ -85,6 +85,26 @@ def factorise(
     return Factor(steps)
 
 
+def eliminate(rows_of: Callable[[slice], Floats], size: int) -> tuple[Floats, Floats]:
+    """Factorise K as `factorise` does, where `rows_of` also gives rows of C after those of K.
+
+    Return inverse(U)' C and 1 / diag(U). The factor is not kept, which saves a third of the time.
+    """
+    upper, inverse_pivots = np.empty(0), []
+    for rows in _panels(size):
+        checkpoint()
+        done, later, width = slice(rows.start), slice(rows.stop, None), rows.stop - rows.start
+        panel = rows_of(rows)
+        if rows.start:
+            panel -= upper[:, done, rows].transpose(0, 2, 1) @ upper[:, done, rows.start :]
+        else:
+            upper = np.empty((len(panel), size, panel.shape[2]), panel.dtype)
+        corner = invert_corner(panel[:, :, :width]).astype(panel.dtype, copy=False)
+        np.matmul(corner.transpose(0, 2, 1), panel[:, :, width:], out=upper[:, rows, later])
+        inverse_pivots.append(corner.diagonal(0, 1, 2))
+    return upper[:, :, size:], np.concatenate(inverse_pivots, axis=1)
+
+
 def in_row_groups(rows: Floats) -> Floats:
     """View a stack of matrices as a stack of groups of rows."""
     count, height, size = rows.shape

@@ -17,7 +17,7 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Floats, Ints, squared_lengths
+from ..arrays import Floats, squared_lengths
 from .data import KrigingData
 
 # Accuracy (tests/solver/test_precision.py), down to _PROBES. BOUND is on an estimate's error in
@@ -47,12 +47,9 @@ def probes(size: int) -> Floats:
     return np.random.default_rng(0).standard_normal((_PROBES, size), dtype=np.float32)
 
 
-def known_trace(data: KrigingData, members: Ints, variances: Floats) -> float | None:
+def known_trace(variances: Floats, least_error: float) -> float | None:
     """Return the most that the trace can be, if the samples' own errors make that small."""
-    if data.variable is not None:
-        return None
-    noise = 0.0 if data.noise is None else data.noise[members[members >= 0]].min()
-    least_error, size = data.covariance.nuggets[0, 0] + noise, members.shape[1]
+    size = variances.shape[1]
     is_small = _SMALL_CONDITION * least_error > size * variances.max()
     return size / least_error if is_small else None
 

@@ -63,11 +63,18 @@ class Chunk:
 class Batch:
     """Runs of pairs with falling `counts`, in chunks. A run is padded by repeating its last pair.
 
-    `cost` is the number of array elements for a pair. No run of up to `least` pairs is split.
+    `cost` is the number of array elements for a pair; None asks for one chunk. No run of up to
+    `least` pairs is split.
     """
 
-    def __init__(self, starts: Ints, counts: Ints, cost: int, least: int = _LEAST_PAIRS) -> None:
-        self.chunks, widths = _chunks(counts, cost, max(_CHUNK_ELEMENTS // cost, least))
+    def __init__(
+        self, starts: Ints, counts: Ints, cost: int | None, least: int = _LEAST_PAIRS
+    ) -> None:
+        if cost is None:
+            widths = np.full(len(counts), counts[0])
+            self.chunks = [Chunk(slice(0, len(counts)), slice(0, int(widths.sum())))]
+        else:
+            self.chunks, widths = _chunks(counts, cost, max(_CHUNK_ELEMENTS // cost, least))
         self.owners: Ints = np.repeat(np.arange(len(counts)), widths)  # each pair's run
         unbounded = runs(starts, widths)
         self.pairs: Ints = np.minimum(unbounded, (starts + counts - 1).take(self.owners))

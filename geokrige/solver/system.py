@@ -19,6 +19,7 @@ system and a target:
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from functools import partial
 from typing import NamedTuple
 
@@ -60,66 +61,52 @@ class WhitenedTargets(NamedTuple):
         return np.asarray(first - second)
 
 
-class KrigingSystems(Equations):
-    """A stack of factorised systems, each of which serves any number of targets.
+class Predictor(Equations, ABC):
+    """The formulas above. A subclass says how the samples and the targets are whitened.
 
     In `single` precision, a prediction that cannot be trusted has a variance of NaN.
     """
 
     def __init__(self, data: KrigingData, members: Ints, single: bool = False) -> None:
         super().__init__(data, members, single)
+        self.jittered: Bools = np.zeros(len(members), dtype=bool)
+        self._known_trace = None
+        if single and data.variable is None:
+            noise = 0.0 if data.noise is None else data.noise.take(members)[self.present].min()
+            self._known_trace = known_trace(self.variances, data.covariance.nuggets[0, 0] + noise)
+
+    @abstractmethod
+    def _through_samples(
+        self, lifted: Floats, targets: IsotropicTargets, chosen: Ints, chunks: list[Chunk]
+    ) -> tuple[Floats, Floats]:
+        """Return |W c|², and Q W c with z' W' W c after it, once `_keep_whitened` is done."""
+
+    def _sample_rows(self) -> Floats:
+        """Return F', z' and any probes of the precision, which are whitened in one pass."""
         count, size, terms = self.sample_terms.shape
-        self.jittered: Bools = np.zeros(count, dtype=bool)
-        self.factor = self._factorise()
-        known = known_trace(data, members, self.variances) if single else None
-        further = probes(size) if single and known is None else np.empty((0, size))
-        # F', z' and any probes of the precision are whitened in one pass.
+        further = (
+            probes(size) if self._single and self._known_trace is None else np.empty((0, size))
+        )
         rows = np.empty((count, terms + 1 + len(further), size), self._dtype)
         rows[:, :terms] = self.sample_terms.transpose(0, 2, 1)
-        rows[:, terms] = data.values.take(members) * self.present
+        rows[:, terms] = self.data.values.take(self.members) * self.present
         rows[:, terms + 1 :] = further
-        whitened = whiten(rows, self.factor)[:, : terms + 1].astype(float, copy=False)
+        return rows
+
+    def _keep_whitened(self, rows: Floats, inverse_pivots: Floats) -> None:
+        count, _, terms = self.sample_terms.shape
+        whitened = rows[:, : terms + 1].astype(float, copy=False)
         self.drift_basis, self.to_orthonormal = orthonormalise(whitened[:, :-1])
         self.drift_coefficients = self.drift_basis @ whitened[:, -1, :, None]
         whitened[:, :-1] = self.drift_basis
         # (systems, n, p + 1): W c times these columns gives Q W c and z' W' W c.
         self._projector = whitened.transpose(0, 2, 1).astype(self._dtype, "C")
         self.least_variances = np.zeros(count)
-        if single:
-            standardised = whitened[:, -1] / data.covariance.unit**0.5
-            trace = known or probed_trace(self.factor.inverse_pivots, rows[:, terms + 1 :])
+        if self._single:
+            standardised = whitened[:, -1] / self.data.covariance.unit**0.5
+            trace = self._known_trace or probed_trace(inverse_pivots, rows[:, terms + 1 :])
             self.least_variances = least_variances(trace, self.variances, standardised)
             self.least_variances[self.jittered] = np.inf
-
-    def _try_factorising(self, systems: slice, extra_nugget: float) -> Factor | None:
-        variances = self.variances[systems]
-        try:
-            rows_of = partial(self.covariance_rows, systems, extra_nugget=extra_nugget)
-            factor = factorise(rows_of, len(variances), variances.shape[1], self._dtype)
-        except np.linalg.LinAlgError:
-            return None
-        worst = np.max(factor.inverse_pivots**2 * variances) * (1.0 + extra_nugget)
-        return factor if worst < 1 / _LEAST_PIVOT else None
-
-    def _factorise(self) -> Factor:
-        together = self._try_factorising(slice(None), 0.0)
-        if together is not None:
-            return together
-        # One at a time, so that no system's answer depends on which others share its stack.
-        factors = []
-        for index in range(len(self.members)):
-            for extra_nugget in (0.0, 1.0) if self._single else (0.0, 1e-9, 1e-6, 1e-3):
-                factor = self._try_factorising(slice(index, index + 1), extra_nugget)
-                if factor is not None:
-                    break
-            else:
-                raise GeokrigeError(
-                    "The kriging system cannot be solved with this variogram."
-                    + advise("give it a nugget above zero", "choose a rougher `model`")
-                )
-            self.jittered[index] = extra_nugget > 0
-            factors.append(factor)
-        return Factor.joined(factors)
 
     def predict(self, targets: IsotropicTargets, chosen: Ints, batch: Batch) -> Floats:
         """Return a (rows, pairs) solution, given the chosen target of each pair in the batch."""
@@ -165,10 +152,48 @@ class KrigingSystems(Equations):
             solution[JITTERED] = self.jittered[owners]
         return solution
 
+
+class KrigingSystems(Predictor):
+    """Systems that keep their Cholesky factors, and so serve any number of targets."""
+
+    def __init__(self, data: KrigingData, members: Ints, single: bool = False) -> None:
+        super().__init__(data, members, single)
+        self.factor = self._factorise()
+        self._keep_whitened(whiten(self._sample_rows(), self.factor), self.factor.inverse_pivots)
+
+    def _try_factorising(self, systems: slice, extra_nugget: float) -> Factor | None:
+        variances = self.variances[systems]
+        try:
+            rows_of = partial(self.covariance_rows, systems, extra_nugget=extra_nugget)
+            factor = factorise(rows_of, len(variances), variances.shape[1], self._dtype)
+        except np.linalg.LinAlgError:
+            return None
+        worst = np.max(factor.inverse_pivots**2 * variances) * (1.0 + extra_nugget)
+        return factor if worst < 1 / _LEAST_PIVOT else None
+
+    def _factorise(self) -> Factor:
+        together = self._try_factorising(slice(None), 0.0)
+        if together is not None:
+            return together
+        # One at a time, so that no system's answer depends on which others share its stack.
+        factors = []
+        for index in range(len(self.members)):
+            for extra_nugget in (0.0, 1.0) if self._single else (0.0, 1e-9, 1e-6, 1e-3):
+                factor = self._try_factorising(slice(index, index + 1), extra_nugget)
+                if factor is not None:
+                    break
+            else:
+                raise GeokrigeError(
+                    "The kriging system cannot be solved with this variogram."
+                    + advise("give it a nugget above zero", "choose a rougher `model`")
+                )
+            self.jittered[index] = extra_nugget > 0
+            factors.append(factor)
+        return Factor.joined(factors)
+
     def _through_samples(
         self, lifted: Floats, targets: IsotropicTargets, chosen: Ints, chunks: list[Chunk]
     ) -> tuple[Floats, Floats]:
-        """Return |W c|², and Q W c with z' W' W c after it."""
         # Only this grows with the number of samples, so only this is done in chunks. Every NumPy
         # call hands over the interpreter's lock, and short calls in the loop make threads wait.
         count, term_count = len(chosen), self.sample_terms.shape[-1]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from geokrige.solver.linalg import factorise, inverse_rows, unwhiten, whiten
+from geokrige.solver.linalg import eliminate, factorise, inverse_rows, unwhiten, whiten
 
 
 def matrices(count, size):
@@ -24,7 +24,10 @@ def test_whitening_solves_with_the_cholesky_factor(count, size):
     expected = np.linalg.solve(np.linalg.cholesky(stack), columns).transpose(0, 2, 1)
     assert_allclose(whiten(rows.copy(), factor), expected, atol=1e-11)
     assert_allclose(rows @ inverse_rows(factor), expected, atol=1e-11)
-    assert_allclose(1 / factor.inverse_pivots, np.linalg.cholesky(stack).diagonal(0, 1, 2))
+    both = np.concatenate([stack, columns], axis=2)
+    eliminated, inverse_pivots = eliminate(lambda part: both[:, part, part.start :].copy(), size)
+    assert_allclose(eliminated.transpose(0, 2, 1), expected, atol=1e-11)
+    assert_allclose(1 / inverse_pivots, np.linalg.cholesky(stack).diagonal(0, 1, 2))
     solved = np.linalg.solve(stack, columns).transpose(0, 2, 1)
     assert_allclose(unwhiten(expected.copy(), factor), solved, atol=1e-11)
 

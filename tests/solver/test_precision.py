@@ -14,7 +14,8 @@ from geokrige.model.samples import Samples
 from geokrige.model.targets import Targets
 from geokrige.options import ModelOptions
 from geokrige.search import searches
-from geokrige.solver import system
+from geokrige.solver import bordered, system
+from geokrige.solver.linalg import eliminate
 from geokrige.workflow.settings import model_settings
 
 from ..fields import EXPONENTIAL, layout, scatter, simulate
@@ -150,8 +151,8 @@ def test_the_bound_holds_with_many_patches_or_many_targets_in_each(samples, side
 @pytest.mark.parametrize("seed", first_quick(range(4)))
 @pytest.mark.parametrize("model", SHAPES)
 def test_the_bound_holds_where_samples_are_as_dense_as_targets(model, seed, monkeypatch):
-    random, dtypes, factorise = np.random.default_rng([seed, len(model)]), [], system.factorise
-    monkeypatch.setattr(system, "factorise", lambda *a: dtypes.append(a[-1]) or factorise(*a))
+    random, taken = np.random.default_rng([seed, len(model)]), []
+    monkeypatch.setattr(bordered, "eliminate", lambda *a: taken.append(1) or eliminate(*a))
     xy = layout("clustered" if seed == 1 else "uniform", 2400, seed)
     xy[1:200:2] = xy[:200:2] + np.logspace(-3, 0, 100)[:, None]
     structures = [Structure(model, 1.0, 10 ** random.uniform(3, 4.5), **SHAPES[model])]
@@ -163,4 +164,4 @@ def test_the_bound_holds_where_samples_are_as_dense_as_targets(model, seed, monk
     targets = np.concatenate([xy + random.normal(0, 3, xy.shape), xy[:50]])
     monkeypatch.setattr(searches, "among_block_means", lambda *_: None)
     assert_within_bound(*both(xy, values, variogram, targets, **options))
-    assert np.float32 in dtypes
+    assert taken
