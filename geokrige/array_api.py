@@ -16,6 +16,7 @@ from .arrays.given import as_points, as_values
 from .errors import GeokrigeError, GeokrigeWarning, OptionError, check_number
 from .fitting.censoring.rules import treated, with_limits
 from .kriging.building import build_model, kriged_mean
+from .kriging.described import plottable_variogram
 from .kriging.estimates import Estimates
 from .kriging.fitted import FittedModel
 from .kriging.mean import KrigedMean
@@ -120,9 +121,9 @@ class Kriging:
     @property
     def variogram(self) -> Variogram:
         """The variogram in use."""
-        if self._model.variogram is None:
+        if (variogram := plottable_variogram(self._model)) is None:
             raise OptionError(f"{self._options.method_named} has no variogram.")
-        return self._model.variogram
+        return variogram
 
     @property
     def dropped(self) -> Ints:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import GeokrigeError
-from ..variogram.empirical import EmpiricalVariogram, Pairs, default_edges
+from ..variogram.empirical import EmpiricalVariogram, Pairs, lag_bins
 from ..variogram.model import Variogram, isotropic_frame, scaled
 from ..variogram.request import VariogramRequest
 from .parameters import Parameters, Scales, Term, candidates
@@ -80,10 +80,15 @@ def fit_wls(
     pairs = Pairs(xy, values)
     # Few samples cannot fill the default bins; thinner and longer ones are better than none.
     for reach, least in ((1, 30), (1, 5), (2, 1)):
-        edges = default_edges(reach * pairs.half_extent)
-        curves = [(angle, pairs.binned(edges, least, direction=angle)) for angle in directions]
+        bins = lag_bins(request.max_lag or reach * pairs.half_extent, request.lags, least)
+        curves = [(angle, pairs.binned(*bins, direction=angle)) for angle in directions]
         if sum(len(curve.lag) for _, curve in curves) >= _LEAST_BINS * len(curves):
             return fit_curves(curves, request, scales, noise)
+    if request.max_lag or request.lags:
+        raise GeokrigeError(
+            f"Fewer than {_LEAST_BINS} lags hold any pair of samples, too few for `fit` wls. "
+            "Raise `max_lag` or `lags`, or leave them out."
+        )
     raise GeokrigeError(
         f"The {len(xy)} samples give fewer than {_LEAST_BINS} distinct distances, too few for "
         "`fit` wls. Use `fit` reml, or give the variogram."

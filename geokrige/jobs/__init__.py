@@ -38,6 +38,8 @@ def _run(options: JobOptions, adapter: Adapter, log: Log, job: Job | None) -> Su
         if isinstance(options, InterpolateOptions):
             options = options.one_map(next(iter(several(options.field)), None))
         outputs = check_job_outputs([options], adapter)
+    if (options.max_lag or options.lags) and options.fit != "wls":
+        log.note("`max_lag` and `lags` change only plots here; they shape a fit under `fit` wls.")
     job = job or import_module(f".{module}", __name__).run
     try:
         with writing_together(outputs):

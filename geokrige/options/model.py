@@ -158,7 +158,26 @@ class SearchOptions(Options):
             )
 
 
-class ModelOptions(Method, VariogramOptions, SearchOptions):
+class Lags(Options):
+    """The bins of the empirical variogram. They hold nothing of the model."""
+
+    GROUP = "Variogram"
+
+    max_lag: float | None = option(
+        Number("METRES", above=1e-30, below=1e30),
+        "Longest lag (metres)",
+        "How far the empirical variogram reaches, in plots and for `fit` wls. By default half the "
+        "diagonal of the samples' extent.",
+    )
+    lags: int | None = option(
+        Whole(least=1, most=1000),
+        "Number of lags",
+        "Equal bins of the empirical variogram, in plots and for `fit` wls. By default 15, with "
+        "the first divided and thin ones merged.",
+    )
+
+
+class ModelOptions(Method, VariogramOptions, Lags, SearchOptions):
     """The options of `Kriging`."""
 
     GROUP = "Input"

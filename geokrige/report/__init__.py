@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ..errors import GeokrigeError
+from ..kriging.described import variogram_data
 from ..kriging.fitted import FittedModel
 from ..runtime.outputs import staged, write_text
 from ..validation.cross_validation import HeldOut
@@ -28,7 +29,8 @@ def write_plot(path: Path, model: FittedModel, field: str) -> None:
     from .variograms import variogram_figure
 
     with staged(path) as scratch:
-        variogram_figure(model, field).savefig(scratch, format=path.suffix[1:].lower())
+        figure = variogram_figure(variogram_data(model), model.variogram, field)
+        figure.savefig(scratch, format=path.suffix[1:].lower())
 
 
 def write_report(
@@ -43,8 +45,11 @@ def write_report(
     """Write one self-contained page."""
     from .page import render
     from .results import check_figure, map_figure
-    from .variograms import variogram_figure
+    from .variograms import variogram_figure, variogram_map_figure
 
     maps = map_figure(model, summary.field, preview, georeference)
     checks = check_figure(model.samples.values, summary.field, held)
-    write_text(path, render(summary, maps, checks, variogram_figure(model, summary.field), command))
+    data = variogram_data(model)
+    curves = variogram_figure(data, model.variogram, summary.field)
+    surface = variogram_map_figure(data, model.variogram)
+    write_text(path, render(summary, maps, checks, curves, surface, command))

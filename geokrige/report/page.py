@@ -120,7 +120,14 @@ def _scores(summary: Summary) -> list[str]:
     return [_table(rows, ["", *sets, ""]), _hint(hint)]
 
 
-def render(summary: Summary, maps: Figure, checks: Figure, variograms: Figure, command: str) -> str:
+def render(
+    summary: Summary,
+    maps: Figure,
+    checks: Figure,
+    variograms: Figure,
+    variogram_map: Figure | None,
+    command: str,
+) -> str:
     """Return the whole page."""
     title = escape(f"{summary.field} in {summary.input}")
     cautions = "".join(f"<li>{_text(text)}</li>" for text in summary.warnings)
@@ -159,6 +166,17 @@ def render(summary: Summary, maps: Figure, checks: Figure, variograms: Figure, c
             "The variogram shows how much samples differ as they get further apart. Short "
             "distances decide the map, so the model may leave the dots at long ones."
         ),
+    ]
+    if variogram_map is not None:
+        parts += [
+            _image(variogram_map, "The variogram map"),
+            _hint(
+                "The variogram map shows the same for each direction. A dark middle that is round "
+                "means that direction does not matter. An oval one points the way in which values "
+                "stay alike furthest. Cells with few pairs are blank."
+            ),
+        ]
+    parts += [
         "<h2>What was done</h2>",
         _table([lines[0], *unchanged, *lines[1:]]),
         "<h2>To repeat this run</h2>",

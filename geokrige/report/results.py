@@ -11,9 +11,10 @@ from ..kriging.fitted import FittedModel
 from ..spatial.crs import full_turn, near_longitude
 from ..validation.cross_validation import HeldOut
 from ..validation.scores import coverage
+from ..variogram.drawing import DATA
 from ..workflow.georeference import Georeference
 from ..workflow.tiles import Preview
-from .style import DATA, GUIDE, WIDTH, literal, panels
+from .style import GUIDE, WIDTH, literal, panels
 
 _MOST_POINTS = 3000
 

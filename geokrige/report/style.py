@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from .fonts import LetteredFigure
 
-DATA, MODEL, GUIDE = "#1f5f8b", "#c8452d", "#777777"
+GUIDE = "#777777"
 WIDTH = 9.0  # inches
 
 

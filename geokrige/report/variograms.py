@@ -2,75 +2,71 @@
 
 from __future__ import annotations
 
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from ..fitting.variogram import residuals
-from ..kriging.fitted import FittedModel
-from ..variogram.empirical import Pairs
-from ..variogram.wording import warp_text
-from .style import DATA, MODEL, literal, panels
+from ..variogram.data import VariogramData
+from ..variogram.drawing import MODEL, draw_samples, finish, unit_for
+from ..variogram.model import Variogram, isotropic_frame
+from .style import literal, panels
 
 _COLOURS = ("#1f5f8b", "#e08a1e", "#2e8b57", "#9b4f96")
-_SMALL_PRINT = {"fontsize": 7, "color": "#555555", "ha": "center"}
+_LEAST_CELL_PAIRS = 5  # a cell of the map with fewer is left blank
 
 
-def variogram_figure(model: FittedModel, field: str) -> Figure:
-    """Draw the variogram over all directions, and in four."""
-    described = model.described().embedded()
-    pairs = Pairs(described.xy, residuals(described, model.settings.trend_degree)[0])
-    unit, metres = ("km", 1000.0) if pairs.half_extent > 10_000 else ("m", 1.0)
-    figure, (overall, by_direction) = panels(2, 4.0)
-    least = 30 if len(model.samples) >= 30 else 3
-    lags = np.linspace(0, pairs.half_extent, 300)[1:]
-    variogram = model.variogram
-    # The samples' variogram holds their known errors, which the model leaves out.
-    noise = 0.0 if model.record.kriged.noise is None else float(model.record.kriged.noise.mean())
-
-    found = pairs.binned(min_pairs=least)
-    centres, label = found.lag / metres, "samples (number of pairs)"
-    overall.plot(centres, found.value, "o", color=DATA, markersize=5, label=label)
-    _label_counts(overall, centres, found.value, found.pairs)
-    if variogram is not None:
-        average = np.mean([variogram.semivariance(lags, way) for way in range(0, 180, 10)], axis=0)
-        overall.plot(lags / metres, average + noise, color=MODEL, label="model")
-
-    start = variogram.angle if variogram is not None and variogram.ratio < 1 else 0.0
-    edges = np.linspace(0, pairs.half_extent, 11)
-    for index, colour in enumerate(_COLOURS):
-        way = (start + 45 * index) % 180
-        part = pairs.binned(edges, least, direction=way)
-        centres, label = part.lag / metres, f"{way:.0f}°"
-        by_direction.plot(centres, part.value, "o:", color=colour, ms=4, lw=1, label=label)
-        if variogram is not None and variogram.ratio < 1:
-            curve = variogram.semivariance(lags, way) + noise
-            by_direction.plot(lags / metres, curve, color=colour)
-    if variogram is not None and variogram.ratio == 1:
-        curve = variogram.semivariance(lags) + noise
-        by_direction.plot(lags / metres, curve, color=MODEL, label="model")
-
-    top = 1.2 * max(overall.get_ylim()[1], by_direction.get_ylim()[1])  # room for the legend
-    for panel, title in ((overall, "All directions"), (by_direction, "By direction from north")):
-        panel.set(title=title, xlabel=f"Distance ({unit})")
-        panel.set(xlim=(0, pairs.half_extent / metres or 1), ylim=(0, top))
-        panel.legend(frameon=False, fontsize=9, loc="upper left", ncol=1 if panel is overall else 3)
-    by_direction.set_visible(model.samples.metric.has_north)
-    scale = "" if model.transform.name == "none" else f", {model.transform.name}"
-    if variogram is not None and variogram.warp is not None:
-        scale = f"\nas {warp_text(variogram.warp)}, rescaled"
-    rest = ", residuals" if model.settings.trend_degree or model.samples.drift is not None else ""
-    overall.set_ylabel(f"Semivariance of {literal(field)}{scale}{rest}")
+def variogram_figure(data: VariogramData, variogram: Variogram | None, field: str) -> Figure:
+    """Draw the variogram over all directions and, where they have a meaning, in four."""
+    figure, axes = panels(1 + data.has_north, 4.0)
+    draw_samples(axes[0], data, variogram)
+    axes[0].set_ylabel(f"Semivariance of {literal(field)}\n{data.scale}".strip(), fontsize=9)
+    if data.has_north:
+        _draw_directions(axes[1], data, variogram)
+        top = max(panel.get_ylim()[1] for panel in axes)
+        for panel in axes:
+            panel.set_ylim(0, top)
     return figure
 
 
-def _label_counts(panel: Any, lags: Any, values: Any, counts: Any) -> None:
-    last, places = -np.inf, cycle([(0, 7), (4, -12)])
-    for lag, value, count in zip(lags, values, counts):
-        if lag - last < lags[-1] / 25:  # the shortest bins are too close together to label
-            continue
-        last, place = lag, next(places)
-        text = f"{count / 1000:.0f}k" if count >= 10_000 else str(count)
-        panel.annotate(text, (lag, value), xytext=place, textcoords="offset points", **_SMALL_PRINT)
+def _draw_directions(panel: Any, data: VariogramData, variogram: Variogram | None) -> None:
+    lags, metres = np.linspace(0, data.reach, 300)[1:], unit_for(data.reach)[1]
+    start = variogram.angle if variogram is not None and variogram.ratio < 1 else 0.0
+    for index, colour in enumerate(_COLOURS):
+        way = (start + 45 * index) % 180
+        part, label = data.empirical(way), f"{way:.0f}°"
+        panel.plot(part.lag / metres, part.value, "o:", color=colour, ms=4, lw=1, label=label)
+        if variogram is not None and variogram.ratio < 1:
+            panel.plot(lags / metres, data.modelled(variogram, lags, way), color=colour)
+    if variogram is not None and variogram.ratio == 1:
+        panel.plot(lags / metres, data.modelled(variogram, lags), color=MODEL, label="model")
+    panel.set_title("By direction from north")
+    finish(panel, data.reach, columns=3)
+
+
+def variogram_map_figure(data: VariogramData, variogram: Variogram | None) -> Figure | None:
+    """Draw the samples' variogram map beside the model's; None if there is too little to show."""
+    if not data.has_north:
+        return None
+    found = data.map()
+    values = np.where(found.pairs >= _LEAST_CELL_PAIRS, found.value, np.nan)
+    if np.isnan(values).all():
+        return None
+    unit, metres = unit_for(data.reach)
+    edge = found.width * len(values) / 2
+    layers = {"Variogram map of the samples": values}
+    if variogram is not None:
+        steps = np.linspace(-edge, edge, 200)  # an even count, which misses the jump at zero
+        apart = np.stack(np.meshgrid(steps, steps), axis=-1)
+        lags = np.linalg.norm(apart @ isotropic_frame(variogram.angle, variogram.ratio), axis=-1)
+        layers["The model"] = variogram.semivariance(lags) + data.noise
+    figure, axes = panels(len(layers), 3.9)
+    top, extent = np.nanquantile(values, 0.95) or 1.0, np.array([-1, 1, -1, 1]) * edge / metres
+    for panel, (title, layer) in zip(axes, layers.items()):
+        image = panel.imshow(layer, origin="lower", extent=extent, cmap="viridis", vmin=0, vmax=top)
+        panel.set(title=title, xlabel=f"Eastwards ({unit})", ylabel=f"Northwards ({unit})")
+        panel.xaxis.set_major_locator(MaxNLocator(5))
+        panel.yaxis.set_major_locator(MaxNLocator(5))
+    figure.colorbar(image, ax=axes, shrink=0.9, extend="max", label="Semivariance")
+    return figure

@@ -27,7 +27,8 @@ _ANCHORS, _NEIGHBOURS = 3000, 12  # at each density: random samples, and the par
 _ESTIMATORS = ("classical", "robust", "covariogram", "cloud")
 _DEFAULT_BINS = 15
 _HALVINGS = 12  # of the first default bin, as far as there are pairs to fill them
-_LEAST_PAIRS = 30
+LEAST_PAIRS = 30
+_MAP_LAGS = 3, 15, 100  # cells from a map's middle to its edge: fewest, most by default, and most
 _EDGE_SLACK = 1 + 1e-9  # keeps a lattice's lags in one bin when they fall on an edge
 # Accuracy (benchmarks/accuracy.py): the ceiling on an automatic fit's sill.
 _PLATEAU_SAMPLES = 800
@@ -78,6 +79,15 @@ class EmpiricalVariogram:
     sampled: bool
 
 
+@dataclass(frozen=True)
+class VariogramMap:
+    """Square cells of separation, in rows from south to north. The middle one is around zero."""
+
+    width: float
+    value: Floats  # the classical semivariance, or NaN
+    pairs: Ints
+
+
 class Pairs:
     """The pairs of a data set, to bin in several ways."""
 
@@ -93,7 +103,7 @@ class Pairs:
     def binned(
         self,
         edges: Floats | None = None,
-        min_pairs: int = _LEAST_PAIRS,
+        min_pairs: int = LEAST_PAIRS,
         estimator: str = "classical",
         direction: float | None = None,
         tolerance: float = 22.5,
@@ -120,6 +130,24 @@ class Pairs:
             value = np.bincount(bins, (heads - tails) ** 2) / pairs / 2
         return EmpiricalVariogram(np.bincount(bins, lag) / pairs, value, pairs, self.sampled)
 
+    def mapped(self, max_lag: float, lags: int | None = None) -> VariogramMap:
+        """Bin the pairs on a grid (Isaaks and Srivastava 1989). Each counts in both senses."""
+        fewest, usual, most = _MAP_LAGS
+        if lags is None:  # as many as the pairs can fill
+            near = np.count_nonzero(self._lag <= max_lag)
+            lags = int(np.clip(np.sqrt(near / LEAST_PAIRS / 3), fewest, usual))
+        lags = min(lags, most)
+        width, side = max_lag / lags, 2 * lags + 1
+        steps = np.rint(np.array([self._dy, self._dx]) / width)
+        used = (np.abs(steps) <= lags).all(axis=0)
+        cells = np.array([side, 1]) @ (steps[:, used].astype(int) + lags)
+        pairs = np.bincount(cells, minlength=side**2)
+        sums = np.bincount(cells, (self._heads - self._tails)[used] ** 2, side**2)
+        pairs, sums = pairs + pairs[::-1], sums + sums[::-1]
+        value = sums / np.where(pairs > 0, 2 * pairs, np.nan)
+        pairs[side**2 // 2] //= 2  # there, both senses are the same cell
+        return VariogramMap(width, value.reshape(side, side), pairs.reshape(side, side))
+
 
 def sill_ceiling(xy: Floats, values: Floats) -> float | None:
     """Return the highest plausible sill: infinite if the variogram keeps rising, None if unknown.
@@ -131,7 +159,7 @@ def sill_ceiling(xy: Floats, values: Floats) -> float | None:
     ends = np.linspace(0, extent_of(xy[::step]) / 2, 4) * _EDGE_SLACK
     within = [lags <= end for end in ends]
     pairs = np.diff([np.count_nonzero(chosen) for chosen in within])
-    if pairs.min() < _LEAST_PAIRS:
+    if pairs.min() < LEAST_PAIRS:
         return None
     thirds = np.diff([squares @ chosen for chosen in within]) / pairs / 2
     variance = float(np.var(values))
@@ -144,6 +172,13 @@ def default_edges(max_lag: float) -> Floats:
     """Return equal bins, with the first one halved again and again to resolve short lags."""
     equal = np.linspace(0, max_lag, _DEFAULT_BINS + 1)
     return np.concatenate([[0], equal[1] * 0.5 ** np.arange(_HALVINGS, 0, -1), equal[1:]])
+
+
+def lag_bins(max_lag: float, lags: int | None, least: int) -> tuple[Floats, int]:
+    """Return the bins' edges, and the fewest pairs in one. Lags that are given are never merged."""
+    if lags is None:
+        return default_edges(max_lag), least
+    return np.linspace(0, max_lag, lags + 1), 1
 
 
 def _merge_thin(counts: Ints, least: int) -> Ints:

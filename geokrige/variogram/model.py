@@ -12,7 +12,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,11 @@ from ..runtime.outputs import write_text
 from . import modelfile
 from .families import FAMILIES
 from .warp import Warp
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .data import VariogramData
 
 
 def _check_parameters(**parameters: object) -> None:
@@ -168,6 +173,7 @@ class Variogram:
     warp: Warp | None = None
     robust: bool = False
     distance: str | None = None
+    _data: ClassVar[VariogramData | None] = None  # see `with_data`
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "structures", tuple(self.structures))
@@ -227,6 +233,40 @@ class Variogram:
             total += structure.psill * (FAMILIES[structure.model].bounded - kernel(structure, lag))
         return total.reshape(np.shape(distance))
 
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        direction: float | None = None,
+        max_lag: float | None = None,
+        lags: int | None = None,
+    ) -> Axes:
+        """Draw the model, and return the axes.
+
+        One from a summary or a fitted `Kriging` is drawn over its samples' empirical variogram,
+        on the kriged scale and less any trend or drift.
+
+        Parameters
+        ----------
+        direction : degrees clockwise from north, for the pairs within 22.5 degrees of it.
+        max_lag, lags : the longest distance in metres, and the number of equal bins.
+        """
+        from matplotlib import pyplot
+
+        from .drawing import draw_model, draw_samples
+
+        check_number("direction", direction)
+        check_number("max_lag", max_lag, above=1e-30, below=1e30)
+        check_number("lags", lags, least=1, most=1000, whole=True)
+        ax = ax or pyplot.subplots(layout="constrained")[1]
+        if (data := self._data) is None:
+            longest = max((structure.range for structure in self.structures), default=1.0)
+            draw_model(ax, self, max_lag or 1.5 * longest, direction)
+        else:
+            data = replace(data, max_lag=max_lag or data.max_lag, lags=lags or data.lags)
+            draw_samples(ax, data, self, direction)
+        return ax
+
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a JSON model file."""
         write_text(Path(path), json.dumps(to_document(self), indent=2) + "\n", overwrite)
@@ -244,6 +284,13 @@ class Variogram:
             sills = np.sum(sill_matrices(self), axis=0)
             text += f"; secondary sill {sills[1, 1]:.4g}, cross sill {sills[0, 1]:.4g}"
         return text
+
+
+def with_data(variogram: Variogram, data: VariogramData) -> Variogram:
+    """Return a copy that can plot its samples. They are no field, so files and `==` ignore them."""
+    copy = replace(variogram)
+    object.__setattr__(copy, "_data", data)
+    return copy
 
 
 def to_document(variogram: Variogram) -> dict[str, Any]:

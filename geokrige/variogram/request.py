@@ -21,6 +21,8 @@ class VariogramRequest:
     smoothness: float | None = None
     exponent: float | None = None
     fit: str = "reml"
+    max_lag: float | None = None  # these two set the empirical variogram, and hold nothing
+    lags: int | None = None
 
     @property
     def holds_numbers(self) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from ..fitting.outliers.handling import warn_of_spikes
 from ..kriging.building import build_model
+from ..kriging.described import plottable_variogram
 from ..kriging.fitted import Components, FittedModel, Model
 from ..model.merging import merge_coincident
 from ..options import JobOptions
@@ -93,7 +94,7 @@ def _summarise(clean: CleanSamples, model: FittedModel) -> Summary:
         search=str(settings.search),
         transform=record.transform,
         distribution=record.distribution,
-        variogram=model.variogram,
+        variogram=plottable_variogram(model),
         fit=None if model.variogram is None else origin,
         mean=None if record.transform else record.known_mean,
     )

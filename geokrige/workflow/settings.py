@@ -45,10 +45,11 @@ def model_settings(options: ModelOptions) -> ModelSettings:
     )
 
 
-def variogram_request(options: VariogramOptions) -> VariogramRequest:
+def variogram_request(options: ModelOptions) -> VariogramRequest:
     """Return what is held of the variogram."""
     held = {name: getattr(options, name) for name in VARIOGRAM_LIMITS}
     families = None if options.model is None else options.families
+    held |= {"max_lag": options.max_lag, "lags": options.lags}
     return VariogramRequest(families, fit=options.fit, **held)
 
 

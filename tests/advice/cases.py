@@ -101,6 +101,12 @@ CASES = {
         of(np.exp(2.5 * V - 25)) | FITTED | {"model": "exponential"},
         {"try `transform`": {"transform": "log"}},
     ),
+    "short lags": Case(
+        "fitting/wls.py",
+        "lags hold any pair",
+        FITTED | {"fit": "wls", "max_lag": 1, "lags": 2},
+        {"raise `max_lag` or `lags`": {"max_lag": 600, "lags": 8}},
+    ),
     "codes": Case("validation/kinds_of_value.py", "codes for", of(V.round()), CLASSES),
     "directions": Case(
         "validation/kinds_of_value.py",

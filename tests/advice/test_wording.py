@@ -14,7 +14,7 @@ from .messages import texts
 OPTIONS = {name: option for job in JOBS for name, option in job.declared().items()}
 # What only a script can meet: arrays, scikit-learn, maps in memory and variograms built by hand.
 SCRIPTS = ("array_api.py", "sklearn.py", "memory/", "variogram/empirical.py", "variogram/warp.py")
-SCRIPTS += ("variogram/model.py", "solver/batches.py")
+SCRIPTS += ("variogram/model.py", "variogram/drawing.py", "solver/batches.py")
 SHOWN = [text for text in texts() if not text.file.startswith(SCRIPTS)]
 
 
