@@ -66,14 +66,14 @@ def _with_nugget(variogram: Variogram, share: float, extent: float) -> Variogram
 
 def _where_to_look(samples: Samples) -> tuple[Ints, Targets]:
     """Return the samples with the steepest slopes, and probes around them and everywhere."""
-    random = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     xy, tree = samples.xy, build_tree(samples.xy)
     gap, other = (found[:, 0] for found in tree.query(xy, [2]))
     slope = np.abs(samples.values - samples.values[other]) / gap
     steep = np.argsort(-slope, kind="stable")[:_WATCHED]
     watched = np.unique(np.concatenate([steep, np.argsort(gap, kind="stable")[:_WATCHED]]))
     reach = tree.query(xy[watched], [min(8, len(xy))])[0]
-    around = xy[watched] + reach * random.uniform(-1, 1, (8, len(watched), 2))
+    around = xy[watched] + reach * rng.uniform(-1, 1, (8, len(watched), 2))
     low, high = bounding_box(xy)
     lattice = np.mgrid[:20, :20].reshape(2, -1).T / 19
     probes = np.concatenate(

@@ -123,8 +123,8 @@ def share_leaking(network: Network, wanted: Bools, heights: Floats, gap: float) 
     kept, steps = network.coarse
     nodes, heights = network.nodes[kept], heights[kept]
     banks, gap = np.flatnonzero((network.is_bank & wanted)[kept]), max(gap, _CLOSEST)
-    random, parted, leaking = np.random.default_rng(0), 0, 0
-    for bank in random.choice(banks, min(len(banks), _CHECKED_BANKS), replace=False):
+    rng, parted, leaking = np.random.default_rng(0), 0, 0
+    for bank in rng.choice(banks, min(len(banks), _CHECKED_BANKS), replace=False):
         checkpoint()
         paths = dijkstra(steps, indices=bank)
         flat = np.hypot(*(nodes - nodes[bank]).T)

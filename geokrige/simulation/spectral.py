@@ -130,13 +130,13 @@ class Spectrum:
         self._cumulative = np.append(0, np.cumsum(probabilities))
         self._roots = square_roots(2 * masses / (WAVES * probabilities)[:, None, None])
 
-    def draw(self, random: np.random.Generator) -> RandomField:
+    def draw(self, rng: np.random.Generator) -> RandomField:
         """Draw one frequency from each of many equally likely strata, and random phases."""
-        shares = (np.arange(WAVES) + random.random(WAVES)) / WAVES
+        shares = (np.arange(WAVES) + rng.random(WAVES)) / WAVES
         bins = np.searchsorted(self._cumulative[1:-1], shares, side="right")
         sizes = np.exp(np.interp(shares, self._cumulative, self._edges)) / (2 * np.pi)
-        angles = np.pi * (_GOLDEN_TURN * np.arange(WAVES) + random.random())
-        phases = np.exp(2j * np.pi * random.random((WAVES, self._roots.shape[1], 1)))
+        angles = np.pi * (_GOLDEN_TURN * np.arange(WAVES) + rng.random())
+        phases = np.exp(2j * np.pi * rng.random((WAVES, self._roots.shape[1], 1)))
         frequencies = sizes * np.array([np.cos(angles), np.sin(angles)])
         return RandomField(frequencies, (self._roots[bins] @ phases)[..., 0].T)
 

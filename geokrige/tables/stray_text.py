@@ -24,10 +24,9 @@ def geopackage_query(table: str, key: str, field: str, whole: bool) -> str:
     """Return SQL for the key and the text of each entry that is not of the field's type."""
     table, key, field = ('"{}"'.format(name.replace('"', '""')) for name in (table, key, field))
     fitting = "'null', 'integer'" if whole else "'null', 'integer', 'real'"
-    return (
-        f"SELECT CAST({key} AS TEXT) AS stray_key, CAST({field} AS TEXT) AS stray_text "
-        f"FROM {table} WHERE typeof({field}) NOT IN ({fitting})"
-    )
+    columns = f"CAST({key} AS TEXT) AS stray_key, CAST({field} AS TEXT) AS stray_text"
+    # SQL cannot bind the name of a table or a column, so these are quoted above.
+    return f"SELECT {columns} FROM {table} WHERE typeof({field}) NOT IN ({fitting})"  # nosec B608
 
 
 def in_shapefile(path: Path, field: int) -> dict[int, str]:

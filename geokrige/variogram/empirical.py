@@ -47,15 +47,15 @@ def choose_pairs(xy: Floats, seed: int) -> tuple[Ints, Ints]:
     if total <= ALL_PAIRS_SAMPLES:
         first, second = np.triu_indices(total, 1)
         return first, second
-    random = np.random.default_rng(seed)
-    pairs = [random.integers(0, total, (_RANDOM_PAIRS, 2))]
+    rng = np.random.default_rng(seed)
+    pairs = [rng.integers(0, total, (_RANDOM_PAIRS, 2))]
     thinned = np.arange(total)
     while len(thinned) > ALL_PAIRS_SAMPLES:
         checkpoint()
-        anchors = random.choice(thinned, min(_ANCHORS, len(thinned)), replace=False)
+        anchors = rng.choice(thinned, min(_ANCHORS, len(thinned)), replace=False)
         near = cKDTree(xy[thinned], balanced_tree=False).query(xy[anchors], _NEIGHBOURS)[1]
         pairs.append(np.column_stack([np.repeat(anchors, _NEIGHBOURS), thinned[near.ravel()]]))
-        thinned = np.sort(random.choice(thinned, len(thinned) // 8, replace=False))
+        thinned = np.sort(rng.choice(thinned, len(thinned) // 8, replace=False))
     ends = np.sort(np.concatenate(pairs), axis=1)
     first, second = np.divmod(np.unique(ends @ [total, 1]), total)
     return first[first != second], second[first != second]

@@ -7,9 +7,9 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
+from html import escape
 from pathlib import Path
 from typing import Any, Protocol
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -141,13 +141,14 @@ def overview_factors(grid: Grid) -> list[int]:
 def _write_categories(raster: Path, classes: Mapping[int, str]) -> None:
     """Name the codes where GDAL looks for names: beside a GeoTIFF, in a list that starts at 0."""
     file = Path(f"{raster}.aux.xml")  # GDAL has put the CRS there if a GeoTIFF cannot hold it
-    root = ElementTree.parse(file).getroot() if file.exists() else ElementTree.Element("PAMDataset")
-    if (band := root.find("PAMRasterBand[@band='1']")) is None:
-        band = ElementTree.SubElement(root, "PAMRasterBand", band="1")
-    names = ElementTree.SubElement(band, "CategoryNames")
-    for code in range(max(classes) + 1):
-        ElementTree.SubElement(names, "Category").text = classes.get(code)
-    ElementTree.ElementTree(root).write(file, encoding="utf-8")
+    text = file.read_text(encoding="utf-8") if file.exists() else "<PAMDataset></PAMDataset>"
+    band, end = '<PAMRasterBand band="1">', "</PAMDataset>"
+    if band not in text:
+        text = text.replace(end, f"{band}</PAMRasterBand>{end}")
+    names = (escape(classes.get(code, ""), quote=False) for code in range(max(classes) + 1))
+    listed = "".join(f"<Category>{name}</Category>" for name in names)
+    text = text.replace(band, f"{band}<CategoryNames>{listed}</CategoryNames>")
+    file.write_text(text, encoding="utf-8")
 
 
 class MapOutput(Protocol):
