@@ -99,6 +99,8 @@ class Kriging:
                 merged.append(merge_coincident(_samples(*secondary), options.duplicates))
             other = merged[1].samples if secondary is not None else None
             options.check_inputs(*self._inputs)
+            drifts = 0 if given.drift is None else given.drift.shape[1]
+            options.check_needs(drifts, secondary is not None)
             self._fitted = build_model(merged[0].samples, model_settings(options), other)
         self._places = np.full(len(given), -1)
         self._places[usable.rows] = own.place_of_input

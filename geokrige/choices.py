@@ -15,6 +15,7 @@ METHODS = {
     "rbf": "Thin-plate spline (RBF)",
 }
 KRIGING_METHODS = ("ordinary", "universal", "simple")
+TREND_DEGREES = (1, 2, 3)
 MODELS = ("spherical", "exponential", "gaussian", "matern", "linear", "power", "nugget")
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 SCORE_NAMES = {

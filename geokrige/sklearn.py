@@ -81,6 +81,8 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         rows, values = validate_data(self, X, y, dtype=float, y_numeric=True, ensure_min_features=2)
         parameters = self.get_params(deep=False)
         options = {name: parameters[name] for name in _DEFAULTS}
+        if options["method"] == _DEFAULTS["method"]:  # it must not overrule a saved model's
+            options["method"] = None
         kriging, trend, further = Kriging(**options), None, _further(rows)
         if self.trend is not None:
             self._check_trend(options, further)

@@ -22,7 +22,7 @@ def run(options: MeanOptions, adapter: Adapter, log: Log) -> Summary:
     if clean.samples.detection_limits is not None:  # their expected values depend on the skew
         completed = build_model(clean.samples, model_settings(options)).completed()
         clean = replace(clean, samples=completed)
-    fit = fit_model(clean, replace(options, stationary=True), log)
+    fit = fit_model(clean, replace(options, stationary=True, adaptive=False), log)
     found, values = kriged_mean(fit.first), fit.first.observations()
     log.note(f"The plain mean is {values.mean():.8g}.")
     variogram, extent = fit.summary.variogram, extent_of(clean.samples.xy)

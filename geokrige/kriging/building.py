@@ -23,6 +23,7 @@ from ..model.trend import DriftScale, Trend
 from ..solver.solution import Solution
 from ..transforms.adaptive import Adaptive
 from ..transforms.transform import IDENTITY, Bounds, Transform
+from ..variogram.spec import ModelSpec
 from ..variogram.wording import warp_text
 from .baselines import baseline
 from .checks import check_given, check_metric, check_samples
@@ -48,7 +49,7 @@ def build_model(
     """Fit all that the settings leave open, to merged samples. A `transform` is fitted already."""
     check_samples(samples, secondary, settings.search)
     warnings = check_metric(settings, samples.metric)
-    spikes = _kept_spikes(samples, settings) if _adapts(settings, "robust") else None
+    spikes = _kept_spikes(samples, settings) if settings.adapts("robust") else None
     downweighted = _NONE
     if spikes is not None and are_decisive(spikes):
         downweighted = spikes.index
@@ -70,14 +71,8 @@ def build_model(
         core, is_fitted = _krige(
             kriged, residuals, kriged_secondary, settings, transform, errors, warnings
         )
-        variogram = replace(
-            core.variogram,  # with what it takes to repeat the fit
-            transform=transform.name,
-            distance=samples.metric.name,
-            adaptive=transform.is_adaptive,
-            warp=transform.warp,
-            robust=len(downweighted) > 0,
-        )
+        spec = _spec(settings, samples, transform, robust=len(downweighted) > 0)
+        variogram = replace(core.variogram, spec=spec)
         known_mean = core.known_mean
     else:
         core = baseline(residuals, settings)
@@ -128,9 +123,11 @@ def kriged_mean(model: FittedModel) -> KrigedMean:
     if variogram is None:
         raise OptionError(f"{purpose} needs a variogram, and `method` {settings.method} has none.")
     varying = settings.trend_degree or model.samples.drift is not None
-    refuse(varying, purpose, "`degree`, `detrend` or `drift`", "the mean is then not constant")
+    brought = ", which a `variogram` brings if it was fitted with one" * settings.is_saved
+    trend = f"`degree`, `detrend` or `drift`{brought}"
+    refuse(varying, purpose, trend, "the mean is then not constant")
     curved = settings.transform.has_distribution and not settings.transform.is_identity
-    refuse(curved, purpose, "`transform`", "the result would not be the data's mean")
+    refuse(curved, purpose, f"`transform`{brought}", "the result would not be the data's mean")
     kriged = model.record.kriged
     # A mean is a sum in the data's units, in which every sample counts.
     if variogram.warp is not None or variogram.robust or kriged.detection_limits is not None:
@@ -138,11 +135,27 @@ def kriged_mean(model: FittedModel) -> KrigedMean:
     return krige_mean(kriged, replace(variogram, secondary=None))
 
 
-def _adapts(settings: ModelSettings, recorded: str) -> bool:
-    """Say whether a part of the automatic fit applies. A saved variogram records if it did."""
-    saved = settings.variogram
-    automatic = settings.is_automatic if saved is None else getattr(saved, recorded)
-    return automatic and settings.is_kriging and not settings.stationary
+def _spec(
+    settings: ModelSettings, samples: Samples, transform: Transform, robust: bool
+) -> ModelSpec:
+    """Return what it takes, besides the variogram, to repeat the fit."""
+    drifts = 0 if samples.drift is None else samples.drift.shape[1]
+    return ModelSpec(
+        method=settings.method,
+        degree=settings.drift_degree or None,
+        detrend=settings.detrend or None,
+        mean=settings.mean,
+        drift=settings.drift_names or tuple(f"column {index}" for index in range(drifts)),
+        filter_nugget=bool(settings.filter_nugget),
+        known_errors=samples.noise is not None,
+        transform=transform.name,
+        automatic=bool(settings.adapts("automatic")),
+        adaptive=transform.is_adaptive,
+        warp=transform.warp,
+        robust=robust,
+        distance=samples.metric.name,
+        **transform.recorded,
+    )
 
 
 def _kept_spikes(samples: Samples, settings: ModelSettings, known: Spikes | None = None) -> Spikes:
@@ -168,6 +181,7 @@ def _transformed(
 ) -> tuple[Transform, Samples]:
     """Return the fitted transform, and the samples on its scale with standardised covariates."""
     saved, stated = settings.variogram, settings.transform
+    spec = ModelSpec() if saved is None else saved.spec
     samples = replace(samples, drift=DriftScale(samples.drift).applied(samples.drift))
     censored = settings.is_kriging and samples.censored.any()
     if censored and stated.has_distribution and saved is None:
@@ -175,15 +189,15 @@ def _transformed(
     samples = samples if censored else samples.uncensored()
     # A transform, a known mean and error variances each state a distribution of their own.
     open_choice = stated.is_identity and settings.method != "simple" and samples.noise is None
-    if open_choice and _adapts(settings, "adaptive") and np.ptp(samples.without(outliers).values):
+    if open_choice and settings.adapts("adaptive") and np.ptp(samples.without(outliers).values):
         stated = Adaptive(
-            warp=None if saved is None or secondary else saved.warp,
+            warp=None if secondary else spec.warp,
             bounds=settings.clip,
-            chooses_warp=saved is None and not secondary,  # it would bend the variables' relation
+            chooses_warp=not (spec.adaptive or secondary),  # it would bend the variables' relation
             trend_degree=settings.trend_degree,
             threads=settings.threads,
         )
-    transform = transform or stated.fit(samples, outliers)
+    transform = transform or stated.fit(samples, outliers).as_in(spec)
     kriged = replace(samples, values=transform.forward(samples.values))
     if samples.detection_limits is None or not transform.has_distribution:
         return transform, kriged.uncensored()
@@ -237,7 +251,7 @@ def _krige(
     variogram, is_fitted = find_variogram(
         fitted_to, secondary, settings.trend_degree, settings.request, given, settings.threads
     )
-    warnings += check_given(variogram, is_fitted, settings.request, transform, kriged)
+    warnings += check_given(variogram, is_fitted, settings, transform, kriged)
     samples, mean = residuals if errors is None else errors.samples, None
     if settings.method == "simple":
         require_sill(variogram, "`method` simple")

@@ -14,7 +14,7 @@ from ..search.searches import Search
 from ..transforms.transform import Transform
 from ..variogram.families import FAMILIES
 from ..variogram.model import Variogram
-from ..variogram.request import VariogramRequest
+from ..variogram.spec import ModelSpec
 from .settings import ModelSettings
 
 _LARGEST_VALUE = 1e60  # fourth powers must not overflow
@@ -47,7 +47,7 @@ def check_samples(samples: Samples, secondary: Samples | None, search: Search) -
 def check_given(
     variogram: Variogram,
     is_fitted: bool,
-    request: VariogramRequest,
+    settings: ModelSettings,
     transform: Transform,
     kriged: Samples,
 ) -> list[str]:
@@ -58,19 +58,40 @@ def check_given(
             f"this run has {quoted(transform.name)}, so its sills are in other units. Fit it again "
             "with this run's transform."
         )
+    warnings = _differences(variogram.spec, settings, kriged)
     if is_fitted:
-        return []
+        return warnings
     if variogram.psill + variogram.nugget == 0 and np.ptp(kriged.values):
         raise GeokrigeError(
             "The variogram is zero everywhere, but the values vary."
             + advise("give a `psill` above zero", "give a `nugget` above zero", "let it be fitted")
         )
-    if (request.angle is None) == (request.ratio is None) or request.ratio == 1:
-        return []
-    return [
-        "The variogram is isotropic: when nothing is fitted, anisotropy needs both `angle` and "
-        "`ratio`."
-    ]
+    angle, ratio, saved = settings.request.angle, settings.request.ratio, settings.is_saved
+    if variogram.ratio == 1 and ratio != 1 and (angle is None) != (ratio is None):
+        warnings.append(
+            "The variogram is isotropic: when nothing is fitted, anisotropy needs both `angle` "
+            "and `ratio`."
+        )
+    elif saved and angle is None and (ratio or 1) < 1 and variogram.angle == 0:
+        warnings.append("The `variogram` has no `angle`, so its major axis runs north to south.")
+    return warnings
+
+
+def _differences(spec: ModelSpec, settings: ModelSettings, kriged: Samples) -> list[str]:
+    """Warn if a saved variogram leaves out variation that this run does not account for."""
+    warnings = []
+    if settings.trend_degree < spec.trend_degree:
+        warnings.append(
+            f"The `variogram` describes what is left after a trend of degree {spec.trend_degree}, "
+            f"and this run has {'a lower one' if settings.trend_degree else 'none'}, so the map "
+            "is poorer and its variance too low. Keep the saved trend, or fit again."
+        )
+    if spec.known_errors and kriged.noise is None:
+        warnings.append(
+            "The `variogram` was fitted with known measurement errors, which its nugget leaves "
+            "out. This run has none, so it takes the samples for more exact than those were."
+        )
+    return warnings
 
 
 def check_metric(settings: ModelSettings, metric: Metric) -> list[str]:

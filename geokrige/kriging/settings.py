@@ -23,8 +23,11 @@ class ModelSettings:
     transform: Transform = IDENTITY  # not yet fitted
     filter_nugget: bool = False
     stationary: bool = False
+    adaptive: bool = False
+    drift_names: tuple[str, ...] = ()  # for the record; without them the columns are numbered
     request: VariogramRequest = field(default_factory=VariogramRequest)
     variogram: Variogram | None = None  # if it is given whole
+    is_saved: bool = False  # whether that comes from `variogram`, and not from parameters alone
     search: Search = field(default_factory=SmoothSearch)
     outliers_dropped: bool = False
     median: bool = False
@@ -45,3 +48,9 @@ class ModelSettings:
     def is_automatic(self) -> bool:
         """Whether the whole variogram is left to the default fit."""
         return self.variogram is None and self.request.is_automatic
+
+    def adapts(self, part: str) -> bool:
+        """Say whether a part of the automatic fit applies, by its flag in a saved `ModelSpec`."""
+        saved = self.variogram
+        automatic = self.is_automatic if saved is None else getattr(saved.spec, part)
+        return (automatic or self.adaptive) and self.is_kriging and not self.stationary

@@ -16,7 +16,7 @@ from .declaring import Option, Options
 from .kinds import Bounds, Choice, Flag, Input, Number, Output
 
 # What is given on the present scale of the values, and would be wrong on the one that these make.
-_SILLS = {"variogram", "psill", "nugget"}
+_SILLS = {"variogram", "psill", "nugget", "structure"}
 _RESCALED = {"transform": _SILLS, "indicator": {*_SILLS, "mean"}}
 
 

@@ -101,6 +101,8 @@ class JobOptions(Reading, Distances, Covariates):
                 "Each `drift_field` needs a `drift` raster here, since the drift must be known "
                 "between the samples too. Give one, or estimate at points that have the field."
             )
+        fields = len(several(self.drift_field)) * self.AT_POINTS  # elsewhere they stand in
+        self.check_needs(len(several(self.drift)) + fields, self.cokriges)
         if self.drift_nodata and not self.drift:
             raise OptionError(
                 "`drift_nodata` is for `drift` rasters. For samples, use `src_nodata`."
@@ -300,7 +302,7 @@ class MeanOptions(JobOptions, PathMask):
     NAME = "mean"
     UNOFFERED = (
         *("method", "degree", "detrend", "mean", "power", "transform", "filter_nugget"),
-        *("drift", "drift_field", "drift_nodata", "stationary"),
+        *("drift", "drift_field", "drift_nodata", "stationary", "adaptive"),
         *("secondary", "secondary_field", "secondary_layer"),
         *SearchOptions.declared(),
     )

@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
-from ..choices import KRIGING_METHODS, MAX_NEIGHBORS, MAX_WORKERS, METHODS, WINDOW_SAMPLES
-from ..errors import OptionError, refuse
+from typing import Any
+
+from ..choices import (
+    KRIGING_METHODS,
+    MAX_NEIGHBORS,
+    MAX_WORKERS,
+    METHODS,
+    TREND_DEGREES,
+    WINDOW_SAMPLES,
+)
+from ..errors import OptionError, counted, listed, quoted, refuse
 from ..runtime.threads import available_cores
 from .declaring import Options, flag, option
 from .kinds import Choice, Number, Whole
 from .variogram import VariogramOptions
 
 _TWO_MEANS = "both describe the mean"
+_OF_THE_MEAN = ("method", "degree", "detrend", "mean")
 
 
 class Method(Options):
@@ -25,12 +35,12 @@ class Method(Options):
         default="ordinary",
     )
     degree: int | None = option(
-        Whole(among=(1, 2, 3)),
+        Whole(among=TREND_DEGREES),
         "Degree of universal kriging",
         "The degree of universal kriging's drift, 1 by default.",
     )
     detrend: int | None = option(
-        Whole(among=(1, 2, 3)),
+        Whole(among=TREND_DEGREES),
         "Remove a trend of degree",
         "Remove one polynomial of this degree from all samples, and add it back afterwards.",
     )
@@ -45,9 +55,12 @@ class Method(Options):
         "The power of inverse distance, 2 by default.",
     )
     transform: str | None = option(
-        Choice({"log": "Log", "boxcox": "Box-Cox", "normal-score": "Normal-score"}, unset="None"),
+        Choice(
+            {"log": "Log", "boxcox": "Box-Cox", "normal-score": "Normal-score"}, unset="Automatic"
+        ),
         "Transform",
-        "Krige skewed values on another scale. The results stay in the data's units.",
+        "Krige skewed values on this scale, in place of the one that an automatic fit chooses. The "
+        "results stay in the data's units.",
     )
     indicator: float | None = option(
         Number(),
@@ -211,6 +224,61 @@ class ModelOptions(Method, VariogramOptions, Lags, SearchOptions):
         group="Run",
     )
 
+    def __init__(self, **given: Any) -> None:
+        try:
+            super().__init__(**given)
+        except OptionError as error:
+            brought = self.from_saved if "saved" in vars(self) else {}
+            unasked = {name: value for name, value in brought.items() if not given.get(name)}
+            if not any(f"`{name}`" in str(error) for name in unasked):
+                raise
+            raise OptionError(f"{error} The `variogram` brings {mentioned(unasked)}.") from None
+
+    def _imply(self) -> None:
+        """Take the settings of a saved model, where the user has not stated others."""
+        if self.saved is None:
+            return
+        spec = self.saved.spec
+        brought, method = spec.options(), self.method or (self.detrend and "ordinary")
+        if method not in (None, spec.method):
+            brought = {name: v for name, v in brought.items() if name not in _OF_THE_MEAN}
+        if self.transform or self.indicator is not None:  # the fit then sees if they agree
+            brought = {n: v for n, v in brought.items() if n not in ("transform", "indicator")}
+        for name, value in brought.items():
+            if getattr(self, name) is None or getattr(self, name) is False:
+                self._set(name, value)
+                self.declared()[name].kind.check(name, value)
+
+    @property
+    def from_saved(self) -> dict[str, Any]:
+        """The settings that the `variogram` brings, and that are in use."""
+        brought = {} if self.saved is None else self.saved.spec.options()
+        return {name: value for name, value in brought.items() if getattr(self, name) == value}
+
+    def given(self) -> dict[str, Any]:
+        """Count ordinary kriging as given, where it overrules a saved method."""
+        overrules = self.saved is not None and "method" in self.saved.spec.options()
+        return super().given() | ({"method": self.method} if overrules else {})
+
+    def check_needs(self, drifts: int, secondary: bool) -> None:
+        """Refuse a run that lacks the inputs that a saved model was fitted with."""
+        if self.saved is None or not self.is_kriging:
+            return
+        spec = self.saved.spec
+        if drifts < len(spec.drift):
+            raise OptionError(
+                f"The `variogram` describes what is left after the drift "
+                f"{listed([*map(quoted, spec.drift)])}, and this run has "
+                f"{counted(drifts, 'drift') if drifts else 'none'}. Give the same `drift`, or fit "
+                "again without it."
+            )
+        # Files that record no method have always served the first variable alone too.
+        if spec.method and self.saved.secondary is not None and not secondary:
+            raise OptionError(
+                "The `variogram` was fitted for cokriging, and this run has no second variable. "
+                "Give the same `secondary`, or fit again without it."
+            )
+
     def _check(self) -> None:
         self.require_kriging(**self.only(VariogramOptions).given())
         unmodelled = self.non_detects == "model" and not self.is_kriging
@@ -221,3 +289,9 @@ class ModelOptions(Method, VariogramOptions, Lags, SearchOptions):
     def threads(self) -> int:
         """How many threads to run."""
         return self.workers or available_cores()
+
+
+def mentioned(options: dict[str, Any]) -> str:
+    """List options with their values, as a message names them."""
+    values = {name: f"{v:.12g}" if isinstance(v, float) else v for name, v in options.items()}
+    return ", ".join(f"`{name}`" + f" {v}" * (v is not True) for name, v in values.items())

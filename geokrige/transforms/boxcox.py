@@ -5,7 +5,8 @@ g is the geometric mean, and λ the likeliest from 0 to 1. A negative λ would g
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -13,6 +14,7 @@ from scipy import special
 from ..arrays import Floats, Ints
 from ..fitting.censoring.skew import likeliest_power
 from ..model.samples import Samples
+from ..variogram.spec import ModelSpec
 from .logarithm import require_positive
 from .transform import Transform
 
@@ -37,6 +39,13 @@ class BoxCox(Transform):
         some = samples.values[:: 1 + len(samples) // _FITTED_VALUES] / scale
         variances = [np.var(special.boxcox(some, power)) for power in np.arange(101) / 100]
         return BoxCox(int(np.argmin(variances)) / 100, scale)
+
+    @property
+    def recorded(self) -> dict[str, Any]:
+        return {"boxcox": asdict(self)}
+
+    def as_in(self, spec: ModelSpec) -> Transform:
+        return self if spec.boxcox is None else BoxCox(**spec.boxcox)
 
     def forward(self, values: Floats) -> Floats:
         return np.asarray(special.boxcox(values / self.scale, self.power))

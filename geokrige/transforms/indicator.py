@@ -5,6 +5,8 @@ The estimate of y is the probability of exceeding the threshold, so it is not tr
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Floats, Ints
@@ -36,6 +38,10 @@ class Indicator(Transform):
                 + advise("use `exceed` in place of `indicator`", f"use a {remedy} threshold")
             )
         return self
+
+    @property
+    def recorded(self) -> dict[str, Any]:
+        return {"indicator": self.level}
 
     def forward(self, values: Floats) -> Floats:
         return (values > self.level).astype(float)

@@ -16,12 +16,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import GeokrigeError
 from ..model.samples import Samples
+from ..variogram.spec import ModelSpec
 from ..variogram.warp import Warp
 
 Moments = tuple[Floats, Floats]
@@ -48,6 +50,15 @@ class Transform(ABC):
 
     def fit(self, samples: Samples, outliers: Ints) -> Transform:
         """Return it with its parameters fitted. It must still be able to take the outliers."""
+        return self
+
+    @property
+    def recorded(self) -> dict[str, Any]:
+        """The fields of a `ModelSpec` that hold its parameters."""
+        return {}
+
+    def as_in(self, spec: ModelSpec) -> Transform:
+        """Return it with the parameters that a saved model records, which its sills depend on."""
         return self
 
     @abstractmethod

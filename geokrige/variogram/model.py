@@ -10,7 +10,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -18,12 +18,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..choices import MAX_STRUCTURES, METRICS, VARIOGRAM_LIMITS
+from ..choices import MAX_STRUCTURES, VARIOGRAM_LIMITS
 from ..errors import OptionError, check_choice, check_number, model_name
 from ..runtime.outputs import write_text
 from . import modelfile
 from .families import FAMILIES
+from .spec import ModelSpec
 from .warp import Warp
+
+_AS_IN_SPEC: Any = ...
+_NO_SPEC = ModelSpec()
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -139,7 +143,11 @@ class Coregionalisation:
             )
 
 
-@dataclass(frozen=True)
+def _in_spec(name: str) -> Any:
+    return property(lambda variogram: getattr(variogram.spec, name), doc=f"`spec.{name}`.")
+
+
+@dataclass(frozen=True, init=False)
 class Variogram:
     """A nugget plus any number of structures.
 
@@ -150,11 +158,8 @@ class Variogram:
     angle : the major axis, in degrees clockwise from north.
     ratio : minor range / major range.
     secondary : for cokriging, the rest of the linear model of coregionalisation.
-    transform : what was done to the values before the fit, if known.
-    adaptive : whether it is used with the adaptive distribution, as an automatic fit is.
-    warp : the scale on which an adaptive fit describes skewed values.
-    robust : whether it was fitted without spikes, which then need a nugget of their own.
-    distance : sphere or barriers, if it was not fitted to straight lines on a flat map.
+    spec : the rest of the model, as a fit records it: method, trend, drift and transform.
+    transform, adaptive, warp, robust, distance : short for those fields of `spec`.
 
     Examples
     --------
@@ -163,20 +168,38 @@ class Variogram:
     [0.0, 2.375, 3.0]
     """
 
-    structures: Sequence[Structure] = ()
-    nugget: float = 0.0
-    angle: float = 0.0
-    ratio: float = 1.0
-    secondary: Coregionalisation | None = None
-    transform: str | None = field(default=None, compare=False)
-    adaptive: bool = False
-    warp: Warp | None = None
-    robust: bool = False
-    distance: str | None = None
+    structures: Sequence[Structure]
+    nugget: float
+    angle: float
+    ratio: float
+    secondary: Coregionalisation | None
+    spec: ModelSpec
     _data: ClassVar[VariogramData | None] = None  # see `with_data`
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "structures", tuple(self.structures))
+    transform, adaptive, warp = _in_spec("transform"), _in_spec("adaptive"), _in_spec("warp")
+    robust, distance = _in_spec("robust"), _in_spec("distance")
+
+    def __init__(
+        self,
+        structures: Sequence[Structure] = (),
+        nugget: float = 0.0,
+        angle: float = 0.0,
+        ratio: float = 1.0,
+        secondary: Coregionalisation | None = None,
+        transform: str | None = _AS_IN_SPEC,
+        adaptive: bool = _AS_IN_SPEC,
+        warp: Warp | None = _AS_IN_SPEC,
+        robust: bool = _AS_IN_SPEC,
+        distance: str | None = _AS_IN_SPEC,
+        *,
+        spec: ModelSpec = _NO_SPEC,
+    ) -> None:
+        short: dict[str, Any] = {"transform": transform, "adaptive": adaptive, "warp": warp}
+        short |= {"robust": robust, "distance": distance}
+        if given := {name: value for name, value in short.items() if value is not _AS_IN_SPEC}:
+            spec = replace(spec, **given)
+        vars(self).update(structures=tuple(structures), nugget=nugget, angle=angle, ratio=ratio)
+        vars(self).update(secondary=secondary, spec=spec)
         if len(self.structures) > MAX_STRUCTURES:
             raise OptionError(
                 f"The variogram has {len(self.structures)} structures; the limit is "
@@ -189,12 +212,6 @@ class Variogram:
         _check_parameters(nugget=self.nugget, angle=self.angle, ratio=self.ratio)
         if self.secondary is not None:
             self._check_admissible(self.secondary)
-        check_choice("distance", self.distance, METRICS)
-        for name in ("adaptive", "robust"):
-            if not isinstance(getattr(self, name), bool):
-                raise OptionError(f"A variogram's `{name}` must be true or false.")
-        if self.warp is not None and not (self.adaptive and isinstance(self.warp, Warp)):
-            raise OptionError("A variogram's `warp` comes from a fit, and needs `adaptive`.")
 
     def _check_admissible(self, secondary: Coregionalisation) -> None:
         if not len(secondary.psills) == len(secondary.cross_psills) == len(self.structures):
@@ -295,16 +312,18 @@ def with_data(variogram: Variogram, data: VariogramData) -> Variogram:
 
 def to_document(variogram: Variogram) -> dict[str, Any]:
     """Return the content of a model file."""
-    return modelfile.document_of(asdict(variogram))
+    content = asdict(variogram)
+    spec = content.pop("spec")
+    return modelfile.document_of(content | spec)
 
 
-def _from_fields(fields: dict[str, Any]) -> Variogram:
-    parts: dict[str, Any] = {"structures": [Structure(**part) for part in fields["structures"]]}
-    if fields.get("secondary") is not None:
-        parts["secondary"] = Coregionalisation(**fields["secondary"])
-    if fields.get("warp") is not None:
-        parts["warp"] = Warp(**fields["warp"])
-    return Variogram(**fields | parts)
+def _from_fields(content: dict[str, Any]) -> Variogram:
+    content["structures"] = [Structure(**part) for part in content["structures"]]
+    for name, kind in {"secondary": Coregionalisation, "warp": Warp}.items():
+        if content.get(name) is not None:
+            content[name] = kind(**content[name])
+    spec = {each.name: content.pop(each.name) for each in fields(ModelSpec) if each.name in content}
+    return Variogram(**content, spec=ModelSpec(**spec))
 
 
 def sill_matrices(variogram: Variogram) -> Floats:

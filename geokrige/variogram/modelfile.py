@@ -15,18 +15,27 @@ from ..runtime.text import decode
 
 Built = TypeVar("Built")
 FORMAT = "geokrige-variogram"
-VERSION = 2
+VERSION = 3
+# The optional keys, and the version that added each.
+_SINCE = (
+    dict.fromkeys(["angle", "ratio", "secondary", "transform"], 1)
+    | dict.fromkeys(["adaptive", "distance", "warp", "robust"], 2)
+    | dict.fromkeys(["method", "degree", "detrend", "mean", "drift", "indicator", "boxcox"], 3)
+    | dict.fromkeys(["filter_nugget", "known_errors", "automatic"], 3)
+)
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*"?', re.DOTALL)
 
 
 def document_of(fields: dict[str, Any]) -> dict[str, Any]:
     """Return a variogram's fields as plain JSON data."""
 
-    def plain(value: Any) -> Any:
+    def plain(value: Any, key: str = "") -> Any:
         if isinstance(value, dict):
-            return {key: plain(item) for key, item in value.items() if item is not None}
+            return {key: plain(item, key) for key, item in value.items() if item is not None}
         if isinstance(value, tuple):
             return [plain(item) for item in value]
+        if key in ("degree", "detrend"):
+            return int(value)
         return value if isinstance(value, (str, bool)) else float(value)
 
     return {"format": FORMAT, "version": VERSION, **plain(fields)}
@@ -42,7 +51,7 @@ def _checked(data: Any, what: str, required: set[str], optional: set[str]) -> di
     for key in sorted(required):
         if data.get(key) is None:
             raise GeokrigeError(f"{what} lacks {quoted(key)}.")
-    for key in ("structures", "psills", "cross_psills"):
+    for key in ("structures", "psills", "cross_psills", "drift"):
         if not isinstance(data.get(key, []), list):
             raise GeokrigeError(f"{quoted(key)} must be a list.")
     return dict(data)
@@ -58,15 +67,13 @@ def _fields_of(document: Any) -> dict[str, Any]:
             f"Its version is the text {quoted(version)}. Write it as a number, without quotation "
             "marks."
         )
-    if version not in (1, VERSION) or isinstance(version, bool):
+    if version not in range(1, VERSION + 1) or isinstance(version, bool):
         raise GeokrigeError(
-            f"Its version is {quoted(version)} and this geokrige reads versions 1 and {VERSION}. "
+            f"Its version is {quoted(version)} and this geokrige reads versions 1 to {VERSION}. "
             "If a newer geokrige wrote it, upgrade."
         )
     required = {"format", "version", "nugget", "structures"}
-    optional = {"angle", "ratio", "secondary", "transform"}
-    if version != 1:
-        optional |= {"adaptive", "distance", "warp", "robust"}
+    optional = {key for key, since in _SINCE.items() if since <= version}
     model = _checked(document, "The model", required, optional)
     del model["format"], model["version"]
     keys = {"model", "psill", "range"}, {"smoothness", "exponent"}
@@ -76,6 +83,8 @@ def _fields_of(document: Any) -> dict[str, Any]:
         _checked(model["secondary"], "'secondary'", names, set())
     if model.get("warp") is not None:
         _checked(model["warp"], "'warp'", {"low", "high", "pole", "factor"}, set())
+    if model.get("boxcox") is not None:
+        _checked(model["boxcox"], "'boxcox'", {"power", "scale"}, set())
     if not isinstance(model.get("transform", ""), (str, type(None))):
         raise GeokrigeError("'transform' must be text.")
     return model

@@ -62,10 +62,14 @@ class Drift:
         return cls(names, samplers, fields, Nodata.parse(options.src_nodata), not options.AT_POINTS)
 
     @property
+    def columns(self) -> list[str]:
+        """The name of each column of the drift."""
+        return ([] if self.stand_in else self.fields) + self.names
+
+    @property
     def labels(self) -> list[str]:
-        """The quoted name of each column of the drift."""
-        own = [] if self.stand_in else self.fields
-        return [quoted(name) for name in own + self.names]
+        """Those names, quoted."""
+        return [quoted(name) for name in self.columns]
 
     def in_fields(self, layer: Layer, kept: Bools) -> Floats | None:
         """Return (points, fields) for some of a layer's points."""

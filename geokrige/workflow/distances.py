@@ -18,7 +18,7 @@ from ..spatial.crs import lonlat
 from ..spatial.layer import Polygons
 from ..spatial.mask import Rings
 from .georeference import Georeference, SphereRule
-from .settings import saved_variogram, variogram_request
+from .settings import variogram_request
 
 _MOST_LEAKING = 0.1
 
@@ -32,10 +32,10 @@ def sphere_rule(options: Distances) -> SphereRule:
     advice = advise_distances("or set `distance` to sphere", options).strip()
     if options.distance == "flat":
         return SphereRule(advice=advice)
-    saved = saved_variogram(options)
+    saved = options.saved
     if saved is not None and saved.distance == "sphere":
         return SphereRule(always=True)
-    automatic = saved is None and variogram_request(options).is_automatic
+    automatic = saved is None and (options.adaptive or variogram_request(options).is_automatic)
     return SphereRule(if_distorted=options.is_kriging and automatic, advice=advice)
 
 

@@ -47,7 +47,9 @@ def fit_model(clean: CleanSamples, options: JobOptions, log: Log) -> Fit:
         return _fit_components(clean, options, bands, log)
     if options.indicator is None:
         log.warn(*check_kind(clean.samples))
-    model = build_model(clean.samples, model_settings(options), clean.secondary)
+    model = build_model(
+        clean.samples, model_settings(options, clean.drift.columns), clean.secondary
+    )
     log.warn(*model.record.warnings, *warning_signs.check_values(model))
     if len(model.record.downweighted) == 0:
         log.warn(*warn_of_spikes(model.samples, model.record.spikes, downweighted=False))
@@ -67,7 +69,7 @@ def _fit_components(clean: CleanSamples, options: JobOptions, bands: Bands, log:
         log.warn(*check_period(samples.values, period))
         coding = DirectionCoding(samples.values, period, bands)
     # Joining them again relies on estimates that are weighted means.
-    settings, models = replace(model_settings(options), stationary=True), []
+    settings, models = replace(model_settings(options, clean.drift.columns), stationary=True), []
     components = coding.split(samples.values)
     for values in components:
         merged = merge_coincident(replace(samples, values=values), options.duplicates)

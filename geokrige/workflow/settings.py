@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import os
-from pathlib import Path
+from collections.abc import Sequence
 
 from ..choices import VARIOGRAM_LIMITS
-from ..errors import OptionError
 from ..fitting.outliers.handling import Dropped, drop_spikes
 from ..kriging.settings import ModelSettings
 from ..model.merging import Merged, merge_coincident
@@ -14,18 +12,16 @@ from ..model.samples import Samples
 from ..options import ModelOptions
 from ..options.estimates import Estimate
 from ..options.model import SearchOptions
-from ..options.variogram import VariogramOptions
 from ..search.searches import SEARCHES, Search
 from ..transforms import TRANSFORMS
 from ..transforms.indicator import Indicator
 from ..transforms.transform import IDENTITY, UNBOUNDED, Transform
-from ..variogram.model import Variogram
 from ..variogram.request import VariogramRequest
 
 
-def model_settings(options: ModelOptions) -> ModelSettings:
-    """Return the settings, with any model file read."""
-    request = variogram_request(options)
+def model_settings(options: ModelOptions, drift_names: Sequence[str] = ()) -> ModelSettings:
+    """Return the settings, with any parameters put into a saved variogram."""
+    request, saved = variogram_request(options), options.saved
     return ModelSettings(
         method=options.method,
         drift_degree=(options.degree or 1) if options.method == "universal" else 0,
@@ -35,8 +31,11 @@ def model_settings(options: ModelOptions) -> ModelSettings:
         transform=_transform(options),
         filter_nugget=options.filter_nugget,
         stationary=options.stationary,
+        adaptive=options.adaptive,
+        drift_names=tuple(drift_names),
         request=request,
-        variogram=saved_variogram(options) or request.whole(),
+        variogram=request.whole() if saved is None else request.applied_to(saved),
+        is_saved=saved is not None,
         search=search_of(options),
         outliers_dropped=options.outliers == "drop",
         median=isinstance(options, Estimate) and options.median,
@@ -50,16 +49,7 @@ def variogram_request(options: ModelOptions) -> VariogramRequest:
     held = {name: getattr(options, name) for name in VARIOGRAM_LIMITS}
     families = None if options.model is None else options.families
     held |= {"max_lag": options.max_lag, "lags": options.lags}
-    return VariogramRequest(families, fit=options.fit, **held)
-
-
-def saved_variogram(options: VariogramOptions) -> Variogram | None:
-    """Return the variogram that `variogram` gives, as an object or as a model file."""
-    if isinstance(options.variogram, (str, os.PathLike)):
-        return Variogram.load(Path(options.variogram))
-    if not (options.variogram is None or isinstance(options.variogram, Variogram)):
-        raise OptionError("`variogram` must be a geokrige.Variogram or a model file's path.")
-    return options.variogram
+    return VariogramRequest(families, fit=options.fit, structures=options.structures, **held)
 
 
 def search_of(options: SearchOptions) -> Search:

@@ -198,6 +198,8 @@ class Algorithm(QgsProcessingAlgorithm):
                 both = owner != "field" and owner in given
                 refuse(both, f"`{box}`", f"`{owner}`", "they contradict")
                 given[owner] = word
+        if given.get("method") == "ordinary" and "variogram" in given:
+            del given["method"]  # a dialog always has one, and the saved model's comes first
         if "ordinary" not in self.METHODS:
             given.setdefault("method", self.METHODS[0])
         return self.OPTIONS(**given, overwrite=True)

@@ -32,12 +32,12 @@ class Fit(Algorithm):
         and saves it as a model file with an optional plot.
 
         Kriging does this by itself. Use this tool to look at the variogram, or to give several
-        maps the same one through <i>Saved variogram</i>. Use the same <i>Transform</i> there as
-        here. Parameters that you set are held, and the rest are fitted.
+        maps the same one through <i>Saved variogram</i>. The file brings its method, trend and
+        transform. Parameters that you set are held, and the rest are fitted.
     """
     MAIN = ("transform", "model")
     METHODS = choices.KRIGING_METHODS
-    WITHOUT = ("variogram", "mean", "power", "filter_nugget", "workers", *SearchOptions.declared())
+    WITHOUT = ("variogram", "power", "workers", *SearchOptions.declared())
 
 
 class Validate(Algorithm):

@@ -7,7 +7,8 @@ import numpy as np
 import rasterio
 import shapely
 
-from geokrige import Structure, Variogram
+from geokrige import Coregionalisation, Structure, Variogram
+from geokrige.variogram.spec import ModelSpec
 
 from .test_warnings import CORNER, FAR, GIVEN, POND, scatter, shapes, table, turned, waves
 
@@ -27,6 +28,8 @@ V = waves(XY)
 FITTED = dict.fromkeys(GIVEN)
 STRUCTURES = [Structure("exponential", psill=1, range=600)]
 SAVED = FITTED | {"variogram": Variogram(structures=STRUCTURES)}
+NESTED = {"structure": ["exponential:0.5:200", "exponential:0.5:900"], "nugget": 0.01}
+CROSS = Coregionalisation([1], [0.5])
 AREA = shapes(shapely.box(0, 0, 1000, 1000))
 
 
@@ -443,6 +446,30 @@ CASES = {
         "options/variogram.py",
         "can be fitted",
         FITTED | {"model": "+".join(["exponential"] * 4)},
-        {"in a `variogram` file": SAVED},
+        {"more with `structure`": NESTED | {"model": None}},
+    ),
+    "structures alone": Case(
+        "options/variogram.py",
+        "Nothing is fitted",
+        FITTED | NESTED | {"nugget": None},
+        {"give the `nugget`": {"nugget": 0.01}},
+    ),
+    "which structure": Case(
+        "variogram/request.py",
+        "not clear what to replace",
+        FITTED | {"variogram": Variogram(STRUCTURES * 2), "model": "exponential"},
+        {"`psill` and `range` together": GIVEN, "give each `structure`": FITTED | NESTED},
+    ),
+    "saved drift": Case(
+        "options/model.py",
+        "left after the drift",
+        FITTED | {"variogram": Variogram(STRUCTURES, spec=ModelSpec("ordinary", drift=["like"]))},
+        {"the same `drift`": {"drift": template()}},
+    ),
+    "saved cokriging": Case(
+        "options/model.py",
+        "fitted for cokriging",
+        FITTED | {"variogram": Variogram(STRUCTURES, secondary=CROSS, spec=ModelSpec("ordinary"))},
+        {"the same `secondary`": {"secondary": of(V)["source"], "secondary_field": "other"}},
     ),
 }

@@ -161,11 +161,10 @@ def test_every_advising_message_has_a_case():
 
 
 def test_the_estimator_for_arrays_names_only_its_own_options():
-    for options, hidden in [({}, "`mask`"), (SAVED, "`model`")]:
-        model = geokrige.Kriging(**GIVEN | options, degree=2).fit(XY, V)
-        with pytest.warns(geokrige.GeokrigeWarning, match="far outside.*`radius`") as found:
-            model.predict([(9e4, 9e4)])
-        assert hidden not in str(found[0].message)
+    model = geokrige.Kriging(**GIVEN, degree=2).fit(XY, V)
+    with pytest.warns(geokrige.GeokrigeWarning, match="far outside.*`radius`") as found:
+        model.predict([(9e4, 9e4)])
+    assert "`mask`" not in str(found[0].message)
     for errors, advised in [(None, True), ([1, 1, 1], False)]:
         with pytest.raises(GeokrigeError, match="needs at least") as error:
             geokrige.Kriging().fit(XY[:3], V[:3], error_variance=errors)

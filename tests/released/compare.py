@@ -22,6 +22,8 @@ def losses(released, current, path=""):
                 else [f"{path}/{key}"]
             )
         ]
+    if path.endswith("/TRANSFORM/choices"):  # the same first choice, under a truer label
+        released = ["Automatic", *released[1:]]
     kept = current[: len(released)] if isinstance(released, list) else current
     return [] if kept == released else [f"{path}: {released!r} is now {current!r}"]
 

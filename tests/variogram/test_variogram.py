@@ -168,7 +168,7 @@ def test_model_file_round_trip_and_version_1(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
         ({"format": "other"}, "does not say"),
         ({"nuget": 1}, "Did you mean 'nugget'"),
         ({"nugget": -1}, "at least 0"),
@@ -191,4 +191,4 @@ def test_bad_model_files(tmp_path, change, message):
 def test_model_for_another_transform_is_refused():
     variogram = Kriging(transform="log").fit(MEUSE_XY, np.exp(LOG_ZINC)).variogram
     with pytest.raises(GeokrigeError, match="fitted with the transform 'log'"):
-        Kriging(variogram=variogram).fit(MEUSE_XY, np.exp(LOG_ZINC))
+        Kriging(variogram=variogram, transform="boxcox").fit(MEUSE_XY, np.exp(LOG_ZINC))
