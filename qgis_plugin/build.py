@@ -3,27 +3,30 @@
 from __future__ import annotations
 
 import re
-import runpy
 import sys
 import zipfile
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 
 NAME = "geokrige_qgis"
 _PLUGIN = Path(__file__).resolve().parent
 _LIBRARY = _PLUGIN.parent / "geokrige"
+_BUILDING = {_PLUGIN / "build.py", _PLUGIN / "help_page.py"}
 # These need rasterio, geopandas, click or scikit-learn.
 _LEFT_OUT = {"io", "cli", "memory", "api.py", "sklearn.py", "__main__.py"}
 
 
 def _contents() -> Iterator[tuple[str, bytes]]:
-    version = runpy.run_path(str(_LIBRARY / "_version.py"))["__version__"]
+    sys.path.insert(0, str(_PLUGIN.parent))  # this source, whether or not another is installed
+    version = import_module("geokrige").__version__
     metadata = (_PLUGIN / "metadata.txt").read_text(encoding="utf-8")
     yield "metadata.txt", metadata.replace("{version}", version).encode()
+    yield "help.html", import_module("qgis_plugin.help_page").page().encode()
     yield "LICENSE", (_PLUGIN.parent / "LICENSE").read_bytes()
     yield "icon.png", (_PLUGIN / "icon.png").read_bytes()
     for path in sorted(_PLUGIN.rglob("*.py")):
-        if path != Path(__file__).resolve():
+        if path not in _BUILDING:
             name = path.relative_to(_PLUGIN)
             # The plugin must use the copy that it carries, never an installed geokrige.
             relative = rb"\1from " + b"." * len(name.parts) + b"geokrige"

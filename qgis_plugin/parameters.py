@@ -16,16 +16,10 @@ from geokrige.options.declaring import Option
 from . import compat
 from .inputs import Features, RasterSource, Sink, crs_text
 from .storage import layer_storage
+from .wording import choices_of, id_of, is_list, label_with_topic
 
 _Read, _File = core.QgsProcessingParameters, core.QgsProcessingParameterFile
 _Source, _Sink = core.QgsProcessingParameterFeatureSource, core.QgsProcessingParameterFeatureSink
-# Processing's customary names. Any other is the option's in capitals.
-_IDS = {"source": "INPUT", "res": "RESOLUTION", "bounds": "EXTENT", "dst_crs": "CRS"}
-
-
-def id_of(name: str) -> str:
-    """Return the parameter's id for an option's name."""
-    return _IDS.get(name, name.upper())
 
 
 class Folder(kinds.Output):
@@ -44,11 +38,18 @@ class Parameter:
     def id(self) -> str:
         return id_of(self.option.name)
 
+    @property
+    def is_output(self) -> bool:
+        return isinstance(self.option.kind, kinds.Output)
+
     def definition(self, help: str) -> Any:
         """Declare it to Processing."""
         declare = self._widget()[0]
-        definition = declare(self.id, self.option.label, optional=self.optional)
-        definition.setHelp(help + " Separate several with semicolons." * self._is_list)
+        # An output's label also names its layer.
+        with_topic = self.advanced and not self.is_output
+        label = label_with_topic(self.option) if with_topic else self.option.label
+        definition = declare(self.id, label, optional=self.optional)
+        definition.setHelp(help)
         if self.advanced:
             definition.setFlags(definition.flags() | compat.ADVANCED)
         return definition
@@ -63,17 +64,13 @@ class Parameter:
             raise OptionError(f"`{self.option.name}` is empty, and this tool needs it. Fill it in.")
         return None
 
-    @property
-    def _is_list(self) -> bool:
-        return self.option.repeated and not isinstance(self.option.kind, (kinds.Input, kinds.Field))
-
     def _widget(self) -> tuple[Callable[..., Any], Callable[..., Any]]:
         """Return how to declare and how to read this kind of value."""
         kind = self.option.kind
-        if self._is_list:
+        if is_list(self.option):
             return core.QgsProcessingParameterString, partial(_listed, kind)
         if isinstance(kind, kinds.Choice):
-            names = _choices(kind)
+            names = choices_of(kind)
             declare = partial(_choice, list(names.values()))
             return declare, lambda *given: list(names)[_Read.parameterAsEnum(*given)]
         if isinstance(kind, kinds.Field):  # of any type, since numbers are often stored as text
@@ -96,11 +93,6 @@ def _unwrapped(given: Any, context: Any) -> Any:
     if isinstance(given, core.QgsProperty):
         given = given.value(context.expressionContext())[0]
     return given
-
-
-def _choices(kind: kinds.Choice) -> dict[str | None, str]:
-    others = {name: label for name, label in kind.labels.items() if label != kind.unset}
-    return {None: kind.unset, **others} if kind.unset else {**others}  # type: ignore[dict-item]
 
 
 def _choice(labels: list[str], id: str, label: str, optional: bool) -> Any:
@@ -139,7 +131,7 @@ def _listed(kind: kinds.Kind, definition: Any, values: dict[str, Any], context: 
         return [*map(float, texts)] if isinstance(kind, kinds.Number) else texts
     except ValueError as error:
         raise OptionError(
-            f"“{definition.description()}” is {quoted(';'.join(texts))}; expected numbers with "
+            f"`{definition.name().lower()}` is {quoted(';'.join(texts))}; expected numbers with "
             "decimal points, separated by semicolons."
         ) from error
 

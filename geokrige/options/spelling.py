@@ -1,15 +1,44 @@
-"""Spell options as the command line does."""
+"""Spell options as the command line does, unless a run comes from a dialog."""
 
 from __future__ import annotations
 
 import os
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 from .declaring import Option
 from .jobs import JobOptions
 from .kinds import Bounds, Choice, Flag, Input, Number, Sum, Whole
+
+
+@dataclass(frozen=True)
+class Dialog:
+    """How a front end with labels in place of flags words a report."""
+
+    message: Callable[[str], str]  # respells the options in a text
+    run: Callable[[list[tuple[Option, str]]], str]  # says how to give options these values
+
+
+_dialog: ContextVar[Dialog | None] = ContextVar("dialog", default=None)
+
+
+@contextmanager
+def spelled_for(dialog: Dialog) -> Iterator[None]:
+    """Word the reports of a block for a dialog."""
+    before = _dialog.set(dialog)
+    try:
+        yield
+    finally:
+        _dialog.reset(before)
+
+
+def current_dialog() -> Dialog | None:
+    """Return the dialog that started this run, if one did."""
+    return _dialog.get()
 
 
 def flag_of(name: str) -> str:
@@ -51,19 +80,24 @@ def _word(value: Any, name: str) -> str:
 
 
 def command_line(options: JobOptions, files_of: Callable[[Any], list[Any]]) -> str:
-    """Return the command that repeats a run, quoted so that no text in it becomes a command."""
-    words, declared = ["geokrige", options.NAME], options.declared()
+    """Return the command that repeats a run, quoted so that no text in it becomes a command.
+
+    For a run from a dialog, return how to fill that in.
+    """
+    given: list[tuple[Option, list[str]]] = []
     for name in options.given():
-        option = declared[name]
+        option = options.declared()[name]
         for value in option.values(options):
             if isinstance(option.kind, Input):
                 value = [*files_of(value), value][0]
-            if option.argument:
-                word = _word(value, "layer")
-                words.append(f"./{word}" if word.startswith("-") else word)
-            elif isinstance(option.kind, Flag):
-                words.append(flag_of(name))
-            else:
-                parts = value if isinstance(option.kind, Bounds) else [value]
-                words += [flag_of(name), *(_word(part, name) for part in parts)]
+            parts = value if isinstance(option.kind, Bounds) else [value]
+            given.append((option, [_word(p, "layer" if option.argument else name) for p in parts]))
+    if dialog := current_dialog():
+        return dialog.run([(option, " ".join(parts)) for option, parts in given])
+    words = ["geokrige", options.NAME]
+    for option, parts in given:
+        if option.argument:
+            words.append("./" * parts[0].startswith("-") + parts[0])
+        else:
+            words += [flag_of(option.name), *parts * (not isinstance(option.kind, Flag))]
     return shlex.join(words)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from .._version import __version__
 from ..choices import SCORE_NAMES
 from ..errors import respell
-from ..options.spelling import flag_of
+from ..options.spelling import current_dialog, flag_of
 from ..runtime.cancelling import checkpoint
 from ..workflow.summary import (
     Summary,
@@ -54,7 +54,9 @@ _MEANINGS = {
 
 
 def _text(text: str) -> str:
-    """Escape a message, and show the options in it as the command's flags."""
+    """Escape a message, and show the options in it as a dialog's labels or the command's flags."""
+    if dialog := current_dialog():
+        return escape(dialog.message(text))
     return respell(escape(text), lambda name: f"<code>{flag_of(name)}</code>")
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -11,49 +10,32 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingOutputNumber
+from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QIcon
 
 from geokrige import choices
-from geokrige.errors import MENTION, GeokrigeError, refuse, respell
+from geokrige.errors import GeokrigeError, refuse
 from geokrige.options import InterpolateOptions, JobOptions, kinds
 from geokrige.options.advice import advising
 from geokrige.options.declaring import Option
 from geokrige.options.grid import RasterFormat
+from geokrige.options.spelling import Dialog, spelled_for
 from geokrige.runtime.cancelling import CancelledError
 from geokrige.runtime.feedback import Feedback
 
-from .. import compat, requirements
+from .. import requirements, wording
+from ..dialog import arranged_dialog, log_summary
 from ..inputs import Features, RasterSource, chosen_transformations
-from ..parameters import Parameter, id_of
+from ..parameters import Parameter
 from ..relay import Relay
 from ..styling import MapStyler
 
-# For options that a message may suggest, but that the dialog at hand does not have.
-_ELSEWHERE = {
-    "where": "a selection or layer filter",
-    "by": "“Krige a series of maps” by",
-    "x": "X",
-    "y": "Y",
-    "method": "the method",
-    "transform": "a transform",
-    "zones": "“Means and totals in polygons”",
-}
-# Tick boxes for the words that other options take: the option and the word, then label and help.
-_WORDS = {
-    "use_z": ("field", choices.GEOMETRY_Z),
-    "local": ("src_crs", choices.LOCAL),
-    "hull": ("mask", choices.HULL),
-}
-_BOX_TEXTS = {
-    "use_z": ("Map the points' Z in place of the field", "For PointZ layers."),
-    "local": ("Local coordinates: plain metres, no CRS", "For a site grid."),
-    "hull": ("Mask with the samples' convex hull", "In place of a mask layer."),
-}
+_PLUGIN = Path(__file__).resolve().parent.parent
 
 
 def plugin_icon() -> Any:
     """Return the icon."""
-    return QIcon(str(Path(__file__).parent.parent / "icon.png"))
+    return QIcon(str(_PLUGIN / "icon.png"))
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -74,15 +56,7 @@ class Algorithm(QgsProcessingAlgorithm):
     @classmethod
     @cache
     def _parameters(cls) -> list[Parameter]:
-        left_out, offered = {*cls.WITHOUT, *cls.OPTIONS.UNOFFERED}, {}
-        if cls.OPTIONS.WHY_FLAT:
-            left_out |= {"distance", "barriers", "within_mask"}
-        for name, option in cls.OPTIONS.declared().items():
-            if option.in_qgis and name not in left_out:
-                offered[name] = option
-            for box, (owner, _) in _WORDS.items():
-                if owner == name and option.group != "Distance":  # no path leaves a hull
-                    offered[box] = Option(kinds.Flag(), *_BOX_TEXTS[box], name=box)
+        offered = wording.offered_by(cls.OPTIONS, cls.WITHOUT)
         if "method" in offered:
             methods = kinds.Choice({name: choices.METHODS[name] for name in cls.METHODS})
             offered["method"] = replace(offered["method"], kind=methods)
@@ -90,7 +64,12 @@ class Algorithm(QgsProcessingAlgorithm):
         outputs = [n for n, option in offered.items() if isinstance(option.kind, kinds.Output)]
         required = ["source", "field", *arguments, *cls.REQUIRED]
         main = [*required, *cls.MAIN, *(n for n in outputs if offered[n].group != "Input")]
-        inputs = [name for name in dict.fromkeys([*main, *offered]) if name not in outputs]
+        rest = sorted(offered.values(), key=lambda o: (wording.is_rare(o), wording.place_of(o)))
+        inputs = [
+            name
+            for name in dict.fromkeys([*main, *(option.name for option in rest)])
+            if name not in outputs
+        ]
         return [Parameter(offered[n], n not in main, n not in required) for n in inputs + outputs]
 
     def name(self) -> str:
@@ -109,6 +88,9 @@ class Algorithm(QgsProcessingAlgorithm):
         paragraphs = [" ".join(paragraph.split()) for paragraph in self.HELP.split("\n\n")]
         return "\n".join(paragraphs)  # Processing makes a paragraph of each line
 
+    def helpUrl(self) -> str:
+        return str(QUrl.fromLocalFile(str(_PLUGIN / "help.html")).toString())
+
     def tags(self) -> list[str]:
         return ["kriging", "interpolation", "interpolate", "geostatistics", "variogram"]
 
@@ -120,24 +102,13 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def initAlgorithm(self, config: Any = None) -> None:
         for parameter in self._parameters():
-            self.addParameter(parameter.definition(self._in_dialog_terms(parameter.option.help)))
+            help = self._in_dialog_terms(wording.help_of(parameter.option))
+            self.addParameter(parameter.definition(help))
         for name, label in self.NUMBERS:
             self.addOutput(QgsProcessingOutputNumber(name, label))
 
     def createCustomParametersWidget(self, parent: Any = None) -> Any:
-        """Return the usual dialog, which by itself shows even advanced outputs up front."""
-        try:
-            from processing.gui.AlgorithmDialog import AlgorithmDialog
-        except ImportError:  # it is not part of QGIS's stable API
-            return None
-        dialog = AlgorithmDialog(self, parent=parent)
-        panel = dialog.mainWidget()
-        for output in self.destinationParameterDefinitions():
-            if output.flags() & compat.ADVANCED:
-                wrapper = panel.wrappers[output.name()]
-                panel.addParameterLabel(output, wrapper.wrappedLabel())
-                panel.addParameterWidget(output, wrapper.wrappedWidget())
-        return dialog
+        return arranged_dialog(self, self._parameters(), parent)
 
     def canExecute(self) -> tuple[bool, str]:
         missing = Relay().run(requirements.missing)  # it imports pyproj
@@ -147,35 +118,24 @@ class Algorithm(QgsProcessingAlgorithm):
         return {parameter.option.name: parameter.option for parameter in self._parameters()}
 
     def _in_dialog_terms(self, text: str) -> str:
-        """Name options, and the values that follow them, as the dialog labels them."""
-        offered, declared = self._offered(), self.OPTIONS.declared()
-        boxes = {(owner, word): box for box, (owner, word) in _WORDS.items() if box in offered}
+        return wording.in_dialog_terms(text, self.OPTIONS, self._offered())
 
-        def with_value(mention: re.Match[str]) -> str:
-            name, word = mention["name"], mention["word"]
-            if box := boxes.get((name, word)):
-                return f"`{box}`"
-            label = getattr(getattr(declared.get(name), "kind", None), "labels", {}).get(word)
-            alike = label is None or label.casefold() == word
-            return mention[0] if alike else f"`{name}`{mention['link']}“{label}”"
-
-        labels = _ELSEWHERE | {n: f"“{o.label.partition(' (')[0]}”" for n, o in offered.items()}
-        text = MENTION.sub(with_value, text)
-        return respell(text, lambda key: labels.get(key, key.replace("_", " ")))
+    def _as_message(self, text: str) -> str:
+        return self._in_dialog_terms(wording.with_directions(text, self._offered()))
 
     @contextmanager
     def _failures_reported(self) -> Iterator[None]:
         try:
             yield
         except (GeokrigeError, OSError) as error:
-            raise QgsProcessingException(self._in_dialog_terms(str(error))) from None
+            raise QgsProcessingException(self._as_message(str(error))) from None
 
     def _read(self, values: dict[str, Any], context: Any, outputs: bool) -> dict[str, Any]:
         """Return the inputs, or the outputs, that are set."""
         found = {
             p.option.name: p.value(self.parameterDefinition(p.id), values, context)
             for p in self._parameters()
-            if isinstance(p.option.kind, kinds.Output) == outputs
+            if p.is_output == outputs
         }
         return {name: value for name, value in found.items() if value is not None}
 
@@ -193,7 +153,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return True
 
     def _options(self, given: dict[str, Any]) -> JobOptions:
-        for box, (owner, word) in _WORDS.items():
+        for box, (owner, word) in wording.WORDS.items():
             if given.pop(box, False):
                 both = owner != "field" and owner in given
                 refuse(both, f"`{box}`", f"`{owner}`", "they contradict")
@@ -224,15 +184,14 @@ class Algorithm(QgsProcessingAlgorithm):
                     lambda done: relay(feedback.setProgress, 100 * done),
                     warnings.append,
                 )
-                work = partial(_work, options, self._offered(), relay, chosen, relayed)
+                work = partial(_work, options, self.TITLE, self._offered(), relay, chosen, relayed)
                 summary = relay.run(work, feedback.isCanceled)
-                for line in self._in_dialog_terms(str(summary)).splitlines():
-                    feedback.pushInfo(line)
-                results = {id_of(name): str(output) for name, output in outputs.items()}
+                log_summary(self._in_dialog_terms(str(summary)), feedback)
+                results = {wording.id_of(name): str(output) for name, output in outputs.items()}
                 self.finish(results, summary, context)
         finally:
             for text in warnings:  # last, where the log comes to rest
-                feedback.pushWarning(self._in_dialog_terms(text))
+                feedback.pushWarning(self._as_message(text))
         return results
 
     def finish(self, results: dict[str, Any], summary: Any, context: Any) -> None:
@@ -244,7 +203,12 @@ class Algorithm(QgsProcessingAlgorithm):
 
 
 def _work(
-    options: JobOptions, offered: dict[str, Option], relay: Relay, chosen: Any, feedback: Feedback
+    options: JobOptions,
+    title: str,
+    offered: dict[str, Option],
+    relay: Relay,
+    chosen: Any,
+    feedback: Feedback,
 ) -> Any:
     """Run in the job's thread, where even the import of pyproj belongs."""
     from geokrige import jobs
@@ -255,5 +219,10 @@ def _work(
     inputs = [value for value in values if isinstance(value, (Features, RasterSource))]
     # A selection does the work of `where`, and the series tool that of `by` for any map.
     own_ways = ("where", "by") if options.NAME == InterpolateOptions.NAME else ("where",)
-    with advising(options, offered | {n: InterpolateOptions.declared()[n] for n in own_ways}):
+    settable = offered | {name: InterpolateOptions.declared()[name] for name in own_ways}
+    dialog = Dialog(
+        partial(wording.in_dialog_terms, job=type(options), offered=offered),
+        partial(wording.filled_in, title, offered),
+    )
+    with advising(options, settable), spelled_for(dialog):
         return jobs.run(options, QgisLayers(relay, inputs, chosen), feedback)

@@ -217,7 +217,9 @@ class Algorithms(QgisCase):
             self.assertAlmostEqual(result[name.upper()], value, 6)
         residuals = [feature["residual"] for feature in result["RESIDUALS"].getFeatures()]
         self.assertAlmostEqual(np.sqrt(np.mean(np.square(residuals))), result["RMSE"], 6)
-        self.assertIn(f"geokrige validate {MEUSE} --field zinc", Path(result["REPORT"]).read_text())
+        report = Path(result["REPORT"]).read_text(encoding="utf-8")
+        self.assertIn(f"Sample points: {MEUSE}", report)
+        self.assertNotRegex(report, r"--[a-z]+\b")
         result = self.run_algorithm("mean", **FIXED, WEIGHTS=TEMPORARY)
         weighted = sum(f["weight"] * f["value"] for f in result["WEIGHTS"].getFeatures())
         self.assertAlmostEqual(weighted, result["MEAN"], 6)

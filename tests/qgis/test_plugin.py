@@ -29,7 +29,7 @@ def test_zip_meets_the_repository_rules(archive):
     names = archive.namelist()
     assert {name.split("/")[0] for name in names} == {"geokrige_qgis"}
     others = {Path(name).name for name in names if not name.endswith(".py")}
-    assert others == {"metadata.txt", "LICENSE", "icon.png"}
+    assert others == {"metadata.txt", "LICENSE", "icon.png", "help.html"}
     parser = configparser.ConfigParser()
     parser.read_string(archive.read("geokrige_qgis/metadata.txt").decode())
     metadata = parser["general"]
