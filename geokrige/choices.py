@@ -6,6 +6,9 @@ LOCAL = "local"  # as a CRS: plain metres
 HULL = "hull"  # as a mask: the samples' convex hull
 GEOMETRY_Z = "geometry.z"  # as a field: the points' height
 
+MOST_LEVELS = 500  # of contours
+MOST_CONTOURED_CELLS = 25_000_000  # memory
+
 METHODS = {
     "ordinary": "Ordinary kriging",
     "universal": "Universal kriging",

@@ -15,6 +15,7 @@ from pyproj import CRS
 from qgis.core import QgsCoordinateReferenceSystem
 
 from geokrige.arrays import Cells, Floats
+from geokrige.contours.shapes import LINE, ShapeTable
 from geokrige.errors import GeokrigeError, quoted
 from geokrige.options.kinds import Source
 from geokrige.options.reading import Reading
@@ -30,7 +31,7 @@ from geokrige.workflow.points import PointTable
 from geokrige.workflow.shapefile import field_names
 from geokrige.workflow.tiles import TileRunner, run_in_threads
 
-from . import compat, layers, sinks
+from . import compat, layers, shapes, sinks
 from .inputs import Features, RasterSource, Sink
 from .rasters import Gdal, LayerRaster
 from .relay import Relay
@@ -156,9 +157,20 @@ class QgisLayers:
         return LayerRaster(source)
 
     def write_points(self, output: Sink, table: PointTable, log: Log) -> None:
-        wkt = "" if table.crs is None else table.crs.to_wkt()
-        layout = (), compat.WKB_POINT, self.in_qgis(QgsCoordinateReferenceSystem.fromWkt, wkt)
+        layout = self._new_layout(compat.WKB_POINT, table.crs)
         self.write(output, layers.point_features(table.xy), layout, [], table.columns, log)
+
+    def write_shapes(self, output: Sink, table: ShapeTable, log: Log) -> None:
+        kind = compat.WKB_LINE if table.kind == LINE else compat.WKB_POLYGON
+        layout = self._new_layout(kind, table.crs)
+        self.write(output, shapes.features(table.shapes), layout, [], table.columns, log)
+
+    def _new_layout(self, kind: Any, crs: CRS | None) -> tuple[Any, Any, Any]:
+        wkt = "" if crs is None else crs.to_wkt()
+        return (), kind, self.in_qgis(QgsCoordinateReferenceSystem.fromWkt, wkt)
+
+    def geometry(self) -> shapes.QgisGeometry:
+        return shapes.QgisGeometry()
 
     def write(
         self,

@@ -11,12 +11,14 @@ _VERSION = Qgis.versionInt()
 if _VERSION >= 33000:
     POINT_GEOMETRY, POLYGON_GEOMETRY = Qgis.GeometryType.Point, Qgis.GeometryType.Polygon
     LINE_GEOMETRY = Qgis.GeometryType.Line
-    WKB_POINT = Qgis.WkbType.Point
+    WKB_POINT, WKB_LINE = Qgis.WkbType.Point, Qgis.WkbType.LineString
+    WKB_POLYGON = Qgis.WkbType.Polygon
 else:
     POINT_GEOMETRY = core.QgsWkbTypes.GeometryType.PointGeometry
     POLYGON_GEOMETRY = core.QgsWkbTypes.GeometryType.PolygonGeometry
     LINE_GEOMETRY = core.QgsWkbTypes.GeometryType.LineGeometry
-    WKB_POINT = core.QgsWkbTypes.Type.Point
+    WKB_POINT, WKB_LINE = core.QgsWkbTypes.Type.Point, core.QgsWkbTypes.Type.LineString
+    WKB_POLYGON = core.QgsWkbTypes.Type.Polygon
 
 if _VERSION >= 33600:
     POINTS = Qgis.ProcessingSourceType.VectorPoint

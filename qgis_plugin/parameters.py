@@ -194,6 +194,7 @@ _WIDGETS: dict[type, tuple[Callable[..., Any], Callable[..., Any]]] = {
     kinds.ModelIn: (partial(_File, fileFilter="Model files (*.json)"), _Read.parameterAsFile),
     Folder: (core.QgsProcessingParameterFolderDestination, _Read.parameterAsFileOutput),
     kinds.RasterOut: (core.QgsProcessingParameterRasterDestination, _Read.parameterAsOutputLayer),
+    kinds.LinesOut: (partial(_output, _Sink, compat.LINES), _sink),
     kinds.PolygonsOut: (partial(_output, _Sink, compat.POLYGONS), _sink),
     kinds.PointsOut: (partial(_output, _Sink, compat.POINTS), _sink),
 }

@@ -28,7 +28,8 @@ from .storage import open_dataset
 
 
 @contextmanager
-def _raising() -> Iterator[None]:
+def raising() -> Iterator[None]:
+    """Raise GDAL's failures within the block as OSError."""
     failures: list[str] = []
     complaints: list[str] = []
 
@@ -52,7 +53,8 @@ def _raising() -> Iterator[None]:
         raise OSError(failures[0])
 
 
-def _keep_going(*_progress: object) -> bool:
+def keep_going(*_progress: object) -> bool:
+    """Tell GDAL, as its progress callback, whether to go on."""
     return not is_cancelled()
 
 
@@ -62,7 +64,7 @@ def _as_list(options: Mapping[str, str]) -> list[str]:
 
 def _read(source: Any, column: int, row: int, width: int, height: int, **which: Any) -> Floats:
     """Go through bytes: GDAL's NumPy bridge breaks when NumPy is newer than its build."""
-    with _raising():
+    with raising():
         content = source.ReadRaster(column, row, width, height, buf_type=gdal.GDT_Float64, **which)
     return np.frombuffer(content, dtype=float).reshape(-1, height, width)
 
@@ -72,7 +74,7 @@ class LayerRaster:
 
     def __init__(self, given: RasterSource) -> None:
         self.name, self._given = given.name, given
-        with _raising():
+        with raising():
             self._dataset = open_dataset(given.uri, raster=True)
         if self._dataset is None:
             raise GeokrigeError(f"{quoted(self.name)} cannot be opened. Export it as GeoTIFF.")
@@ -110,7 +112,7 @@ class _Writer:
 
     def write(self, tile: Tile, values: Floats) -> None:
         bands = tile.band_numbers(len(values))
-        with _raising():
+        with raising():
             self._dataset.WriteRaster(
                 tile.column, tile.row, tile.width, tile.height, values.tobytes(), band_list=bands
             )
@@ -123,11 +125,11 @@ class _Writer:
             owner.SetMetadataItem(name, value)
 
     def build_overviews(self, factors: list[int], resampling: str) -> None:
-        with _raising():
-            self._dataset.BuildOverviews(resampling, factors, _keep_going)
+        with raising():
+            self._dataset.BuildOverviews(resampling, factors, keep_going)
 
     def close(self) -> None:
-        with _raising():
+        with raising():
             self._dataset = None
 
 
@@ -141,7 +143,7 @@ class Gdal:
         kind = gdal.GetDataTypeByName(dtype)
         # Sparse, or closing a cancelled map would first fill every tile that is left.
         settings = _as_list({"SPARSE_OK": "TRUE"} | options)
-        with _raising():
+        with raising():
             dataset = gdal.GetDriverByName("GTiff").Create(
                 str(path), grid.width, grid.height, len(names), kind, settings
             )
@@ -155,18 +157,18 @@ class Gdal:
 
     def copy_as_cog(self, source: Path, destination: Path, options: dict[str, str]) -> None:
         """Copy with GDAL's COG driver."""
-        with _raising():
+        with raising():
             driver = gdal.GetDriverByName("COG")
             driver.CreateCopy(
                 str(destination),
                 gdal.Open(str(source)),
                 options=_as_list(options),
-                callback=_keep_going,
+                callback=keep_going,
             )
 
     def read_back(self, path: Path, tiles: Iterable[Tile]) -> Iterator[Floats]:
         """Yield the bands of each tile."""
-        with _raising():
+        with raising():
             dataset = gdal.Open(str(path))
         for tile in tiles:
             bands = tile.band_numbers(dataset.RasterCount)

@@ -25,6 +25,7 @@ WITH_EXAMPLES = [
     "README.md",
     "adaptive.md",
     "classes-and-directions.md",
+    "contours.md",
     "distances.md",
     "decisions.md",
     "getting-started.md",

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from .. import jobs
+from ..contours.shapes import Geometry, ShapeTable
 from ..jobs.adapter import TaskRunner, ZoneRows
 from ..options import JobOptions
 from ..options.kinds import FilePath, Source
@@ -84,6 +85,14 @@ class Files:
 
     def write_points(self, output: FilePath, table: PointTable, log: Log) -> None:
         writing.write_points(Path(output), table, log)
+
+    def write_shapes(self, output: FilePath, table: ShapeTable, log: Log) -> None:
+        writing.write_shapes(Path(output), table, log)
+
+    def geometry(self) -> Geometry:
+        from .shapes import Shapely
+
+        return Shapely()
 
     def transformations(self) -> list[Operation]:
         return []

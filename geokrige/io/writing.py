@@ -16,6 +16,7 @@ import numpy as np
 from pyproj import CRS
 
 from ..arrays import Cells, Floats
+from ..contours.shapes import LINE, ShapeTable
 from ..errors import GeokrigeError, quoted
 from ..runtime.feedback import Log
 from ..runtime.files import require_suffix
@@ -39,7 +40,7 @@ Columns = list[tuple[str, Cells]]
 
 def check_name(path: Path) -> None:
     """Refuse a format that is not written."""
-    require_suffix(path, "point output", _SUFFIXES)
+    require_suffix(path, "layer output", _SUFFIXES)
     if path.suffix.lower() == ".shp" and path.suffix not in (".shp", ".SHP"):
         raise GeokrigeError(f"GDAL would not find {quoted(path.name)}. End it in .shp or .SHP.")
 
@@ -98,8 +99,8 @@ def write_table(path: Path, columns: Columns) -> None:
         write_workbook(scratch, _rows(columns, _as_objects), len(columns[0][1]), len(columns))
 
 
-def write_frame(path: Path, frame: Any, log: Log) -> None:
-    """Write a GeoDataFrame."""
+def write_frame(path: Path, frame: Any, log: Log, kind: str | None = None) -> None:
+    """Write a GeoDataFrame. `kind` is its type of geometry, which an empty one cannot show."""
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -121,7 +122,12 @@ def write_frame(path: Path, frame: Any, log: Log) -> None:
         try:
             with plain_output(scratch) as plain:
                 pyogrio.write_dataframe(
-                    frame, plain, layer=layer, driver=driver, layer_options=options
+                    frame,
+                    plain,
+                    layer=layer,
+                    driver=driver,
+                    layer_options=options,
+                    geometry_type=kind,
                 )
                 # By area too, which is how a GIS reads, so that a half-written index shows.
                 placed = int((~(frame.geometry.isna() | frame.geometry.is_empty)).sum())
@@ -162,6 +168,25 @@ def write_points(path: Path, points: PointTable, log: Log) -> None:
         write_frame(path, _point_frame(columns, points.xy, points.crs), log)
     else:
         write_table(path, [("x", points.xy[:, 0]), ("y", points.xy[:, 1]), *columns])
+
+
+def shape_frame(table: ShapeTable) -> Any:
+    """Return new lines or polygons as a GeoDataFrame."""
+    import geopandas
+    import shapely
+
+    shapes = shapely.from_wkb(np.array(table.shapes, object))
+    return geopandas.GeoDataFrame(table.columns, geometry=shapes, crs=table.crs)
+
+
+def write_shapes(path: Path, table: ShapeTable, log: Log) -> None:
+    """Write new lines or polygons. A table gets their columns alone."""
+    if holds_geometry(path):
+        write_frame(
+            path, shape_frame(table), log, "LineString" if table.kind == LINE else "Polygon"
+        )
+    else:
+        write_table(path, list(table.columns.items()))
 
 
 def _typed(cells: Cells, targets: Rows) -> Cells:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Protocol
 from pyproj import CRS
 
 from ..arrays import Floats
+from ..contours.shapes import Geometry, ShapeTable
 from ..options.reading import Reading
 from ..runtime.feedback import Log
 from ..spatial.datums import Operation
@@ -77,6 +78,12 @@ class Adapter(Protocol):
 
     def write_points(self, output: Any, table: PointTable, log: Log) -> None:
         """Write new points."""
+
+    def write_shapes(self, output: Any, table: ShapeTable, log: Log) -> None:
+        """Write new lines or polygons."""
+
+    def geometry(self) -> Geometry:
+        """Return what traces and clips contours."""
 
     def transformations(self) -> list[Operation]:
         """Return the datum transformations that the user has chosen."""

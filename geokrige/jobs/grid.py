@@ -25,6 +25,7 @@ from ..tables.nodata import Nodata
 from ..values.classes import dtype_for_codes
 from ..variogram.model import Variogram
 from ..workflow.bands import BandMaker
+from ..workflow.contouring import ContourWatcher, Surroundings, check_levels, check_size
 from ..workflow.geotiff import MapOutput, RasterOutput
 from ..workflow.gridding import Tiles, choose_dtype, write_map
 from ..workflow.mask_parts import check_mask_parts
@@ -45,8 +46,9 @@ class Canvas:
 
     plan: Plan
     runner: TileRunner
-    files_of: Callable[[Any], list[Path]]
+    adapter: Adapter
     series: InterpolateOptions | None = None
+    keep: Callable[[Surroundings], None] | None = None  # for a map that may be contoured later
 
 
 def run(options: MapFileOptions, adapter: Adapter, log: Log) -> Summary:
@@ -55,18 +57,27 @@ def run(options: MapFileOptions, adapter: Adapter, log: Log) -> Summary:
     return make_map(options, adapter, log, output)
 
 
-def make_map(options: MapOptions, adapter: Adapter, log: Log, output: MapOutput) -> Summary:
+def make_map(
+    options: MapOptions,
+    adapter: Adapter,
+    log: Log,
+    output: MapOutput,
+    keep: Callable[[Surroundings], None] | None = None,
+) -> Summary:
     """Go from layers to clean samples, a plan and a fit, and draw."""
     area, runner = open_area(options, adapter), adapter.tile_runner(options.scheduler)
     clean = read_samples(options, adapter, log)
     plan = plan_grid(clean, options, log, *area)
+    if options.has_contours:
+        check_size(plan.grid)
+        check_levels(clean, options)
     bands = len(options.band_names) if clean.classes is None else 1 + len(clean.classes.codes)
     if output.path is None:
         require_memory(plan, bands, _dtype(clean, options, Log(Feedback())))
     else:
         require_disk([output.path], options, plan, bands, log)
     fit = fit_and_validate(clean, options, log)
-    return draw(clean, fit, Canvas(plan, runner, adapter.files_of), options, output, log)
+    return draw(clean, fit, Canvas(plan, runner, adapter, keep=keep), options, output, log)
 
 
 def open_area(
@@ -101,19 +112,29 @@ def draw(
         BandMaker(fit.model, fit.coding), plan.grid, plan.to_working, options.block, dtype
     )
     summary.method += ", cell means" * options.block + ", median" * options.median
+    around = Surroundings(plan, clean, options)
+    if canvas.keep is not None or options.filled_contours is not None:
+        job = around.keeping(job)
     tiles = Tiles(plan, job, clean.drift, canvas.runner)
     if output.path is not None:
         try_disk(output.path, options, tiles, log)
     stored = stored_options(options, clean, plan, Bands, ValueKind)
     stored |= {"block": True} if options.block else {}
-    summary, preview = write_map(tiles, output, summary, stored, log)
+    geometry = canvas.adapter.geometry() if options.has_contours else None
+    contours = ContourWatcher(around, options, geometry, log)
+    summary, preview = write_map(tiles, output, summary, stored, log, contours)
+    for destination, table in contours.tables:
+        canvas.adapter.write_shapes(destination, table, log)
+        log.wrote(destination)
+    if canvas.keep is not None:
+        canvas.keep(around)
     if options.report is not None and fit.held is not None:
         log.stage("Drawing the report")
         summary = with_log(summary, log)
         path = Path(options.report)
         if isinstance(options.bounds, Extent):  # the command takes bounds in the output's CRS only
             options = replace(options, bounds=plan.grid.bounds, res=plan.grid.cell_width)
-        command = command_line(canvas.series or options, canvas.files_of)
+        command = command_line(canvas.series or options, canvas.adapter.files_of)
         command += " map.tif" * (output.path is None)
         write_report(path, summary, fit.first, fit.held, preview, clean.georeference, command)
         log.wrote(path)

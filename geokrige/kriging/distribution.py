@@ -87,6 +87,12 @@ class Distribution:
         centre, deviation = self.transform.normal_with(moments, self.centre, self.deviation)
         return replace(self, centre=centre, deviation=deviation)
 
+    def moved(self, start: Floats, end: Floats) -> Distribution:
+        """Return it shifted on the kriged scale, by as much as takes some values to others."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shift = self.transform.forward(end) - self.transform.forward(start)
+        return replace(self, centre=self.centre + np.where(np.isfinite(shift), shift, 0.0))
+
     def subset(self, chosen: Ints) -> Distribution:
         """Pick or repeat targets."""
         within = None if self.within is None else self.within[chosen]
@@ -98,7 +104,7 @@ class Distribution:
         centre = interleaved([part.centre for part in parts], indices)
         deviation = interleaved([part.deviation for part in parts], indices)
         transform = parts[0].transform
-        if any(part.transform is not transform for part in parts):
+        if any(part.transform is not transform or isinstance(part, _Mixed) for part in parts):
             return _Mixed(centre, deviation, transform, None, tuple(parts), tuple(indices))
         if all(part.within is None for part in parts):
             return Distribution(centre, deviation, transform)
@@ -129,6 +135,10 @@ class _Mixed(Distribution):
 
     def exceedance(self, threshold: float) -> Floats:
         return self._each(lambda part, _: part.exceedance(threshold))
+
+    def moved(self, start: Floats, end: Floats) -> Distribution:
+        parts = [part.moved(start[own], end[own]) for part, own in zip(self.parts, self.indices)]
+        return Distribution.joined(parts, self.indices)
 
     def subset(self, chosen: Ints) -> Distribution:
         owner = interleaved([np.full(len(a), k) for k, a in enumerate(self.indices)], self.indices)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import base64
 import html
 import io
+import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,27 +17,30 @@ import numpy as np
 from pyproj import CRS
 
 from ..arrays import Floats
-from ..errors import GeokrigeError, check_choice, quoted
+from ..errors import GeokrigeError, GeokrigeWarning, check_choice, quoted, refuse
 from ..io.adapter import path_of, run_on_files
-from ..io.writing import target_frame
+from ..io.writing import shape_frame, target_frame
 from ..jobs import grid as grid_job
 from ..jobs import predict as predict_job
 from ..jobs.steps import input_files
+from ..options.contours import Levels
 from ..options.grid import RasterFormat
 from ..options.jobs import GEOTIFF, MapOptions, TargetOptions
 from ..options.kinds import FilePath
 from ..runtime.colours import WHEEL, class_colour
-from ..runtime.feedback import Feedback
+from ..runtime.feedback import Feedback, Log
 from ..runtime.files import require_suffix
 from ..runtime.names import cf_words
 from ..runtime.outputs import check_outputs, writing_together
 from ..spatial.grid import Grid, Tile
 from ..values.coding import Legend
+from ..workflow.contouring import Contours, Surroundings
 from ..workflow.geotiff import BLOCK_SIZE, MapOutput, RasterOutput, Statistics
 from ..workflow.summary import Summary
 from ..workflow.tiles import TileResult
 
 if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
     from matplotlib.axes import Axes
     from rasterio.transform import Affine
 
@@ -94,8 +98,14 @@ class Map:
     """
 
     def __init__(
-        self, raster: MemoryRaster, summary: Summary, format: RasterFormat, inputs: list[Path]
+        self,
+        raster: MemoryRaster,
+        summary: Summary,
+        format: RasterFormat,
+        inputs: list[Path],
+        around: Surroundings,
     ) -> None:
+        self._around = around
         self._raster, self._format, self._inputs = raster, format, inputs
         self.summary = summary
 
@@ -155,19 +165,82 @@ class Map:
         with writing_together(outputs), gdal_settings():
             self._raster.copy_to(RasterOutput(path, Rasterio(), replace(self._format, **changes)))
 
-    def plot(self, band: str = "estimate", ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw a band with its colour bar, and return the axes. `style` goes to `imshow`."""
+    def _traced(self, interval: float | None, level: float | Sequence[float] | None) -> Contours:
+        from ..io.shapes import Shapely
+
+        kind = "`classes`" if self.summary.classes else "`circular`"
+        refuse(self.summary.components, "Contours", kind, "such values have no order")
+        if np.isnan(self.estimate).all():
+            raise GeokrigeError("Every cell of the map has been set to NaN, so it has no contours.")
+        given = interval is not None or level is not None
+        request = Levels(interval=interval, level=level) if given else self._around.request
+        log = Log(Feedback())
+        traced = Contours(self.estimate, self._around, request, Shapely(), log)
+        for text in log.warnings:
+            warnings.warn(text, GeokrigeWarning, stacklevel=3)
+        return traced
+
+    def contours(
+        self, *, interval: float | None = None, level: float | Sequence[float] | None = None
+    ) -> GeoDataFrame:
+        """Return the estimate's contour lines, with a `level` column.
+
+        They lie at the multiples of `interval`, or at the values in `level`. By default they are
+        those that :func:`to_grid` was given, or else about ten round ones.
+        """
+        return shape_frame(self._traced(interval, level).lines)
+
+    def filled_contours(
+        self, *, interval: float | None = None, level: float | Sequence[float] | None = None
+    ) -> GeoDataFrame:
+        """Return the polygons between the :meth:`contours`.
+
+        The columns are `low` and `high`, which are NaN at the open ends, `area` in square metres,
+        and `confidence`. `attrs["areas"]` lists each class's `area` and `expected_area`.
+        """
+        polygons, areas = self._traced(interval, level).filled
+        frame = shape_frame(polygons)
+        frame.attrs = {"areas": areas}
+        return frame
+
+    def plot(
+        self,
+        band: str = "estimate",
+        ax: Axes | None = None,
+        *,
+        contours: bool = False,
+        filled_contours: bool = False,
+        interval: float | None = None,
+        level: float | Sequence[float] | None = None,
+        **style: Any,
+    ) -> Axes:
+        """Draw a band with its colour bar, and return the axes. `style` goes to `imshow`.
+
+        `contours` adds the estimate's labelled contour lines, as `interval` or `level` alone does.
+        `filled_contours` draws its classes in place of the cells, and takes a `cmap`.
+        """
         from matplotlib import pyplot
+
+        from .contour_plots import draw_filled, draw_lines
 
         band = (self._variance_name or band) if band == "variance" else band
         check_choice("band", band, self._raster.names)
+        why = "they show the estimate. Draw `contours` over this band"
+        refuse(filled_contours and band != "estimate", "`filled_contours`", quoted(band), why)
+        contours = contours or not (filled_contours or (interval is None and level is None))
+        traced = self._traced(interval, level) if contours or filled_contours else None
         ax = ax or pyplot.subplots(layout="constrained")[1]
-        self._draw(band, ax, style)
+        if traced is not None and filled_contours:
+            draw_filled(traced, ax, style)
+            self._label(band, ax)
+        else:
+            self._draw(band, ax, style)
+        if traced is not None and contours:
+            draw_lines(traced, ax)
         return ax
 
     def _draw(self, band: str, ax: Axes, style: dict[str, Any]) -> None:
         from matplotlib.colors import LinearSegmentedColormap, ListedColormap
-        from matplotlib.ticker import MaxNLocator
 
         from ..report.style import literal
 
@@ -187,12 +260,19 @@ class Map:
             usual = {"cmap": wheel, "vmin": summary.turn[0], "vmax": summary.turn[1]}
         usual |= {"interpolation": "nearest", "extent": (left, right, bottom, top)}
         image = ax.imshow(values, **usual | style)
-        ax.set_title(f"{literal(summary.field)} {literal(band.replace('_', ' '))}")
-        ax.ticklabel_format(style="plain", useOffset=False)
-        ax.xaxis.set_major_locator(MaxNLocator(4))
+        self._label(band, ax)
         bar = ax.figure.colorbar(image, ax=ax, shrink=0.8)
         if classes:
             bar.set_ticks(range(len(classes)), labels=[literal(entry["name"]) for entry in classes])
+
+    def _label(self, band: str, ax: Axes) -> None:
+        from matplotlib.ticker import MaxNLocator
+
+        from ..report.style import literal
+
+        ax.set_title(f"{literal(self.summary.field)} {literal(band.replace('_', ' '))}")
+        ax.ticklabel_format(style="plain", useOffset=False)
+        ax.xaxis.set_major_locator(MaxNLocator(4))
 
     def to_xarray(self) -> Any:
         """Return an `xarray.Dataset` of the bands, with `x` and `y` at the cells' centres."""
@@ -251,9 +331,11 @@ class Map:
 def make_map(options: MapOptions, feedback: Feedback) -> Map:
     """Return the map that the grid job would write."""
     raster = MemoryRaster()
-    summary = run_on_files(options, feedback, partial(grid_job.make_map, output=raster))
+    kept: list[Surroundings] = []
+    job = partial(grid_job.make_map, output=raster, keep=kept.append)
+    summary = run_on_files(options, feedback, job)
     inputs = [path.resolve() for path in input_files(options, path_of)]
-    return Map(raster, summary, options.only(RasterFormat), inputs)
+    return Map(raster, summary, options.only(RasterFormat), inputs, kept[0])
 
 
 def make_points(options: TargetOptions, feedback: Feedback) -> Any:

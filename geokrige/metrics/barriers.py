@@ -78,6 +78,7 @@ class Barriers(Metric):
     name, is_flat, needs_sill = "barriers", False, True
 
     def __init__(self, obstacles: Obstacles, samples: Floats) -> None:
+        self.obstacles = obstacles
         low, high = _box(obstacles, samples)
         self.spacing = _spacing(obstacles, low, high)
         self.reach = _ASHORE * float(np.hypot(*np.ptp(samples, axis=0)))

@@ -7,9 +7,14 @@ Guttorp 1992), so the fit, the search and the solver need know nothing else abou
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ..arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from .walls import Obstacles
 
 
 class Metric:
@@ -21,6 +26,7 @@ class Metric:
     has_north = True  # whether the first two coordinates are the map's, so that angles have meaning
     is_connected = True  # whether a path leads between any two samples
     needs_sill = False  # whether a variogram without one is refused
+    obstacles: Obstacles | None = None  # what paths go around, so that a map may jump there
     cover_points: Floats = np.empty((0, 2))  # beyond two dimensions: embedded points all over it
 
     def embed(self, xy: Floats, measured: bool = False) -> Floats:

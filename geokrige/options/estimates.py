@@ -16,6 +16,7 @@ _FOR_QUANTITIES = {
     "such values have no order": (
         *("transform", "indicator", "median", "min", "max", "quantile", "exceed", "mean"),
         *("outliers", "non_detects", "non_detect_field"),
+        *("contours", "filled_contours", "interval", "level"),
     ),
     "it needs a quantity on both sides": ("secondary", "secondary_field", "secondary_layer"),
     "error variances are for quantities": ("error_field",),

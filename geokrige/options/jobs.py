@@ -8,6 +8,7 @@ from pathlib import PurePath
 from typing import Any, ClassVar
 
 from ..errors import OptionError, refuse
+from .contours import ContourRequest
 from .declaring import Options, argument, flag, option
 from .distance import Distances, PathMask
 from .estimates import Bands, Estimate, ValueKind, kind_of
@@ -128,7 +129,9 @@ class Reporting(Options):
     )
 
 
-class MapOptions(JobOptions, GridRequest, Reporting, RasterFormat, Bands, ValueKind):
+class MapOptions(
+    JobOptions, GridRequest, ContourRequest, Reporting, RasterFormat, Bands, ValueKind
+):
     """One map, wherever it goes."""
 
     NAME = "grid"
@@ -161,6 +164,13 @@ class MapFileOptions(MapOptions):
         shown="OUTPUT.tif",
         kw_only=False,
     )
+
+    def _check(self) -> None:
+        if (self.interval or self.level) and not self.has_contours:
+            raise OptionError(
+                f"`{'level' if self.level else 'interval'}` is for contours, and none are written. "
+                "Give an output in `contours` or `filled_contours`."
+            )
 
 
 class InterpolateOptions(MapFileOptions):

@@ -173,6 +173,10 @@ class PointsOut(Output):
     """A point layer or table, in any format that the adapter writes."""
 
 
+class LinesOut(PointsOut):
+    """The same for lines."""
+
+
 class PolygonsOut(PointsOut):
     """The same for polygons."""
 

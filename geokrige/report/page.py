@@ -17,6 +17,7 @@ from ..options.spelling import current_dialog, flag_of
 from ..runtime.cancelling import checkpoint
 from ..workflow.summary import (
     Summary,
+    area_table,
     labelled_lines,
     map_scores_lead,
     map_validation,
@@ -104,6 +105,17 @@ def _verdict(summary: Summary) -> str:
     return text
 
 
+def _areas(summary: Summary) -> list[str]:
+    if not summary.areas:
+        return []
+    heading, *rows = area_table(summary)
+    hint = _hint(
+        "A kriged map is smoother than the ground, so it shows too little of the highest and "
+        "lowest classes. The expected true area allows for that."
+    )
+    return ["<h2>Areas</h2>", _table(rows, heading), *[hint] * (len(heading) > 2)]
+
+
 def _scores(summary: Summary) -> list[str]:
     """Return the table of scores, and how they were made."""
     sets = score_columns(summary)
@@ -143,6 +155,7 @@ def render(
             "Dots are samples. Where the standard error is high, the estimate is little more than "
             "a guess."
         ),
+        *_areas(summary),
         "<h2>Validation</h2>",
         _image(checks, "Histogram, observed against predicted, and calibration"),
         _hint(

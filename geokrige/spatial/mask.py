@@ -33,10 +33,10 @@ def hull(xy: Floats) -> Rings:
     return [[xy[np.append(corners, corners[0])]]]
 
 
-def moved(polygons: Rings, move: Callable[[Floats], Floats]) -> Rings:
+def moved(polygons: Rings, move: Callable[[Floats], Floats], segments: int = _SEGMENTS) -> Rings:
     """Reproject polygons, adding vertices along their edges first."""
     rings = [ring for polygon in polygons for ring in polygon]
-    longest = extent_of(np.concatenate(rings)) / _SEGMENTS
+    longest = extent_of(np.concatenate(rings)) / segments
     dense = []
     for ring in rings:
         edges = np.diff(ring, axis=0)
@@ -86,10 +86,11 @@ def laid_flat(polygons: Rings, turn: float, middle: float | None) -> tuple[Rings
         return polygons, middle
     flat = []
     for outline, *holes in polygons:
-        first, *others = _repeated(outline, turn)
-        # A mask adds up all the rings, so it does not matter which copy carries the holes.
-        flat.append([first, *(copy for hole in holes for copy in _repeated(hole, turn))])
-        flat += [[other] for other in others]
+        copies = [[copy] for copy in _repeated(outline, turn)]
+        middles = np.array([(ring[:, 0].min() + ring[:, 0].max()) / 2 for (ring,) in copies])
+        for ring in (copy for hole in holes for copy in _repeated(hole, turn)):
+            copies[np.abs(middles - ring[:, 0].mean()).argmin()].append(ring)
+        flat += copies
     return flat, middle
 
 

@@ -9,8 +9,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..arrays import Floats
+from ..kriging.distribution import Distribution
 from ..kriging.estimates import Estimates
 from ..options.estimates import Bands
+from ..transforms.transform import Bounds
 from ..validation.cross_validation import HeldOut
 from ..validation.scores import Scores, score, z_scores
 
@@ -52,6 +54,12 @@ class ComponentCoding(Coding, Protocol):
         """Return a `name`, and any other facts, for each component."""
 
 
+def exceedance(predicted: Estimates | Distribution, threshold: float, clip: Bounds) -> Floats:
+    """Return the probability of a value above a threshold, if values are held within limits."""
+    chance, (lowest, highest) = predicted.exceedance(threshold), clip
+    return chance if lowest <= threshold < highest else chance * 0 + (threshold < lowest)
+
+
 class QuantityCoding:
     """The `Coding` of values that can be averaged as they are."""
 
@@ -64,12 +72,8 @@ class QuantityCoding:
         if wanted.standard_error:
             bands.append(np.sqrt(estimates.variance))
         bands += [np.clip(estimates.quantile(p), *wanted.clip) for p in wanted.probabilities]
-        bands += [self._exceedance(estimates, threshold) for threshold in wanted.thresholds]
+        bands += [exceedance(estimates, value, wanted.clip) for value in wanted.thresholds]
         return np.array(bands)
-
-    def _exceedance(self, estimates: Estimates, threshold: float) -> Floats:
-        chance, (lowest, highest) = estimates.exceedance(threshold), self._wanted.clip
-        return chance if lowest <= threshold < highest else chance * 0 + (threshold < lowest)
 
     def scores(self, held: HeldOut) -> Scores:
         return score(held)

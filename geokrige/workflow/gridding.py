@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -72,8 +72,23 @@ def choose_dtype(values: Floats, given: str | None, log: Log) -> str:
     return given or ("float32" if fits_single else "float64")
 
 
+class Watcher(Protocol):
+    """Measures a map while it is written."""
+
+    def add(self, result: TileResult) -> None:
+        """Take in a tile."""
+
+    def completed(self, summary: Summary) -> Summary:
+        """Add to the summary, after the last tile and before the tags are written."""
+
+
 def write_map(
-    tiles: Tiles, output: MapOutput, summary: Summary, stored: Mapping[str, Any], log: Log
+    tiles: Tiles,
+    output: MapOutput,
+    summary: Summary,
+    stored: Mapping[str, Any],
+    log: Log,
+    watcher: Watcher | None = None,
 ) -> tuple[Summary, Preview]:
     """Write the map with the options to be stored, and add the cells to the summary."""
     grid, job, names = tiles.plan.grid, tiles.job, tiles.job.names
@@ -96,6 +111,8 @@ def write_map(
             if result.tile.bands is None or 0 in result.tile.bands:
                 counts.update(result.counts)
                 preview.add(result)
+            if watcher is not None:
+                watcher.add(result)
             yield result
             done += result.counts["visited"] * len(result.values)
             log.progress(done / (wanted * len(names)))
@@ -104,12 +121,14 @@ def write_map(
         return replace(summary, grid=layout, counts=reported_counts(counts, cells))
 
     def final_tags() -> Mapping[str, str]:
+        nonlocal summary
         if not counts["estimated"]:
             raise GeokrigeError(
                 "No cell can be estimated. Use a larger `radius` or a smaller `min_neighbors`, "
                 "and check that any `drift` raster covers the map."
             )
         log.warn(*job.bands.warnings(counts, "cell", tiles.drift.labels))
+        summary = summary if watcher is None else watcher.completed(summary)
         log.stage("Finishing the file")
         return file_tags(with_log(completed(), log), stored)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..choices import CLASS_SCORE_NAMES, SCORE_NAMES
-from ..errors import counted, quoted
+from ..errors import counted, listed, quoted
 from ..variogram.model import Variogram, to_document
 from ..variogram.wording import describe
 
@@ -62,6 +62,8 @@ class Summary:
     group: str | None = None
     series: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     distance: str = "flat"
+    levels: list[float] = dataclasses.field(default_factory=list)
+    areas: list[dict[str, Any]] = dataclasses.field(default_factory=list)
 
     @property
     def failed(self) -> int:
@@ -129,6 +131,28 @@ def _component_line(component: dict[str, Any]) -> str:
         facts += [f"range {model.range:,.0f} m"] * bool(model.psill)
         facts.append(f"nugget {model.nugget / sill:.0%}")
     return ": ".join(filter(None, [component["name"], ", ".join(facts)]))
+
+
+def class_name(low: float | None, high: float | None) -> str:
+    """Name the values between two contour levels. None is an open end."""
+    if low is None:
+        return "all values" if high is None else f"up to {high:.12g}"
+    return f"over {low:.12g}" if high is None else f"{low:.12g} to {high:.12g}"
+
+
+def area_table(summary: Summary) -> list[list[str]]:
+    """Return headings, and a row for each class of the filled contours."""
+    whole = sum(entry["area"] for entry in summary.areas)
+    unit, size = ("km²", 1e6) if whole >= 1e8 else ("ha", 1e4) if whole >= 1e4 else ("m²", 1)
+    decimals = max(4 - math.ceil(math.log10(whole / size)), 0)
+    headings = {"area": "On the map", "expected_area": "Expected true"}
+    keys = [key for key in headings if summary.areas[0][key] is not None]
+    rows = [
+        [class_name(entry["low"], entry["high"])]
+        + [f"{entry[key] / size:,.{decimals}f} {unit}" for key in keys]
+        for entry in summary.areas
+    ]
+    return [["Area of class", *(headings[key] for key in keys)], *rows]
 
 
 def map_scores_lead(summary: Summary) -> bool:
@@ -200,6 +224,9 @@ def labelled_lines(summary: Summary) -> list[tuple[str, str]]:
     if summary.counts:
         counts = ", ".join(f"{count:,} {kind}" for kind, count in summary.counts.items())
         lines.append(("Cells" if summary.grid else "Targets", counts))
+    if summary.levels:
+        levels = [f"{level:.12g}" for level in summary.levels]
+        lines.append(("Contours", f"at {listed(levels, 15)}"))
     if summary.validation:
         lines.append(("Cross-validation", _check_line(summary)))
     return lines + [("Note", note) for note in summary.notes]
@@ -255,6 +282,11 @@ def as_text(summary: Summary) -> str:
                 continue
             cells = "".join(f"{score_text(name, each[name]):>{width}}" for each in sets.values())
             lines.append(f"  {title:31}{cells}")
+    if summary.areas:
+        rows = area_table(summary)
+        width = max(len(row[0]) for row in rows)
+        table = [f"  {name:{width}}" + "".join(f"{c:>17}" for c in cells) for name, *cells in rows]
+        lines += ["", *table, ""]
     if summary.comparison:
         columns = ("rmse", "mae", "crps", "coverage_95")
         lines += ["", f"  {'Best first':42}" + "".join(f"{SCORE_NAMES[c]:>14}" for c in columns)]

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..kriging.distribution import Distribution
 from ..model.targets import Targets
 from ..runtime.threads import threaded_map
 from ..spatial.cleaning import located
@@ -36,6 +37,7 @@ class TileResult:
     tile: Tile
     values: Floats
     counts: Counter[str]
+    kept: tuple[Ints, Distribution] | None = None  # for contours: some cells' distributions
 
 
 @dataclass(frozen=True)
@@ -80,14 +82,24 @@ class TileJob:
         return cells[known], Targets(xy[known], edges=None if edges is None else edges[known])
 
     def __call__(self, order: TileOrder) -> TileResult:
+        cells, targets = self.cells(order)
+        return self.result(order, cells, *self.values_at(order.tile, cells, targets))
+
+    def cells(self, order: TileOrder) -> tuple[Ints, Targets]:
+        """Return what `targets` does, with the drift and whatever shortcuts need."""
         tile, (cells, targets) = order.tile, self.targets(order)
         targets = replace(targets, drift=order.drift)
         if self.grid.width * self.grid.height > EXACT_CELLS and self.dtype == "float32":
             rows = cells // tile.width
             positions = np.array([rows, cells - rows * tile.width]).T
             targets = replace(targets, cells=positions)
-        predicted, counts = self.values_at(tile, cells, targets)
-        size = tile.width * tile.height
+        return cells, targets
+
+    def result(
+        self, order: TileOrder, cells: Ints, predicted: Floats, counts: Counter[str]
+    ) -> TileResult:
+        """Lay out the values of some cells as a tile."""
+        tile, size = order.tile, order.tile.width * order.tile.height
         counts["visited"] = size if order.inside is None else int(order.inside.sum())
         counts["unplaced"] = counts["visited"] - len(cells)
         values = np.full((len(predicted), size), np.nan, dtype=self.dtype)

@@ -34,12 +34,17 @@ _NAMES = Option(
     name="names",
 )
 _LOAD = Option(kinds.Flag(), "Open the maps", "Add every map to the project.", name="load")
+# A series names its own files, so it has tick boxes in place of these outputs.
+_CONTOURS = {
+    name: Option(kinds.Flag(), label, "Write them beside each map, as a GeoPackage.", name=name)
+    for name, label in (("contours", "Contour lines"), ("filled_contours", "Filled contours"))
+}
 
 
 class _Map(Algorithm):
     OPTIONS = MapFileOptions
     GROUP = "Other kinds of map"
-    MAIN: ClassVar[Sequence[str]] = (*_AREA, "transform")
+    MAIN: ClassVar[Sequence[str]] = (*_AREA, "transform", "interval")
     METHODS: ClassVar[Sequence[str]] = choices.KRIGING_METHODS
     STOCK_NAMES = ("OUTPUT", MapFileOptions.declared()["output"].label)
 
@@ -181,8 +186,8 @@ class Series(Algorithm):
         The maps are written to a folder, where they replace files of the same name. A map that
         cannot be made is reported in the log, and the others are still written.
     """
-    MAIN = ("by", "res", "bounds", "mask", "transform")
-    WITHOUT = ("report", "dropped")
+    MAIN = ("by", "res", "bounds", "mask", "transform", "interval")
+    WITHOUT = ("report", "dropped", *_CONTOURS)
     NUMBERS = (("FAILED", "Maps that could not be made"),)
 
     @classmethod
@@ -190,7 +195,10 @@ class Series(Algorithm):
     def _parameters(cls) -> list[Parameter]:
         *inputs, output = super()._parameters()
         folder = replace(output.option, kind=Folder(), label="Folder", help="Where the maps go.")
-        own = [Parameter(option, advanced=False, optional=True) for option in (_NAMES, _LOAD)]
+        own = [
+            Parameter(option, advanced=False, optional=True)
+            for option in (*_CONTOURS.values(), _NAMES, _LOAD)
+        ]
         return [*inputs, *own, replace(output, option=folder)]
 
     def initAlgorithm(self, config: Any = None) -> None:
@@ -202,6 +210,9 @@ class Series(Algorithm):
         names = given.pop("names", "{field}_{by}.tif" if "by" in given else "{field}.tif")
         # Without a placeholder it would be one map, and no series.
         names = names if "{" in names else f"{{field}}_{names}"
+        for name in _CONTOURS:
+            if given.pop(name, False):
+                given[name] = f"{(folder / names).with_suffix('')}_{name}.gpkg"
         options = super()._options(given | {"output": folder / names})
         folder.mkdir(parents=True, exist_ok=True)  # Processing only names a temporary one
         return options

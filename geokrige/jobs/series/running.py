@@ -14,10 +14,12 @@ from ...errors import GeokrigeError, OptionError, counted
 from ...options import InterpolateOptions
 from ...options.advice import advising
 from ...options.jobs import PLACEHOLDER, MapFileOptions
+from ...options.kinds import Output
 from ...runtime.cancelling import CancelledError, checkpoint
 from ...runtime.feedback import Feedback, Log
 from ...runtime.files import quoted_path
 from ...runtime.outputs import write_failure, writing_together
+from ...workflow.contouring import check_size
 from ...workflow.georeference import Georeference
 from ...workflow.geotiff import RasterOutput
 from ...workflow.modelling import Fit, with_log
@@ -45,11 +47,13 @@ def run(options: InterpolateOptions, adapter: Adapter, log: Log) -> Summary:
     series = Series(sources, options, log)
     places, members = series.places(log), series.members()
     plan = plan_grid(places, options, log, *area)
+    if options.has_contours:
+        check_size(plan.grid)
 
     worthwhile = len(members) >= _LEAST_MAPS and len(places.samples) <= _MOST_PLACES
     processes = min(options.threads, _MOST_PROCESSES)
     tasks = adapter.task_runner(processes) if worthwhile and processes > 1 else None
-    canvas = Canvas(plan, runner, adapter.files_of, options)
+    canvas = Canvas(plan, runner, adapter, options)
     maker = _Maker(series, places.georeference, canvas, adapter, tasks, log, len(members))
     outcomes: list[Outcome] = []
     try:
@@ -92,7 +96,8 @@ def _folders(members: list[Member], options: InterpolateOptions) -> Iterator[Non
 
 
 def _files(options: MapFileOptions) -> list[Path]:
-    return [Path(n) for n in (options.output, options.report, options.dropped) if n is not None]
+    outputs = (o for o in options.declared().values() if isinstance(o.kind, Output))
+    return [Path(name) for option in outputs for name in option.values(options)]
 
 
 def _fit(clean: CleanSamples, options: MapFileOptions) -> tuple[Fit, list[str], list[str]]:
