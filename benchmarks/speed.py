@@ -130,6 +130,18 @@ def options(folder: Path, runs: int) -> None:
     compare("10,000 points to 1000 x 1000 cells, with options", points, ours, runs, False)
 
 
+def contours(folder: Path, runs: int) -> None:
+    """A map alone, and with both kinds of contour."""
+    both = ["--contours", folder / "lines.gpkg", "--filled-contours", folder / "classes.gpkg"]
+    points = Points(folder, "uniform", 10_000)
+    ours = [
+        geokrige(f"From {suffix}, {name}", points, *extra, fit=True, suffix=suffix)
+        for suffix in (".csv", ".shp")
+        for name, extra in (("the map alone", []), ("with both contours", both))
+    ]
+    compare("10,000 points to 1000 x 1000 cells, with contours", points, ours, runs, False)
+
+
 def large(folder: Path, runs: int) -> None:
     """Ten million points, and a hundred million cells."""
     few, many = Points(folder, "uniform", 10_000), Points(folder, "uniform", 10_000_000)
@@ -218,6 +230,7 @@ PARTS = {
     "million": million,
     "layouts": layouts,
     "options": options,
+    "contours": contours,
     "large": large,
     "fit": fit,
     "workers": workers,

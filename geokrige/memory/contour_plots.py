@@ -51,8 +51,8 @@ def draw_filled(contours: Contours, ax: Axes, style: dict[str, Any]) -> None:
     paths = [_path(rings) for shape in table.shapes for rings in parts(shape, POLYGON)]
     highs = np.nan_to_num(table.columns["high"], nan=np.inf)
     cmap = colormaps.get_cmap(style.get("cmap", "viridis")).resampled(len(classes))
-    usual: dict[str, Any] = {"edgecolors": "face", "linewidths": 0.2}
-    drawn = PathCollection(paths, **usual | style | {"cmap": cmap})
+    usual: dict[str, Any] = {"edgecolors": "face", "linewidths": 0.2, **style, "cmap": cmap}
+    drawn = PathCollection(paths, **usual)
     drawn.set_array(np.searchsorted(contours.levels, highs))
     drawn.set_clim(-0.5, len(classes) - 0.5)
     ax.add_collection(drawn)

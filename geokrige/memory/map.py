@@ -71,6 +71,10 @@ class MemoryRaster:
         self.tags = final_tags()
         return statistics
 
+    def keep(self, around: Surroundings) -> None:
+        """Take what contours need."""
+        self.around = around
+
     def _window(self, tile: Tile) -> Floats:
         rows = slice(tile.row, tile.row + tile.height)
         return self.values[:, rows, tile.column : tile.column + tile.width]
@@ -98,14 +102,8 @@ class Map:
     """
 
     def __init__(
-        self,
-        raster: MemoryRaster,
-        summary: Summary,
-        format: RasterFormat,
-        inputs: list[Path],
-        around: Surroundings,
+        self, raster: MemoryRaster, summary: Summary, format: RasterFormat, inputs: list[Path]
     ) -> None:
-        self._around = around
         self._raster, self._format, self._inputs = raster, format, inputs
         self.summary = summary
 
@@ -172,10 +170,10 @@ class Map:
         refuse(self.summary.components, "Contours", kind, "such values have no order")
         if np.isnan(self.estimate).all():
             raise GeokrigeError("Every cell of the map has been set to NaN, so it has no contours.")
-        given = interval is not None or level is not None
-        request = Levels(interval=interval, level=level) if given else self._around.request
+        around, given = self._raster.around, interval is not None or level is not None
+        request = Levels(interval=interval, level=level) if given else around.request
         log = Log(Feedback())
-        traced = Contours(self.estimate, self._around, request, Shapely(), log)
+        traced = Contours(self.estimate, around, request, Shapely(), log)
         for text in log.warnings:
             warnings.warn(text, GeokrigeWarning, stacklevel=3)
         return traced
@@ -331,11 +329,10 @@ class Map:
 def make_map(options: MapOptions, feedback: Feedback) -> Map:
     """Return the map that the grid job would write."""
     raster = MemoryRaster()
-    kept: list[Surroundings] = []
-    job = partial(grid_job.make_map, output=raster, keep=kept.append)
+    job = partial(grid_job.make_map, output=raster, keep=raster.keep)
     summary = run_on_files(options, feedback, job)
     inputs = [path.resolve() for path in input_files(options, path_of)]
-    return Map(raster, summary, options.only(RasterFormat), inputs, kept[0])
+    return Map(raster, summary, options.only(RasterFormat), inputs)
 
 
 def make_points(options: TargetOptions, feedback: Feedback) -> Any:
