@@ -11,6 +11,7 @@ import click
 
 from ..errors import GeokrigeError, OptionError, respell
 from ..options import JobOptions
+from ..options.repeat import as_flags
 from ..runtime.feedback import Feedback
 
 _BAR_WIDTH = 30
@@ -71,6 +72,7 @@ def run_job(job: type[JobOptions], as_json: bool, quiet: bool, verbose: bool, **
         options = job(**given)
         console.stage("Starting")
         from ..io.adapter import run_on_files
+        from ..workflow.summary import as_text
 
         feedback = Feedback(console.stage, console.progress, console.warn)
         summary = run_on_files(options, feedback, own_process=True)
@@ -84,8 +86,9 @@ def run_job(job: type[JobOptions], as_json: bool, quiet: bool, verbose: bool, **
         click.echo(json.dumps(summary.to_dict(), indent=2))
     elif not quiet:
         # A console in a legacy code page must not turn a finished run into a crash.
+        text = _as_flags(as_text(summary, as_flags))
         encoding = sys.stdout.encoding or "utf-8"
-        click.echo(_as_flags(str(summary)).encode(encoding, "backslashreplace").decode(encoding))
+        click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
     if summary.failed:
         raise click.ClickException(
             f"{summary.failed:,} of {len(summary.series):,} maps could not be made. The others "

@@ -43,4 +43,5 @@ def run(options: MeanOptions, adapter: Adapter, log: Log) -> Summary:
         search="global",
         mean=found.mean,
         mean_variance=found.variance,
+        repeat={} if clean.censored else fit.summary.repeat,  # those took a fit of their own
     )

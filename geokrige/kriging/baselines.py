@@ -65,6 +65,10 @@ class WeightedAverage(_Baseline):
         self._least = (window or settings.search).min_neighbors or 1
         self._tree = None if window is None else self.sample_tree()
 
+    @property
+    def is_global(self) -> bool:
+        return self._window is None
+
     def _members(self, xy: Floats, left_out: Ints | None, radii: Floats | None) -> Ints:
         if self._window is not None:
             return nearest_members(self._tree, xy, self._window, left_out, radii)
@@ -123,6 +127,10 @@ class ThinPlate(_Baseline):
         data = KrigingData(centred, samples.values, covariance, tolerance)
         self._near = settings.search.neighbourhood(data, self._domain, False, settings.threads)
         self._only = _Spline(samples.xy, samples.values) if self._near.uses_all else None
+
+    @property
+    def is_global(self) -> bool:
+        return self._only is not None
 
     def leave_out(self, indices: Ints, radii: Floats | None = None) -> Solution:
         if self._only is None:

@@ -100,6 +100,8 @@ def build_model(
         named and named + f"; secondary: {secondary_transform}" * bool(secondary),
         _describe_distribution(transform, local, settings.clip),
         warnings,
+        0 if trend is None else trend.degree,
+        local is not None and (local.by_level is not None or local.by_place is not None),
     )
     in_data_units = BackTransformed(local or chain, transform, settings.is_kriging)
     # A stated transform is the same for all folds, so that their predictions are on one scale.
@@ -187,8 +189,7 @@ def _transformed(
     if censored and stated.has_distribution and saved is None:
         check_can_fit(samples, settings.request.fit)
     samples = samples if censored else samples.uncensored()
-    # A transform, a known mean and error variances each state a distribution of their own.
-    open_choice = stated.is_identity and settings.method != "simple" and samples.noise is None
+    open_choice = settings.leaves_distribution_open(samples)
     if open_choice and settings.adapts("adaptive") and np.ptp(samples.without(outliers).values):
         stated = Adaptive(
             warp=None if secondary else spec.warp,

@@ -76,6 +76,8 @@ class FitRecord:
     transform: str | None  # in words, as are the rest
     distribution: list[str]
     warnings: list[str]
+    detrend: int  # the degree that the samples' layout allowed
+    has_local_variance: bool
 
     @cached_property
     def spikes(self) -> Spikes:

@@ -7,6 +7,7 @@ standardises any covariates, and has a `Neighbourhood` krige. `solver/system.py`
 from __future__ import annotations
 
 import copy
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -34,6 +35,11 @@ class Interpolator(Estimator[Solution]):
 
     def __init__(self, samples: Samples, settings: ModelSettings) -> None:
         self.samples, self.settings = samples, settings
+
+    @property
+    @abstractmethod
+    def is_global(self) -> bool:
+        """Whether every sample serves every target."""
 
     def sample_tree(self) -> cKDTree:
         """Return a tree of the samples, in the frame in which the method measures distances."""
@@ -104,6 +110,10 @@ class KrigingEstimator(Interpolator):
             self._data, self._domain, can_average(settings, secondary is not None), settings.threads
         )
         _ = self.neighbourhood.system  # now, so that threads do not each factorise it
+
+    @property
+    def is_global(self) -> bool:
+        return self.neighbourhood.uses_all
 
     def as_kriging(self, wanted: str) -> KrigingEstimator:
         return self

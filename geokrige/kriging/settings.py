@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from ..choices import KRIGING_METHODS
+from ..model.samples import Samples
 from ..search.searches import Search, SmoothSearch
 from ..transforms.transform import IDENTITY, UNBOUNDED, Bounds, Transform
 from ..variogram.model import Variogram
@@ -48,6 +49,10 @@ class ModelSettings:
     def is_automatic(self) -> bool:
         """Whether the whole variogram is left to the default fit."""
         return self.variogram is None and self.request.is_automatic
+
+    def leaves_distribution_open(self, samples: Samples) -> bool:
+        """Say whether no transform, known mean or error variances state one of their own."""
+        return self.transform.is_identity and self.method != "simple" and samples.noise is None
 
     def adapts(self, part: str) -> bool:
         """Say whether a part of the automatic fit applies, by its flag in a saved `ModelSpec`."""

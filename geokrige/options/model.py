@@ -16,6 +16,7 @@ from ..errors import OptionError, counted, listed, quoted, refuse
 from ..runtime.threads import available_cores
 from .declaring import Options, flag, option
 from .kinds import Choice, Number, Whole
+from .repeat import as_mentions
 from .variogram import VariogramOptions
 
 _TWO_MEANS = "both describe the mean"
@@ -232,7 +233,7 @@ class ModelOptions(Method, VariogramOptions, Lags, SearchOptions):
             unasked = {name: value for name, value in brought.items() if not given.get(name)}
             if not any(f"`{name}`" in str(error) for name in unasked):
                 raise
-            raise OptionError(f"{error} The `variogram` brings {mentioned(unasked)}.") from None
+            raise OptionError(f"{error} The `variogram` brings {as_mentions(unasked)}.") from None
 
     def _imply(self) -> None:
         """Take the settings of a saved model, where the user has not stated others."""
@@ -289,9 +290,3 @@ class ModelOptions(Method, VariogramOptions, Lags, SearchOptions):
     def threads(self) -> int:
         """How many threads to run."""
         return self.workers or available_cores()
-
-
-def mentioned(options: dict[str, Any]) -> str:
-    """List options with their values, as a message names them."""
-    values = {name: f"{v:.12g}" if isinstance(v, float) else v for name, v in options.items()}
-    return ", ".join(f"`{name}`" + f" {v}" * (v is not True) for name, v in values.items())

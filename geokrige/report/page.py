@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from .._version import __version__
 from ..choices import SCORE_NAMES
 from ..errors import respell
+from ..options.repeat import as_flags, as_mentions
 from ..options.spelling import current_dialog, flag_of
 from ..runtime.cancelling import checkpoint
 from ..workflow.summary import (
@@ -173,7 +174,7 @@ def render(
         heading = ["", *(SCORE_NAMES[column] for column in columns)]
         parts += ["<h2>Methods, best first</h2>", _table(rows, heading)]
     unchanged = [("Dropped or merged", "no rows")] * (not summary.dropped and not summary.merged)
-    lines = labelled_lines(summary)
+    lines = labelled_lines(summary, as_mentions if current_dialog() else as_flags)
     parts += [
         "<h2>Variogram</h2>",
         _image(variograms, "The variogram, overall and by direction"),

@@ -67,7 +67,7 @@ def _fields_of(document: Any) -> dict[str, Any]:
             f"Its version is the text {quoted(version)}. Write it as a number, without quotation "
             "marks."
         )
-    if version not in range(1, VERSION + 1) or isinstance(version, bool):
+    if version is None or version not in range(1, VERSION + 1) or isinstance(version, bool):
         raise GeokrigeError(
             f"Its version is {quoted(version)} and this geokrige reads versions 1 to {VERSION}. "
             "If a newer geokrige wrote it, upgrade."

@@ -32,10 +32,14 @@ class VariogramRequest:
     structures: tuple[Structure, ...] = ()  # given whole, in place of families, psill and range
 
     @property
+    def held(self) -> list[str]:
+        """The names of the numeric parameters that are held."""
+        return [name for name in VARIOGRAM_LIMITS if getattr(self, name) is not None]
+
+    @property
     def holds_numbers(self) -> bool:
-        """Whether any numeric parameter is held."""
-        held = (getattr(self, name) is not None for name in VARIOGRAM_LIMITS)
-        return bool(self.structures) or any(held)
+        """Whether any number is held."""
+        return bool(self.held or self.structures)
 
     @property
     def is_automatic(self) -> bool:

@@ -59,6 +59,7 @@ class ModelSpec:
         check_choice("method", self.method, KRIGING_METHODS)
         check_choice("distance", self.distance, METRICS)
         for name in ("degree", "detrend"):
+            check_number(name, getattr(self, name), whole=True)
             check_choice(name, getattr(self, name), TREND_DEGREES)
         for name in ("mean", "indicator"):
             check_number(name, getattr(self, name))
@@ -70,6 +71,9 @@ class ModelSpec:
                 raise OptionError(f"A variogram's `{name}` must be true or false.")
         if self.warp is not None and not (self.adaptive and isinstance(self.warp, Warp)):
             raise OptionError("A variogram's warp comes from a fit, and needs `adaptive`.")
+        for name in ("indicator", "boxcox"):
+            if getattr(self, name) is not None and not (self.transform or name).startswith(name):
+                raise OptionError(f"A variogram's '{name}' does not go with its `transform`.")
         if self.boxcox is not None:
             check_number("power", self.boxcox["power"], least=0, most=1)
             check_number("scale", self.boxcox["scale"], above=0)

@@ -19,6 +19,8 @@ from ..values.classes import ClassCoding
 from ..values.coding import Coding, ComponentCoding, QuantityCoding
 from ..values.directions import DirectionCoding, check_period
 from .preparing import CleanSamples
+from .repeating import check_drift_names, needed_inputs, notes_on_given, repeating_options
+from .sentence import methods_sentence
 from .settings import model_settings
 from .summary import Summary
 
@@ -54,7 +56,7 @@ def fit_model(clean: CleanSamples, options: JobOptions, log: Log) -> Fit:
     if len(model.record.downweighted) == 0:
         log.warn(*warn_of_spikes(model.samples, model.record.spikes, downweighted=False))
     log.warn(*warning_signs.check_structure(model), *warning_signs.check_passes(model))
-    return Fit(model, model, QuantityCoding(bands), _summarise(clean, model))
+    return Fit(model, model, QuantityCoding(bands), _summarise(clean, model, options, log))
 
 
 def _fit_components(clean: CleanSamples, options: JobOptions, bands: Bands, log: Log) -> Fit:
@@ -77,7 +79,8 @@ def _fit_components(clean: CleanSamples, options: JobOptions, bands: Bands, log:
         log.warn(*models[-1].record.warnings)
         log.progress(len(models) / len(components))
     log.warn(*warning_signs.check_count(models[0]))
-    summary = replace(_summarise(clean, models[0]), variogram=None, mean=None, turn=coding.turn)
+    summary = _summarise(clean, models[0], options, log)
+    summary = replace(summary, variogram=None, mean=None, turn=coding.turn)
     summary.method = f"{coding.method}, by {summary.method}"
     summary.components = [
         {**facts, "variogram": model.variogram}
@@ -86,9 +89,11 @@ def _fit_components(clean: CleanSamples, options: JobOptions, bands: Bands, log:
     return Fit(Components(models, coding.split), models[0], coding, summary)
 
 
-def _summarise(clean: CleanSamples, model: FittedModel) -> Summary:
+def _summarise(clean: CleanSamples, model: FittedModel, options: JobOptions, log: Log) -> Summary:
     """Return what every job reports. A job adds its own results with `replace`."""
     settings, record = model.settings, model.record
+    log.note(*notes_on_given(model, options))
+    log.warn(*check_drift_names(clean.drift, options))
     origin = settings.request.fit if record.is_fitted else "given"
     return replace(
         clean.summary,
@@ -99,6 +104,9 @@ def _summarise(clean: CleanSamples, model: FittedModel) -> Summary:
         variogram=plottable_variogram(model),
         fit=None if model.variogram is None else origin,
         mean=None if record.transform else record.known_mean,
+        sentence=methods_sentence(model, clean, options),
+        repeat=repeating_options(model, options),
+        repeat_inputs=needed_inputs(options),
     )
 
 

@@ -63,6 +63,7 @@ class CleanSamples:
     spikes: Dropped | None = None
     classes: Classes | None = None
     unmerged: Samples | None = None  # if the values are of a kind that has no plain mean
+    censored: int = 0  # how many values were, whatever became of them
 
 
 def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
@@ -127,7 +128,8 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
         scale_error=georeference.scale_error,
     )
     unmerged = None if kind.is_quantity else usable
-    return CleanSamples(samples, secondary, georeference, drift, summary, spikes, classes, unmerged)
+    found = summary, spikes, classes, unmerged, int(reached.censored.sum())
+    return CleanSamples(samples, secondary, georeference, drift, *found)
 
 
 def prepare_test_set(layer: Layer, clean: CleanSamples, options: JobOptions, log: Log) -> Samples:

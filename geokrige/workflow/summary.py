@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from ..choices import CLASS_SCORE_NAMES, SCORE_NAMES
 from ..errors import counted, listed, quoted
+from ..options.repeat import as_keywords
 from ..variogram.model import Variogram, to_document
-from ..variogram.wording import describe
+from ..variogram.wording import describe, joined
 
+Spelling = Callable[[Mapping[str, Any]], str]  # of options with their values, by one front end
 _FLATTERED = 1.2  # the RMSE at the map's distances over the plain one, from which it leads
 
 
@@ -64,6 +67,9 @@ class Summary:
     distance: str = "flat"
     levels: list[float] = dataclasses.field(default_factory=list)
     areas: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    sentence: str = ""
+    repeat: dict[str, Any] = dataclasses.field(default_factory=dict)
+    repeat_inputs: list[str] = dataclasses.field(default_factory=list)
 
     @property
     def failed(self) -> int:
@@ -200,7 +206,7 @@ def score_columns(summary: Summary) -> dict[str, dict[str, float | None]]:
     return {heading: scores for heading, scores in columns if scores}
 
 
-def labelled_lines(summary: Summary) -> list[tuple[str, str]]:
+def labelled_lines(summary: Summary, spell: Spelling = as_keywords) -> list[tuple[str, str]]:
     """Return what was chosen, as (label, text). A text may have several lines."""
     error = f", scale error {summary.scale_error:.2%}" * bool(summary.scale_error)
     lines = [("Samples", _samples_line(summary)), ("CRS", summary.crs + error)]
@@ -229,6 +235,11 @@ def labelled_lines(summary: Summary) -> list[tuple[str, str]]:
         lines.append(("Contours", f"at {listed(levels, 15)}"))
     if summary.validation:
         lines.append(("Cross-validation", _check_line(summary)))
+    if summary.sentence:
+        lines.append(("In words", summary.sentence))
+        options = spell(summary.repeat) or "the same options"
+        inputs = joined([f"`{name}`" for name in summary.repeat_inputs])
+        lines.append(("Repeat", options + f"\nwith the same {inputs}" * bool(inputs)))
     return lines + [("Note", note) for note in summary.notes]
 
 
@@ -265,9 +276,9 @@ def _series_table(summary: Summary) -> list[str]:
     return ["  " + "  ".join([*cells, row["File"]]) for *cells, row in zip(*columns, rows)]
 
 
-def as_text(summary: Summary) -> str:
+def as_text(summary: Summary, spell: Spelling = as_keywords) -> str:
     """Lay the summary out for a terminal or a log. Warnings are reported separately."""
-    lines = [f"{label + ':':11} {text}" for label, text in labelled_lines(summary)]
+    lines = [f"{label + ':':11} {text}" for label, text in labelled_lines(summary, spell)]
     lines = [line.replace("\n", "\n" + " " * 12) for line in lines]
     if summary.series:
         return "\n".join([*lines, "", *_series_table(summary)])

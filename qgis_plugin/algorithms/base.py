@@ -19,6 +19,7 @@ from geokrige.options import InterpolateOptions, JobOptions, kinds
 from geokrige.options.advice import advising
 from geokrige.options.declaring import Option
 from geokrige.options.grid import RasterFormat
+from geokrige.options.repeat import as_mentions
 from geokrige.options.spelling import Dialog, spelled_for
 from geokrige.runtime.cancelling import CancelledError
 from geokrige.runtime.feedback import Feedback
@@ -186,7 +187,9 @@ class Algorithm(QgsProcessingAlgorithm):
                 )
                 work = partial(_work, options, self.TITLE, self._offered(), relay, chosen, relayed)
                 summary = relay.run(work, feedback.isCanceled)
-                log_summary(self._in_dialog_terms(str(summary)), feedback)
+                from geokrige.workflow.summary import as_text  # the job has loaded it
+
+                log_summary(self._in_dialog_terms(as_text(summary, as_mentions)), feedback)
                 results = {wording.id_of(name): str(output) for name, output in outputs.items()}
                 self.finish(results, summary, context)
         finally:

@@ -448,6 +448,15 @@ CASES = {
         FITTED | {"model": "+".join(["exponential"] * 4)},
         {"more with `structure`": NESTED | {"model": None}},
     ),
+    "textbook": Case(
+        "workflow/repeating.py", "means textbook", {}, {"add `adaptive`": {"adaptive": True}}
+    ),
+    "isotropic": Case(
+        "workflow/repeating.py",
+        "search for anisotropy",
+        {},
+        {"give `angle` and `ratio`": {"angle": 30, "ratio": 0.5}},
+    ),
     "structures alone": Case(
         "options/variogram.py",
         "Nothing is fitted",

@@ -20,6 +20,7 @@ FEATURES = {
     "scores": {"transform": "normal-score"},
     "stationary": {"stationary": True},
     "given": {"model": "gaussian", "psill": 6, "range": 600, "nugget": 0.05},
+    "adaptive": {"adaptive": True},
     "wls": {"fit": "wls"},
     "universal": {"degree": 1},
     "detrended": {"detrend": 1},
@@ -55,7 +56,9 @@ OFF_THE_PLANE, UNORDERED = "sphere barrier within", "circular classes"
 REFUSED = {
     "log": f"spline errors block {UNORDERED}",
     "scores": f"spline errors block {UNORDERED}",
-    "spline": f"stationary given wls filtered errors cokriged drift block quantile {OFF_THE_PLANE}",
+    "spline": "stationary given adaptive wls filtered errors cokriged drift block quantile "
+    + OFF_THE_PLANE,
+    "stationary": "adaptive",
     "universal": f"detrended simple spline cokriged {OFF_THE_PLANE}",
     "detrended": f"simple cokriged drift {OFF_THE_PLANE}",
     "simple": "cokriged drift",
@@ -148,7 +151,8 @@ def suggest(**options):
 
 def saved(**options):
     geokrige.fit("samples.gpkg", "model.json", **options)
-    held = {"model", "psill", "range", "nugget", "fit"}
+    held = {"model", "psill", "range", "nugget", "fit", "adaptive"}
+    held |= {"method", "degree", "detrend", "transform", "filter_nugget"}  # the file brings these
     rest = {name: value for name, value in options.items() if name not in held}
     again = on_rows(geokrige.predict, "targets.gpkg", "estimate", variogram="model.json", **rest)
     np.testing.assert_allclose(
