@@ -209,6 +209,22 @@ class Algorithms(QgisCase):
         self.assertEqual(Path(result["PLOT"]).read_bytes()[:4], b"\x89PNG")
         self.assert_same(self.map(VARIOGRAM=result["OUTPUT"]), self.map())
 
+    def test_a_saved_model_brings_its_trend_and_can_be_adjusted(self):
+        settings = {"METHOD": 1, "FILTER_NUGGET": True}
+        given = {"INPUT": MEUSE, "FIELD": "zinc", "OUTPUT": TEMPORARY}
+        model = self.run_algorithm("fit", **given, **FIXED, **settings)["OUTPUT"]
+        self.assertIn("add “Keep skew, spread and bounds automatic”", " ".join(self.log.lines))
+        found = self.map(VARIOGRAM=model, RANGE=500)
+        self.assertIn("“Saved variogram” brings “Method”", " ".join(self.log.lines))
+        self.assert_same(found, self.map(**{**FIXED, "RANGE": 500}, **settings))
+
+    def test_nested_structures_with_the_automatic_distribution(self):
+        structures = "spherical:40000:400;matern:120000:1500:1.5"
+        self.map(STRUCTURE=structures, NUGGET=3000, ADAPTIVE=True)
+        log = " ".join(self.log.lines)
+        self.assertIn("skewed to high values", log)
+        self.assertIn(f"“Nested structures” {structures}, “Nugget” 3000", log)
+
     def test_validate_and_mean(self):
         result = self.run_algorithm(
             "validate", **FIXED, COMPARE=True, REPORT=TEMPORARY, RESIDUALS=TEMPORARY
