@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PYTEST := python -m pytest -n logical --maxprocesses 8
 
-.PHONY: demo test test-all test-oldest lint docs builds plugin benchmark
+.PHONY: demo test test-all test-oldest lint docs builds plugin scan benchmark
 
 demo: $(VENV)/.has-base
 	mkdir -p demo
@@ -36,6 +36,9 @@ builds: $(VENV)/.created
 
 plugin:
 	$(PYTHON) qgis_plugin/build.py dist
+
+scan: plugin $(VENV)/.has-scan
+	$(BIN)/python .ci/scan.py dist/geokrige_qgis.zip
 
 benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python -m benchmarks.speed

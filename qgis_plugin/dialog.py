@@ -27,34 +27,34 @@ def arranged_dialog(algorithm: Any, parameters: Sequence[Parameter], parent: Any
         from processing.gui.AlgorithmDialog import AlgorithmDialog
     except ImportError:  # it is not part of QGIS's stable API
         return None
-    from qgis.PyQt.QtGui import QTextOption
-    from qgis.PyQt.QtWidgets import QCheckBox, QTextEdit
+    from qgis.PyQt.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 
     dialog = AlgorithmDialog(algorithm, parent=parent)
-    panel, show = dialog.mainWidget(), QCheckBox(SHOW_RARE)
-
-    def moved_to_the_end(parameter: Parameter) -> list[Any]:
-        wrapper = panel.wrappers[parameter.id]
-        widgets = [w for w in (wrapper.wrappedLabel(), wrapper.wrappedWidget()) if w is not None]
-        for widget in widgets:
+    panel = dialog.mainWidget()
+    # QGIS 3.22 shows every child of Advanced as it opens, so what is hidden is a grandchild.
+    holder, rare, show = QWidget(), QWidget(), QCheckBox(SHOW_RARE)
+    for widget in (holder, rare):
+        QVBoxLayout(widget).setContentsMargins(0, 0, 0, 0)
+    holder.layout().addWidget(show)
+    holder.layout().addWidget(rare)
+    rare.hide()
+    show.toggled.connect(rare.setVisible)
+    advanced = [(p, panel.wrappers[p.id]) for p in parameters if p.advanced]
+    for wrapper in (wrapper for parameter, wrapper in advanced if parameter.is_output):
+        for widget in _widgets(wrapper):
             panel.addParameterWidget(wrapper.parameterDefinition(), widget)
-        return widgets
-
-    advanced = [parameter for parameter in parameters if parameter.advanced]
-    for parameter in advanced:
-        if parameter.is_output:
-            moved_to_the_end(parameter)
-    if rare := [parameter for parameter in advanced if is_rare(parameter.option)]:
-        panel.addParameterWidget(algorithm.parameterDefinition(rare[0].id), show)
-    for parameter in rare:
-        for widget in moved_to_the_end(parameter):
-            widget.hide()
-            show.toggled.connect(widget.setVisible)
-        wrapper = panel.wrappers[parameter.id]
+    hidden = [wrapper for parameter, wrapper in advanced if is_rare(parameter.option)]
+    for wrapper in hidden:
+        for widget in _widgets(wrapper):
+            rare.layout().addWidget(widget)
         wrapper.widgetValueHasChanged.connect(partial(_reveal, show, wrapper.parameterValue()))
-    if log := dialog.findChild(QTextEdit, "txtLog"):  # a wide table then scrolls sideways
-        log.setWordWrapMode(QTextOption.WrapMode.WordWrap)
+    if hidden:
+        panel.addParameterWidget(hidden[0].parameterDefinition(), holder)
     return dialog
+
+
+def _widgets(wrapper: Any) -> list[Any]:
+    return [w for w in (wrapper.wrappedLabel(), wrapper.wrappedWidget()) if w is not None]
 
 
 def _reveal(show: Any, unset: Any, wrapper: Any) -> None:
@@ -68,7 +68,8 @@ def log_summary(text: str, feedback: Any) -> None:
     for is_table, lines in groupby(text.splitlines(), lambda line: bool(_ROW.match(line))):
         if is_table and hasattr(feedback, "pushFormattedMessage"):  # from QGIS 3.36
             table = "\n".join(lines)
-            feedback.pushFormattedMessage(f"<pre>{escape(table)}</pre>", table)
+            unbroken = escape(table).replace(" ", _FIXED_SPACE)
+            feedback.pushFormattedMessage(f"<pre>{unbroken}</pre>", table)
             continue
         for line in lines:
             if is_table:  # shown in a font of fixed width

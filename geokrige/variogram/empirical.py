@@ -145,7 +145,6 @@ class Pairs:
         sums = np.bincount(cells, (self._heads - self._tails)[used] ** 2, side**2)
         pairs, sums = pairs + pairs[::-1], sums + sums[::-1]
         value = sums / np.where(pairs > 0, 2 * pairs, np.nan)
-        pairs[side**2 // 2] //= 2  # there, both senses are the same cell
         return VariogramMap(width, value.reshape(side, side), pairs.reshape(side, side))
 
 
