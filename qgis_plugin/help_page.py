@@ -34,7 +34,7 @@ def page() -> str:
             text = wording.in_dialog_terms(wording.help_of(option), job, offered)
             rows.setdefault(_row(option, escape(text)), option)
     links, tables = [], []
-    ordered = sorted(rows, key=lambda row: (not rows[row].argument, wording.place_of(rows[row])))
+    ordered = sorted(rows, key=lambda row: _place(rows[row]))
     for topic, part in groupby(ordered, lambda row: _heading(rows[row])):
         anchor = topic.lower().replace(" ", "-")
         links.append(f'<a href="#{anchor}">{topic}</a>')
@@ -42,6 +42,12 @@ def page() -> str:
     text = Path(__file__).with_name("help.html").read_text(encoding="utf-8")
     text = text.replace("{version}", __version__).replace("{show_rare}", wording.SHOW_RARE)
     return text.replace("{settings}", "\n".join([f"<p>{' · '.join(links)}</p>", *tables]))
+
+
+def _place(option: Option) -> tuple[int, object]:
+    """Put the layers first, then the topics that the tools share, then those of single tools."""
+    place = wording.place_of(option)
+    return (0, 0) if option.argument else (1 + (place[0] < 0), place)
 
 
 def _heading(option: Option) -> str:

@@ -187,9 +187,9 @@ def render(
         parts += [
             _image(variogram_map, "The variogram map"),
             _hint(
-                "The variogram map shows the same for each direction. A dark middle that is round "
-                "means that direction does not matter. An oval one points the way in which values "
-                "stay alike furthest. Cells with few pairs are blank."
+                "The variogram map adds the direction from one sample to the other. If its dark "
+                "middle is round, direction does not matter. If it is oval, values stay alike "
+                "furthest along it. Cells with few pairs are blank."
             ),
         ]
     parts += [

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..variogram.data import VariogramData
-from ..variogram.drawing import MODEL, draw_samples, finish, unit_for
+from ..variogram.drawing import MODEL, axis_label, draw_samples, finish, unit_for
 from ..variogram.model import Variogram, isotropic_frame
 from .style import literal, panels
 
@@ -21,7 +21,7 @@ def variogram_figure(data: VariogramData, variogram: Variogram | None, field: st
     """Draw the variogram over all directions and, where they have a meaning, in four."""
     figure, axes = panels(1 + data.has_north, 4.0)
     draw_samples(axes[0], data, variogram)
-    axes[0].set_ylabel(f"Semivariance of {literal(field)}\n{data.scale}".strip(), fontsize=9)
+    axes[0].set_ylabel(axis_label(f"Semivariance of {literal(field)}", data))
     if data.has_north:
         _draw_directions(axes[1], data, variogram)
         top = max(panel.get_ylim()[1] for panel in axes)

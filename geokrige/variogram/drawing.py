@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import cycle
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,11 @@ def unit_for(reach: float) -> tuple[str, float]:
     return ("km", 1000.0) if reach > 10_000 else ("m", 1.0)
 
 
+def axis_label(title: str, data: VariogramData) -> str:
+    """Return a title with the data's scale under it, in lines that fit beside a plot."""
+    return "\n".join([title, *wrap(data.scale, 40)])
+
+
 def draw_samples(
     ax: Any, data: VariogramData, model: Curve | None, direction: float | None = None
 ) -> None:
@@ -35,7 +41,7 @@ def draw_samples(
         label = "model" + ", mean of all directions" * (direction is None and model.ratio < 1)
         ax.plot(lags / metres, data.modelled(model, lags, direction), color=MODEL, label=label)
     ax.set_title("All directions" if direction is None else f"{direction:g}° from north")
-    ax.set_ylabel("\n".join(filter(None, ["Semivariance", data.scale])))
+    ax.set_ylabel(axis_label("Semivariance", data))
     finish(ax, data.reach)
 
 
