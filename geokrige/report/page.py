@@ -19,6 +19,7 @@ from ..runtime.cancelling import checkpoint
 from ..workflow.summary import (
     Summary,
     area_table,
+    comparison_table,
     labelled_lines,
     map_scores_lead,
     map_validation,
@@ -166,13 +167,8 @@ def render(
         *_scores(summary),
     ]
     if summary.comparison:
-        columns = ("rmse", "mae", "crps", "coverage_95")
-        rows = [
-            (entry["method"], *(score_text(c, entry[c]) for c in columns))
-            for entry in summary.comparison
-        ]
-        heading = ["", *(SCORE_NAMES[column] for column in columns)]
-        parts += ["<h2>Methods, best first</h2>", _table(rows, heading)]
+        (_, *heading), *rows = comparison_table(summary)
+        parts += ["<h2>Methods, best first</h2>", _table(rows, ["", *heading])]
     unchanged = [("Dropped or merged", "no rows")] * (not summary.dropped and not summary.merged)
     lines = labelled_lines(summary, as_mentions if current_dialog() else as_flags)
     parts += [

@@ -13,6 +13,7 @@ from ..errors import counted, listed, quoted
 from ..options.repeat import as_keywords
 from ..variogram.model import Variogram, to_document
 from ..variogram.wording import describe, joined
+from . import layout
 
 Spelling = Callable[[Mapping[str, Any]], str]  # of options with their values, by one front end
 _FLATTERED = 1.2  # the RMSE at the map's distances over the plain one, from which it leads
@@ -88,6 +89,10 @@ class Summary:
 
     def __str__(self) -> str:
         return as_text(self)
+
+    def _repr_html_(self) -> str:
+        lines = [*(("Warning", text) for text in self.warnings), *labelled_lines(self)]
+        return layout.html(lines + [("Wrote", path) for path in _written(self)], _tables(self))
 
 
 def _json_safe(value: Any) -> Any:
@@ -258,50 +263,44 @@ def _series_row(entry: dict[str, Any], score: str) -> dict[str, str]:
     }
 
 
-def _series_table(summary: Summary) -> list[str]:
-    """Return a line for each map, under headings."""
+def _series_table(summary: Summary) -> layout.Table:
     classes = any(entry["summary"] and entry["summary"].classes for entry in summary.series)
     score = "accuracy" if classes else "rmse"
     headings = {"Field": "Field"} | ({"By": summary.by} if summary.by else {})
-    headings |= {key: key for key in ("Samples", "Lowest", "Highest", "Score", "Warnings")}
-    keys = list(headings)
-    headings |= {"Score": (SCORE_NAMES | CLASS_SCORE_NAMES)[score], "File": "File"}
+    headings |= {key: key for key in ("Samples", "Lowest", "Highest", "Score", "Warnings", "File")}
+    headings["Score"] = (SCORE_NAMES | CLASS_SCORE_NAMES)[score]
     rows = [headings, *(_series_row(entry, score) for entry in summary.series)]
-    columns = []
-    for key in keys:
-        cells = [row.get(key, "") for row in rows]
-        pad = str.ljust if key in ("Field", "By") else str.rjust
-        width = max(map(len, cells))
-        columns.append([pad(cell, width) for cell in cells])
-    return ["  " + "  ".join([*cells, row["File"]]) for *cells, row in zip(*columns, rows)]
+    return [[row.get(key, "") for key in headings] for row in rows]
+
+
+def comparison_table(summary: Summary) -> layout.Table:
+    """Return headings, and a row of scores for each method."""
+    columns = ("rmse", "mae", "crps", "coverage_95")
+    rows = [[e["method"], *(score_text(c, e[c]) for c in columns)] for e in summary.comparison]
+    return [["Best first", *(SCORE_NAMES[column] for column in columns)], *rows]
+
+
+def _tables(summary: Summary) -> list[layout.Table]:
+    if summary.series:
+        return [_series_table(summary)]
+    tables = []
+    if summary.scores and not summary.counts:
+        sets = score_columns(summary)
+        rows = [
+            [title, *(score_text(name, each[name]) for each in sets.values())]
+            for name, title in (CLASS_SCORE_NAMES | SCORE_NAMES).items()
+            if name in summary.scores
+        ]
+        tables.append([["", *(heading * (len(sets) > 1) for heading in sets)], *rows])
+    if summary.areas:
+        tables.append(area_table(summary))
+    return tables + [comparison_table(summary)] * bool(summary.comparison)
+
+
+def _written(summary: Summary) -> list[str]:
+    return [] if summary.series else summary.outputs  # a series' table names its files
 
 
 def as_text(summary: Summary, spell: Spelling = as_keywords) -> str:
     """Lay the summary out for a terminal or a log. Warnings are reported separately."""
-    lines = [f"{label + ':':11} {text}" for label, text in labelled_lines(summary, spell)]
-    lines = [line.replace("\n", "\n" + " " * 12) for line in lines]
-    if summary.series:
-        return "\n".join([*lines, "", *_series_table(summary)])
-    if summary.scores and not summary.counts:
-        lines.append("")
-        sets = score_columns(summary)
-        width = 11 if len(sets) == 1 else 18
-        if len(sets) > 1:
-            lines.append(" " * 33 + "".join(f"{heading:>{width}}" for heading in sets))
-        for name, title in (CLASS_SCORE_NAMES | SCORE_NAMES).items():
-            if name not in summary.scores:
-                continue
-            cells = "".join(f"{score_text(name, each[name]):>{width}}" for each in sets.values())
-            lines.append(f"  {title:31}{cells}")
-    if summary.areas:
-        rows = area_table(summary)
-        width = max(len(row[0]) for row in rows)
-        table = [f"  {name:{width}}" + "".join(f"{c:>17}" for c in cells) for name, *cells in rows]
-        lines += ["", *table, ""]
-    if summary.comparison:
-        columns = ("rmse", "mae", "crps", "coverage_95")
-        lines += ["", f"  {'Best first':42}" + "".join(f"{SCORE_NAMES[c]:>14}" for c in columns)]
-        for entry in summary.comparison:
-            cells = "".join(f"{score_text(c, entry[c]):>14}" for c in columns)
-            lines.append(f"  {entry['method']:42}{cells}")
-    return "\n".join(lines + [f"{'Wrote:':11} {path}" for path in summary.outputs])
+    return layout.text(labelled_lines(summary, spell), _tables(summary), _written(summary))
