@@ -6,7 +6,7 @@ from html import escape
 from itertools import groupby
 from pathlib import Path
 
-from geokrige import __version__
+from geokrige._version import __version__
 from geokrige.options import JOBS, kinds
 from geokrige.options.declaring import Option
 
