@@ -103,8 +103,7 @@ class ZoneEstimator:
         """Fill in the zones' means and variances. Return the means of any anamorphosis."""
         model, errors, count = self._model, self._errors, len(zones)
         nodes = outlines.nodes(steps)
-        # A node must not count as a sample's place, where the nugget makes the map jump.
-        targets = Targets((nodes.xy + 3 * errors.data.tolerance) @ self._unframe)
+        targets = Targets(nodes.xy @ self._unframe, on_surface=True)
         targets = replace(targets, drift=self._covariates(targets))
         mapped, zone = model.predict_anywhere(targets), owner[nodes.part]
         served = np.isfinite(mapped.estimate)

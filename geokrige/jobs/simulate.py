@@ -113,12 +113,11 @@ class SimulationJob(TileJob):
         numbers = tile.bands or range(self.count)
         (estimate, _), counts, estimates = self.bands.estimated(targets)
         served = np.flatnonzero(~np.isnan(estimate))
-        estimates = estimates.subset(served)
+        distribution = estimates.subset(served).distribution
         values = np.full((len(numbers), len(cells)), np.nan)
-        if estimates.distribution is not None and len(served):
+        if distribution is not None and len(served):
             part = TileCells((tile.row, tile.column), (tile.height, tile.width), cells[served])
             moved = self.errors.targets(targets.subset(served))
-            distribution = estimates.distribution.with_moments((estimates.mean, estimates.variance))
             for row, scores in zip(values, self.simulator.scores(moved, part, numbers)):
                 row[served] = np.clip(distribution.value(scores), *self.clip)
         counts["clipped"] = 0  # that is a count of the map's estimates

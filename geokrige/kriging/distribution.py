@@ -7,7 +7,7 @@ probabilities, zones and simulations all come from this, and so agree with each 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from scipy import special
 
 from ..arrays import Floats, Ints
 from ..errors import OptionError
-from ..transforms.transform import Moments, Transform
+from ..transforms.transform import Transform
 
 _WIDEST_SCORE, _HALVINGS = 8.5, 32  # of a bisection: beyond rounding in a probability
 
@@ -81,11 +81,6 @@ class Distribution:
         for step in _WIDEST_SCORE / 2.0 ** np.arange(1, _HALVINGS):
             scores += np.where(self.value(scores) > value, -step, step)
         return scores
-
-    def with_moments(self, moments: Moments) -> Distribution:
-        """Return it moved and stretched on the kriged scale, to have this mean and variance."""
-        centre, deviation = self.transform.normal_with(moments, self.centre, self.deviation)
-        return replace(self, centre=centre, deviation=deviation)
 
     def moved(self, start: Floats, end: Floats) -> Distribution:
         """Return it shifted on the kriged scale, by as much as takes some values to others."""

@@ -29,6 +29,8 @@ from ..variogram.model import Variogram
 from .estimator import Estimator, in_pieces
 from .settings import ModelSettings
 
+_BESIDE = 3.0  # times the distance within which two points are one place
+
 
 class Interpolator(Estimator[Solution]):
     """An estimator that works from the samples themselves, and wraps no other."""
@@ -147,6 +149,8 @@ class KrigingEstimator(Interpolator):
         xy = self.isotropic(targets.under(self.samples.metric).coordinates)
         drift = self._drift_scale.applied(targets.drift)
         if targets.edges is None:
+            if targets.on_surface:  # just beside a sample, a target does not share its nugget
+                xy = xy + _BESIDE * self._data.tolerance * np.eye(xy.shape[1])[0]
             return IsotropicTargets(xy, drift)
         edges = targets.edges @ self._domain.frame
         variance = np.broadcast_to(self.covariance.within_blocks(edges), len(xy))

@@ -123,7 +123,7 @@ class WithObservationErrors(Wrapper[Solution, Solution]):
 
     def predict(self, targets: Targets) -> Solution:
         solution = self.inner.predict(targets)
-        if self.spikes is not None and targets.edges is None:
+        if self.spikes is not None and targets.edges is None and not targets.on_surface:
             self.spikes.make_exact(solution, targets.xy)
         return solution
 

@@ -19,6 +19,8 @@ class Targets:
     drift: Floats | None = None  # (targets, covariates)
     edges: Floats | None = None  # (targets or 1, 2, 2): the two edge vectors of a block
     measured: bool = False  # whether they are samples, which may lie just on land
+    # Whether one that falls on a sample gets the value of the surface there, and not the sample's.
+    on_surface: bool = False
     # If a measurement is to be predicted, and not the true value: its known error variance.
     noise: Floats | None = None
     cells: Ints | None = None  # (targets, 2): rows and columns, if they are cells of a map

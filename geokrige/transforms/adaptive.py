@@ -90,9 +90,6 @@ class Adaptive(Transform):
             normal_moments(of_block, centre, np.sqrt(variance), _BLOCK_NODES)[1],
         )
 
-    def normal_with(self, moments: Moments, centre: Floats, deviation: Floats) -> Moments:
-        return centre, deviation  # its moments are those of its distribution
-
     def _of_normal(self, centre: Floats, deviation: Floats) -> Moments:
         """Return the mean and variance in the data's units of normal values on the kriged scale."""
         shape = np.broadcast(centre, deviation).shape

@@ -47,10 +47,3 @@ class Logarithm(Transform):
         with np.errstate(over="ignore", invalid="ignore"):
             in_data_units = np.exp(2 * centre + variance) * np.expm1(variance)
         return self.inverse(centre + variance / 2 - multiplier), in_data_units
-
-    def normal_with(self, moments: Moments, centre: Floats, deviation: Floats) -> Moments:
-        (mean, variance), centre, deviation = moments, centre.copy(), deviation.copy()
-        unsure = np.flatnonzero((deviation > 0) & (variance > 0) & np.isfinite(mean + variance))
-        deviation[unsure] = np.sqrt(np.log1p(variance[unsure] / mean[unsure] ** 2))
-        centre[unsure] = np.log(mean[unsure]) - deviation[unsure] ** 2 / 2
-        return centre, deviation

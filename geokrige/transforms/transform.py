@@ -30,11 +30,6 @@ Moments = tuple[Floats, Floats]
 Bounds = tuple[float, float]  # the lower and the upper one
 UNBOUNDED: Bounds = (-math.inf, math.inf)
 
-_SCORES = np.linspace(-7, 7, 43)[:, None]
-_CHANCES = np.exp(-0.5 * _SCORES[:, 0] ** 2) / np.exp(-0.5 * _SCORES**2).sum()
-_VALUE_AND_SLOPES = _CHANCES * np.hstack([np.ones_like(_SCORES), _SCORES, _SCORES**2 - 1]).T
-_ROUNDS, _LONGEST_STEP, _CLOSE = 12, 0.3, 2e-3  # accuracy; the last in standard errors
-
 
 class Transform(ABC):
     """An instance never changes: `fit` returns a new one."""
@@ -95,14 +90,6 @@ class Transform(ABC):
             normal_moments(self.inverse, centre, np.sqrt(variance))[1],
         )
 
-    def normal_with(self, moments: Moments, centre: Floats, deviation: Floats) -> Moments:
-        """Return a centre and deviation, near those given, that lead back to these moments.
-
-        `moments` corrects the estimate for the unknown mean, and leaves the quantiles alone.
-        Simulated values must have the map's mean, so they need this.
-        """
-        return matching_normal(self.inverse, moments, centre, deviation)
-
     def centre_for_mean(self, mean: float, variance: float) -> float:
         """Return the kriged-scale mean at which a field of this variance has the given mean."""
         low, high = -700.0, 700.0
@@ -137,9 +124,6 @@ class Identity(Transform):
     ) -> Moments:
         return centre, variance
 
-    def normal_with(self, moments: Moments, centre: Floats, deviation: Floats) -> Moments:
-        return centre, deviation
-
     def centre_for_mean(self, mean: float, variance: float) -> float:
         return mean
 
@@ -164,33 +148,3 @@ def normal_moments(
         first += weight * change
         second += weight * change**2
     return median + first, np.maximum(second - first**2, 0.0)
-
-
-def matching_normal(
-    function: Callable[[Floats], Floats], moments: Moments, centre: Floats, deviation: Floats
-) -> Moments:
-    """Return the centre and the deviation that come closest to the moments, from a first guess.
-
-    This is Newton's method in the centre and ln(deviation). Stein's lemma gives its slopes from the
-    same values of the rising function f: they are E[e f] and E[(e² - 1) f].
-    """
-    mean, variance = moments
-    best_centre, best_deviation = centre.copy(), deviation.copy()
-    centre, deviation, least = centre.copy(), deviation.copy(), np.full(len(mean), np.inf)
-    unmet = np.flatnonzero((deviation > 0) & (variance > 0) & np.isfinite(mean + variance))
-    for _ in range(_ROUNDS):
-        values = function(centre[unmet] + _SCORES * deviation[unmet])
-        misses = (values - mean[unmet]) / np.sqrt(variance[unmet])
-        first, second = _VALUE_AND_SLOPES @ misses, _VALUE_AND_SLOPES @ (misses**2 - 1)
-        missed = np.hypot(first[0], second[0])
-        better = missed < least[unmet]  # at a bound there may be no match, and the best is kept
-        kept = unmet[better]
-        best_centre[kept], best_deviation[kept] = centre[kept], deviation[kept]
-        least[kept] = missed[better]
-        step = np.cross(first, second, axis=0)
-        longest = np.abs(step[1:]).max(axis=0) / _LONGEST_STEP
-        step /= np.copysign(np.maximum(np.abs(step[0]), longest) + 1e-300, step[0])
-        centre[unmet] += step[1] * deviation[unmet]
-        deviation[unmet] *= np.exp(step[2])
-        unmet = unmet[missed > _CLOSE]
-    return best_centre, best_deviation
