@@ -109,7 +109,9 @@ def estimate_zones(
             f"No mean is given for {counted(blank, 'zone')}, where less than {LEAST_COVER:.0%} of "
             "the area has enough samples within `radius` and a value in any `drift`."
         )
-    log.warn(*model.suspects().describe(means.suspects, "zone"))
+    suspects = model.suspects()
+    suspects.refuse_absurd(means.suspects, "zone")
+    log.warn(*suspects.describe(means.suspects, "zone"))
     log.warn(*DriftRange(model.samples.drift).describe(means.suspects, "zone", clean.drift.labels))
     columns = {"area": area, "mean": means.mean, "variance": means.variance}
     further = [*[np.sqrt(means.variance)] * bands.standard_error, *means.quantiles]

@@ -16,7 +16,7 @@ from ..arrays import Ints
 from ..errors import OptionError, refuse
 from ..fitting.censoring.rules import check_can_fit
 from ..fitting.outliers.finding import NO_SPIKES, Spikes, find_spikes
-from ..fitting.outliers.handling import are_decisive, warn_of_spikes
+from ..fitting.outliers.handling import are_decisive, left_out_of_fit, warn_of_spikes
 from ..fitting.variogram import find_variogram
 from ..model.samples import Samples
 from ..model.trend import DriftScale, Trend
@@ -32,6 +32,7 @@ from .fitted import FitRecord, FittedModel
 from .linear import Interpolator, KrigingEstimator
 from .local_variance import LocalVariance, samples_to_leave_out
 from .mean import KrigedMean, krige_mean, require_sill
+from .near_spikes import NearSpikes
 from .observation_errors import ObservationErrors
 from .settings import ModelSettings
 from .stability import stabilise
@@ -55,7 +56,8 @@ def build_model(
         downweighted = spikes.index
         warnings += warn_of_spikes(samples, spikes, downweighted=True)
 
-    transform, kriged = _transformed(samples, settings, secondary, downweighted, transform)
+    unfitted = left_out_of_fit(downweighted, samples, settings.trend_degree)
+    transform, kriged = _transformed(samples, settings, secondary, unfitted, transform)
     secondary_transform, kriged_secondary = _transformed_secondary(secondary, settings.transform)
     trend, residuals = _detrended(kriged, settings.detrend, downweighted, warnings)
     residuals = replace(residuals, drift=samples.drift)
@@ -114,7 +116,9 @@ def build_model(
         variogram,
         record,
         core,
-        Reported(in_data_units, settings.median, settings.clip),
+        Reported(
+            NearSpikes.around(in_data_units, samples, downweighted), settings.median, settings.clip
+        ),
         partial(build_model, settings=settings, secondary=secondary, transform=shared),
     )
 

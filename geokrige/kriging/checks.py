@@ -6,18 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays.ordering import extent_of
 from ..choices import METRICS
 from ..errors import GeokrigeError, advise, quoted, refuse
 from ..metrics.metric import Metric
 from ..model.samples import Samples
 from ..search.searches import Search
-from ..transforms.transform import Transform
+from ..transforms.transform import IDENTITY, Transform
 from ..variogram.families import FAMILIES
 from ..variogram.model import Variogram
 from ..variogram.spec import ModelSpec
 from .settings import ModelSettings
 
 _LARGEST_VALUE = 1e60  # fourth powers must not overflow
+_MOST_OVERSTATED = 100.0  # a given variogram, over the variance of the values
 _IF_CODES = "If they mark missing data, "
 _SPHERE_ON_PLANE = (
     "The `variogram` was fitted on the sphere, and is used on a flat map, whose distances differ. "
@@ -58,6 +60,8 @@ def check_given(
             f"this run has {quoted(transform.name)}, so its sills are in other units. Fit it again "
             "with this run's transform."
         )
+    if not is_fitted or settings.request.psill or settings.request.nugget:
+        _check_scale(variogram, transform, kriged)
     warnings = _differences(variogram.spec, settings, kriged)
     if is_fitted:
         return warnings
@@ -92,6 +96,20 @@ def _differences(spec: ModelSpec, settings: ModelSettings, kriged: Samples) -> l
             "out. This run has none, so it takes the samples for more exact than those were."
         )
     return warnings
+
+
+def _check_scale(variogram: Variogram, transform: Transform, kriged: Samples) -> None:
+    """Refuse sills in the data's units under a transform, whose way back would magnify them."""
+    if transform.name == IDENTITY.name or not transform.has_distribution:
+        return
+    # Not the sill itself, which a range far beyond the samples never reaches.
+    reached = float(variogram.semivariance(extent_of(kriged.embedded().xy) / 4))
+    if 0 < _MOST_OVERSTATED * (variance := float(np.var(kriged.values))) < reached:
+        raise GeokrigeError(
+            f"The variogram rises to {reached:.3g} among the samples, but their variance after "
+            f"`transform` {transform.name} is {variance:.3g}. Its sills must be on that scale, "
+            "and not in the data's units. Give them on that scale, or let them be fitted."
+        )
 
 
 def check_metric(settings: ModelSettings, metric: Metric) -> list[str]:

@@ -9,6 +9,7 @@ asks the estimator inside it and changes the answer. `building` puts them togeth
     Detrended                 adds a polynomial that was removed
     LocalVariance             scales the variance by the errors nearby and at like levels
     BackTransformed           from a kriged `Solution` to `Estimates` in the data's units
+    NearSpikes                widens the error around spikes that were given little weight
     Reported                  the median in place of the mean, and clipping
 
 `Components` holds one such chain for each class, or for each component of a direction.

@@ -116,11 +116,12 @@ class FittedModel(Model):
 
     def suspects(self) -> SuspectEstimates:
         transform, samples = self.transform, self.samples
+        jumps = bool(self.variogram and self.variogram.nugget) and np.ptp(samples.values) > 0
         if not transform.has_distribution:
-            return SuspectEstimates(np.array(transform.bounds))
+            return SuspectEstimates(np.array(transform.bounds), jumps=jumps)
         # No stand-in tells how far above its limit a sample lies.
         values = samples.values if samples.above is None else self.completed().values
-        return SuspectEstimates(values, transform.is_logarithmic)
+        return SuspectEstimates(values, transform.is_logarithmic, jumps)
 
     def describe_method(self) -> str:
         """Name the method with its options."""

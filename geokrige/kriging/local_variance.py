@@ -31,7 +31,7 @@ from .estimator import Estimator, Wrapper
 # Accuracy; benchmarks/accuracy.py measures the coverage, and how even it is across levels.
 _LEAST_ERRORS, _MOST_ERRORS = 30, 2500
 _BOUND_MATTERS = 0.01  # the share of the probability that lies on it
-_TRIAL_SHIFTS = np.linspace(-1.25, 1.25, 11)  # in standard errors
+_TRIAL_SHIFTS = np.linspace(-3.5, 1.25, 20)  # in standard errors
 _LARGEST_SQUARE = 25.0  # in mean squares: so that one wild sample does not decide
 _LEVELS, _NEIGHBOURS = 5, 40
 _SHRINKAGE_BY_LEVEL, _SHRINKAGE_NEARBY = 4.0, 8.0  # k

@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..fitting.blocks import multiscale_subset
 from ..fitting.censoring.propagation import PseudoObservations
-from ..fitting.outliers.handling import OwnNuggets
+from ..fitting.outliers.handling import OwnNuggets, left_out_of_fit
 from ..fitting.variogram import find_variogram
 from ..model.samples import Samples
 from ..model.targets import Targets
@@ -70,7 +70,8 @@ class ObservationErrors:
         """
         kriged, own = self._kriged, self._settings
         standardised = DriftScale(kriged.drift).applied(kriged.drift)
-        trusted = replace(kriged, drift=standardised).without(self._spikes)
+        kriged = replace(kriged, drift=standardised)
+        trusted = kriged.without(left_out_of_fit(self._spikes, kriged, own.trend_degree))
         if trusted.detection_limits is None:
             return trusted
         trusted = trusted.subset(multiscale_subset(trusted.xy, _FITTED_SAMPLES))

@@ -5,24 +5,41 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..errors import advise, counted
+from ..errors import GeokrigeError, advise, counted
+from .estimates import Estimates
 
 _VAGUE = 30.0  # times the range of the samples, as a standard error
+_ABSURD = 1000.0  # times that range, as an estimate's distance from it
+_SKEWED = 3.0  # the mean over the median
+_TRIFLING = 0.01  # of the highest sample: so low a mean misleads nobody
+_MUCH = 0.2  # of a map
 _FAR_DRIFT = 0.5  # times its range at the samples, which seldom hold its very extremes
 NEVER_NEGATIVE = ("set `min` to 0", "use `transform` normal-score")
+_TAMER = (
+    "limit the area with `mask`",
+    "keep near the samples with `radius`",
+    "use a simpler trend",
+    "choose a rougher `model`",
+)
 
 
 class SuspectEstimates:
     """Judges estimates against the range of the samples' values, if it is given those."""
 
-    def __init__(self, values: Floats | None = None, logarithmic: bool = False) -> None:
-        self.low = self.high = math.nan
+    def __init__(
+        self, values: Floats | None = None, logarithmic: bool = False, jumps: bool = False
+    ) -> None:
+        """If a model `jumps`, its nugget sets each sample apart from the surface around it."""
+        self.low = self.high = self._upper_quartile = math.nan
         if values is not None:
             self.low, self.high = float(values.min()), float(values.max())
+            self._upper_quartile = float(np.quantile(values[:: 1 + len(values) // 10_000], 0.75))
+        self._jumps = jumps
         self._magnifies = logarithmic and self.high > self.low
 
     def count(
@@ -31,15 +48,40 @@ class SuspectEstimates:
         """Count the targets of each kind. With components, one of them is enough."""
         span = self.high - self.low
         slack = 1e-9 * max(abs(self.low), abs(self.high))
+        off_centre = np.abs(estimate - (self.low + span / 2))
         flags = {
+            "judged": ~np.isnan(estimate),
             "reduced": reduced,
             "jittered": jittered,
             "negative": (estimate < -slack) & (self.low >= 0),
-            "wild": np.abs(estimate - (self.low + span / 2)) > 1.5 * span + slack,
+            "wild": off_centre > 1.5 * span + slack,
+            "absurd": off_centre > _ABSURD * (span or math.inf) + slack,
         }
         if variance is not None and self._magnifies:
             flags["vague"] = (variance > (_VAGUE * span) ** 2) & ~flags["wild"]
         return Counter({kind: int(np.atleast_2d(f).any(axis=0).sum()) for kind, f in flags.items()})
+
+    def count_cells(self, estimates: Estimates) -> Counter[str]:
+        """Count what misleads only in a map: specks, and high estimates of values likely low."""
+        counts, distribution, estimate = Counter[str](), estimates.distribution, estimates.estimate
+        if self._jumps:
+            spread = estimates.variance if distribution is None else distribution.deviation
+            counts["specks"] = int(np.count_nonzero(spread == 0))
+        if distribution is not None and not distribution.is_normal and self.low >= 0:
+            high = np.flatnonzero(estimate > max(self._upper_quartile, _TRIFLING * self.high))
+            median = replace(distribution.subset(high), within=None).quantile(0.5)
+            counts["skewed"] = int(np.count_nonzero(estimate[high] > _SKEWED * median))
+        return counts
+
+    def refuse_absurd(self, counts: Counter[str], noun: str) -> None:
+        """Stop a run whose results are not worth a file."""
+        if counts["absurd"] > _MUCH * counts["judged"]:
+            raise GeokrigeError(
+                f"At {counts['absurd']:,} of {counted(counts['judged'], noun)} the estimate lies "
+                f"over {_ABSURD:,g} times the samples' range beyond their values of "
+                f"{self.low:.6g} to {self.high:.6g}, so nothing was written."
+                + advise(*["leave out `transform`"] * self._magnifies, *_TAMER)
+            )
 
     def describe(self, counts: Counter[str], noun: str) -> list[str]:
         """Return a warning for each kind that occurred; `noun` is "cell" or "target"."""
@@ -60,21 +102,31 @@ class SuspectEstimates:
                 "among non-detects, so the variance and high quantiles mean little there. Leave "
                 "out `transform`, or use a simpler trend."
             ),
+            "specks": (
+                "At {} the centre falls on a sample. In textbook kriging with a nugget, "
+                "such a cell gets the sample's own value, and shows as a speck."
+            ),
+            "skewed": (
+                f"At {{}} the estimate is over {_SKEWED:g} times the median. It is a mean, which a "
+                "small chance of a very high value lifts, so the true value there is most likely "
+                "much lower. Totals need the mean."
+            ),
         }
         remedies = {
             "jittered": ("give a small `nugget` to treat the whole map alike",),
             "negative": NEVER_NEGATIVE,
-            "wild": (
-                "limit the area with `mask`",
-                "keep near the samples with `radius`",
-                "use a simpler trend",
-                "choose a rougher `model`",
+            "wild": _TAMER,
+            "specks": ("set `filter_nugget` for a smooth map",),
+            "skewed": (
+                "map the typical value with `median`",
+                "map the probability of passing a limit with `exceed`",
             ),
         }
+        least = {"skewed": _MUCH * counts["judged"]}
         return [
             text.format(counted(counts[kind], noun)) + advise(*remedies.get(kind, ()))
             for kind, text in texts.items()
-            if counts[kind]
+            if counts[kind] > least.get(kind, 0)
         ]
 
 

@@ -27,6 +27,12 @@ class BandMaker:
         """Return (bands, targets) values for close targets, and counts for `reported_counts`."""
         return self.estimated(targets)[:2]
 
+    def at_cells(self, targets: Targets) -> tuple[Floats, Counter[str]]:
+        """Do the same for the cells of a map."""
+        bands, counts, estimates = self.estimated(targets)
+        counts.update(self._suspects.count_cells(estimates))
+        return bands, counts
+
     def estimated(self, targets: Targets) -> tuple[Floats, Counter[str], Estimates]:
         """Return the same, and the estimates behind them. Cells of a map may take shortcuts."""
         targets = targets.under(self.model.samples.metric)
@@ -56,7 +62,8 @@ class BandMaker:
         return bands, counts
 
     def warnings(self, counts: Counter[str], noun: str, drifts: Sequence[str]) -> list[str]:
-        """Word what the counts show; `noun` is "cell" or "target"."""
+        """Word what the counts show, or refuse absurd results; `noun` is "cell" or "target"."""
+        self._suspects.refuse_absurd(counts, noun)
         return self._suspects.describe(counts, noun) + self._drift.describe(counts, noun, drifts)
 
 

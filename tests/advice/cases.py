@@ -150,10 +150,31 @@ CASES = {
             "choose a rougher `model`": {"model": "exponential"},
         },
     ),
+    "absurd": Case(
+        "kriging/suspect_estimates.py",
+        "nothing was written",
+        of(np.exp(XY[:, 0] / 200 + V / 9), XY / 20)
+        | FITTED
+        | {"degree": 1, "transform": "log", "bounds": (*CORNER, *(CORNER + 1000))},
+        {"leave out `transform`": {"transform": None}},
+    ),
+    "specks": Case(
+        "kriging/suspect_estimates.py",
+        "shows as a speck",
+        of(V, np.vstack([(100, 100), XY[1:]]))
+        | {"nugget": 0.1, "bounds": (*CORNER, *(CORNER + 1000))},
+        {"set `filter_nugget`": {"filter_nugget": True}},
+    ),
+    "mean over median": Case(
+        "kriging/suspect_estimates.py",
+        "times the median",
+        {"transform": "log", "nugget": 0.1, "psill": 8, "range": 100} | of(np.exp(V - 10)),
+        {"with `median`": {"median": True}, "with `exceed`": {"exceed": 1}},
+    ),
     "vague": Case(
         "kriging/suspect_estimates.py",
         "standard error is over",
-        {"transform": "log", "median": True, "psill": 9},
+        {"transform": "log", "median": True, "psill": 9} | of(np.exp(V - 10)),
         {"leave out `transform`": {"transform": None}},
     ),
     "singular": Case(

@@ -130,7 +130,7 @@ def test_bands_follow_the_distribution_of_the_map(options, draw, out):
 
 
 @pytest.mark.parametrize("transform", first_quick(["boxcox", "log", "normal-score"]))
-def test_transformed_bands_have_the_moments_of_the_map(transform, draw, out):
+def test_transformed_bands_have_the_distribution_of_the_map(transform, draw, out):
     # With so few neighbours the estimate's correction for the unknown mean is large.
     points = layer(scatter(2500, 0), z=np.random.default_rng(0).lognormal(0, 0.4**0.5, 2500))
     options = {
@@ -142,10 +142,11 @@ def test_transformed_bands_have_the_moments_of_the_map(transform, draw, out):
     }
     options |= {"search": "nearest", "neighbors": 3, "bounds": (0, 0, 1000, 1000), "res": 20}
     found = draw(points, 100, **options)
-    geokrige.interpolate(points, out, overwrite=True, **options)
-    mean, variance = bands(out)
-    assert np.mean(found / mean) == pytest.approx(1, abs=0.005)
-    assert np.mean((found - mean) ** 2 / variance) == pytest.approx(1, abs=0.03)
+    geokrige.interpolate(points, out, overwrite=True, quantile=[0.1, 0.5], exceed=2.5, **options)
+    _, _, decile, median, chance = bands(out)
+    assert np.mean(found < decile) == pytest.approx(0.1, abs=0.003)
+    assert np.mean(found < median) == pytest.approx(0.5, abs=0.005)
+    assert np.mean(found > 2.5) == pytest.approx(chance.mean(), rel=0.03)
 
 
 @pytest.mark.slow

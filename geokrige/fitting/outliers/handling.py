@@ -20,6 +20,7 @@ from ...model.merging import Merged, merge_coincident
 from ...model.samples import Samples, same_place_tolerance
 from ...search.trees import build_tree
 from ...solver.solution import Solution
+from ..variogram import residuals
 from .finding import LEAST_SAMPLES, Spikes, find_spikes
 
 _MANY = 0.05  # of the samples, for a warning; beyond twice that, spikes hide each other
@@ -77,8 +78,8 @@ def warn_of_spikes(samples: Samples, spikes: Spikes, downweighted: bool) -> list
     fate = "They were kept."
     if downweighted:
         fate = (
-            "They would have flattened the map, so the variogram was fitted without them, and "
-            "they count for little beyond their own places (`stationary` gives them full weight)."
+            "They would have flattened the map, so they count for little beyond their own "
+            "places, where the variance allows for them (`stationary` gives them full weight)."
         )
     return [
         f"Suspect outliers, {_worst(samples, spikes)}. {fate} If they are faults, correct them or "
@@ -96,6 +97,12 @@ def _worst(samples: Samples, spikes: Spikes) -> str:
 def are_decisive(spikes: Spikes) -> bool:
     """Say whether a fit would describe the spikes more than the field."""
     return spikes.share > _DECISIVE_SHARE
+
+
+def left_out_of_fit(spikes: Ints, samples: Samples, trend_degree: int) -> Ints:
+    """Return the spikes, or none if the rest do not vary: a fit to those would see no error."""
+    varies = len(spikes) and residuals(samples.without(spikes), trend_degree)[0].any()
+    return spikes if varies else spikes[:0]
 
 
 class OwnNuggets:
