@@ -13,6 +13,7 @@ from ..errors import advise
 from ..joint.errors import ErrorModel
 from ..kriging.fitted import FittedModel
 from ..kriging.suspect_estimates import NEVER_NEGATIVE
+from ..model.samples import count_shared_places
 from ..model.targets import Targets
 from ..options.decisions import SimulateOptions
 from ..options.estimates import Bands, Estimate
@@ -21,8 +22,10 @@ from ..runtime.feedback import Log
 from ..simulation.conditional import CellLattice, Simulator, TileCells
 from ..spatial.cleaning import located
 from ..spatial.grid import Tile
+from ..spatial.ground import Ground
 from ..values.coding import QuantityCoding
 from ..workflow.bands import BandMaker
+from ..workflow.exceedance import Exceedance
 from ..workflow.georeference import Georeference
 from ..workflow.geotiff import RasterOutput
 from ..workflow.gridding import Tiles, choose_dtype, write_map
@@ -39,6 +42,7 @@ from .grid import open_area, stored_options
 from .steps import read_samples
 
 _MANY_BANDS = 100
+_PROBES, _MANY_ON_SAMPLES = 1000, 0.15  # cells, and the share of them that gets a warning
 _BANDS_AT_ONCE = 50  # speed, and memory
 # Accuracy: the most by which cells may differ from a lattice, at so many points along each side.
 _MOST_DISTORTION, _CHECKS_PER_SIDE = 0.005, 9
@@ -65,6 +69,18 @@ def _is_rough(clean: CleanSamples, options: SimulateOptions) -> bool:
     return bool(varied) and not (alike or options.radius or options.drift)
 
 
+def _exceedance(options: SimulateOptions, plan: Plan, clean: CleanSamples, log: Log) -> Exceedance:
+    """Prepare to measure the bands, and warn if the cells hide what is unknown."""
+    cells = plan.some_cells(_PROBES)
+    if count_shared_places(cells, clean.samples.xy) > _MANY_ON_SAMPLES * len(cells):
+        log.warn(
+            "Many cells have their centre on a sample, where every simulation has the sample's "
+            "value, so the intervals are too narrow. Use smaller cells."
+        )
+    ground = Ground.of(plan.grid, clean.georeference.between)
+    return Exceedance(options.thresholds, options.count, ground)
+
+
 def run(options: SimulateOptions, adapter: Adapter, log: Log) -> Summary:
     """Go the way of a map, with another job for the tiles."""
     output = RasterOutput(Path(options.output), adapter.raster_library(), _format(options, log))
@@ -81,7 +97,8 @@ def run(options: SimulateOptions, adapter: Adapter, log: Log) -> Summary:
     stored = stored_options(options, clean, plan, Estimate)
     stored |= {"count": int(options.count), "seed": int(options.seed)}
     try_disk(output.path, options, tiles := Tiles(plan, job, clean.drift), log)
-    summary, _ = write_map(tiles, output, summary, stored, log)
+    exceedance = _exceedance(options, plan, clean, log) if options.thresholds else None
+    summary, _ = write_map(tiles, output, summary, stored, log, exceedance)
     lowest = min(low for low, _ in (summary.grid or {})["ranges"])
     if options.min is None and lowest < 0 <= clean.samples.values.min():
         log.warn(

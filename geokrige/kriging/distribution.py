@@ -7,7 +7,7 @@ probabilities, zones and simulations all come from this, and so agree with each 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np

@@ -24,6 +24,8 @@ from .kinds import (
 from .reading import layer_option
 
 _NOT_APPLYING = ("median", "power", "distance", "barriers", "barriers_layer", "within_mask")
+_COUNT_FOR_INTERVALS = 100
+_LEAST_FOR_INTERVALS = 19  # a further draw lies between the extremes of so many with 90% chance
 
 
 class ZonesOptions(JobOptions, Bands):
@@ -65,7 +67,10 @@ class SimulateOptions(JobOptions, GridRequest, RasterFormat, Estimate):
         GEOTIFF, "Simulations", "One in each band.", shown="OUTPUT.tif", kw_only=False
     )
     count: int = option(
-        Whole(least=1, most=10_000), "Number of simulations", "How many simulations.", default=10
+        Whole(least=1, most=10_000),
+        "Number of simulations",
+        f"How many simulations. With `exceed` the default is {_COUNT_FOR_INTERVALS}.",
+        default=10,
     )
     seed: int = option(
         Whole(least=0),
@@ -73,12 +78,31 @@ class SimulateOptions(JobOptions, GridRequest, RasterFormat, Estimate):
         "The same seed gives the same simulations, and another gives new ones.",
         default=0,
     )
+    exceed: float | Sequence[float] | None = option(
+        Number(),
+        "Report the area and total above",
+        "Report the area above this value and the integral of the values there, each with a 90% "
+        "interval.",
+        repeated=True,
+    )
+
+    def _imply(self) -> None:
+        if self.exceed is not None and self.count is None:
+            self._set("count", _COUNT_FOR_INTERVALS)
 
     def _check(self) -> None:
         self.require_kriging(simulate=True)
+        why = f"a 90% interval needs at least {_LEAST_FOR_INTERVALS} simulations"
+        few = self.exceed is not None and self.count < _LEAST_FOR_INTERVALS
+        refuse(few, "`exceed`", f"`count` {self.count}", why)
         refuse(self.median, "`median`", "simulation", "a band is a possible truth, not an estimate")
-        why = "simulate the values, and compare each band with the threshold"
+        why = "simulate the values, and give the threshold as `exceed`"
         refuse(self.indicator is not None, "`indicator`", "simulation", why)
+
+    @property
+    def thresholds(self) -> list[float]:
+        """The values to exceed, each once."""
+        return list(dict.fromkeys(several(self.exceed)))
 
 
 class SuggestOptions(JobOptions, Estimate):

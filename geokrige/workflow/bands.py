@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,12 +28,6 @@ class BandMaker:
         """Return (bands, targets) values for close targets, and counts for `reported_counts`."""
         return self.estimated(targets)[:2]
 
-    def at_cells(self, targets: Targets) -> tuple[Floats, Counter[str]]:
-        """Do the same for the cells of a map."""
-        bands, counts, estimates = self.estimated(targets)
-        counts.update(self._suspects.count_cells(estimates))
-        return bands, counts
-
     def estimated(self, targets: Targets) -> tuple[Floats, Counter[str], Estimates]:
         """Return the same, and the estimates behind them. Cells of a map may take shortcuts."""
         targets = targets.under(self.model.samples.metric)
@@ -48,6 +43,13 @@ class BandMaker:
         counts["cut off"] = len(targets) - int(np.count_nonzero(reached))
         if targets.drift is not None:
             counts["no drift"] = int((np.isnan(targets.drift).any(axis=1) & reached).sum())
+        return bands, counts, estimates
+
+    def mapped(self, targets: Targets) -> tuple[Floats, Counter[str], Estimates]:
+        """Do that for the cells of a map. Those of an automatic fit leave no specks at samples."""
+        on_surface = self.model.settings.adapts("automatic")
+        bands, counts, estimates = self.estimated(replace(targets, on_surface=on_surface))
+        counts.update(self._suspects.count_cells(estimates))
         return bands, counts, estimates
 
     def anywhere(

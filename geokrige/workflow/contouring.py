@@ -60,7 +60,7 @@ class _KeepingJob(TileJob):
 
     def __call__(self, order: TileOrder) -> TileResult:
         tile, stride, (cells, targets) = order.tile, self.stride, self.cells(order)
-        values, counts, estimates = self.bands.estimated(targets)
+        values, counts, estimates = self.bands.mapped(targets)
         result = self.result(order, cells, values, counts)
         if estimates.distribution is None:
             return result

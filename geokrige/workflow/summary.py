@@ -12,7 +12,7 @@ from ..choices import CLASS_SCORE_NAMES, SCORE_NAMES
 from ..errors import counted, listed, quoted
 from ..options.repeat import as_keywords
 from ..variogram.model import Variogram, to_document
-from ..variogram.wording import describe, joined
+from ..variogram.wording import describe, joined, rounded
 from . import layout
 
 Spelling = Callable[[Mapping[str, Any]], str]  # of options with their values, by one front end
@@ -71,6 +71,7 @@ class Summary:
     sentence: str = ""
     repeat: dict[str, Any] = dataclasses.field(default_factory=dict)
     repeat_inputs: list[str] = dataclasses.field(default_factory=list)
+    exceedance: list[dict[str, Any]] = dataclasses.field(default_factory=list)
 
     @property
     def failed(self) -> int:
@@ -151,10 +152,24 @@ def class_name(low: float | None, high: float | None) -> str:
     return f"over {low:.12g}" if high is None else f"{low:.12g} to {high:.12g}"
 
 
+def _area_unit(area: float) -> tuple[str, float]:
+    return ("km²", 1e6) if area >= 1e8 else ("ha", 1e4) if area >= 1e4 else ("m²", 1)
+
+
+def _exceedance_line(entry: dict[str, Any]) -> str:
+    unit, size = _area_unit(entry["area_interval"][1])
+    area, least, most = (rounded(a / size) for a in (entry["area"], *entry["area_interval"]))
+    total, low, high = map(rounded, (entry["total"], *entry["total_interval"]))
+    return (
+        f"{entry['value']:.12g} on {area} {unit} (90% interval {least} to {most}); the values "
+        f"times square metres there total {total} ({low} to {high})"
+    )
+
+
 def area_table(summary: Summary) -> list[list[str]]:
     """Return headings, and a row for each class of the filled contours."""
     whole = sum(entry["area"] for entry in summary.areas)
-    unit, size = ("km²", 1e6) if whole >= 1e8 else ("ha", 1e4) if whole >= 1e4 else ("m²", 1)
+    unit, size = _area_unit(whole)
     decimals = max(4 - math.ceil(math.log10(whole / size)), 0)
     headings = {"area": "On the map", "expected_area": "Expected true"}
     keys = [key for key in headings if summary.areas[0][key] is not None]
@@ -235,6 +250,8 @@ def labelled_lines(summary: Summary, spell: Spelling = as_keywords) -> list[tupl
     if summary.counts:
         counts = ", ".join(f"{count:,} {kind}" for kind, count in summary.counts.items())
         lines.append(("Cells" if summary.grid else "Targets", counts))
+    if summary.exceedance:
+        lines.append(("Above", "\n".join(map(_exceedance_line, summary.exceedance))))
     if summary.levels:
         levels = [f"{level:.12g}" for level in summary.levels]
         lines.append(("Contours", f"at {listed(levels, 15)}"))

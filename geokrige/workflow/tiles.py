@@ -62,7 +62,7 @@ class TileJob:
 
     def values_at(self, tile: Tile, cells: Ints, targets: Targets) -> tuple[Floats, Counter[str]]:
         """Return (bands, cells) values for some cells of a tile, and the counts."""
-        return self.bands.at_cells(targets)
+        return self.bands.mapped(targets)[:2]
 
     def targets(self, order: TileOrder) -> tuple[Ints, Targets]:
         """Return the cells that can be estimated, and where they are in the working CRS."""
@@ -88,8 +88,7 @@ class TileJob:
     def cells(self, order: TileOrder) -> tuple[Ints, Targets]:
         """Return what `targets` does, with the drift and whatever shortcuts need."""
         tile, (cells, targets) = order.tile, self.targets(order)
-        on_surface = self.bands.model.settings.adapts("automatic")
-        targets = replace(targets, drift=order.drift, on_surface=on_surface)
+        targets = replace(targets, drift=order.drift)
         if self.grid.width * self.grid.height > EXACT_CELLS and self.dtype == "float32":
             rows = cells // tile.width
             positions = np.array([rows, cells - rows * tile.width]).T

@@ -36,13 +36,14 @@ class Simulate(_Decision):
         Makes maps that pass through the samples and are as rough as the real thing, one in each
         band. A kriged map is their average, and is smoother than any of them.
 
-        Use them for questions that one map cannot answer, such as how large the area above a
-        limit may be: do the calculation on every band, and see how much the results differ. A
-        hundred bands are usually enough for that. Unless you set a number, you get ten.
+        Give a limit under <i>Report the area and total above</i>, and the log tells how large the
+        area above it is and how much lies there, each with a 90% interval. For other questions,
+        do the calculation on every band, and see how much the results differ. Unless you set a
+        number, you get ten bands, or a hundred with a limit.
 
         The same <i>Random seed</i> gives the same maps.
     """
-    MAIN = ("count", "seed", "res", "bounds", "mask")
+    MAIN = ("exceed", "count", "seed", "res", "bounds", "mask")
 
 
 class Suggest(_Decision):

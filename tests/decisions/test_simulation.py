@@ -230,7 +230,7 @@ def test_models_without_a_structure(model, draw):
         ({"count": 0}, OptionError, "`count` is '0'"),
         ({"seed": -1}, OptionError, "`seed` is '-1'"),
         ({"method": "rbf"}, OptionError, "no variance"),
-        ({"indicator": 500}, OptionError, "compare each band"),
+        ({"indicator": 500}, OptionError, "threshold as `exceed`"),
         ({"radius": 0.01, "res": 100}, GeokrigeError, "No cell can be estimated"),
     ],
 )
