@@ -13,12 +13,18 @@ if _VERSION >= 33000:
     LINE_GEOMETRY = Qgis.GeometryType.Line
     WKB_POINT, WKB_LINE = Qgis.WkbType.Point, Qgis.WkbType.LineString
     WKB_POLYGON = Qgis.WkbType.Polygon
+    RASTER_PERIOD = Qgis.RasterTemporalMode.FixedTemporalRange
+    VECTOR_PERIOD = Qgis.VectorTemporalMode.FixedTemporalRange
+    IRREGULAR_STEP = Qgis.TemporalUnit.IrregularStep
 else:
     POINT_GEOMETRY = core.QgsWkbTypes.GeometryType.PointGeometry
     POLYGON_GEOMETRY = core.QgsWkbTypes.GeometryType.PolygonGeometry
     LINE_GEOMETRY = core.QgsWkbTypes.GeometryType.LineGeometry
     WKB_POINT, WKB_LINE = core.QgsWkbTypes.Type.Point, core.QgsWkbTypes.Type.LineString
     WKB_POLYGON = core.QgsWkbTypes.Type.Polygon
+    RASTER_PERIOD = core.QgsRasterLayerTemporalProperties.ModeFixedTemporalRange
+    VECTOR_PERIOD = core.QgsVectorLayerTemporalProperties.ModeFixedTemporalRange
+    IRREGULAR_STEP = core.QgsUnitTypes.TemporalUnit.TemporalIrregularStep
 
 if _VERSION >= 33600:
     POINTS = Qgis.ProcessingSourceType.VectorPoint
@@ -30,6 +36,7 @@ if _VERSION >= 33600:
     INTEGER = Qgis.ProcessingNumberParameterType.Integer
     SKIP_VALIDITY_CHECKS = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
     FULL_WKT = Qgis.CrsWktVariant.Preferred
+    ANIMATED = Qgis.TemporalNavigationMode.Animated
 else:
     POINTS = core.QgsProcessing.SourceType.TypeVectorPoint
     LINES = core.QgsProcessing.SourceType.TypeVectorLine
@@ -40,6 +47,7 @@ else:
     INTEGER = core.QgsProcessingParameterNumber.Type.Integer
     SKIP_VALIDITY_CHECKS = core.QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     FULL_WKT = core.QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
+    ANIMATED = core.QgsTemporalNavigationObject.NavigationMode.Animated
 
 # By version, and not by whether QMetaType exists: it does in 3.34, where QgsField rejects it.
 if _VERSION >= 33800:

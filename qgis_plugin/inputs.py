@@ -30,8 +30,8 @@ def chosen_transformations(context: Any) -> list[tuple[str | None, str | None, s
 class Features:
     """A feature source, which honours selections, filters and unsaved edits."""
 
-    def __init__(self, source: Any, storage: list[Storage]) -> None:
-        self.source, self.storage = source, storage
+    def __init__(self, source: Any, storage: list[Storage], layer_id: str | None = None) -> None:
+        self.source, self.storage, self.layer_id = source, storage, layer_id
         self.name: str = source.sourceName()
         self.crs = crs_text(source.sourceCrs())
         self.fields: list[str] = source.fields().names()
@@ -46,6 +46,7 @@ class RasterSource:
         if layer.providerType() != "gdal":
             raise GeokrigeError(f"{quoted(self.name)} is not a raster file. Export it as GeoTIFF.")
         provider = layer.dataProvider()
+        self.layer_id: str = layer.id()
         self.uri: str = layer.source()
         self.storage = layer_storage(layer, None)
         self.crs = crs_text(layer.crs())

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 from qgis import core
@@ -82,6 +83,8 @@ class Parameter:
         if isinstance(kind, kinds.FileOut) and not isinstance(kind, kinds.RasterOut):
             formats = ";;".join(f"{s[1:].upper()} files (*{s})" for s in kind.suffixes)
             destination = partial(_output, core.QgsProcessingParameterFileDestination, formats)
+            if kind.drawn and find_spec("matplotlib"):  # only a dialog heeds this, and no script
+                destination = partial(destination, wanted=True)
             return destination, _Read.parameterAsFileOutput
         return next(_WIDGETS[base] for base in type(kind).__mro__ if base in _WIDGETS)
 
@@ -93,6 +96,11 @@ def _unwrapped(given: Any, context: Any) -> Any:
     if isinstance(given, core.QgsProperty):
         given = given.value(context.expressionContext())[0]
     return given
+
+
+def is_temporary(given: Any, context: Any) -> bool:
+    """Say whether an output is left to go to a temporary file."""
+    return bool(_unwrapped(given, context) == core.QgsProcessing.TEMPORARY_OUTPUT)
 
 
 def _choice(labels: list[str], id: str, label: str, optional: bool) -> Any:
@@ -120,8 +128,10 @@ def _field(layer: str, several: bool, id: str, label: str, optional: bool) -> An
     return definition
 
 
-def _output(declare: Any, formats: Any, id: str, label: str, optional: bool) -> Any:
-    return declare(id, label, formats, optional=optional, createByDefault=not optional)
+def _output(
+    declare: Any, formats: Any, id: str, label: str, optional: bool, wanted: bool = False
+) -> Any:
+    return declare(id, label, formats, optional=optional, createByDefault=wanted or not optional)
 
 
 def _listed(kind: kinds.Kind, definition: Any, values: dict[str, Any], context: Any) -> list[Any]:
@@ -162,7 +172,9 @@ def _features(definition: Any, values: dict[str, Any], context: Any) -> Features
     if isinstance(given, core.QgsProcessingFeatureSourceDefinition):
         given = given.source
     layer = _Read.parameterAsVectorLayer(definition, {definition.name(): given}, context)
-    return Features(source, layer_storage(layer, context.project()))
+    return Features(
+        source, layer_storage(layer, context.project()), None if layer is None else layer.id()
+    )
 
 
 def _raster(*given: Any) -> RasterSource:

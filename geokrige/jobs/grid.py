@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
@@ -19,8 +19,10 @@ from ..options.kinds import Extent
 from ..options.spelling import command_line
 from ..report import write_report
 from ..runtime.feedback import Feedback, Log
+from ..runtime.outputs import write_style
 from ..spatial.crs import label
 from ..spatial.layer import Polygons, Raster
+from ..styles import band_style, contour_style, filled_style
 from ..tables.nodata import Nodata
 from ..values.classes import dtype_for_codes
 from ..variogram.model import Variogram
@@ -126,6 +128,7 @@ def draw(
     for destination, table in contours.tables:
         canvas.adapter.write_shapes(destination, table, log)
         log.wrote(destination)
+    log.note(*write_styles(summary, options, canvas.adapter))
     if canvas.keep is not None:
         canvas.keep(around)
     if options.report is not None and fit.held is not None:
@@ -139,6 +142,24 @@ def draw(
         write_report(path, summary, fit.first, fit.held, preview, clean.georeference, command)
         log.wrote(path)
     return summary
+
+
+def write_styles(
+    summary: Summary, options: MapOptions, adapter: Adapter, limits: Sequence[float] | None = None
+) -> list[str]:
+    """Give the files of a map their styles, and return notes. A series has common `limits`."""
+    if options.no_style:
+        return []
+    notes = []
+    if isinstance(options, MapFileOptions):
+        notes += write_style(Path(options.output), band_style(summary, 0, limits))
+    for output, style in (
+        (options.contours, contour_style(summary)),
+        (options.filled_contours, filled_style(summary, limits)),
+    ):
+        if output is not None and (path := adapter.check_layer_output(output)):
+            notes += write_style(path, style)
+    return notes
 
 
 def stored_options(

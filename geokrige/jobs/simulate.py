@@ -19,10 +19,12 @@ from ..options.decisions import SimulateOptions
 from ..options.estimates import Bands, Estimate
 from ..options.grid import RasterFormat
 from ..runtime.feedback import Log
+from ..runtime.outputs import write_style
 from ..simulation.conditional import CellLattice, Simulator, TileCells
 from ..spatial.cleaning import located
 from ..spatial.grid import Tile
 from ..spatial.ground import Ground
+from ..styles import band_style
 from ..values.coding import QuantityCoding
 from ..workflow.bands import BandMaker
 from ..workflow.exceedance import Exceedance
@@ -99,6 +101,8 @@ def run(options: SimulateOptions, adapter: Adapter, log: Log) -> Summary:
     try_disk(output.path, options, tiles := Tiles(plan, job, clean.drift), log)
     exceedance = _exceedance(options, plan, clean, log) if options.thresholds else None
     summary, _ = write_map(tiles, output, summary, stored, log, exceedance)
+    if not options.no_style:
+        log.note(*write_style(output.path, band_style(summary)))
     lowest = min(low for low, _ in (summary.grid or {})["ranges"])
     if options.min is None and lowest < 0 <= clean.samples.values.min():
         log.warn(

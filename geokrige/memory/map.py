@@ -31,8 +31,9 @@ from ..runtime.colours import WHEEL, class_colour
 from ..runtime.feedback import Feedback, Log
 from ..runtime.files import require_suffix
 from ..runtime.names import cf_words
-from ..runtime.outputs import check_outputs, writing_together
+from ..runtime.outputs import check_outputs, write_style, writing_together
 from ..spatial.grid import Grid, Tile
+from ..styles import band_style
 from ..values.coding import Legend
 from ..workflow.contouring import Contours, Surroundings
 from ..workflow.geotiff import BLOCK_SIZE, MapOutput, RasterOutput, Statistics
@@ -87,10 +88,10 @@ class MemoryRaster:
                 tile, np.where(np.isnan(values).any(axis=0), np.nan, values), Counter()
             )
 
-    def copy_to(self, output: MapOutput) -> None:
+    def copy_to(self, output: MapOutput) -> Statistics:
         """Write the arrays as they are now."""
-        dtype = self.values.dtype.name
-        output.write(self.grid, self.names, dtype, self._tiles(), lambda: self.tags, self.legend)
+        dtype, tiles = self.values.dtype.name, self._tiles()
+        return output.write(self.grid, self.names, dtype, tiles, lambda: self.tags, self.legend)
 
 
 class Map:
@@ -147,21 +148,26 @@ class Map:
         overwrite: bool = False,
         cog: bool | None = None,
         co: Mapping[str, object] | Iterable[str] | None = None,
+        no_style: bool | None = None,
     ) -> None:
-        """Write the GeoTIFF that :func:`interpolate` would have written.
+        """Write the GeoTIFF that :func:`interpolate` would have written, and its style.
 
-        `cog` and `co` are by default those that :func:`to_grid` was given.
+        `cog`, `co` and `no_style` are by default those that :func:`to_grid` was given.
         """
         from ..io.rasters import Rasterio, gdal_settings
 
-        path, given = Path(output), {"cog": cog, "co": co}
+        path, given = Path(output), {"cog": cog, "co": co, "no_style": no_style}
         changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
         outputs = check_outputs([path], self._inputs, overwrite)
         require_suffix(path, "output", GEOTIFF.suffixes)
         if np.isnan(self._raster.values).any(axis=0).all():
             raise GeokrigeError("Every cell of the map has been set to NaN, so it is not saved.")
         with writing_together(outputs), gdal_settings():
-            self._raster.copy_to(RasterOutput(path, Rasterio(), replace(self._format, **changes)))
+            format = replace(self._format, **changes)
+            statistics = self._raster.copy_to(RasterOutput(path, Rasterio(), format))
+            if not format.no_style:  # for the cells as they are now
+                cells = (self.summary.grid or {}) | statistics.ranges()
+                write_style(path, band_style(replace(self.summary, grid=cells)))
 
     def _traced(self, interval: float | None, level: float | Sequence[float] | None) -> Contours:
         from ..io.shapes import Shapely

@@ -94,6 +94,9 @@ class RasterFormat(Options):
         repeated=True,
     )
     cog: bool = flag("Cloud Optimized GeoTIFF", "Write a Cloud Optimized GeoTIFF.")
+    no_style: bool = flag(
+        "Write no style file", "Write no QGIS style (.qml) beside the map and its contours."
+    )
 
     def _check(self) -> None:
         for name, value in self.creation_options().items():

@@ -3,6 +3,7 @@
 `check_outputs` comes before the work. Within `writing_together`, each output is written in a hidden
 folder that `staged` makes beside it, and all take their places when the job has succeeded. To give
 an output another file, write it beside the staged one, and list its suffix in `_SIDECARS`.
+A style is no such file, since it may be the user's or be shared: see `write_style`.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import GeokrigeError
+from . import style_files
 from .cancelling import checkpoint, unwinding_on_signals
 from .files import quoted_path, same_file
 
@@ -78,6 +80,7 @@ class _Output:
     overwrite: bool
     advice: str
     scratch: Path | None = None
+    style: str | None = None
 
     def check(self) -> None:
         """Refuse it if it could not or should not be written."""
@@ -154,18 +157,32 @@ def _restore(aside: Path, place: Path) -> None:
         raise write_failure(place, f"the earlier file is now {quoted_path(aside)}") from error
 
 
+def _put_style(file: Path, content: bytes) -> None:
+    with _reported(file), _scratch_folder(file) as folder:
+        if content:
+            (folder / "style.partial").write_bytes(content)
+            os.replace(folder / "style.partial", file)
+        else:
+            file.unlink(missing_ok=True)
+
+
 def _publish(outputs: Iterable[_Output]) -> None:
     """Put all the staged files in place, or none.
 
     A main file leaves first and arrives last, so it is never seen with the wrong sidecars.
     """
-    changes = []
+    changes, styles = [], {}
     for output in outputs:
         if output.scratch is not None:
             with _reported(output.path):
                 new = output.new_files(output.scratch)
             changes.append((output.path, output.scratch, output.old_files(new.values()), new))
+        if (output.scratch or output.style) and style_files.takes_style(output.path):
+            styles[output.path] = output.style
     with ExitStack() as undo:
+        for file, (before, after) in style_files.revised(styles).items():
+            _put_style(file, after)
+            undo.callback(_put_style, file, before)
         for path, scratch, old, new in changes:
             with _reported(path):
                 if len(changes) == len(new) == 1 and old == [path]:
@@ -236,3 +253,21 @@ def write_text(path: Path, text: str, overwrite: bool = True) -> None:
     """Write an output of UTF-8 text."""
     with staged(path, overwrite) as scratch:
         scratch.write_text(text, encoding="utf-8", errors="replace")
+
+
+def write_style(path: Path, style: str) -> list[str]:
+    """Give a file a QGIS style, or return a note that says why not.
+
+    The style of an output that is under way arrives with it. An output that is given none loses
+    the one that it had, unless that is the user's.
+    """
+    path, outputs = _real(path), _under_way.get(({},))[0]
+    if not style_files.takes_style(path):
+        return []
+    if note := style_files.obstacle(path, outputs):
+        return [note]
+    if path in outputs:
+        outputs[path].style = style
+    else:
+        _publish([_Output(path, [], False, "", style=style)])
+    return []

@@ -27,6 +27,8 @@ from .tiles import TileResult
 TAG_VERSION = 1
 BLOCK_SIZE = 256
 _OVERVIEWS_FROM = 2048  # cells on the longer side
+# Cells from which colours are chosen, in one band and in all. They trade memory for steady colours.
+_MOST_KEPT, _MOST_KEPT_IN_ALL = 9000, 1_000_000
 _PREDICTED = ("DEFLATE", "LZW", "ZSTD")
 
 
@@ -80,6 +82,16 @@ class RasterLibrary(Protocol):
         """Yield the bands of each tile."""
 
 
+def usual_range(values: Floats) -> list[float]:
+    """Return the 2nd and 98th percentiles, or the whole range if nearly all values are alike."""
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return [0.0, 0.0]
+    low, high = np.percentile(values, [2, 98]).tolist()
+    alike = high - low <= 1e-9 * abs(high)
+    return [float(values.min()), float(values.max())] if alike else [low, high]
+
+
 class Statistics:
     """Running statistics of each band."""
 
@@ -87,6 +99,9 @@ class Statistics:
         self.counts = np.zeros(bands, dtype=np.int64)
         self.mean, self.squares = np.zeros(bands), np.zeros(bands)
         self.low, self.high = np.full(bands, np.inf), np.full(bands, -np.inf)
+        # Every so many cells of each band, ever fewer as more arrive.
+        self._kept, self._strides = [np.empty(0)] * bands, [1] * bands
+        self._most = min(_MOST_KEPT, 100 + _MOST_KEPT_IN_ALL // bands)
 
     def add(self, values: Floats, bands: range | None = None) -> None:
         """Take in a tile, of all bands or of a run."""
@@ -103,6 +118,18 @@ class Statistics:
             self.counts[run] += count
             self.low[run] = np.minimum(self.low[run], values.min(axis=1))
             self.high[run] = np.maximum(self.high[run], values.max(axis=1))
+            for band, cells, seen in zip(range(len(self._kept))[run], values, self.counts[run]):
+                stride = self._strides[band]
+                kept = np.append(self._kept[band], cells[(count - seen) % stride :: stride])
+                while len(kept) > self._most:
+                    kept, stride = kept[::3].copy(), 3 * stride  # odd, so it keeps to no column
+                self._kept[band], self._strides[band] = kept, stride
+
+    def ranges(self) -> dict[str, list[list[float]]]:
+        """Return each band's whole range and its usual one, as the summary has them."""
+        whole = np.column_stack([self.low, self.high]).tolist()
+        usual = [usual_range(np.append(kept, ends)) for kept, ends in zip(self._kept, whole)]
+        return {"ranges": whole, "usual_ranges": usual}
 
     def tags(self, band: int, cells: int) -> dict[str, str]:
         """Return the keys that GDAL and QGIS read."""

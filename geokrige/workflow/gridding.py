@@ -137,7 +137,7 @@ def write_map(
         statistics = output.write(
             grid, names, job.dtype, watched(results), final_tags, job.bands.legend
         )
-    layout["ranges"] = np.column_stack([statistics.low, statistics.high]).tolist()
+    layout |= statistics.ranges()
     if output.path is not None:
         log.wrote(output.path)
     return completed(), preview

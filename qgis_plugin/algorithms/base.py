@@ -14,11 +14,10 @@ from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QIcon
 
 from geokrige import choices
-from geokrige.errors import GeokrigeError, refuse
+from geokrige.errors import GeokrigeError, OptionError, refuse
 from geokrige.options import InterpolateOptions, JobOptions, kinds
 from geokrige.options.advice import advising
 from geokrige.options.declaring import Option
-from geokrige.options.grid import RasterFormat
 from geokrige.options.repeat import as_mentions
 from geokrige.options.spelling import Dialog, spelled_for
 from geokrige.runtime.cancelling import CancelledError
@@ -27,9 +26,8 @@ from geokrige.runtime.feedback import Feedback
 from .. import requirements, wording
 from ..dialog import arranged_dialog, log_summary
 from ..inputs import Features, RasterSource, chosen_transformations
-from ..parameters import Parameter
+from ..parameters import Parameter, is_temporary
 from ..relay import Relay
-from ..styling import MapStyler
 
 _PLUGIN = Path(__file__).resolve().parent.parent
 
@@ -52,7 +50,6 @@ class Algorithm(QgsProcessingAlgorithm):
     WITHOUT: ClassVar[Sequence[str]] = ()
     METHODS: ClassVar[Sequence[str]] = tuple(choices.METHODS)
     NUMBERS: ClassVar[Sequence[tuple[str, str]]] = ()  # numeric outputs: id and label
-    STOCK_NAMES: ClassVar[tuple[str, ...]] = ()  # of a loaded map, which its field's replaces
 
     @classmethod
     @cache
@@ -165,6 +162,17 @@ class Algorithm(QgsProcessingAlgorithm):
             given.setdefault("method", self.METHODS[0])
         return self.OPTIONS(**given, overwrite=True)
 
+    def _drop_refused_report(
+        self, given: dict[str, Any], outputs: dict[str, Any], feedback: Any
+    ) -> None:
+        """Keep the report that a dialog starts with from stopping a run that can have none."""
+        try:
+            self._options(given | outputs)
+        except OptionError as error:
+            outputs.pop("report", None)
+            self._options(given | outputs)  # any other fault shows here
+            feedback.pushInfo(self._in_dialog_terms(f"There is no report. {error}"))
+
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
@@ -178,6 +186,8 @@ class Algorithm(QgsProcessingAlgorithm):
             with self._failures_reported(), suppress(CancelledError):
                 # Only now: a layer to load is forgotten unless it is put in this thread's context.
                 outputs = self._read(parameters, context, outputs=True)
+                if is_temporary(parameters.get("REPORT"), context):
+                    self._drop_refused_report(given, outputs, feedback)
                 relay, options = Relay(), self._options(given | outputs)
                 chosen = chosen_transformations(context)
                 relayed = Feedback(
@@ -192,17 +202,17 @@ class Algorithm(QgsProcessingAlgorithm):
                 log_summary(self._in_dialog_terms(as_text(summary, as_mentions)), feedback)
                 results = {wording.id_of(name): str(output) for name, output in outputs.items()}
                 self.finish(results, summary, context)
+                if context.layersToLoadOnCompletion():
+                    from ..results.loading import show_results  # it needs NumPy
+
+                    show_results(self, given, outputs, summary, context)
         finally:
             for text in warnings:  # last, where the log comes to rest
                 feedback.pushWarning(self._as_message(text))
         return results
 
     def finish(self, results: dict[str, Any], summary: Any, context: Any) -> None:
-        """Do what else a successful run needs: by default, style a map that will be loaded."""
-        is_map = issubclass(self.OPTIONS, RasterFormat)
-        if is_map and context.willLoadLayerOnCompletion(results["OUTPUT"]):
-            details = context.layerToLoadOnCompletionDetails(results["OUTPUT"])
-            details.setPostProcessor(MapStyler(summary, self.STOCK_NAMES))
+        """Do what else a successful run needs."""
 
 
 def _work(

@@ -18,7 +18,6 @@ from geokrige.options.jobs import Covariates, MapFileOptions
 from geokrige.options.variogram import VariogramOptions
 
 from ..parameters import Folder, Parameter
-from ..styling import MapStyler
 from .base import Algorithm
 
 _AREA = ("res", "bounds", "mask")
@@ -46,7 +45,6 @@ class _Map(Algorithm):
     GROUP = "Other kinds of map"
     MAIN: ClassVar[Sequence[str]] = (*_AREA, "transform", "interval")
     METHODS: ClassVar[Sequence[str]] = choices.KRIGING_METHODS
-    STOCK_NAMES = ("OUTPUT", MapFileOptions.declared()["output"].label)
 
 
 class Krige(_Map):
@@ -60,10 +58,11 @@ class Krige(_Map):
         cell size, a CRS in metres (longitude and latitude are fine) and the variogram. The log
         lists each choice, how well the map predicts left-out samples, and any warnings.
 
-        Two layers are added. Tick <i>variance</i> to see where the map is least sure.
+        The layers appear in a group under the points. Tick <i>standard error</i> to see where the
+        map is least sure. A second run replaces them, unless you have renamed or moved them.
 
-        Skewed values, such as concentrations, need no preparation. Ask for the <i>Report</i> to
-        see on one page whether the map can be trusted.
+        Skewed values, such as concentrations, need no preparation. The <i>Report</i>, in the
+        Results Viewer, shows on one page whether the map can be trusted.
     """
     WITHOUT = ("power", "indicator", *_DRIFT, *_SECONDARY)
 
@@ -124,7 +123,7 @@ class Classes(_Map):
         Maps a field of names or codes, whose values cannot be averaged.
 
         The map shows the likeliest class in each cell, with a colour and a label for each. The
-        further bands hold each class's probability. Numeric codes stay as they are, and names
+        further layers show each class's probability. Numeric codes stay as they are, and names
         are numbered from 1.
 
         The log says how many left-out samples got their right class.
@@ -143,8 +142,7 @@ class Directions(_Map):
         Maps values that wrap round, so that 350° and 10° average to north.
 
         The period is 360 for wind or aspect in degrees, 180 for a strike, and 24 for a time of
-        day. The second layer is the circular variance: 0 where the direction is certain, and 1
-        where it could be any.
+        day. The second layer shows the standard error, in the same unit.
     """
     REQUIRED = ("circular",)
     MAIN = _AREA
@@ -185,6 +183,8 @@ class Series(Algorithm):
 
         The maps are written to a folder, where they replace files of the same name. A map that
         cannot be made is reported in the log, and the others are still written.
+
+        The maps of a field open with one colour scale, and dates go on the time slider.
     """
     MAIN = ("by", "res", "bounds", "mask", "transform", "interval")
     WITHOUT = ("report", "dropped", *_CONTOURS)
@@ -204,6 +204,7 @@ class Series(Algorithm):
     def initAlgorithm(self, config: Any = None) -> None:
         super().initAlgorithm(config)
         self.addOutput(QgsProcessingOutputMultipleLayers("MAPS", "Maps"))
+        self.parameterDefinition("LOAD").setGuiDefaultValueOverride(True)
 
     def _options(self, given: dict[str, Any]) -> JobOptions:
         self._load, folder = given.pop("load", False), Path(given["output"])
@@ -220,9 +221,6 @@ class Series(Algorithm):
     def finish(self, results: dict[str, Any], summary: Any, context: Any) -> None:
         made = [entry for entry in summary.series if entry["output"]]
         results |= {"MAPS": [entry["output"] for entry in made], "FAILED": summary.failed}
-        for entry in made if self._load else ():
-            path = entry["output"]
+        for path in summary.outputs if self._load else ():
             details = QgsProcessingContext.LayerDetails(Path(path).stem, context.project(), "MAPS")
             context.addLayerToLoadOnCompletion(path, details)
-            styler = MapStyler(entry["summary"], (), with_variance=False)
-            context.layerToLoadOnCompletionDetails(path).setPostProcessor(styler)

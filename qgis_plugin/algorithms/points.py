@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
 from geokrige import choices
 from geokrige.options import FitOptions, MeanOptions, PredictOptions, ValidateOptions
 from geokrige.options.model import SearchOptions
 
-from .base import Algorithm
+from .base import Algorithm, plugin_icon
 
 
 class Predict(Algorithm):
@@ -29,7 +30,7 @@ class Fit(Algorithm):
     TITLE = "Fit variogram"
     HELP = """
         Fits a variogram, which describes how quickly samples become different with distance,
-        and saves it as a model file with an optional plot.
+        and saves it as a model file with a plot, which opens from the Results Viewer.
 
         Kriging does this by itself. Use this tool to look at the variogram, or to give several
         maps the same one through <i>Saved variogram</i>. The file brings its method, trend and
@@ -38,6 +39,19 @@ class Fit(Algorithm):
     MAIN = ("transform", "model")
     METHODS = choices.KRIGING_METHODS
     WITHOUT = ("variogram", "power", "workers", *SearchOptions.declared())
+
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        if (dialog := super().createCustomParametersWidget(parent)) is not None:
+            dialog.algorithmFinished.connect(_list_plot)
+        return dialog
+
+
+def _list_plot(succeeded: bool, results: dict[str, Any]) -> None:
+    """Put the plot in the Results Viewer, where Processing itself lists only HTML pages."""
+    from processing.core.ProcessingResults import resultsList
+
+    if succeeded and results.get("PLOT"):
+        resultsList.addResult(plugin_icon(), "Variogram plot", time.localtime(), results["PLOT"])
 
 
 class Validate(Algorithm):

@@ -82,7 +82,7 @@ def test_rasters_and_masks_in_and_out(name, tmp_path_factory):
     before, output = listing(), f"{name}_map.tif"
     options = {"like": f"{name}.tif", "mask": f"{name}.shp", "cog": True}
     geokrige.interpolate(MEUSE_FILE, output, **options, **IDW)
-    assert listing() - before == {output}
+    assert listing() - before == {output, f"{name}_map.qml"}
     assert_array_equal(bands(shutil.copy(output, plain)), expected)
 
 

@@ -316,7 +316,7 @@ def test_large_rasters_have_overviews(zinc_map, out, cog):
             found[0].reshape(20, 2, 1300, 2).mean(axis=(1, 3)),
             rtol=1e-6,
         )
-    assert list(out.parent.iterdir()) == [out]
+    assert set(out.parent.iterdir()) == {out, out.with_suffix(".qml")}
 
 
 def test_creation_options_and_bigtiff_when_needed(zinc_map, out):

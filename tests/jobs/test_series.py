@@ -164,7 +164,9 @@ def test_a_second_variable_is_split_too_and_each_map_has_its_files(tmp_path):
     )
     alone = geokrige.to_grid(table[table.day == DAYS[0]], outliers="drop", **options)
     np.testing.assert_array_equal(bands(summary.outputs[0])[0], alone.estimate)
-    assert sorted(summary.outputs) == sorted(map(str, tmp_path.iterdir()))
+    assert sorted(summary.outputs) == sorted(
+        str(p) for p in tmp_path.iterdir() if p.suffix != ".qml"
+    )
     assert len(summary.outputs) == 6
     assert "--by day" in (tmp_path / f"{DAYS[0]}.html").read_text()
     with rasterio.open(summary.outputs[0]) as raster:
@@ -190,7 +192,7 @@ def test_one_bar_and_one_warning_of_a_kind(tmp_path):
 def test_cancelling_stops_the_whole_series(tmp_path):
     with cancel_when(lambda: bool(names(tmp_path))), pytest.raises(CancelledError):
         geokrige.interpolate(stations(), tmp_path / "{by}.tif", field="rain", by="day", **QUICK)
-    assert [path.name for path in tmp_path.iterdir()] == [f"{DAYS[0]}.tif"]
+    assert {path.name for path in tmp_path.iterdir()} == {f"{DAYS[0]}.tif", f"{DAYS[0]}.qml"}
 
 
 @pytest.mark.parametrize(

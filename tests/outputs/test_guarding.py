@@ -71,7 +71,7 @@ def test_an_inputs_world_file_is_safe_from_overwrite(tmp_path):
 def test_the_statistics_of_a_deleted_map_are_no_obstacle(out):
     Path(f"{out}.aux.xml").write_text("stale")
     geokrige.interpolate(survey(), out, **MAP)
-    assert list(contents(out.parent)) == [out.name]
+    assert sorted(contents(out.parent)) == ["map.qml", "map.tif"]
 
 
 @pytest.fixture(params=["hard links", "no hard links"])

@@ -138,13 +138,13 @@ class Algorithms(QgisCase):
         application.taskManager().addTask(task)
         loop.exec()
         handleAlgorithmResults(algorithm, context, log)
-        for name, band in (("zinc estimate", 1), ("zinc variance", 2)):
+        for name, band in (("zinc estimate", 1), ("zinc standard error", 2)):
             (layer,) = project.mapLayersByName(name)
             renderer, cells = layer.renderer(), raster(layer.source())[1][band - 1]
             self.assertEqual((renderer.type(), renderer.band()), ("singlebandpseudocolor", band))
             limits = [renderer.classificationMin(), renderer.classificationMax()]
-            margins = np.array([cells.min() - limits[0], limits[1] - cells.max()]) / np.ptp(cells)
-            self.assertTrue(((margins >= 0) & (margins <= 0.01)).all(), margins)
+            usual = np.percentile(cells, [2, 98])
+            np.testing.assert_allclose(limits, usual, atol=0.07 * np.ptp(usual))
 
     def test_cancelling_is_quick_and_leaves_nothing(self):
         log, output, cancelled = Log(), self.folder / "map.tif", []

@@ -46,7 +46,9 @@ class Decisions(QgisCase):
     def test_simulations_load_as_one_coloured_layer(self):
         given = {"INPUT": MEUSE, "FIELD": "zinc", "RESOLUTION": 100, "OUTPUT": TEMPORARY, **FIXED}
         processing.runAndLoadResults("geokrige:simulate", given)
-        (layer,) = project.mapLayers().values()
+        self.assertEqual(len(project.mapLayers()), 10)
+        (layer,) = project.mapLayersByName("zinc simulation 10")
+        self.assertEqual(layer.renderer().band(), 10)
         self.assertEqual(
             (layer.bandCount(), layer.renderer().type()), (10, "singlebandpseudocolor")
         )

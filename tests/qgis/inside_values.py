@@ -47,7 +47,7 @@ class Values(QgisCase):
         steps = renderer.shader().rasterShaderFunction().colorRampItemList()
         self.assertEqual((steps[0].value, steps[-1].value), (0, 360))
         self.assertEqual(steps[0].color, steps[-1].color)
-        self.assertEqual(len(project.mapLayersByName("wind variance")), 1)
+        self.assertEqual(len(project.mapLayersByName("wind standard error")), 1)
 
     def test_a_drift_from_fields(self):
         plain = self.run_algorithm("validate", **FIXED)["RMSE"]

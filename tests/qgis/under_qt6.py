@@ -4,7 +4,7 @@ import sys
 from types import ModuleType
 from unittest.mock import MagicMock
 
-from PyQt6 import QtCore, QtGui, sip
+from PyQt6 import QtCore, QtGui, QtWidgets, QtXml, sip
 
 core, qt = MagicMock(), ModuleType("qgis.PyQt")
 core.Qgis.versionInt.return_value = 40000
@@ -23,10 +23,13 @@ sys.modules |= {
     "qgis.PyQt": qt,
     "qgis.PyQt.QtCore": QtCore,
     "qgis.PyQt.QtGui": QtGui,
+    "qgis.PyQt.QtWidgets": QtWidgets,
+    "qgis.PyQt.QtXml": QtXml,
 }
 application = QtGui.QGuiApplication([])
 
-from geokrige_qgis import algorithms, compat, provider, storage, styling  # noqa: E402
+from geokrige_qgis import algorithms, compat, provider, storage  # noqa: E402
+from geokrige_qgis.results import loading, timeline, views  # noqa: E402
 
 assert provider.Provider().supportedOutputRasterLayerFormatAndExtensions()[0] == ("GTiff", "tif")
 assert not provider.Provider().icon().pixmap(16).isNull()
@@ -36,8 +39,9 @@ assert compat.REAL_FIELD is QtCore.QMetaType.Type.Double
 assert [compat.is_null(v) for v in (None, QtCore.QVariant(), 0, "")] == [True, True, False, False]
 storage.source_storage("virtual", "?query=select%201")
 assert core.QgsVirtualLayerDefinition.fromUrl.call_args[0][0].query() == "query=select 1"
-styling._colour(MagicMock(), 1, [0.0, 1.0], styling._VIRIDIS)
-assert core.QgsGradientColorRamp.call_args[0][0].name() == "#440154"
-stylers = [styling.MapStyler("zinc", {}, ()) for _ in range(2)]
-sip.delete(stylers[0])
-assert styling.MapStyler("zinc", {}, ())._waiting[0] is stylers[1]
+hooks = [loading._Hook(print) for _ in range(2)]
+sip.delete(hooks[0])
+assert loading._Hook(print)._waiting[0] is hooks[1]
+assert next(iter(timeline.periods("day", ["2020-02-01T06:00:00", "2020-01"]))) == "2020-01"
+views._import(layer := MagicMock(), "<pipe/>")
+assert not layer.importNamedStyle.call_args[0][0].firstChildElement().firstChildElement().isNull()

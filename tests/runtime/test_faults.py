@@ -86,7 +86,7 @@ def test_full_disk(tmp_path, job, name, options, share):
     assert "could not be written" in errors
     assert "Traceback" not in errors
     assert path.read_bytes() == OLD
-    assert list(tmp_path.iterdir()) == [path]
+    assert set(tmp_path.iterdir()) - {path.with_suffix(".qml")} == {path}
 
 
 def test_unusable_outputs(zinc_map, tmp_path, meuse):
@@ -124,7 +124,7 @@ def test_stale_sidecars_do_not_survive(zinc_map, out):
     for suffix in (".tfw", ".TFW", ".tifw"):
         out.with_suffix(suffix).write_text("stale")
     zinc_map()
-    assert list(out.parent.iterdir()) == [out]
+    assert set(out.parent.iterdir()) == {out, out.with_suffix(".qml")}
     zinc_map(co="TFW=YES")
     assert float(out.with_suffix(".tfw").read_text().split()[0]) == 100
 

@@ -12,7 +12,7 @@ from ...workflow.summary import Summary
 from .members import Member
 
 _WORDS_OF_A_KIND = 8  # messages that open alike, numbers and names aside, are of one kind
-_OWN_LAYOUT = ("dtype", "bands", "ranges")
+_OWN_LAYOUT = ("dtype", "bands", "ranges", "usual_ranges")
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from ...runtime.cancelling import CancelledError, checkpoint
 from ...runtime.feedback import Feedback, Log
 from ...runtime.files import quoted_path
 from ...runtime.outputs import write_failure, writing_together
+from ...styles import shared_ranges
 from ...workflow.contouring import check_size
 from ...workflow.georeference import Georeference
 from ...workflow.geotiff import RasterOutput
@@ -28,7 +29,7 @@ from ...workflow.preparing import CleanSamples
 from ...workflow.room import require_disk
 from ...workflow.summary import Summary
 from ..adapter import Adapter, TaskRunner
-from ..grid import Canvas, draw, fit_and_validate, open_area
+from ..grid import Canvas, draw, fit_and_validate, open_area, write_styles
 from ..steps import check_job_outputs, clean_samples, read_sources
 from .members import Member, Series
 from .results import Outcome, report, summarise_series
@@ -69,7 +70,12 @@ def run(options: InterpolateOptions, adapter: Adapter, log: Log) -> Summary:
     if not made:
         raise GeokrigeError(f"None of the maps could be made. In the first: {outcomes[0].error}")
     rows = len(sources.layer.rows) + sources.layer.filtered
-    return summarise_series(outcomes, made[0], rows, series.by)
+    summary = summarise_series(outcomes, made[0], rows, series.by)
+    ranges = shared_ranges(summary)  # only now is the scale known that a field's maps share
+    for outcome in outcomes if series.by else ():
+        if (one := outcome.summary) is not None:
+            write_styles(one, outcome.member.options, adapter, ranges[one.field, "estimate"])
+    return summary
 
 
 @contextmanager
