@@ -27,7 +27,7 @@ def _row(option: Option, text: str) -> str:
 
 def page() -> str:
     """Return the page, with a table of settings for each topic."""
-    rows: dict[str, Option] = {}
+    rows = {_row(option, escape(option.help)): option for option in wording.SERIES_OPTIONS}
     for job in JOBS:
         offered = wording.offered_by(job)
         for option in offered.values():

@@ -57,6 +57,19 @@ _BOX_TEXTS = {
     "local": ("Local coordinates: plain metres, no CRS", "For a site grid."),
     "hull": ("Mask with the samples' convex hull", "In place of a mask layer."),
 }
+# What the series tool has besides its job's options.
+SERIES_OPTIONS = (
+    Option(
+        kinds.Text(),
+        "File names",
+        "A pattern such as rain_{by}.tif. By default the field, then the value.",
+        group="Series",
+        name="names",
+    ),
+    Option(
+        kinds.Flag(), "Open the maps", "Add every map to the project.", group="Series", name="load"
+    ),
+)
 
 
 def id_of(name: str) -> str:

@@ -18,6 +18,7 @@ from geokrige.options.jobs import Covariates, MapFileOptions
 from geokrige.options.variogram import VariogramOptions
 
 from ..parameters import Folder, Parameter
+from ..wording import SERIES_OPTIONS
 from .base import Algorithm
 
 _AREA = ("res", "bounds", "mask")
@@ -26,13 +27,6 @@ _SECONDARY = ("secondary", "secondary_field")
 _DISTRIBUTION = ("transform", "median", "quantile", "exceed")
 _KINDS = tuple(ValueKind.declared())
 _FOR_QUANTITIES = (*ValueKind.REFUSED, "power", "dropped")
-_NAMES = Option(
-    kinds.Text(),
-    "File names",
-    "A pattern such as rain_{by}.tif. By default the field, then the value.",
-    name="names",
-)
-_LOAD = Option(kinds.Flag(), "Open the maps", "Add every map to the project.", name="load")
 # A series names its own files, so it has tick boxes in place of these outputs.
 _CONTOURS = {
     name: Option(kinds.Flag(), label, "Write them beside each map, as a GeoPackage.", name=name)
@@ -197,7 +191,7 @@ class Series(Algorithm):
         folder = replace(output.option, kind=Folder(), label="Folder", help="Where the maps go.")
         own = [
             Parameter(option, advanced=False, optional=True)
-            for option in (*_CONTOURS.values(), _NAMES, _LOAD)
+            for option in (*_CONTOURS.values(), *SERIES_OPTIONS)
         ]
         return [*inputs, *own, replace(output, option=folder)]
 

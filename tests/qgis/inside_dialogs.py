@@ -7,6 +7,7 @@ from itertools import groupby
 from pathlib import Path
 
 from harness import FIXED, MEUSE, TEMPORARY, QgisCase, application, processing
+from inside_hosts import Batch, created, designed
 from osgeo import gdal
 from qgis import core, gui
 from qgis.PyQt import sip
@@ -14,8 +15,7 @@ from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QTextDocument
 from qgis.PyQt.QtWidgets import QCheckBox, QDialogButtonBox, QGroupBox
 
-REGISTRY = application.processingRegistry()
-TOOLS = REGISTRY.providerById("geokrige").algorithms()
+TOOLS = application.processingRegistry().providerById("geokrige").algorithms()
 
 
 class Dialogs(QgisCase):
@@ -27,7 +27,7 @@ class Dialogs(QgisCase):
         gc.collect()
 
     def opened(self):
-        dialog = REGISTRY.createAlgorithmById("geokrige:krige").createCustomParametersWidget()
+        dialog = created("krige").createCustomParametersWidget()
         dialog.show()
         advanced = dialog.findChild(QGroupBox, "grpAdvanced")
         sip.cast(advanced, gui.QgsCollapsibleGroupBox).setCollapsed(False)
@@ -59,6 +59,15 @@ class Dialogs(QgisCase):
         given = dialog.createProcessingParameters() | FIXED | {"RESOLUTION": 200}
         written = gdal.Open(processing.run("geokrige:krige", given)["OUTPUT"])
         self.assertEqual(written.GetRasterBand(1).DataType, gdal.GDT_Float64)
+
+    def test_rare_settings_work_in_a_batch_and_in_a_designed_model(self):
+        given = {"INPUT": MEUSE, "FIELD": "zinc", "RESOLUTION": 200, "DTYPE": 2, **FIXED}
+        batch = Batch(created("krige"))
+        batch.fill(0, given | {"OUTPUT": str(self.folder / "batch.tif")})
+        steps = processing.run(designed("krige", given), {})["CHILD_RESULTS"].values()
+        for results in (*batch.run(), *steps):
+            written = gdal.Open(results["OUTPUT"])
+            self.assertEqual(written.GetRasterBand(1).DataType, gdal.GDT_Float64)
 
     def test_an_error_says_where_a_hidden_setting_is(self):
         with self.assertRaisesRegex(core.QgsProcessingException, "“Most cells”, tick “Show rarely"):
