@@ -85,7 +85,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             options["method"] = None
         kriging, trend, further = Kriging(**options), None, _further(rows)
         if self.trend is not None:
-            self._check_trend(options, further)
+            self._check_trend(options | ModelOptions(**options).from_saved, further)
             # A flexible regressor nearly repeats its own samples, so its residuals there would
             # hide both the error and its spatial pattern.
             folds = KFold(min(self.folds, len(rows)), shuffle=True, random_state=0)

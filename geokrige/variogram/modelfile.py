@@ -34,9 +34,11 @@ def document_of(fields: dict[str, Any]) -> dict[str, Any]:
             return {key: plain(item, key) for key, item in value.items() if item is not None}
         if isinstance(value, tuple):
             return [plain(item) for item in value]
-        if key in ("degree", "detrend"):
-            return int(value)
-        return value if isinstance(value, (str, bool)) else float(value)
+        return (
+            value
+            if isinstance(value, (str, bool)) or key in ("degree", "detrend")
+            else float(value)
+        )
 
     return {"format": FORMAT, "version": VERSION, **plain(fields)}
 

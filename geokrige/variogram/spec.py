@@ -59,7 +59,10 @@ class ModelSpec:
         check_choice("method", self.method, KRIGING_METHODS)
         check_choice("distance", self.distance, METRICS)
         for name in ("degree", "detrend"):
-            check_number(name, getattr(self, name), whole=True)
+            degree = getattr(self, name)
+            check_number(name, degree)
+            if degree in TREND_DEGREES:  # some programs write 1 as 1.0
+                object.__setattr__(self, name, int(degree))
             check_choice(name, getattr(self, name), TREND_DEGREES)
         for name in ("mean", "indicator"):
             check_number(name, getattr(self, name))

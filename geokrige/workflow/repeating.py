@@ -26,8 +26,8 @@ from .covariates import Drift
 _OF_THE_MAP = {*ModelOptions.declared(), *Estimate.declared(), *ValueKind.declared()}
 _OF_THE_MAP = (_OF_THE_MAP | {"distance", "block"}) - {"variogram", "workers"}
 _OF_THE_FIT = {"model", "structure", "fit", "max_lag", "lags", *VARIOGRAM_LIMITS}
-_INPUTS = ("variogram", "drift", "drift_field", "secondary", "secondary_field", "error_field")
-_INPUTS_OF_PATHS = ("barriers", "within_mask")
+_INPUTS = {"variogram", "drift", "drift_field", "secondary", "secondary_field", "error_field"}
+_INPUTS |= {"non_detect_field", "barriers", "within_mask"}
 
 
 def repeating_options(model: FittedModel, options: JobOptions) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def repeating_options(model: FittedModel, options: JobOptions) -> dict[str, Any]
 
 def needed_inputs(options: JobOptions) -> list[str]:
     """Name the options that bring further inputs, which a repeat needs too."""
-    return [name for name in (*_INPUTS, *_INPUTS_OF_PATHS) if name in options.given()]
+    return [name for name in options.given() if name in _INPUTS]
 
 
 def notes_on_given(model: FittedModel, options: JobOptions) -> list[str]:

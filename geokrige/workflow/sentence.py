@@ -64,6 +64,8 @@ def _outcome(clean: CleanSamples, options: JobOptions) -> str:
 def _method(model: FittedModel, options: JobOptions) -> str:
     """Name the method, what it is applied to, and its trend."""
     settings, record = model.settings, model.record
+    if options.NAME == "mean":  # whatever method a saved model has
+        return "ordinary kriging"
     name = {
         "idw": f"inverse distance weighting (power {settings.power:g})",
         "average": "a moving average",

@@ -284,6 +284,8 @@ class Algorithms(QgisCase):
     def test_nothing_released_is_lost(self):
         provider = application.processingRegistry().providerById("geokrige")
         current = compare.algorithms_face(provider)
+        transforms = current["geokrige:krige"]["parameters"]["TRANSFORM"]["choices"]
+        self.assertEqual(transforms[:2], ["Automatic", "Log"])
         for release in compare.RELEASES:
             released = compare.recorded(release, "algorithms.json")
             self.assertEqual(compare.losses(released, current), [])

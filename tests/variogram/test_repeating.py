@@ -26,6 +26,11 @@ def with_errors():
     return geopandas.read_file(MEUSE_FILE).assign(error=np.linspace(100, 9000, 155))
 
 
+def on_cells():
+    meuse = geopandas.read_file(MEUSE_FILE)
+    return meuse.set_geometry(meuse.set_precision(100).translate(50, 50))
+
+
 # The options of a run, and words that its sentence must have.
 RUNS = {
     "automatic": ({}, "zinc were estimated from 155 samples by ordinary kriging of log(value - "),
@@ -51,6 +56,7 @@ RUNS = {
     "nugget": ({"model": "nugget"}, "a pure nugget of"),
     "nearest": ({"search": "nearest", "sectors": 4, "radius": 800}, "32 nearest samples within"),
     "patches": ({"neighbors": 40}, "blended local neighbourhoods"),
+    "cells on samples": ({"source": on_cells(), "transform": "log", "res": 100}, "logarithms"),
     "blocks": ({"block": True}, "Means of zinc over cells"),
     "barrier": ({"barriers": fault()}, "distances around barriers"),
     "sphere": ({"source": RAINFALL_FILE, "field": "rainfall", "res": 4e5, "distance": "sphere"},

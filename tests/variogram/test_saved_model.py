@@ -8,6 +8,7 @@ import geopandas
 import numpy as np
 import pytest
 import rasterio
+from sklearn.linear_model import LinearRegression
 
 import geokrige
 from geokrige import (
@@ -68,6 +69,9 @@ def test_the_settings_come_back(options, held, tmp_path):
 def test_the_regressor_gets_them_too():
     found = KrigingRegressor(variogram=fitted(degree=1, **GIVEN)).fit(XY, VALUES).predict(TARGETS)
     np.testing.assert_allclose(found, kriged(degree=1, **GIVEN)[0, :-3])
+    residual = KrigingRegressor(variogram=fitted(indicator=2, **GIVEN), trend=LinearRegression())
+    with pytest.raises(OptionError, match="would apply to residuals"):
+        residual.fit(np.column_stack([XY, HEIGHT]), VALUES)
 
 
 def test_box_cox_keeps_its_parameters_for_other_samples():
@@ -243,7 +247,8 @@ def test_parameters_with_no_clear_meaning_are_refused(saved, options, message):
 def test_a_file_of_version_3_opens_whole(tmp_path):
     Variogram.load(VERSION_3).save(tmp_path / "again.json")
     assert (tmp_path / "again.json").read_text() == VERSION_3.read_text()
-    summary = geokrige.validate(**ZINC, variogram=VERSION_3, drift_field="dist")
+    (tmp_path / "again.json").write_text(VERSION_3.read_text().replace(": 1,", ": 1.0,"))
+    summary = geokrige.validate(**ZINC, variogram=tmp_path / "again.json", drift_field="dist")
     assert summary.method == "universal kriging, degree 1, external drift, nugget filtered"
     assert summary.transform.startswith("boxcox (lambda 0.1,")
 
@@ -255,7 +260,8 @@ def test_a_file_of_version_3_opens_whole(tmp_path):
         ({"method": "idw"}, "must be one of"),
         ({"method": "simple"}, "'degree' needs 'method' universal"),
         ({"degree": 7}, "must be one of"),
-        ({"degree": True}, "whole number"),
+        ({"degree": True}, "finite number"),
+        ({"degree": 1.5}, "must be one of"),
         ({"drift": "dist"}, "must be a list"),
         ({"drift": [1]}, "must list names"),
         ({"filter_nugget": "no"}, "true or false"),
