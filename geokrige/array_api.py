@@ -100,7 +100,8 @@ class Kriging:
             other = merged[1].samples if secondary is not None else None
             options.check_inputs(*self._inputs)
             drifts = 0 if given.drift is None else given.drift.shape[1]
-            options.check_needs(drifts, secondary is not None)
+            if lacking := options.lacking(drifts, secondary is not None):
+                raise OptionError(f"{lacking[1]} Pass the same {lacking[0]} to fit().")
             self._fitted = build_model(merged[0].samples, model_settings(options), other)
         self._places = np.full(len(given), -1)
         self._places[usable.rows] = own.place_of_input

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any, ClassVar
 
-from ..errors import OptionError, refuse
+from ..errors import OptionError, advise, refuse
+from .advice import advising
 from .contours import ContourRequest
 from .declaring import Options, argument, flag, option
 from .distance import Distances, PathMask
@@ -30,6 +31,7 @@ from .kinds import (
 from .model import SearchOptions
 from .reading import Reading, layer_option
 from .validation import ValidationRequest
+from .variogram import VariogramOptions
 
 GEOTIFF = RasterOut((".tif", ".tiff"))
 PLACEHOLDER = re.compile(r"\{(field|by)\}")
@@ -103,7 +105,13 @@ class JobOptions(Reading, Distances, Covariates):
                 "between the samples too. Give one, or estimate at points that have the field."
             )
         fields = len(several(self.drift_field)) * self.AT_POINTS  # elsewhere they stand in
-        self.check_needs(len(several(self.drift)) + fields, self.cokriges)
+        if lacking := self.lacking(len(several(self.drift)) + fields, self.cokriges):
+            held = VariogramOptions.declared()
+            unheld = type(self)(**{n: v for n, v in self.given().items() if n not in held})
+            remedies = {"drift": "give the same `drift`", "secondary": "give the same `secondary`"}
+            with advising(unheld):
+                advice = advise(remedies[lacking[0]], "fit again without it")
+            raise OptionError(lacking[1] + advice)
         if self.drift_nodata and not self.drift:
             raise OptionError(
                 "`drift_nodata` is for `drift` rasters. For samples, use `src_nodata`."

@@ -261,27 +261,28 @@ class ModelOptions(Method, VariogramOptions, Lags, SearchOptions):
         overrules = self.saved is not None and "method" in self.saved.spec.options()
         return super().given() | ({"method": self.method} if overrules else {})
 
-    def check_needs(self, drifts: int, secondary: bool) -> None:
-        """Refuse a run that lacks the inputs that a saved model was fitted with."""
+    def lacking(self, drifts: int, secondary: bool) -> tuple[str, str] | None:
+        """Return any input that a saved model needs and this run lacks, and a sentence on it."""
         if self.saved is None or not self.is_kriging:
-            return
+            return None
         spec = self.saved.spec
         if drifts < len(spec.drift):
-            raise OptionError(
-                f"The `variogram` describes what is left after the drift "
+            return "drift", (
+                "The `variogram` describes what is left after the drift "
                 f"{listed([*map(quoted, spec.drift)])}, and this run has "
-                f"{counted(drifts, 'drift') if drifts else 'none'}. Give the same `drift`, or fit "
-                "again without it."
+                f"{counted(drifts, 'drift') if drifts else 'none'}."
             )
         # Files that record no method have always served the first variable alone too.
         if spec.method and self.saved.secondary is not None and not secondary:
-            raise OptionError(
-                "The `variogram` was fitted for cokriging, and this run has no second variable. "
-                "Give the same `secondary`, or fit again without it."
+            return "secondary", (
+                "The `variogram` was fitted for cokriging, and this run has no second variable."
             )
+        return None
 
     def _check(self) -> None:
         self.require_kriging(**self.only(VariogramOptions).given())
+        if self.structure and self.nugget is None and self.saved is None:
+            raise OptionError("Nothing is fitted with `structure`, so give the `nugget` too.")
         unmodelled = self.non_detects == "model" and not self.is_kriging
         why = "that method has no distribution to model them with; use half or drop"
         refuse(unmodelled, "`non_detects` model", self.method_named, why)

@@ -110,8 +110,6 @@ class VariogramOptions(Options):
             for name in ("model", "psill", "range", "smoothness", "exponent"):
                 given = getattr(self, name) is not None
                 refuse(given, f"`{name}`", "`structure`", "each structure has its own")
-            if self.nugget is None and self.saved is None:
-                raise OptionError("Nothing is fitted with `structure`, so give the `nugget` too.")
         for name, owner in {"smoothness": "matern", "exponent": "power"}.items():
             if getattr(self, name) is not None and (self.model or self.saved is None):
                 self._set("model", self.model or owner)

@@ -479,7 +479,7 @@ CASES = {
         {"give `angle` and `ratio`": {"angle": 30, "ratio": 0.5}},
     ),
     "structures alone": Case(
-        "options/variogram.py",
+        "options/model.py",
         "Nothing is fitted",
         FITTED | NESTED | {"nugget": None},
         {"give the `nugget`": {"nugget": 0.01}},
@@ -491,13 +491,13 @@ CASES = {
         {"`psill` and `range` together": GIVEN, "give each `structure`": FITTED | NESTED},
     ),
     "saved drift": Case(
-        "options/model.py",
+        "options/jobs.py",
         "left after the drift",
         FITTED | {"variogram": Variogram(STRUCTURES, spec=ModelSpec("ordinary", drift=["like"]))},
         {"the same `drift`": {"drift": template()}},
     ),
     "saved cokriging": Case(
-        "options/model.py",
+        "options/jobs.py",
         "fitted for cokriging",
         FITTED | {"variogram": Variogram(STRUCTURES, secondary=CROSS, spec=ModelSpec("ordinary"))},
         {"the same `secondary`": {"secondary": of(V)["source"], "secondary_field": "other"}},

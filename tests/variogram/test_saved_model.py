@@ -76,8 +76,12 @@ def test_the_regressor_gets_them_too():
 
 def test_box_cox_keeps_its_parameters_for_other_samples():
     variogram = fitted(transform="boxcox")
-    again = Kriging(variogram=variogram).fit(XY, 50 + VALUES**0.1).variogram
+    again = Kriging(variogram=variogram).fit(XY, 5 + VALUES**2).variogram
     assert again.spec.boxcox == variogram.spec.boxcox
+    assert (
+        again.spec.boxcox
+        != Kriging(transform="boxcox").fit(XY, 5 + VALUES**2).variogram.spec.boxcox
+    )
 
 
 def _written(job, name, **options):
