@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar
 
-from qgis.core import QgsProcessingContext, QgsProcessingOutputMultipleLayers
+from qgis.core import QgsProcessingContext, QgsProcessingOutputMultipleLayers, QgsProcessingUtils
 
 from geokrige import choices
 from geokrige.options import InterpolateOptions, JobOptions, kinds
@@ -217,4 +217,6 @@ class Series(Algorithm):
         results |= {"MAPS": [entry["output"] for entry in made], "FAILED": summary.failed}
         for path in summary.outputs if self._load else ():
             details = QgsProcessingContext.LayerDetails(Path(path).stem, context.project(), "MAPS")
+            if path in results["MAPS"]:  # else it is tried as a vector layer, with a warning
+                details.layerTypeHint = QgsProcessingUtils.LayerHint.Raster
             context.addLayerToLoadOnCompletion(path, details)

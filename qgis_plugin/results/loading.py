@@ -160,11 +160,12 @@ class _Run:
         else:
             shown = shown and is_first
         project.addMapLayer(view.layer, False)
-        node = group.addLayer(view.layer)
+        node = core.QgsLayerTreeLayer(view.layer)  # filled in first: its legend is read only once
         node.setItemVisibilityChecked(shown)
-        node.setExpanded(shown and not (self.summary.by and len(group.children()) > 1))
         if view.heading:
             core.QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, view.heading)
+        group.addChildNode(node)
+        node.setExpanded(shown and not (self.summary.by and len(group.children()) > 1))
         if loaded is not None:
             loaded.parent().removeChildNode(loaded)
 

@@ -141,7 +141,10 @@ class Results(QgisCase):
         self.assertLess(drawn([core.QgsVectorLayer(wells)]).min(), 100)
 
     def test_each_band_is_a_layer_under_the_samples(self):
+        panel = core.QgsLayerTreeModel(ROOT)
         self.load(QUANTILE="0.9", EXCEED="500")
+        heading = panel.layerLegendNodes(ROOT.findLayer(named(MAP[0])))[0]
+        self.assertEqual(heading.data(Qt.ItemDataRole.DisplayRole), "From the variance in band 2")
         further = ["zinc standard error", "zinc quantile 0.9", "zinc probability above 500"]
         self.assert_added({"zinc (krige)": [*further, "zinc estimate"]})
         self.assertEqual([named(name).renderer().band() for name in further], [2, 3, 4])
@@ -264,6 +267,18 @@ class Results(QgisCase):
             start = QDateTime(QDate(2020, 1, day), QTime(0, 0), Qt.TimeSpec.UTC)
             period = core.QgsDateTimeRange(start, start.addDays(1), True, False)
             np.testing.assert_array_equal(drawn(layers, period=period), drawn([layers[index]]))
+
+    def test_the_contours_of_a_series_follow_the_slider_too(self):
+        xy = np.random.default_rng(0).uniform(0, 1000, (20, 2)) + np.array([180_000, 330_000])
+        rows = [(f"POINT({x} {y})", year, float(x % 1000)) for year in (2001, 2002) for x, y in xy]
+        gauges = scratch("Point?crs=EPSG:28992&field=year:integer&field=rain:double", rows)
+        self.load("series", INPUT=gauges, FIELD="rain", BY="year", LOAD=True, CONTOURS=True)
+        lines = ["rain_2001_contours", "rain_2002_contours"]
+        sections = [{"rain contours": lines}, {"rain estimate": ["rain_2001", "rain_2002"]}]
+        self.assertEqual(tree()[0], {"rain (series)": sections})
+        timing = named(lines[1]).temporalProperties()
+        self.assertTrue(timing.isActive() and named(lines[1]).labelsEnabled())
+        self.assertEqual(timing.fixedTemporalRange().begin().date(), QDate(2002, 1, 1))
 
     def test_a_series_without_dates_shows_its_first_map(self):
         self.load("series", FIELD=["zinc", "lead"], LOAD=True)
