@@ -1,4 +1,4 @@
-"""geokrige for the QGIS Processing toolbox.
+"""geokrige for QGIS: algorithms in the Processing toolbox, and the variogram window.
 
 Nothing that QGIS imports at start-up needs NumPy, SciPy or pyproj, so the plugin always loads
 and can say what is missing.
@@ -13,4 +13,4 @@ def classFactory(iface: Any) -> Any:
     """Return the plugin to QGIS."""
     from .provider import Plugin
 
-    return Plugin()
+    return Plugin(iface)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from qgis import core
 from qgis.core import Qgis
 from qgis.PyQt import QtCore
@@ -25,6 +27,12 @@ else:
     RASTER_PERIOD = core.QgsRasterLayerTemporalProperties.ModeFixedTemporalRange
     VECTOR_PERIOD = core.QgsVectorLayerTemporalProperties.ModeFixedTemporalRange
     IRREGULAR_STEP = core.QgsUnitTypes.TemporalUnit.TemporalIrregularStep
+
+if _VERSION >= 33400:
+    POINT_LAYERS, POLYGON_LAYERS = Qgis.LayerFilter.PointLayer, Qgis.LayerFilter.PolygonLayer
+else:
+    POINT_LAYERS = core.QgsMapLayerProxyModel.Filter.PointLayer
+    POLYGON_LAYERS = core.QgsMapLayerProxyModel.Filter.PolygonLayer
 
 if _VERSION >= 33600:
     POINTS = Qgis.ProcessingSourceType.VectorPoint
@@ -64,3 +72,18 @@ read_fields = _Read.parameterAsStrings if _VERSION >= 33200 else _Read.parameter
 def is_null(value: object) -> bool:
     """Recognise NULL, which is a QVariant under Qt 5 and None under Qt 6."""
     return value is None or (isinstance(value, QtCore.QVariant) and bool(value.isNull()))
+
+
+def add_to_history(algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
+    """Record a run in Processing's history, as its dialog does."""
+    command = algorithm.asPythonCommand(parameters, context)
+    if _VERSION < 32400:
+        from processing.core.ProcessingLog import ProcessingLog
+
+        ProcessingLog.addToLog(command)
+        return
+    from qgis.gui import QgsGui
+
+    entry = {"python_command": command, "algorithm_id": algorithm.id()}
+    entry["parameters"] = algorithm.asMap(parameters, context)
+    QgsGui.historyProviderRegistry().addEntry("processing", entry)

@@ -11,6 +11,8 @@ from geokrige._version import __version__
 from .algorithms import ALGORITHMS
 from .algorithms.base import plugin_icon
 
+_MENU = "&geokrige"
+
 
 class Provider(QgsProcessingProvider):
     """Lists the algorithms in the toolbox."""
@@ -40,10 +42,13 @@ class Provider(QgsProcessingProvider):
 
 
 class Plugin:
-    """Adds the provider, with or without a window."""
+    """Adds the provider and, where QGIS has a main window, the way to the variogram window."""
 
-    def __init__(self) -> None:
+    def __init__(self, iface: Any = None) -> None:
+        self._iface = iface
         self._provider: Provider | None = None
+        self.action: Any = None
+        self.window: Any = None
 
     def initProcessing(self) -> None:
         if self._provider is None:
@@ -51,9 +56,30 @@ class Plugin:
             QgsApplication.processingRegistry().addProvider(self._provider)
 
     def initGui(self) -> None:
+        from qgis.PyQt.QtWidgets import QAction
+
         self.initProcessing()
+        if self._iface is not None:
+            self.action = QAction(plugin_icon(), "Variogram and Kriging…", self._iface.mainWindow())
+            self.action.setObjectName("geokrigeVariogram")
+            self.action.triggered.connect(self._open_window)
+            self._iface.addPluginToRasterMenu(_MENU, self.action)
+            self._iface.addToolBarIcon(self.action)
+
+    def _open_window(self) -> None:
+        from .window.main import VariogramWindow
+
+        if self.window is None:
+            self.window = VariogramWindow(self._iface.mainWindow())
+        self.window.open_on(self._iface.activeLayer())
 
     def unload(self) -> None:
+        if self.window is not None:
+            self.window.shut_down()
+        if self.action is not None:
+            self._iface.removePluginRasterMenu(_MENU, self.action)
+            self._iface.removeToolBarIcon(self.action)
+            self.action.deleteLater()
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider)
-            self._provider = None
+        self._provider = self.action = self.window = None

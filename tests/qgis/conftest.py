@@ -12,7 +12,7 @@ collect_ignore_glob = [
     "harness.py",
     "inside_*.py",
     "carried_jobs.py",
-    "under_qt6.py",
+    "*under_qt6.py",
 ]  # for other Pythons
 
 

@@ -58,7 +58,11 @@ from unittest.mock import MagicMock
 core = MagicMock(QgsProcessingAlgorithm=MagicMock, QgsProcessingProvider=MagicMock)
 core.Qgis.versionInt.return_value = 34000
 sys.modules |= {"qgis": MagicMock(core=core), "qgis.core": core, "osgeo": MagicMock()}
-sys.modules |= {f"qgis.PyQt{part}": MagicMock() for part in ("", ".QtCore", ".QtGui")}
+parts = "", ".QtCore", ".QtGui", ".QtWidgets", ".QtXml"
+sys.modules |= {f"qgis.PyQt{part}": MagicMock() for part in parts}
+qt = sys.modules["qgis.PyQt"]
+qt.QtCore.QObject = qt.QtWidgets.QWidget = qt.QtWidgets.QDialog = MagicMock
+core.QgsProcessingFeedback = MagicMock
 for module in pkgutil.walk_packages(["geokrige_qgis"], "geokrige_qgis."):
     importlib.import_module(module.name)
 print(*sys.version_info[:2], len(sys.modules["geokrige_qgis.algorithms"].Krige._parameters()) > 30)
@@ -67,4 +71,4 @@ print(*sys.version_info[:2], len(sys.modules["geokrige_qgis.algorithms"].Krige._
 
 
 def test_qt_calls_under_pyqt6(builds, plugins):
-    run_in(builds / "newest", plugins, HERE / "under_qt6.py")
+    run_in(builds / "newest", plugins, HERE / "window_under_qt6.py", DATA / "meuse.csv")

@@ -15,7 +15,7 @@ for method in ("addParameter", "addOutput", "parameterDefinition"):
 # QGIS 4 has none of the older homes of its enums.
 del core.QgsProcessing.SourceType, core.QgsProcessingParameterNumber.Type
 del core.QgsWkbTypes.GeometryType, core.QgsProcessingParameterDefinition.Flag
-qt.QtCore, qt.QtGui, qt.sip = QtCore, QtGui, sip
+qt.QtCore, qt.QtGui, qt.QtWidgets, qt.sip = QtCore, QtGui, QtWidgets, sip
 sys.modules |= {
     "osgeo": MagicMock(),
     "qgis": MagicMock(core=core, PyQt=qt),
@@ -26,7 +26,7 @@ sys.modules |= {
     "qgis.PyQt.QtWidgets": QtWidgets,
     "qgis.PyQt.QtXml": QtXml,
 }
-application = QtGui.QGuiApplication([])
+application = QtWidgets.QApplication([])
 
 from geokrige_qgis import algorithms, compat, provider, storage  # noqa: E402
 from geokrige_qgis.results import loading, timeline, views  # noqa: E402

@@ -1,0 +1,1 @@
+"""The variogram window. It holds widgets, and `geokrige.jobs.exploring` does the computing."""
