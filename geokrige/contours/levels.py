@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from ..choices import MOST_LEVELS
 from ..errors import GeokrigeError, advise
 from ..options.contours import Levels
 
-_USUAL, _MOST_USUAL = 10, 15  # levels, if none are asked for
+_USUAL, _MOST_USUAL = 10, 14  # intervals across the map, if no levels are asked for
 _EXTREME = 0.005  # of the cells at each end, which do not decide the default interval
 _SAMPLED_CELLS = 50_000  # speed
+_PLATEAU = 1e-6  # of an interval: values this little above a level count as on it
 _ROUNDING = 1e-10  # of the values' size: a map that varies by less is constant
 
 
@@ -27,7 +29,7 @@ def check_interval(interval: float | None, low: float, high: float) -> None:
 
 
 def _round_interval(low: float, high: float) -> float:
-    wanted = (high - low) / (_USUAL + 1)
+    wanted = (high - low) / _USUAL
     steps = [float(f"{step}e{math.floor(math.log10(wanted))}") for step in (1, 2, 2.5, 5, 10)]
     return min(steps, key=lambda step: abs(math.log(step / wanted)))
 
@@ -39,6 +41,14 @@ def _multiples(interval: float, low: float, high: float) -> list[float]:
     return sorted(level for level in levels if low < level < high)
 
 
+def thresholds(values: Floats, levels: Sequence[float]) -> Floats:
+    """Return the levels, raised so that rounding cannot lift a plateau at one of them above it."""
+    own, span = np.array(levels, float), float(np.nanmax(values)) - float(np.nanmin(values))
+    scale = np.where(own == 0, span, np.minimum(np.abs(own), span))
+    scale = np.minimum(scale, np.diff(own).min(initial=np.inf))
+    return np.asarray(own + _PLATEAU * scale + np.finfo(values.dtype).eps * np.abs(own))
+
+
 def choose_levels(values: Floats, request: Levels) -> list[float]:
     """Return the levels that were asked for, or about ten round ones, in rising order."""
     if request.level is not None:
@@ -48,11 +58,13 @@ def choose_levels(values: Floats, request: Levels) -> list[float]:
     noise = max(_ROUNDING, 4 * float(np.finfo(values.dtype).eps)) * max(abs(low), abs(high))
     if high - low <= noise:
         return []
+    low, high = low + noise, high - noise
     if request.interval is not None:
         check_interval(request.interval, low, high)
         return _multiples(request.interval, low, high)
     some = values[:: 1 + len(values) // _SAMPLED_CELLS].astype(float)
     start, end = np.quantile(some, [_EXTREME, 1 - _EXTREME]).tolist()
+    start, end = max(start, low), min(end, high)
     if end - start <= noise:
         start, end = low, high  # the extremes are all that there is to show
     interval = _round_interval(start, end)

@@ -79,5 +79,5 @@ def parts(shape: bytes, kind: int) -> Iterator[list[Floats]]:
             (size,) = struct.unpack_from(f"{order}I", shape, at)
             rings.append(np.frombuffer(shape, f"{order}f8", 2 * size, at + 4).reshape(size, 2))
             at += 4 + 16 * size
-        if found == kind and count:
+        if found == kind and rings and len(rings[0]):
             yield rings

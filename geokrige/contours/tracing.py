@@ -17,23 +17,15 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..arrays.ordering import runs
 from ..errors import GeokrigeError, advise
 from ..runtime.cancelling import checkpoint
 from ..spatial.crs import full_turn
 from ..spatial.grid import Grid
 from ..spatial.mask import Rings, moved
 from . import shapes
-from .lattice import (
-    Lattice,
-    around,
-    nearest,
-    on_lines,
-    places,
-    polygon_at_nodes,
-    positions,
-    segments,
-)
+from .lattice import Lattice, around, nearest, places, polygon_at_nodes, positions
+from .levels import thresholds
+from .segments import Segments
 from .shapes import LINE, POLYGON, Geometry
 
 _MOST_VERTICES = 5_000_000  # memory
@@ -46,8 +38,9 @@ class Outlines:
     """What bounds a map, in its CRS."""
 
     mask: Rings | None = None
-    land: Rings | None = None  # the polygons among the barriers
-    barriers: Sequence[Floats] = ()  # all lines and rings that paths cannot cross
+    within_mask: bool = False  # whether all outside it is land
+    land: Rings | None = None  # the barriers that are polygons
+    lines: Sequence[Floats] = ()  # and the others
 
 
 def _box(left: float, bottom: float, right: float, top: float) -> Floats:
@@ -65,7 +58,15 @@ def _only_polygons(shape: bytes) -> bytes:
     return shapes.collection(POLYGON, [*map(shapes.polygon, shapes.parts(shape, POLYGON))])
 
 
-def _rings(lattice: Lattice, levels: Floats, geometry: Geometry) -> _Rings:
+def _shores(shape: bytes, is_land: bool) -> list[tuple[Floats, bool]]:
+    """Return the rings of land or of water, each with whether the land is inside it."""
+    polygons = shapes.parts(shape, POLYGON)
+    return [(xy, is_land == (index == 0)) for rings in polygons for index, xy in enumerate(rings)]
+
+
+def _rings(
+    lattice: Lattice, levels: Floats, geometry: Geometry, outside: Bools | None = None
+) -> _Rings:
     """Trace rising levels."""
     classes = np.searchsorted(levels, lattice.values).astype(np.int16)
     classes[np.isnan(lattice.values)] = 0
@@ -79,13 +80,12 @@ def _rings(lattice: Lattice, levels: Floats, geometry: Geometry) -> _Rings:
     checkpoint()
     rings = [ring for each in traced for ring in each]
     if not rings:
-        return _Rings([], levels[:0], classes, [])
-    sizes, own = [len(ring) for ring in rings], np.repeat(levels, [*map(len, traced)])
+        return _Rings([], np.zeros(0, int), classes, [])
+    sizes, own = [*map(len, rings)], np.repeat(np.arange(len(levels)), [*map(len, traced)])
     rough, ends = np.concatenate(rings), np.cumsum(sizes)
     rough[ends - 1] = rough[ends - sizes]
-    exact, stopped = lattice.locate(rough, np.repeat(own, sizes))
+    exact, along = lattice.locate(rough, np.repeat(levels[own], sizes), outside)
     xy = places(lattice.grid, exact + _APART * (rough - exact))
-    along = stopped[:-1] & stopped[1:]
     along[ends[:-1] - 1] = False
     first, walls = np.flatnonzero(along), []
     if len(first):
@@ -97,7 +97,7 @@ def _rings(lattice: Lattice, levels: Floats, geometry: Geometry) -> _Rings:
 @dataclass(frozen=True)
 class _Rings:
     rings: list[Floats]
-    levels: Floats  # of each ring
+    owners: Ints  # the index of each ring's level
     classes: Ints  # of the nodes
     walls: list[Floats]  # the segments of barriers along which rings run
 
@@ -114,15 +114,27 @@ class Tracing:
         geometry: Geometry,
     ) -> None:
         self._geometry = geometry
-        region = self._outlined(grid, outlines)
-        wraps = math.isclose(grid.width * grid.cell_width, full_turn(grid.crs) or 0)
-        lattice = Lattice.of(grid, values, outlines.barriers, wraps)
+        region, shores = shapes.polygon([_frame(grid)]), []
+        if outlines.mask is not None:
+            mask = self._joined(outlines.mask)
+            region = _only_polygons(geometry.clip([mask], region)[0])
+            shores += _shores(mask, is_land=False) if outlines.within_mask else []
+        if outlines.land:
+            land = self._joined(outlines.land)
+            region = geometry.difference(region, land)
+            shores += _shores(land, is_land=True)
+        lattice = Lattice.of(grid, values, outlines.lines, shores)
         region = self._extend(lattice, region)
         # Levels beyond the map's values get no line, whatever extending and smoothing have made.
-        ends = float(np.nanmin(values)), float(np.nanmax(values))
-        self._first, stop = np.searchsorted(levels, ends).tolist()
+        raised, ends = thresholds(values, levels), [np.nanmin(values), np.nanmax(values)]
+        self._first, stop = np.searchsorted(raised, ends).tolist()
+        self.crossing = levels[self._first : stop]
         self.lattice = lattice = lattice.refined()
-        self._traced = _rings(lattice, np.array(levels[self._first : stop], float), geometry)
+        # The values on land come from the waters on all its sides.
+        outside = (
+            polygon_at_nodes([*shapes.parts(region, POLYGON)], lattice.grid) < 0 if shores else None
+        )
+        self._traced = _rings(lattice, raised[self._first : stop], geometry, outside)
         if self._traced.walls:
             # A jump is no contour. A hairline slit takes out the rings that are bunched along it.
             walls = shapes.collection(LINE, [*map(shapes.line, self._traced.walls)])
@@ -142,27 +154,19 @@ class Tracing:
                 )
         return _only_polygons(geometry.union(each))
 
-    def _outlined(self, grid: Grid, outlines: Outlines) -> bytes:
-        region = shapes.polygon([_frame(grid)])
-        if outlines.mask is not None:
-            region = _only_polygons(self._geometry.clip([self._joined(outlines.mask)], region)[0])
-        if outlines.land:
-            region = self._geometry.difference(region, self._joined(outlines.land))
-        return region
-
     def _extend(self, lattice: Lattice, region: bytes) -> bytes:
         """Give the whole region values, and return it without the cells that were left blank."""
         polygons, grid, values = [*shapes.parts(region, POLYGON)], lattice.grid, lattice.values
-        edges = [positions(grid, ring) for rings in polygons for ring in rings]
-        known, doubtful = ~np.isnan(values), on_lines(lattice.barriers, values.shape)
+        edges = Segments.of([positions(grid, ring) for rings in polygons for ring in rings])
+        known, doubtful = ~np.isnan(values), lattice.barriers.segments.touched(values.shape)
         blank = ~known & (polygon_at_nodes(polygons, grid) >= 0)
-        blank &= ~(doubtful | on_lines(edges, values.shape))
-        on_edge = _along(edges)
+        blank &= ~(doubtful | edges.touched(values.shape))
+        on_edge = edges.passed()
         needed = np.zeros_like(known)
         for row, column in np.ndindex(3, 3):
             needed[on_edge[0] + row - 1, on_edge[1] + column - 1] = True
         gaps = np.subtract(nearest(known | blank, *on_edge), on_edge)
-        #: The share of the outline that is far from any cell, as a narrow arm of the mask is.
+        # The share of the outline that is far from any cell, as a narrow arm of the mask is.
         self.unsupported = float(np.mean(np.hypot(*gaps) > _FAR_CELLS))
         if blank.any():
             beside = np.nonzero(needed)
@@ -199,7 +203,9 @@ class Tracing:
     def lines(self) -> tuple[list[Floats], Floats]:
         """The lines and their levels, lowest first."""
         found, owners = self._clipped([*map(shapes.line, self._traced.rings)], LINE)
-        return [part[0] for part in found], self._traced.levels[owners]
+        return [part[0] for part in found], np.array(self.crossing, float)[
+            self._traced.owners[owners]
+        ]
 
     @cached_property
     def polygons(self) -> tuple[Rings, Ints]:
@@ -208,13 +214,3 @@ class Tracing:
         order = np.argsort(classes, kind="stable")
         found, owners = self._clipped([shapes.polygon(faces[i]) for i in order], POLYGON)
         return found, self._first + classes[order][owners]
-
-
-def _along(lines: list[Floats]) -> tuple[Ints, Ints]:
-    """Return the rows and columns of the nodes that are nearest to points all along some lines."""
-    starts, ends, _ = segments(lines)
-    counts = np.ceil(2 * np.hypot(*(ends - starts).T)).astype(int)
-    which = np.repeat(np.arange(len(counts)), counts)
-    shares = runs(np.zeros_like(counts), counts) / counts[which]
-    columns, rows = np.rint(starts[which] + shares[:, None] * (ends - starts)[which]).astype(int).T
-    return rows, columns

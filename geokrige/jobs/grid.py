@@ -72,7 +72,6 @@ def make_map(
     plan = plan_grid(clean, options, log, *area)
     if options.has_contours:
         check_size(plan.grid)
-        check_levels(clean, options)
     bands = len(options.band_names) if clean.classes is None else 1 + len(clean.classes.codes)
     if output.path is None:
         require_memory(plan, bands, _dtype(clean, options, Log(Feedback())))
@@ -94,6 +93,7 @@ def open_area(
 
 def fit_and_validate(clean: CleanSamples, options: MapOptions, log: Log) -> Fit:
     """Do the part of a map's work that needs no grid."""
+    check_levels(clean, options)
     return validate(fit_model(clean, options, log), log, against_idw=options.report is not None)
 
 

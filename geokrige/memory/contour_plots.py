@@ -12,6 +12,7 @@ from matplotlib.contour import ContourSet
 from matplotlib.path import Path
 
 from ..arrays import Floats
+from ..contours.segments import is_anticlockwise
 from ..contours.shapes import LINE, POLYGON, parts
 from ..workflow.contouring import Contours
 from ..workflow.summary import class_name
@@ -37,12 +38,8 @@ def draw_lines(contours: Contours, ax: Axes) -> None:
 
 def _path(rings: list[Floats]) -> Path:
     """Return a polygon's path. Matplotlib fills a hole that turns the same way as the outline."""
-    paths = []
-    for index, ring in enumerate(rings):
-        x, y = (ring - ring[0]).T
-        is_left_turning = x[:-1] @ y[1:] > x[1:] @ y[:-1]
-        paths.append(Path(ring if is_left_turning == (index == 0) else ring[::-1], closed=True))
-    return Path.make_compound_path(*paths)
+    turned = (xy if is_anticlockwise(xy) == (k == 0) else xy[::-1] for k, xy in enumerate(rings))
+    return Path.make_compound_path(*(Path(ring, closed=True) for ring in turned))
 
 
 def draw_filled(contours: Contours, ax: Axes, style: dict[str, Any]) -> None:

@@ -99,8 +99,8 @@ class Surroundings:
         if (obstacles := self._obstacles) is None:
             return Outlines(self._mask)
         grid, working = self.grid, self._georeference.working
-        parts = [[*rings] for rings in obstacles.land] + [[xy] for xy in obstacles.outlines()]
-        if grid.crs != working:
+        parts = [[*rings] for rings in obstacles.land] + [[xy] for xy in obstacles.lines]
+        if parts and grid.crs != working:
             parts = moved(parts, self._georeference.between(working, grid.crs))
         if turn := full_turn(grid.crs):
             middle = (grid.bounds[0] + grid.bounds[2]) / 2
@@ -110,7 +110,8 @@ class Surroundings:
             ]
         parts = [[xy[np.isfinite(xy[:, 0])] for xy in part] for part in parts]
         land, lines = parts[: len(obstacles.land)], parts[len(obstacles.land) :]
-        return Outlines(self._mask, land, [xy for (xy,) in lines if len(xy) > 1])
+        within = obstacles.water is not None
+        return Outlines(self._mask, within, land, [xy for (xy,) in lines if len(xy) > 1])
 
 
 class Contours:
@@ -125,7 +126,7 @@ class Contours:
         self._tracing = Tracing(around.grid, values, around.outlines, levels, geometry)
         low, high = float(np.nanmin(values)), float(np.nanmax(values))
         span = f"its estimates run from {low:.5g} to {high:.5g}"
-        missed = [f"{level:.12g}" for level in levels if not low <= level < high]
+        missed = [f"{level:.12g}" for level in levels if level not in self._tracing.crossing]
         if len(missed) == len(levels):
             log.warn(f"No contour crosses the map: {span}.")
         elif missed:
