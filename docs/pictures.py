@@ -1,4 +1,4 @@
-"""Draw the pictures of the README and of decisions.md: python docs/pictures.py."""
+"""Draw the pictures of the README and of the guides: python docs/pictures.py."""
 
 from __future__ import annotations
 
@@ -80,7 +80,20 @@ def draw() -> dict[str, Figure]:
         ):
             disc = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.6}
             panel.text(x, y, order + 1, ha="center", va="center", fontsize=7, bbox=disc)
-    return {"meuse": meuse, "zones": zones, "simulations": simulations, "sites": sites}
+
+    contours, axes = panels("Filled contours", "Confidence")
+    zinc = geokrige.to_grid(MEUSE, field="zinc", mask=OUTLINE, level=[200, 400, 800, 1200])
+    zinc.plot(ax=axes[0], filled_contours=True).set_title("Zinc, mg/kg", fontsize=10)
+    sure = {"cmap": "Blues", "vmin": 0, "vmax": 1, "legend_kwds": {"shrink": 0.8}}
+    zinc.filled_contours().plot("confidence", ax=axes[1], legend=True, **sure)
+    zinc.contours().plot(ax=axes[1], color="black", linewidth=0.4)
+    return {
+        "contours": contours,
+        "meuse": meuse,
+        "zones": zones,
+        "simulations": simulations,
+        "sites": sites,
+    }
 
 
 if __name__ == "__main__":

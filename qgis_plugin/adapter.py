@@ -87,7 +87,8 @@ class QgisLayers:
             return [stored.file for stored in source.storage if stored.file is not None]
         return [Path(source)]
 
-    def check_layer_output(self, output: Sink) -> Path | None:
+    def check_layer_output(self, output: Sink | str) -> Path | None:
+        output = self.in_qgis(sinks.as_sink, output)
         written = self.in_qgis(sink_storage, output.destination)
         for given in self.inputs:
             if any(map(written.overwrites, given.storage)):
@@ -160,10 +161,10 @@ class QgisLayers:
         layout = self._new_layout(compat.WKB_POINT, table.crs)
         self.write(output, layers.point_features(table.xy), layout, [], table.columns, log)
 
-    def write_shapes(self, output: Sink, table: ShapeTable, log: Log) -> None:
+    def write_shapes(self, output: Sink | str, table: ShapeTable, log: Log) -> None:
         kind = compat.WKB_LINE if table.kind == LINE else compat.WKB_POLYGON
-        layout = self._new_layout(kind, table.crs)
-        self.write(output, shapes.features(table.shapes), layout, [], table.columns, log)
+        sink, layout = self.in_qgis(sinks.as_sink, output), self._new_layout(kind, table.crs)
+        self.write(sink, shapes.features(table.shapes), layout, [], table.columns, log)
 
     def _new_layout(self, kind: Any, crs: CRS | None) -> tuple[Any, Any, Any]:
         wkt = "" if crs is None else crs.to_wkt()

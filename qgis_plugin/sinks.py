@@ -22,6 +22,13 @@ from .storage import PROVIDER, open_dataset
 _READ_BACK = (".shp", ".gpkg", ".geojson", ".csv")  # some others drop or split features
 
 
+def as_sink(output: Sink | str) -> Sink:
+    """Return a sink for a file that a series has named."""
+    if isinstance(output, Sink):
+        return output
+    return Sink(output, None, output, core.QgsProcessingContext())
+
+
 def whole_file(sink: Sink) -> Path | None:
     """Return the file that a sink replaces; None for memory, a database or appending."""
     name, given = sink.destination, sink.given

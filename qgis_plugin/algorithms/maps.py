@@ -22,6 +22,7 @@ from ..wording import SERIES_OPTIONS
 from .base import Algorithm
 
 _AREA = ("res", "bounds", "mask")
+_LEVELS = ("interval", "level")
 _DRIFT = ("drift", "drift_field", "drift_nodata")
 _SECONDARY = ("secondary", "secondary_field")
 _DISTRIBUTION = ("transform", "median", "quantile", "exceed")
@@ -37,7 +38,7 @@ _CONTOURS = {
 class _Map(Algorithm):
     OPTIONS = MapFileOptions
     GROUP = "Other kinds of map"
-    MAIN: ClassVar[Sequence[str]] = (*_AREA, "transform", "interval")
+    MAIN: ClassVar[Sequence[str]] = (*_AREA, "transform", *_LEVELS)
     METHODS: ClassVar[Sequence[str]] = choices.KRIGING_METHODS
 
 
@@ -106,7 +107,7 @@ class Indicator(_Map):
         threshold.
     """
     REQUIRED = ("indicator",)
-    MAIN = _AREA
+    MAIN = (*_AREA, *_LEVELS)
     WITHOUT = ("power", *_DRIFT, "min", "max", *_SECONDARY, *_DISTRIBUTION, *_KINDS)
 
 
@@ -157,7 +158,7 @@ class Deterministic(_Map):
         which method predicts your data best, run <i>Cross-validate</i> with <i>Compare all
         methods</i>.
     """
-    MAIN = ("method", *_AREA)
+    MAIN = ("method", *_AREA, *_LEVELS)
     METHODS = ("idw", "average", "rbf")
     WITHOUT = (
         *("degree", "mean", "indicator", "filter_nugget", "standard_error", "block"),
@@ -180,7 +181,7 @@ class Series(Algorithm):
 
         The maps of a field open with one colour scale, and dates go on the time slider.
     """
-    MAIN = ("by", "res", "bounds", "mask", "transform", "interval")
+    MAIN = ("by", "res", "bounds", "mask", "transform", *_LEVELS)
     WITHOUT = ("report", "dropped", *_CONTOURS)
     NUMBERS = (("FAILED", "Maps that could not be made"),)
 

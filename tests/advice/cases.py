@@ -447,6 +447,38 @@ CASES = {
             }
         },
     ),
+    "many levels": Case(
+        "contours/levels.py",
+        "more than 500 levels",
+        {"contours": _in("lines.gpkg"), "interval": 1e-5},
+        {"use an `interval` such as": {"interval": 0.2}},
+    ),
+    "many vertices": Case(
+        "contours/tracing.py",
+        "vertices",
+        {"contours": _in("lines.gpkg"), "res": 20},
+        {"use a larger `res`": {"res": 500}},
+        patch={"contours.tracing._MOST_VERTICES": 4000},
+    ),
+    "too large to contour": Case(
+        "workflow/contouring.py",
+        "contours can be made of",
+        {"contours": _in("lines.gpkg"), "res": 0.1},
+        {"use a `res` of": {"res": 200}},
+    ),
+    "narrow mask": Case(
+        "workflow/contouring.py",
+        "narrower than the cells",
+        {"contours": _in("lines.gpkg"), "res": 100}
+        | {"mask": shapes(shapely.box(0, 0, 200, 1000) | shapely.box(0, 490, 1000, 510))},
+        {"use a smaller `res`": {"res": 20}},
+    ),
+    "levels alone": Case(
+        "options/jobs.py",
+        "none are written",
+        {"interval": 1},
+        {"`contours` or `filled_contours`": {"contours": _in("lines.gpkg")}},
+    ),
     "nothing dropped": Case(
         "options/jobs.py", "none are dropped", {"dropped": _in("dropped.csv")}, DROP
     ),

@@ -43,6 +43,7 @@ FEATURES = {
     "classes": {"field": "kind", "classes": True},
     "block": {"block": 50},
     "quantile": {"quantile": 0.9},
+    "contours": {"filled_contours": "classes.gpkg", "interval": 2},
 }
 PAIRS = [
     (first, second)
@@ -65,8 +66,8 @@ REFUSED = {
     "cokriged": f"drift {UNORDERED}",
     "sphere": "barrier within",
     "block": OFF_THE_PLANE,
-    "circular": "errors limits dropped quantile classes",
-    "classes": "errors limits quantile",
+    "circular": "errors limits dropped quantile classes contours",
+    "classes": "errors limits quantile contours",
 }
 # What a job refuses whatever it comes with.
 REFUSED_BY_JOB = {"fit": "spline"} | dict.fromkeys(
@@ -132,6 +133,10 @@ def validate(**options):
 def on_grid(job, **options):
     bounds = [*CORNER + 100, *CORNER + 900]
     job("samples.gpkg", "out.tif", res=np.float64(100), bounds=bounds, **options)
+    if "filled_contours" in options:
+        filled = geopandas.read_file(options["filled_contours"])
+        assert filled.area.sum() == pytest.approx(800**2)
+        assert "rbf" in options.values() or filled.confidence.between(0, 1).all()
     return errors(bands("out.tif")[0].ravel(), centres("out.tif"), options)
 
 

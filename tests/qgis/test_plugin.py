@@ -117,6 +117,9 @@ def expected(qgis, tmp_path_factory):
     for name, options in jobs.items():
         run("grid", MEUSE_FILE, folder / f"{name}.tif", "--field zinc", *options)
     run("grid", RAINFALL_FILE, folder / "rainfall.tif", "--field rainfall")
+    filled = ["--filled-contours", folder / "filled.gpkg", "--contours", folder / "lines.gpkg"]
+    contoured = [f"--field zinc --res 40 --interval 250 {fixed} --mask", OUTLINE_FILE, *filled]
+    run("grid", MEUSE_FILE, folder / "contoured.tif", *contoured)
     (folder / "validate.json").write_text(
         run("validate", MEUSE_FILE, f"--field zinc {fixed} --json").stdout
     )
