@@ -14,10 +14,10 @@ _TOUCHING = 1e-3  # of a cell: a node this close to a line may count for either 
 _ASIDE = np.array([0.71e-6, 0.29e-6])  # of a cell, so that no line runs through a node
 
 
-def is_anticlockwise(ring: Floats) -> bool:
-    """Say which way a ring turns."""
+def signed_area(ring: Floats) -> float:
+    """Return a ring's area, which is negative if it turns clockwise."""
     x, y = (ring - ring[0]).T
-    return bool(x[:-1] @ y[1:] > x[1:] @ y[:-1])
+    return float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Barriers:
     @classmethod
     def of(cls, lines: Sequence[Floats], shores: Sequence[tuple[Floats, bool]]) -> Barriers:
         """Each shore comes with whether the land is inside it."""
-        sides = [1 if is_anticlockwise(ring) == inside else -1 for ring, inside in shores]
+        sides = [1 if (signed_area(ring) > 0) == inside else -1 for ring, inside in shores]
         segments = Segments.of([*lines, *(ring for ring, _ in shores)]).changed(shift=_ASIDE)
         return cls(segments, np.array([0] * len(lines) + sides, int))
 

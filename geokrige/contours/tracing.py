@@ -25,7 +25,7 @@ from ..spatial.mask import Rings, moved
 from . import shapes
 from .lattice import Lattice, around, nearest, places, polygon_at_nodes, positions
 from .levels import thresholds
-from .segments import Segments
+from .segments import Segments, signed_area
 from .shapes import LINE, POLYGON, Geometry
 
 _MOST_VERTICES = 5_000_000  # memory
@@ -130,17 +130,26 @@ class Tracing:
         self._first, stop = np.searchsorted(raised, ends).tolist()
         self.crossing = levels[self._first : stop]
         self.lattice = lattice = lattice.refined()
-        # The values on land come from the waters on all its sides.
-        outside = (
-            polygon_at_nodes([*shapes.parts(region, POLYGON)], lattice.grid) < 0 if shores else None
-        )
+        outside = None
+        if shores:  # the values on land come from the waters on all its sides
+            outside = polygon_at_nodes([*shapes.parts(region, POLYGON)], lattice.grid) < 0
+            outside |= lattice.barriers.segments.touched(outside.shape)
         self._traced = _rings(lattice, raised[self._first : stop], geometry, outside)
-        if self._traced.walls:
-            # A jump is no contour. A hairline slit takes out the rings that are bunched along it.
-            walls = shapes.collection(LINE, [*map(shapes.line, self._traced.walls)])
-            width = 3 * _APART * max(lattice.grid.cell_width, lattice.grid.cell_height)
-            region = geometry.difference(region, geometry.buffer(walls, width))
-        self._region = _only_polygons(region)
+        self._region = self._slit(region) if self._traced.walls else _only_polygons(region)
+
+    def _slit(self, region: bytes) -> bytes:
+        """Cut a hairline out of the region where rings bunch along a barrier's jump."""
+        geometry, sides = (
+            self._geometry,
+            (self.lattice.grid.cell_width, self.lattice.grid.cell_height),
+        )
+        walls = shapes.collection(LINE, [*map(shapes.line, self._traced.walls)])
+        slit = geometry.difference(region, geometry.buffer(walls, 3 * _APART * max(sides)))
+        crumb = math.prod(sides)  # less than this may be left where barriers meet
+        kept = (
+            rings for rings in shapes.parts(slit, POLYGON) if abs(signed_area(rings[0])) > crumb
+        )
+        return shapes.collection(POLYGON, [*map(shapes.polygon, kept)])
 
     def _joined(self, polygons: Rings) -> bytes:
         """Return the union of polygons, whose holes may touch the edge of the world."""
@@ -149,9 +158,8 @@ class Tracing:
             each.append(shapes.polygon([outer]))
             if holes:
                 cut = geometry.union([shapes.polygon([hole]) for hole in holes])
-                each[-1] = geometry.difference(
-                    *map(_only_polygons, (geometry.union(each[-1:]), cut))
-                )
+                whole = geometry.union(each[-1:])
+                each[-1] = geometry.difference(_only_polygons(whole), _only_polygons(cut))
         return _only_polygons(geometry.union(each))
 
     def _extend(self, lattice: Lattice, region: bytes) -> bytes:

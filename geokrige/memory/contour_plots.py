@@ -12,7 +12,7 @@ from matplotlib.contour import ContourSet
 from matplotlib.path import Path
 
 from ..arrays import Floats
-from ..contours.segments import is_anticlockwise
+from ..contours.segments import signed_area
 from ..contours.shapes import LINE, POLYGON, parts
 from ..workflow.contouring import Contours
 from ..workflow.summary import class_name
@@ -38,7 +38,7 @@ def draw_lines(contours: Contours, ax: Axes) -> None:
 
 def _path(rings: list[Floats]) -> Path:
     """Return a polygon's path. Matplotlib fills a hole that turns the same way as the outline."""
-    turned = (xy if is_anticlockwise(xy) == (k == 0) else xy[::-1] for k, xy in enumerate(rings))
+    turned = (xy if (signed_area(xy) > 0) == (k == 0) else xy[::-1] for k, xy in enumerate(rings))
     return Path.make_compound_path(*(Path(ring, closed=True) for ring in turned))
 
 

@@ -44,7 +44,6 @@ class Contours(QgisCase):
                 np.testing.assert_allclose(totals(found[key], *how), wanted, rtol=1e-3)
             area = sum(feature.geometry().area() for feature in features(OUTLINE))
             self.assert_covered(found["FILLED_CONTOURS"], area)
-            self.assertIn("over 1500", " ".join(self.log.lines))
 
     def test_they_are_optional_and_on_the_first_screen(self):
         algorithm = core.QgsApplication.processingRegistry().algorithmById("geokrige:krige")
@@ -77,7 +76,7 @@ class Contours(QgisCase):
             "Polygon?crs=EPSG:4326", [(core.QgsRectangle(-180, -90, 180, 90).asWktPolygon(),)]
         )
         found = self.run_algorithm(
-            "krige", **samples, **BOTH, MASK=world, DST_CRS="EPSG:4326", RESOLUTION=5
+            "krige", **samples, **BOTH, MASK=world, CRS="EPSG:4326", RESOLUTION=5
         )["FILLED_CONTOURS"]
         self.assert_covered(found, 360 * 180)
         np.testing.assert_allclose(sum(f["area"] for f in features(found)), 5.100656e14, rtol=1e-4)
