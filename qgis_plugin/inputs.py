@@ -62,6 +62,7 @@ class Sink:
     definition: Any
     given: Any  # the value as Processing passed it
     context: Any
+    is_direct: bool = False  # whether Processing has opened it, so that it is no file of ours
 
     def __str__(self) -> str:
         return self.destination

@@ -34,7 +34,9 @@ def whole_file(sink: Sink) -> Path | None:
     name, given = sink.destination, sink.given
     appends = isinstance(given, core.QgsProcessingOutputLayerDefinition) and given.useRemapping()
     virtual = name == core.QgsProcessing.TEMPORARY_OUTPUT or name.startswith("/vsi")
-    if appends or virtual or PROVIDER.fullmatch(name) or name.lower().endswith(".gdb"):
+    if sink.is_direct or appends or virtual:
+        return None
+    if PROVIDER.fullmatch(name) or name.lower().endswith(".gdb"):
         return None
     known = core.QgsVectorFileWriter.driverForExtension(Path(name).suffix[1:].lower())
     return Path(name if known else f"{name}.gpkg")
@@ -61,7 +63,7 @@ def _reals(features: list[Any], fields: Any) -> dict[int, Floats]:
 
 def fill(sink: Sink, features: Iterable[Any], *layout: Any) -> None:
     """Write straight to a sink. `layout` is the fields, the geometry type and the CRS."""
-    values = {sink.definition.name(): sink.given}
+    values, sink.is_direct = {sink.definition.name(): sink.given}, True
     opened, sink.destination = core.QgsProcessingParameters.parameterAsSink(
         sink.definition, values, *layout, sink.context
     )

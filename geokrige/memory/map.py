@@ -27,7 +27,6 @@ from ..options.contours import Levels
 from ..options.grid import RasterFormat
 from ..options.jobs import GEOTIFF, MapOptions, TargetOptions
 from ..options.kinds import FilePath
-from ..runtime.colours import WHEEL, class_colour
 from ..runtime.feedback import Feedback, Log
 from ..runtime.files import require_suffix
 from ..runtime.names import cf_words
@@ -44,8 +43,6 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from matplotlib.axes import Axes
     from rasterio.transform import Affine
-
-_LONGEST_SIDE = 2000  # cells: a screen shows no more
 
 
 class MemoryRaster:
@@ -225,7 +222,7 @@ class Map:
         """
         from matplotlib import pyplot
 
-        from .contour_plots import draw_filled, draw_lines
+        from .plots import draw_band, draw_filled, draw_lines, label
 
         band = (self._variance_name or band) if band == "variance" else band
         check_choice("band", band, self._raster.names)
@@ -236,47 +233,12 @@ class Map:
         ax = ax or pyplot.subplots(layout="constrained")[1]
         if traced is not None and filled_contours:
             draw_filled(traced, ax, style)
-            self._label(band, ax)
+            label(self.summary.field, band, ax)
         else:
-            self._draw(band, ax, style)
+            draw_band(self._raster.grid, self.bands[band], band, self.summary, ax, style)
         if traced is not None and contours:
             draw_lines(traced, ax)
         return ax
-
-    def _draw(self, band: str, ax: Axes, style: dict[str, Any]) -> None:
-        from matplotlib.colors import LinearSegmentedColormap, ListedColormap
-
-        from ..report.style import literal
-
-        raster, summary = self._raster, self.summary
-        left, bottom, right, top = raster.grid.bounds
-        step = -(-max(raster.grid.width, raster.grid.height) // _LONGEST_SIDE)
-        values = raster.values[raster.names.index(band), ::step, ::step]
-        usual: dict[str, Any] = {"cmap": "magma_r" if band.endswith("variance") else "viridis"}
-        classes = summary.classes if band == "estimate" else []
-        if classes:
-            rank = np.searchsorted([entry["code"] for entry in classes], values)
-            values = np.where(np.isnan(values), np.nan, rank)
-            colours = ListedColormap([class_colour(index) for index in range(len(classes))])
-            usual = {"cmap": colours, "vmin": -0.5, "vmax": len(classes) - 0.5}
-        elif band == "estimate" and summary.turn:
-            wheel = LinearSegmentedColormap.from_list("wheel", WHEEL)
-            usual = {"cmap": wheel, "vmin": summary.turn[0], "vmax": summary.turn[1]}
-        usual |= {"interpolation": "nearest", "extent": (left, right, bottom, top)}
-        image = ax.imshow(values, **usual | style)
-        self._label(band, ax)
-        bar = ax.figure.colorbar(image, ax=ax, shrink=0.8)
-        if classes:
-            bar.set_ticks(range(len(classes)), labels=[literal(entry["name"]) for entry in classes])
-
-    def _label(self, band: str, ax: Axes) -> None:
-        from matplotlib.ticker import MaxNLocator
-
-        from ..report.style import literal
-
-        ax.set_title(f"{literal(self.summary.field)} {literal(band.replace('_', ' '))}")
-        ax.ticklabel_format(style="plain", useOffset=False)
-        ax.xaxis.set_major_locator(MaxNLocator(4))
 
     def to_xarray(self) -> Any:
         """Return an `xarray.Dataset` of the bands, with `x` and `y` at the cells' centres."""
@@ -321,11 +283,12 @@ class Map:
 
     def _repr_html_(self) -> str:
         from ..report.style import panels
+        from .plots import draw_band
 
         shown = ["estimate", *filter(None, [self._variance_name])]
         figure, axes = panels(len(shown), 4.0)
         for band, ax in zip(shown, axes, strict=True):
-            self._draw(band, ax, {})
+            draw_band(self._raster.grid, self.bands[band], band, self.summary, ax, {})
         figure.savefig(picture := io.BytesIO(), format="png", dpi=90)
         source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
         text = html.escape(str(self.summary))

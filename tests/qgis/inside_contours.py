@@ -1,6 +1,7 @@
 """Contours, by GDAL and QGIS's geometry."""
 
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 from harness import EXPECTED, FIXED, OUTLINE, TEMPORARY, QgisCase, scratch
@@ -44,6 +45,8 @@ class Contours(QgisCase):
                 np.testing.assert_allclose(totals(found[key], *how), wanted, rtol=1e-3)
             area = sum(feature.geometry().area() for feature in features(OUTLINE))
             self.assert_covered(found["FILLED_CONTOURS"], area)
+
+        self.assertEqual(list(Path().glob("Contour_lines*")), [])  # no style for a scratch layer
 
     def test_they_are_optional_and_on_the_first_screen(self):
         algorithm = core.QgsApplication.processingRegistry().algorithmById("geokrige:krige")

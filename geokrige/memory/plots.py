@@ -1,4 +1,4 @@
-"""Draw contours with Matplotlib."""
+"""Draw a map and its contours with Matplotlib."""
 
 from __future__ import annotations
 
@@ -8,16 +8,54 @@ import numpy as np
 from matplotlib import colormaps, patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.contour import ContourSet
 from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Floats
 from ..contours.segments import signed_area
 from ..contours.shapes import LINE, POLYGON, parts
+from ..report.style import literal
+from ..runtime.colours import WHEEL, class_colour
+from ..spatial.grid import Grid
 from ..workflow.contouring import Contours
-from ..workflow.summary import class_name
+from ..workflow.summary import Summary, class_name
 
+_LONGEST_SIDE = 2000  # cells: a screen shows no more
 _MOST_NAMES = 20  # on a colour bar
+
+
+def draw_band(
+    grid: Grid, values: Floats, band: str, summary: Summary, ax: Axes, style: dict[str, Any]
+) -> None:
+    """Draw a band's cells, with their colour bar."""
+    left, bottom, right, top = grid.bounds
+    step = -(-max(grid.width, grid.height) // _LONGEST_SIDE)
+    values = values[::step, ::step]
+    usual: dict[str, Any] = {"cmap": "magma_r" if band.endswith("variance") else "viridis"}
+    classes = summary.classes if band == "estimate" else []
+    if classes:
+        rank = np.searchsorted([entry["code"] for entry in classes], values)
+        values = np.where(np.isnan(values), np.nan, rank)
+        colours = ListedColormap([class_colour(index) for index in range(len(classes))])
+        usual = {"cmap": colours, "vmin": -0.5, "vmax": len(classes) - 0.5}
+    elif band == "estimate" and summary.turn:
+        wheel = LinearSegmentedColormap.from_list("wheel", WHEEL)
+        usual = {"cmap": wheel, "vmin": summary.turn[0], "vmax": summary.turn[1]}
+    usual |= {"interpolation": "nearest", "extent": (left, right, bottom, top)}
+    image = ax.imshow(values, **usual | style)
+    label(summary.field, band, ax)
+    bar = ax.figure.colorbar(image, ax=ax, shrink=0.8)
+    if classes:
+        bar.set_ticks(range(len(classes)), labels=[literal(entry["name"]) for entry in classes])
+
+
+def label(field: str, band: str, ax: Axes) -> None:
+    """Give a map its title and its axes."""
+    ax.set_title(f"{literal(field)} {literal(band.replace('_', ' '))}")
+    ax.ticklabel_format(style="plain", useOffset=False)
+    ax.xaxis.set_major_locator(MaxNLocator(4))
 
 
 def draw_lines(contours: Contours, ax: Axes) -> None:
