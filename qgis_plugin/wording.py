@@ -110,7 +110,8 @@ def place_of(option: Option) -> tuple[int, str, int]:
 def label_with_topic(option: Option) -> str:
     """Return an advanced option's label."""
     topic = topic_of(option)
-    return option.label if option.label.startswith(topic) else f"{topic}: {option.label}"
+    has_it = option.label.startswith(topic.removesuffix("s"))
+    return option.label if has_it else f"{topic}: {option.label}"
 
 
 def help_of(option: Option) -> str:
@@ -148,12 +149,30 @@ def in_dialog_terms(text: str, job: type[JobOptions], offered: Mapping[str, Opti
     return respell(text, lambda key: labels.get(key, key.replace("_", " ")))
 
 
-def with_directions(message: str, offered: Mapping[str, Option]) -> str:
-    """Say where to find any hidden setting that an error or a warning names."""
+def _with_directions(message: str, offered: Mapping[str, Option]) -> str:
+    """Say where to find any hidden setting that a message names."""
     named = dict.fromkeys(mention["name"] for mention in MENTION.finditer(message))
     hidden = [f"`{name}`" for name in named if name in offered and is_rare(offered[name])]
-    where = f" For {' and '.join(hidden)}, tick “{SHOW_RARE}” at the end of Advanced."
+    where = f" (For {' and '.join(hidden)}, tick “{SHOW_RARE}” at the end of Advanced.)"
     return message + where * bool(hidden)
+
+
+def as_message(text: str, job: type[JobOptions], offered: Mapping[str, Option]) -> str:
+    """Put a run's text in a dialog's terms, and say where any hidden setting is."""
+    lines = (_with_directions(line, offered) for line in text.split("\n"))
+    return in_dialog_terms("\n".join(lines), job, offered)
+
+
+def _as_entered(option: Option, word: str) -> str:
+    kind = option.kind
+    if isinstance(kind, kinds.Flag):
+        return "ticked"
+    if isinstance(kind, kinds.Bounds):  # QGIS has both x first
+        left, bottom, right, top = word.split()
+        return f"{left},{right},{bottom},{top} in the map's CRS"
+    if isinstance(kind, (kinds.Input, kinds.Output)) and word in ("LAYER", option.name.upper()):
+        return "a layer"  # the command's stand-in for what is no file
+    return str(getattr(kind, "labels", {}).get(word, word))
 
 
 def filled_in(title: str, offered: Mapping[str, Option], given: list[tuple[Option, str]]) -> str:
@@ -163,8 +182,6 @@ def filled_in(title: str, offered: Mapping[str, Option], given: list[tuple[Optio
     for option, word in given:
         option = boxes.get((option.name, word), option)
         if option.name in offered:
-            label = getattr(option.kind, "labels", {}).get(word, word)
-            ticked = isinstance(option.kind, kinds.Flag)
-            rows.setdefault(option.label, []).append("ticked" if ticked else label)
+            rows.setdefault(option.label, []).append(_as_entered(option, word))
     lines = [f"{label}: {'; '.join(values)}" for label, values in rows.items()]
     return "\n".join([f"Processing Toolbox > geokrige > {title}", "", *lines])

@@ -119,7 +119,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return wording.in_dialog_terms(text, self.OPTIONS, self._offered())
 
     def _as_message(self, text: str) -> str:
-        return self._in_dialog_terms(wording.with_directions(text, self._offered()))
+        return wording.as_message(text, self.OPTIONS, self._offered())
 
     @contextmanager
     def _failures_reported(self) -> Iterator[None]:
@@ -199,7 +199,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 summary = relay.run(work, feedback.isCanceled)
                 from geokrige.workflow.summary import as_text  # the job has loaded it
 
-                log_summary(self._in_dialog_terms(as_text(summary, as_mentions)), feedback)
+                log_summary(self._as_message(as_text(summary, as_mentions)), feedback)
                 results = {wording.id_of(name): str(output) for name, output in outputs.items()}
                 self.finish(results, summary, context)
                 if context.layersToLoadOnCompletion():
@@ -234,7 +234,7 @@ def _work(
     own_ways = ("where", "by") if options.NAME == InterpolateOptions.NAME else ("where",)
     settable = offered | {name: InterpolateOptions.declared()[name] for name in own_ways}
     dialog = Dialog(
-        partial(wording.in_dialog_terms, job=type(options), offered=offered),
+        partial(wording.as_message, job=type(options), offered=offered),
         partial(wording.filled_in, title, offered),
     )
     with advising(options, settable), spelled_for(dialog):

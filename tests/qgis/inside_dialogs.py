@@ -94,6 +94,7 @@ class Dialogs(QgisCase):
 
     def test_the_report_names_labels(self):
         given = {"RESOLUTION": 200, "HULL": True, "LAGS": 5, "NON_DETECTS": 2, "EXCEED": "300;500"}
+        given["EXTENT"] = "178600,181400,329600,333600 [EPSG:28992]"
         results = self.run_algorithm("krige", **given, OUTPUT=TEMPORARY, REPORT=TEMPORARY)
         page = Path(results["REPORT"]).read_text("utf-8")
         text = html.unescape(re.sub("<img[^>]*>", "", page))
@@ -102,6 +103,7 @@ class Dialogs(QgisCase):
             "“Number of lags” change only plots",
             "Mask with the samples' convex hull: ticked",
             "Non-detects, such as <0.5: Half the limit",
+            "Extent: 178600,181400,329600,333600 in the map's CRS",
             "Add the probability of exceeding: 300; 500",
         ):
             self.assertIn(expected, text)
