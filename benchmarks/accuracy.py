@@ -27,9 +27,11 @@ Split = tuple[Floats, Floats, Floats, Floats]  # places and values to fit, then 
 
 def scores(splits: Iterable[Split], stationary: bool) -> dict[str, float]:
     """Pool the predictions of several fits, and score them."""
-    columns = []
+    columns, structures = [], []
     for xy, values, targets, truth in splits:
-        found = Kriging(stationary=stationary).fit(xy, values).predict(targets)
+        model = Kriging(stationary=stationary).fit(xy, values)
+        found = model.predict(targets)
+        structures.append(len(model.variogram.structures))
         residuals = np.array([truth - found.quantile(float(level)) for level in _LEVELS]).T
         crps = 2 * np.mean(residuals * (_LEVELS - (residuals < 0)), axis=1)
         covered = (found.quantile(0.025) <= truth) & (truth <= found.quantile(0.975))
@@ -43,6 +45,8 @@ def scores(splits: Iterable[Split], stationary: bool) -> dict[str, float]:
         "coverage": covered.mean(),
         "high/low": honesty[-1] / honesty[0],
         "total": estimate.sum() / truth.sum(),
+        "fits": len(structures),
+        "single": structures.count(1),
     }
 
 
@@ -81,7 +85,7 @@ def compare_with_peers(folder: Path, gaps: bool, stationary: bool) -> None:
     print("| Data | RMSE / automap | / PyKrige | / IDW | CRPS / automap | Coverage | High/low |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     rivals = [("automap", "rmse"), ("pykrige", "rmse"), ("idw", "rmse"), ("automap", "crps")]
-    rows = []
+    rows, fits, single = [], 0.0, 0.0
     for peer in csv.DictReader((folder / "peers.tsv").read_text().splitlines(), delimiter="\t"):
         own = scores(_folds(folder / f"{peer['case']}.csv", "gap" if gaps else "fold"), stationary)
         ratios = [
@@ -89,13 +93,15 @@ def compare_with_peers(folder: Path, gaps: bool, stationary: bool) -> None:
             for name, score in rivals
         ]
         rows.append([*ratios, own["coverage"], own["high/low"]])
+        fits, single = fits + own["fits"], single + own["single"]
         _row(peer["case"], rows[-1])
     table = np.array(rows)
     _row("Geometric mean", [*np.exp(np.log(table[:, :4]).mean(axis=0)), np.nan, np.nan])
     print(
         f"\nWorst RMSE / automap {table[:, 0].max():.3f}, "
         f"coverage off {np.abs(table[:, 4] - 0.95).mean():.3f}, "
-        f"uneven {np.exp(np.abs(np.log(table[:, 5])).mean()):.2f}"
+        f"uneven {np.exp(np.abs(np.log(table[:, 5])).mean()):.2f}, "
+        f"one structure in {single:.0f} of {fits:.0f} fits"
     )
 
 

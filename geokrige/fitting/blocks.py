@@ -4,6 +4,7 @@
 
 The samples are put in a seeded order from coarse to fine, so early groups see long lags and late
 ones short lags. Stein, Chi and Welty (2004) extend the approximation to groups and to REML.
+Every choice is made in the samples' own frame (`frame.py`).
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Ints, squared_lengths
 from ..runtime.cancelling import checkpoint
+from .frame import own_frame
 
 _SEED = 1988
 # Accuracy against speed; tests/variogram/test_automatic.py recovers known variograms with them.
@@ -53,12 +55,13 @@ def _split(xy: Floats, indices: Ints, size: int) -> list[Ints]:
     return _split(xy, indices[:half], size) + _split(xy, indices[half:], size)
 
 
-def conditioning_blocks(xy: Floats) -> list[VecchiaBlocks]:
+def conditioning_blocks(xy: Floats, values: Floats) -> list[VecchiaBlocks]:
     """Return one exact block of the first samples, and groups for any others."""
     total, predicted, given = len(xy), _GROUP, _CONDITIONED_ON
     if total <= _EXACT_SAMPLES:
         return [VecchiaBlocks(np.arange(total)[None], total)]
-    order = np.random.default_rng(_SEED).permutation(total)
+    xy, order = own_frame(xy, values)
+    order = np.random.default_rng(_SEED).permutation(order)
     ordered = xy[order]
     first = done = 2 * given + (total - 2 * given) % predicted
     rows = []
@@ -74,17 +77,24 @@ def conditioning_blocks(xy: Floats) -> list[VecchiaBlocks]:
     return [VecchiaBlocks(order[None, :first], first), VecchiaBlocks(np.array(rows), predicted)]
 
 
-def multiscale_subset(xy: Floats, size: int) -> Ints:
+def multiscale_subset(xy: Floats, values: Floats, size: int) -> Ints:
     """Choose about `size` samples that hold pairs at every lag, from the shortest up.
 
     A plain subsample has no close pairs. This one is a thin scatter, plus clusters of neighbours
-    taken from the data at full density and at ever thinner ones.
+    taken from the data at full density and at ever thinner ones. Both are spread evenly, since
+    real fields are rougher in some parts than in others.
     """
     total = len(xy)
     if total <= size:
         return np.arange(total)
-    random = np.random.default_rng(_SEED)
-    chosen = [random.choice(total, size // 4, replace=False)]
+    xy, order = own_frame(xy, values)
+    rng = np.random.default_rng(_SEED)
+
+    def spread(among: int, count: int) -> Ints:
+        """Draw one position from each of `count` equal stretches of the Z order."""
+        return ((np.arange(count) + rng.random(count)) * (among / count)).astype(np.intp)
+
+    chosen = [order[spread(total, size // 4)]]
     strides = [1]
     while total / (strides[-1] * _THINNING) > size / 2:
         strides.append(strides[-1] * _THINNING)
@@ -92,12 +102,10 @@ def multiscale_subset(xy: Floats, size: int) -> Ints:
     for stride in strides:
         # Half of the clusters are at full density: the shortest lags decide the map.
         share = 1.0 if len(strides) == 1 else 0.5 if stride == 1 else 0.5 / (len(strides) - 1)
-        thinned = np.arange(total)
-        if stride > 1:
-            thinned = np.sort(random.choice(total, total // stride, replace=False))
-        for centre in random.choice(len(thinned), max(1, round(budget * share / _CLUSTER))):
+        thinned = order if stride == 1 else order[spread(total, total // stride)]
+        for centre in spread(len(thinned), max(1, round(budget * share / _CLUSTER))):
             checkpoint()
             nearby = thinned[max(0, centre - _RUN) : centre + _RUN]
-            apart = squared_lengths(xy.take(nearby, axis=0)[:, :2] - xy[thinned[centre], :2])
+            apart = squared_lengths(xy.take(nearby, axis=0) - xy[thinned[centre]])
             chosen.append(nearby[_smallest(apart, _CLUSTER)])
     return np.unique(np.concatenate(chosen))

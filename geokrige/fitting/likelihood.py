@@ -20,11 +20,11 @@ from typing import TypeVar
 import numpy as np
 
 from ..arrays import Floats
-from ..arrays.ordering import extent_of
 from ..runtime.cancelling import checkpoint
 from ..runtime.threads import Team
 from ..variogram.model import Variogram
 from .blocks import conditioning_blocks
+from .frame import diameter_of
 from .trust_region import Quadratic
 from .whitening import BlockStack, Derivatives, Innovations, Observations
 
@@ -51,10 +51,10 @@ class Likelihood:
         terms = _independent(data.terms)
         self._terms, self._team = len(terms.T), team
         self.has_noise = data.noise is not None
-        unit, radius = float(np.var(data.values)) or 1.0, extent_of(data.xy) / 2
+        unit, radius = float(np.var(data.values)) or 1.0, diameter_of(data.xy) / 2
         columns = np.column_stack([terms, data.values / math.sqrt(unit)])
         self._stacks = []
-        for blocks in conditioning_blocks(data.xy):
+        for blocks in conditioning_blocks(data.xy, columns[:, self._terms]):
             count = math.ceil(len(blocks.members) / _BLOCKS_IN_STACK)
             for first in range(count):  # interleaved, so that each stack has every scale
                 some = replace(blocks, members=blocks.members[first::count])

@@ -1,25 +1,24 @@
-"""The automatic fit: restricted maximum likelihood, averaged over the model families.
+"""The automatic fit: one structure, or two where the data need them, by restricted likelihood.
 
-Each candidate is fitted by Fisher scoring, under weak priors on its range and anisotropy. With k
-parameters, it enters a nested variogram with its Akaike weight (Burnham and Anderson 2002):
+Each family is fitted by Fisher scoring, under weak priors on its range and anisotropy, and the
+likeliest is taken. Anisotropy and a second structure must pass Akaike's (1974) rule:
 
-    weight ∝ exp(-cost / dispersion - k)
+    gain in log likelihood / dispersion > number of further parameters
 
-The dispersion is above 1 for heavy tails. The priors, the ceiling on the sill and the order of the
-candidates are our own; docs/method.md lists the steps.
+The dispersion is above 1 for heavy tails. The priors, the handicaps, the ceiling on the sill and
+the order of the candidates are our own; docs/method.md lists the steps.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 
 from ..arrays import Floats
 from ..variogram.families import FAMILIES
-from ..variogram.model import Structure, Variogram, is_smooth, scaled
+from ..variogram.model import Variogram, is_smooth, scaled
 from ..variogram.request import VariogramRequest
 from .likelihood import Likelihood, LikelihoodCost
 from .parameters import Parameters, Scales, Term, candidates
@@ -32,10 +31,12 @@ _RATIO_TAILS = 8  # it falls as (1 + x² / 8)⁻⁴, so that strong anisotropy s
 # itself drifts to sills far above the data's variance.
 _RANGE_PRIOR = 0.5
 _RISING_RANGE = 2.0  # extents: where that prior starts if the empirical variogram keeps rising
-_LEAST_WEIGHT = 0.1  # lighter candidates would lengthen the model without changing the map
-_SIMILAR_RANGES = 2.2  # a ratio; joining within it moves γ by under 5% of the sill
+# In log likelihood. A spherical model's likelihood has many peaks, so it often wins by chance, and
+# a Gaussian one claims a smoothness that measured fields seldom have (Stein 1999).
+_HANDICAPS = {"spherical": 1.0, "gaussian": 1.0}
+_SECOND_STRUCTURE = 1.0  # beyond Akaike's rule, which makes it a test at 5% for a sill and a range
 # Accuracy against speed: when a candidate is given up.
-_HOPELESS = 5.0  # in log likelihood behind the leader; the least weight is 2.2 behind
+_HOPELESS = 5.0  # in log likelihood behind the leader
 _MOST_FURTHER_GAIN = 3.0  # that a fit is expected to make, as a multiple of its latest gain
 
 
@@ -172,10 +173,20 @@ class _Fitter:
                 scores.append(max(math.log(part.range / long_range), 0.0) / _RANGE_PRIOR)
         return scores
 
-    def supports(self, richer: _Candidate, simpler: _Candidate) -> bool:
+    def supports(self, richer: _Candidate, simpler: _Candidate, margin: float = 0.0) -> bool:
         """Apply Akaike's rule: each extra parameter must gain one unit of log likelihood."""
         gain = simpler.cost - richer.cost
-        return gain / self.dispersion > richer.size - simpler.size
+        return gain / self.dispersion > richer.size - simpler.size + margin
+
+
+def _likeliest(fits: dict[tuple[Term, ...], _Candidate]) -> tuple[Term, ...]:
+    """Return the families of the best fit, after their handicaps."""
+    dispersion = min(fits.values(), key=lambda fit: fit.cost).dispersion
+
+    def score(terms: tuple[Term, ...]) -> float:
+        return fits[terms].cost / dispersion + sum(_HANDICAPS.get(name, 0.0) for name, _ in terms)
+
+    return min(fits, key=score)
 
 
 def fit_reml(
@@ -195,7 +206,7 @@ def fit_reml(
     test_anisotropy = request.angle is None and request.ratio is None
     held = replace(request, ratio=1.0) if test_anisotropy else request
     fits = fitter.fit_each(dict.fromkeys(candidates(request, scales.dimensions)), held)
-    best = min(fits, key=lambda terms: fits[terms].cost)
+    best = _likeliest(fits)
     if not best:
         return fits[best].variogram
     fitter.dispersion = fits[best].dispersion
@@ -217,41 +228,16 @@ def fit_reml(
             if terms != best and fit.cost < fits[best].cost + margin
         }
         fits = fitter.fit_each({best: leader, **others}, shared)
-        best = min(fits, key=lambda terms: fits[terms].cost)
+        best = _likeliest(fits)
     if request.families is not None or request.psill is not None or request.range is not None:
         return fits[best].variogram
 
-    averaged = list(fits.values())
-    two_scales = fitter.fit((*best, ("exponential", None)), shared, None, fits[best].cost)
-    if fitter.supports(two_scales, fits[best]):
-        averaged.append(two_scales)
+    chosen = fits[best]
+    two_scales = fitter.fit((*best, ("exponential", None)), shared, None, chosen.cost)
+    if fitter.supports(two_scales, chosen, _SECOND_STRUCTURE):
+        chosen = two_scales
     if small_grid and test_anisotropy and shared.ratio == 1:
         footprint = fitter.fit_footprint(best, request, fits[best])
-        if footprint is not None and all(fitter.supports(footprint, fit) for fit in averaged):
-            averaged = [footprint]  # the others do not share its anisotropy
-    average = _average(averaged, fitter.dispersion)
-    return average if request.nugget is None else replace(average, nugget=request.nugget)
-
-
-def _average(fits: list[_Candidate], dispersion: float) -> Variogram:
-    """Add the candidates up by their Akaike weights; a sum of variograms is a variogram."""
-    scores = np.array([fit.cost / dispersion + len(fit.free) for fit in fits])
-    weights = np.exp(scores.min() - scores)
-    weights[weights < _LEAST_WEIGHT * weights.sum()] = 0.0
-    weights /= weights.sum()
-    kept = [scaled(fits[i].variogram, float(weights[i])) for i in np.argsort(scores) if weights[i]]
-    structures = [part for variogram in kept for part in variogram.structures]
-    nugget = sum(variogram.nugget for variogram in kept)
-    return replace(kept[0], structures=_joined(structures), nugget=nugget)
-
-
-def _joined(structures: list[Structure]) -> list[Structure]:
-    """Join exponentials of similar range, keeping their sill and their slope at the origin."""
-    for first, second in combinations(structures, 2):
-        alike = max(first.range, second.range) <= _SIMILAR_RANGES * min(first.range, second.range)
-        if alike and first.model == second.model == "exponential":
-            psill = first.psill + second.psill
-            slope = first.psill / first.range + second.psill / second.range
-            both = replace(first, psill=psill, range=psill / slope if slope else first.range)
-            return _joined([both if s is first else s for s in structures if s is not second])
-    return structures
+        if footprint is not None and fitter.supports(footprint, chosen):
+            chosen = footprint
+    return chosen.variogram

@@ -24,6 +24,7 @@ from ..variogram.warp import Warp
 from .blocks import multiscale_subset
 from .likelihood import Likelihood, dispersion_of
 from .parameters import Scales
+from .runs import in_runs
 from .variogram import scales_of
 from .whitening import Observations
 
@@ -46,10 +47,13 @@ def is_piled_at(values: Floats, level: float) -> bool:
 
 def choose_warp(samples: Samples, degree: int, workers: int = 1) -> Warp | None:
     """Return the mildest warp that the samples do not reject, which may be none."""
-    samples = samples.embedded()
-    values, part = samples.values, samples.subset(multiscale_subset(samples.xy, _SAMPLES))
-    some = part.values
-    low, mean, high = float(values.min()), float(values.mean()), float(values.max())
+    low, high = float(samples.values.min()), float(samples.values.max())
+    # The value of a shore or a contour was chosen, and says nothing of the distribution.
+    samples = samples.without(np.flatnonzero(in_runs(samples))).embedded()
+    if len(samples) < _LEAST_LEVELS:
+        return None
+    part = samples.subset(multiscale_subset(samples.xy, samples.values, _SAMPLES))
+    values, some, mean = samples.values, part.values, float(samples.values.mean())
     # A pile at either end, such as dry days, would reward the sharpest bend whatever the rest say.
     piles = [end for end in (low, high) if is_piled_at(values, end)]
     scored = ~np.isin(some, piles)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..arrays.ordering import common_heading, extent_of
+from ..arrays.ordering import common_heading
 from ..errors import GeokrigeError, advise, counted, refuse
 from ..model.samples import Samples
 from ..model.trend import Trend
@@ -15,14 +16,16 @@ from ..runtime.blas_threads import single_threaded_blas
 from ..runtime.threads import Team
 from ..search.trees import build_tree
 from ..solver.drift import term_count
-from ..variogram.empirical import sill_ceiling
 from ..variogram.model import Variogram
 from ..variogram.request import VariogramRequest
 from .blocks import multiscale_subset
+from .ceiling import sill_ceiling
 from .coregional import fit_coregionalisation
+from .frame import diameter_of
 from .likelihood import Likelihood
 from .parameters import Scales
 from .reml import fit_reml
+from .runs import redundant_samples
 from .whitening import Observations
 from .wls import fit_wls
 
@@ -34,6 +37,7 @@ _EVEN_SPACING = 0.8  # the first decile of the distances to the nearest sample, 
 # Accuracy: samples lie on lines if the directions to so many neighbours agree so well. Four
 # directions cancel on a square lattice.
 _AROUND, _ON_LINES = 4, 0.5
+_DIGITS = {"exponent": 6}  # in place of four, since distances are raised to it
 
 
 def residuals(samples: Samples, degree: int) -> tuple[Floats, Trend]:
@@ -44,9 +48,18 @@ def residuals(samples: Samples, degree: int) -> tuple[Floats, Trend]:
     return rest * (np.abs(rest).max() > rounding), trend
 
 
-def _require_enough(samples: Samples, degree: int, what: str, alone: bool = False) -> None:
+def _samples_needed(samples: Samples, degree: int) -> int:
     terms = term_count(degree) + (0 if samples.drift is None else samples.drift.shape[1])
-    needed = LEAST_SAMPLES + terms - 1
+    return LEAST_SAMPLES + terms - 1
+
+
+def _without_runs(samples: Samples, degree: int) -> Samples:
+    thinned = samples.without(redundant_samples(samples))
+    return thinned if len(thinned) >= _samples_needed(samples, degree) else samples
+
+
+def _require_enough(samples: Samples, degree: int, what: str, alone: bool = False) -> None:
+    needed = _samples_needed(samples, degree)
     if len(samples) < needed:
         # Cokriging fits how the variables vary together, whatever is given.
         others = ["give `model`, `psill`, `range` and `nugget`", "use `method` idw"] * alone
@@ -58,7 +71,7 @@ def _require_enough(samples: Samples, degree: int, what: str, alone: bool = Fals
 
 
 def _observations(samples: Samples, rest: Floats, trend: Trend, size: int) -> Observations:
-    used: Ints = multiscale_subset(samples.xy, size)
+    used: Ints = multiscale_subset(samples.xy, samples.values, size)
     if np.ptp(samples.values[used]) == 0:  # the few samples that differ were missed
         used = np.union1d(used, [np.argmin(rest), np.argmax(rest)])
     part = samples.subset(used)
@@ -71,7 +84,7 @@ def scales_of(data: Observations) -> Scales:
     distances, nearest = build_tree(xy).query(xy, min(1 + _AROUND, len(xy)))
     spacing = float(np.median(distances[:, 1]))
     heading = common_heading(xy[nearest[:, 1:]] - xy[:, None], _ON_LINES)
-    return Scales(spacing, extent_of(xy), float(np.var(data.values)), xy.shape[1], heading)
+    return Scales(spacing, diameter_of(xy), float(np.var(data.values)), xy.shape[1], heading)
 
 
 def _is_small_grid(xy: Floats) -> bool:
@@ -136,10 +149,22 @@ def _fit_two(
 
 def _joint_subset(samples: Samples, secondary: Samples) -> Ints:
     """Choose some of each variable, and the secondary sample nearest to each chosen primary."""
-    own = multiscale_subset(samples.xy, _FITTED_SAMPLES // 3)
-    other = multiscale_subset(secondary.xy, _FITTED_SAMPLES // 3)
+    own = multiscale_subset(samples.xy, samples.values, _FITTED_SAMPLES // 3)
+    other = multiscale_subset(secondary.xy, secondary.values, _FITTED_SAMPLES // 3)
     partners = build_tree(secondary.xy).query(samples.xy[own])[1]
     return np.concatenate([own, len(samples) + np.union1d(other, partners)])
+
+
+def _rounded(fit: Variogram, request: VariogramRequest) -> Variogram:
+    """Round what was fitted to four digits, so that the printed numbers are the model itself."""
+
+    def short(owner: object, *names: str) -> dict[str, Any]:
+        free = {name: getattr(owner, name) for name in names if getattr(request, name) is None}
+        return {name: float(f"{v:.{_DIGITS.get(name, 4)}g}") for name, v in free.items() if v}
+
+    parts = [replace(part, **short(part, "psill", "range", "exponent")) for part in fit.structures]
+    angle = round(fit.angle, 1) if request.angle is None else fit.angle
+    return replace(fit, structures=parts, angle=angle, **short(fit, "nugget", "ratio"))
 
 
 def find_variogram(
@@ -157,6 +182,8 @@ def find_variogram(
         return given, False
     # The matrices are too small for BLAS's own threads.
     with single_threaded_blas(), Team(workers) as team:
+        samples = _without_runs(samples, degree)
         if secondary is None:
-            return _fit_one(samples, degree, request, team, request.is_automatic), True
-        return _fit_two(samples, secondary, request, given, team), True
+            fit = _fit_one(samples, degree, request, team, request.is_automatic)
+            return _rounded(fit, request), True
+        return _fit_two(samples, _without_runs(secondary, 0), request, given, team), True

@@ -17,6 +17,7 @@ from ..errors import OptionError, refuse
 from ..fitting.censoring.rules import check_can_fit
 from ..fitting.outliers.finding import NO_SPIKES, Spikes, find_spikes
 from ..fitting.outliers.handling import are_decisive, left_out_of_fit, warn_of_spikes
+from ..fitting.runs import redundant_samples
 from ..fitting.variogram import find_variogram
 from ..model.samples import Samples
 from ..model.trend import DriftScale, Trend
@@ -85,9 +86,9 @@ def build_model(
         return chain if trend is None else Detrended(chain, trend, samples.xy)
 
     chain, local = wrapped(core), None
-    indices = np.setdiff1d(samples_to_leave_out(len(samples)), downweighted)
+    indices = _telling_samples(samples, downweighted) if transform.is_adaptive else _NONE
     # Censored samples have no errors to show, and the others alone are a biased choice.
-    if transform.is_adaptive and len(indices) and kriged.detection_limits is None:
+    if len(indices) and kriged.detection_limits is None:
         scattered = len(samples) > 2 * len(indices)
         quick = wrapped(core.for_scattered_targets()) if scattered else chain
         local = LocalVariance.fit(chain, samples, transform, indices, quick.leave_out(indices))
@@ -171,6 +172,12 @@ def _kept_spikes(samples: Samples, settings: ModelSettings, known: Spikes | None
     if settings.outliers_dropped or not settings.transform.has_distribution:
         return NO_SPIKES
     return find_spikes(samples, settings.transform.is_logarithmic, settings.threads, False)
+
+
+def _telling_samples(samples: Samples, spikes: Ints) -> Ints:
+    """Choose the samples whose errors set the local variance, from those that the fit has seen."""
+    seen = np.delete(np.arange(len(samples)), redundant_samples(samples))
+    return np.setdiff1d(seen[samples_to_leave_out(len(seen))], spikes)
 
 
 def _side_of_zero(samples: Samples) -> int:

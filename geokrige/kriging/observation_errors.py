@@ -74,7 +74,7 @@ class ObservationErrors:
         trusted = kriged.without(left_out_of_fit(self._spikes, kriged, own.trend_degree))
         if trusted.detection_limits is None:
             return trusted
-        trusted = trusted.subset(multiscale_subset(trusted.xy, _FITTED_SAMPLES))
+        trusted = trusted.subset(multiscale_subset(trusted.xy, trusted.values, _FITTED_SAMPLES))
         degree, request = own.trend_degree, _PILOT if own.is_automatic else own.request
         settings = ModelSettings(drift_degree=degree, threads=own.threads)
         censored = self._pseudo_observations(trusted, settings, cokriges=False)

@@ -12,7 +12,6 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
-from scipy.spatial.distance import pdist
 
 from ..arrays import Floats, Ints
 from ..arrays.given import as_points, as_values
@@ -30,11 +29,6 @@ _HALVINGS = 12  # of the first default bin, as far as there are pairs to fill th
 LEAST_PAIRS = 30
 _MAP_LAGS = 3, 15, 100  # cells from a map's middle to its edge: fewest, most by default, and most
 _EDGE_SLACK = 1 + 1e-9  # keeps a lattice's lags in one bin when they fall on an edge
-# Accuracy (benchmarks/accuracy.py): the ceiling on an automatic fit's sill.
-_PLATEAU_SAMPLES = 800
-# From the middle third of the lags to the last, a straight variogram rises by a factor of 1.6.
-_STILL_RISING = 1.3
-_CEILINGS = 1.25, 1.9  # the lowest and the highest, in variances of the values
 
 
 def choose_pairs(xy: Floats, seed: int) -> tuple[Ints, Ints]:
@@ -146,25 +140,6 @@ class Pairs:
         pairs, sums = pairs + pairs[::-1], sums + sums[::-1]
         value = sums / np.where(pairs > 0, 2 * pairs, np.nan)
         return VariogramMap(width, value.reshape(side, side), pairs.reshape(side, side))
-
-
-def sill_ceiling(xy: Floats, values: Floats) -> float | None:
-    """Return the highest plausible sill: infinite if the variogram keeps rising, None if unknown.
-
-    The likelihood weighs short lags, and hardly tells a sill from one several times as high.
-    """
-    step = -(-len(xy) // _PLATEAU_SAMPLES)
-    lags, squares = pdist(xy[::step]), pdist(values[::step, None], "sqeuclidean")
-    ends = np.linspace(0, extent_of(xy[::step]) / 2, 4) * _EDGE_SLACK
-    within = [lags <= end for end in ends]
-    pairs = np.diff([np.count_nonzero(chosen) for chosen in within])
-    if pairs.min() < LEAST_PAIRS:
-        return None
-    thirds = np.diff([squares @ chosen for chosen in within]) / pairs / 2
-    variance = float(np.var(values))
-    if thirds[2] > _STILL_RISING * thirds[1]:
-        return np.inf
-    return float(np.clip(thirds[1:].mean(), *np.multiply(_CEILINGS, variance)))
 
 
 def default_edges(max_lag: float) -> Floats:

@@ -109,7 +109,8 @@ def test_a_variance_that_the_logarithm_blows_up_is_warned_of():
     xy, targets = scatter(200, 1), scatter(300, 9)
     hot_spot = np.exp(6 * np.exp(-((xy - 300) ** 2).sum(axis=1) / 300**2) + simulate(xy, 0) / 2)
     values, censored = censor(hot_spot, np.quantile(hot_spot, 0.87))
-    model = Kriging(degree=2, transform="log").fit(xy, values, censored=censored)
+    wide = {"model": "exponential", "psill": 2, "range": 200, "nugget": 0.1}
+    model = Kriging(degree=2, transform="log", **wide).fit(xy, values, censored=censored)
     with pytest.warns(GeokrigeWarning, match="standard error is over 30 times.*out `transform`"):
         assert model.predict(targets).standard_error.max() > 30 * values.max()
     advised = Kriging(degree=2).fit(xy, values, censored=censored).predict(targets)

@@ -149,3 +149,25 @@ def test_finds_a_pattern_that_runs_across_distant_transects(angle):
         assert found.angle == pytest.approx(angle, abs=3)
         plain = Kriging().fit(xy, simulate(xy, seed, nugget=0.05, reach=25)).variogram
         assert plain.ratio > 0.4
+
+
+def test_one_scale_gets_one_structure():
+    assert [len(found.structures) for found in fits(150, 8, reach=300)] == [1] * 8
+
+
+def test_two_scales_get_two_structures():
+    xy = scatter(900, 0)
+    values = simulate(xy, 0, nugget=0, reach=40) + 2 * np.sin(xy[:, 0] / 200) * np.cos(
+        xy[:, 1] / 170
+    )
+    short, long = sorted(Kriging().fit(xy, values).variogram.structures, key=lambda s: s.range)
+    assert short.range == pytest.approx(40, rel=0.4)
+    assert short.psill == pytest.approx(1, rel=0.25)
+    assert long.range > 300
+
+
+def test_fitted_numbers_have_four_digits_and_held_ones_are_kept():
+    found = Kriging(model="spherical", nugget=0.0512345).fit(MEUSE_XY, LOG_ZINC).variogram
+    assert found.nugget == 0.0512345
+    for number in (found.psill, found.structures[0].range, found.angle, found.ratio):
+        assert number == float(f"{number:.4g}")
