@@ -22,7 +22,6 @@ from ..wording import SERIES_OPTIONS
 from .base import Algorithm
 
 _AREA = ("res", "bounds", "mask")
-_LEVELS = ("interval", "level")
 _DRIFT = ("drift", "drift_field", "drift_nodata")
 _SECONDARY = ("secondary", "secondary_field")
 _DISTRIBUTION = ("transform", "median", "quantile", "exceed")
@@ -38,7 +37,7 @@ _CONTOURS = {
 class _Map(Algorithm):
     OPTIONS = MapFileOptions
     GROUP = "Other kinds of map"
-    MAIN: ClassVar[Sequence[str]] = (*_AREA, "transform", *_LEVELS)
+    MAIN: ClassVar[Sequence[str]] = (*_AREA, "transform", "interval")
     METHODS: ClassVar[Sequence[str]] = choices.KRIGING_METHODS
 
 
@@ -107,7 +106,7 @@ class Indicator(_Map):
         threshold.
     """
     REQUIRED = ("indicator",)
-    MAIN = (*_AREA, *_LEVELS)
+    MAIN = (*_AREA, "interval")
     WITHOUT = ("power", *_DRIFT, "min", "max", *_SECONDARY, *_DISTRIBUTION, *_KINDS)
 
 
@@ -158,7 +157,7 @@ class Deterministic(_Map):
         which method predicts your data best, run <i>Cross-validate</i> with <i>Compare all
         methods</i>.
     """
-    MAIN = ("method", *_AREA, *_LEVELS)
+    MAIN = ("method", *_AREA, "interval")
     METHODS = ("idw", "average", "rbf")
     WITHOUT = (
         *("degree", "mean", "indicator", "filter_nugget", "standard_error", "block"),
@@ -181,7 +180,7 @@ class Series(Algorithm):
 
         The maps of a field open with one colour scale, and dates go on the time slider.
     """
-    MAIN = ("by", "res", "bounds", "mask", "transform", *_LEVELS)
+    MAIN = ("by", "res", "bounds", "mask", "transform", "interval")
     WITHOUT = ("report", "dropped", *_CONTOURS)
     NUMBERS = (("FAILED", "Maps that could not be made"),)
 

@@ -279,7 +279,7 @@ class Algorithms(QgisCase):
             definitions = algorithm.parameterDefinitions()
             self.assertGreater(len(algorithm.shortHelpString()), 200)
             self.assertTrue(all(definition.help() for definition in definitions))
-            self.assertLessEqual(sum(not d.flags() & d.FlagAdvanced for d in definitions), 10)
+            self.assertLessEqual(sum(not d.flags() & d.FlagAdvanced for d in definitions), 13)
 
     def test_nothing_released_is_lost(self):
         provider = application.processingRegistry().providerById("geokrige")

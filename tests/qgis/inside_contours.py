@@ -50,7 +50,7 @@ class Contours(QgisCase):
 
     def test_they_are_optional_and_on_the_first_screen(self):
         algorithm = core.QgsApplication.processingRegistry().algorithmById("geokrige:krige")
-        for name in ("CONTOURS", "FILLED_CONTOURS", "INTERVAL", "LEVEL"):
+        for name in ("CONTOURS", "FILLED_CONTOURS", "INTERVAL"):
             definition = algorithm.parameterDefinition(name)
             self.assertTrue(definition.flags() & definition.FlagOptional)
             self.assertFalse(definition.flags() & definition.FlagAdvanced)
