@@ -119,6 +119,9 @@ class Histogram(Chart):
             height = max(area.height() * count / max(counts), 2 * bool(count))
             bar = QRectF(area.left() + index * width, area.bottom() - height, width - 1, height)
             painter.fillRect(bar, self.accent(2, 0.75))
+        is_left_lower = counts.index(max(counts)) > len(counts) / 2
+        x, side = (area.left(), LEFT) if is_left_lower else (area.right(), RIGHT)
+        self.write(painter, x, self.line, "Histogram", side)
         painter.setPen(self.ink(0.4))
         painter.drawLine(area.bottomLeft(), area.bottomRight())
         for value in ticks(low, high, area.width() / self.span("0" * 9)):

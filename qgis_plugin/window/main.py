@@ -108,6 +108,7 @@ class VariogramWindow(QtWidgets.QDialog):
             ("&Reset", lambda: self._adjust(None), "Return to the automatic model."),
             ("L&oad…", self._load, "Open a model file."),
             ("&Save…", self._save, "Save the model, for other runs and for scripts."),
+            ("&Help", self._open_help, "Open the plugin's help page."),
             ("Mor&e options…", self._open_dialog, "Open this model in the Processing dialog."),
             ("&Make map", self._make_map, "Add the map to the project, as a temporary file."),
         ):
@@ -116,9 +117,9 @@ class VariogramWindow(QtWidgets.QDialog):
             button.setToolTip(tip)
             button.clicked.connect(lambda _checked, act=act: act())
             row.addWidget(button)
-        row.insertStretch(3)
-        row.insertWidget(4, self.progress)
-        row.insertWidget(6, self.contours)
+        row.insertStretch(4)
+        row.insertWidget(5, self.progress)
+        row.insertWidget(7, self.contours)
         self.buttons["Make map"].setIcon(plugin_icon())
         layout = QtWidgets.QVBoxLayout(self)
         layout.addLayout(columns, 1)
@@ -210,6 +211,9 @@ class VariogramWindow(QtWidgets.QDialog):
                 model.save(path, overwrite=True)
                 self._folder, self._said = str(path.parent), [("Saved", escape(path.name))]
         dialog.deleteLater()
+
+    def _open_help(self) -> None:
+        QtGui.QDesktopServices.openUrl(QtCore.QUrl(Krige().helpUrl()))
 
     def _parameters(self) -> dict[str, Any]:
         extras = {"CONTOURS": TEMPORARY} if self.contours.isChecked() else {}

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import closing, suppress
+from collections.abc import Generator, Iterator
+from contextlib import suppress
 from typing import Any
 
 from qgis import core, gui
@@ -26,11 +26,22 @@ class _Snapshot:
 
     def __init__(self, layer: Any) -> None:
         self._source = core.QgsVectorLayerFeatureSource(layer)
+        self._readers: list[Generator[Any, None, None]] = []
 
     def getFeatures(self, request: Any, _flags: Any) -> Iterator[Any]:
-        # QGIS crashes if the source is freed before an open iterator, as after a cancelled read.
-        with closing(self._source.getFeatures(request)) as features:
-            yield from features
+        def read() -> Generator[Any, None, None]:
+            yield from self._source.getFeatures(request)
+
+        self._readers.append(read())
+        return self._readers[-1]
+
+    def close(self) -> None:
+        """Free the iterators of a read that stopped halfway, in the thread that made them.
+
+        Left to the garbage collector, the source may go first, which crashes QGIS.
+        """
+        while self._readers:
+            self._readers.pop().close()
 
 
 def snapshot(layer: Any) -> Features:

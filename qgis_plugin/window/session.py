@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from geokrige.options.advice import advising
 from geokrige.options.jobs import MapOptions
 
 from .. import requirements
-from ..inputs import chosen_transformations
+from ..inputs import Features, chosen_transformations
 from ..relay import Relay
 from .background import Background, library
 from .mapping import OFFERED
@@ -28,7 +29,10 @@ def _read(given: dict[str, Any], chosen: Any, relay: Relay) -> Any:
         raise GeokrigeError(missing)
     from ..adapter import QgisLayers
 
-    with advising(MapOptions(**given), OFFERED):
+    with advising(MapOptions(**given), OFFERED), ExitStack() as stack:
+        for value in given.values():
+            if isinstance(value, Features):
+                stack.callback(relay, value.source.close)
         return library().Study(given, QgisLayers(relay, [], chosen))
 
 

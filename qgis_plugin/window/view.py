@@ -10,8 +10,8 @@ from .controls import number_text, read_number
 from .plot import VariogramPlot
 
 _HOW_TO_READ = (
-    "A dot shows how much samples that far apart differ{scale}. The curve should follow the "
-    "dots, above all on the left. Drag the squares to change it."
+    "A dot shows how much samples that far apart differ. The curve should follow the "
+    "dots, above all on the left. Drag the squares to change it.{scale}"
 )
 
 
@@ -73,7 +73,7 @@ class VariogramView(QtWidgets.QWidget):
         if lags is not plot.lags:
             plot.show_lags(lags, automatic.variogram if same_scale else session.model)
         plot.update()
-        scale = f" (values {lags.data.scale})" if lags and lags.data.scale else ""
+        scale = f" Values: {lags.data.scale}." if lags and lags.data.scale else ""
         self._caption.setText(_HOW_TO_READ.format(scale=scale))
         self._caption.setEnabled(lags is not None)
         self.by_direction.setEnabled(lags is None or lags.data.has_north)

@@ -285,6 +285,24 @@ class Window(QgisCase):
         self.press("Reset")
         self.assertTrue(self.window.buttons["Make map"].isEnabled())
 
+    def test_odd_samples_are_drawn_or_refused(self):
+        places = np.random.default_rng(0).uniform((-180, -80), (180, 80), (40, 2)).tolist()
+        rows = [(f"Point({x} {y})", 1e-12 * abs(y), 7, "clay") for x, y in places]
+        fields = "field=tiny:double&field=constant:double&field=soil:string"
+        self.ready(scratch(f"Point?crs=EPSG:4326&{fields}", rows), "tiny")
+        self.assertEqual(self.session.automatic.summary.distance, "sphere")
+        type_in(self.knob("nugget").box, "2e-23")
+        self.settle()
+        self.assertEqual(self.session.trial.variogram.nugget, 2e-23)
+        choose(self.window.samples.field, "constant")
+        self.settle()
+        self.with_structures(1)
+        self.assertEqual(self.window.checks.cells["rmse"][0].text(), "0")
+        choose(self.window.samples.field, "soil")
+        self.settle()
+        self.assertIn("'clay'", self.said())
+        self.assertNotIn("Unexpected", self.said())
+
     def test_edits_are_followed_and_the_model_is_kept(self):
         self.ready(scratch_copy())
         type_in(self.knob("nugget").box, "12345")
