@@ -158,6 +158,13 @@ CASES = {
         | {"degree": 1, "transform": "log", "bounds": (*CORNER, *(CORNER + 1000))},
         {"leave out `transform`": {"transform": None}},
     ),
+    "simulated indicator": Case(
+        "options/decisions.py",
+        "simulate the values",
+        {"indicator": 10},
+        {"give the threshold as `exceed`": {"indicator": None, "exceed": 10, "count": 19}},
+        "simulate",
+    ),
     "specks": Case(
         "kriging/suspect_estimates.py",
         "shows as a speck",

@@ -84,6 +84,5 @@ def test_the_intervals_hold_the_truth(model, count, least, out):
         truth = {"area": len(above) * 50**2, "total": above.sum() * 50**2}
         ends = {name: entry[f"{name}_interval"] for name in truth}
         held.append([low <= truth[name] <= high for name, (low, high) in ends.items()])
-    print(np.mean(held, axis=0))
     assert (least <= np.mean(held, axis=0)).all()
     assert (np.mean(held, axis=0) <= 0.96).all()
