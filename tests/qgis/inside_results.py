@@ -113,8 +113,8 @@ class Results(QgisCase):
         names = {"OUTPUT": "map.tif", "CONTOURS": "map.gpkg", "FILLED_CONTOURS": "areas.shp"}
         files = {key: str(self.folder / name) for key, name in names.items()}
         self.map(**files, **FIXED, LEVEL="200.1;400;900")
-        renderer = core.QgsRasterLayer(files["OUTPUT"]).renderer()
-        self.assertEqual(renderer.type(), "singlebandpseudocolor")
+        cells = core.QgsRasterLayer(files["OUTPUT"])
+        self.assertEqual(cells.renderer().type(), "singlebandpseudocolor")
         lines = core.QgsVectorLayer(files["CONTOURS"])
         labelled = drawn([lines], (600, 800))
         lines.setLabelsEnabled(False)
