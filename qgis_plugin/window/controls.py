@@ -157,7 +157,7 @@ class ModelForm(QtWidgets.QWidget):
     def blank(self) -> None:
         """Show no numbers, as there is no model."""
         for knob in self.knobs.values():
-            knob.box.clear()
+            knob.box.setText("")  # `clear` would count as typing
 
     def _lay_out(self, shapes: list[str | None]) -> None:
         """Make the rows for structures that have these shape parameters."""

@@ -368,6 +368,7 @@ class Window(QgisCase):
         self.plugin.action.trigger()
         self.settle()
         self.assertEqual(self.session.trial.variogram.nugget, 12345)
+        self.assertEqual(self.knob("nugget").box.text(), "12345")
         self.press("Make map")
         choose(self.window.samples.field, "lead")
         self.plugin.unload()
