@@ -23,9 +23,9 @@ MEUSE, OUTLINE = "sample_shapefiles/meuse.shp", "sample_shapefiles/meuse_outline
 ZINC = {"cmap": "viridis", "vmin": 100, "vmax": 1500}
 
 
-def run_example() -> None:
-    """Run the page's code in the current folder."""
-    page = (DOCS / "decisions.md").read_text(encoding="utf-8")
+def run_example(name: str) -> None:
+    """Run a page's code in the current folder."""
+    page = (DOCS / name).read_text(encoding="utf-8")
     for language, code in re.findall(r"(?s)```(sh|python)\n(.*?)```", page):
         if language == "python":
             exec(code, {})
@@ -96,11 +96,38 @@ def draw() -> dict[str, Figure]:
     }
 
 
+def draw_waters() -> dict[str, Figure]:
+    """Return the figures of the lake and the river."""
+
+    def show(panel: Any, name: str, deepest: float | None, samples: str) -> Any:
+        with rasterio.open(name) as raster:
+            (depth, variance), extent = raster.read(), np.array(raster.bounds)[[0, 2, 1, 3]]
+        cells, colours = (depth, "YlGnBu") if deepest else (np.sqrt(variance), "magma_r")
+        xy = geopandas.read_file(samples).get_coordinates().T.to_numpy()
+        panel.plot(*xy, "k.", markersize=1)
+        return panel.imshow(cells, extent=extent, cmap=colours, vmin=0, vmax=deepest)
+
+    lake, axes = panels("Soundings alone", "With --edge-value 0", "Its standard error, m")
+    show(axes[0], "plain.tif", 12, "soundings.gpkg")
+    depths = show(axes[1], "depth.tif", 12, "soundings.gpkg")
+    geopandas.read_file("isobaths.gpkg").plot(ax=axes[1], color="grey", linewidth=0.5)
+    lake.colorbar(depths, ax=axes[:2], label="Depth, m", shrink=0.7)
+    lake.colorbar(show(axes[2], "depth.tif", None, "soundings.gpkg"), shrink=0.7)
+
+    river, axes = panels("Straight distances", "With --along and --edge-value 0")
+    river.set_size_inches(11, 2)
+    show(axes[0], "pits.tif", 4, "sections.gpkg")
+    depths = show(axes[1], "river.tif", 4, "sections.gpkg")
+    river.colorbar(depths, ax=axes, label="Depth, m", shrink=0.7)
+    return {"lake": lake, "river": river}
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(DOCS.parent / "sample_shapefiles", Path(folder, "sample_shapefiles"))
         os.chdir(folder)
-        run_example()
-        for name, figure in draw().items():
+        run_example("decisions.md")
+        run_example("lakes-and-rivers.md")
+        for name, figure in (draw() | draw_waters()).items():
             figure.savefig(DOCS / "images" / f"{name}.png", dpi=90)
         os.chdir(DOCS)

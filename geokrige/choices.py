@@ -44,6 +44,7 @@ CLASS_SCORE_NAMES = {
 METRICS = {
     "sphere": ("on the sphere", "`distance` sphere"),
     "barriers": ("to paths around barriers", "the same `barriers`, or `mask` and `within_mask`"),
+    "along": ("along a centre line", "the same `along`"),
 }
 # The keywords of `errors.check_number` for each parameter of a variogram.
 VARIOGRAM_LIMITS: dict[str, dict[str, Any]] = {

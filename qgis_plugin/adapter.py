@@ -150,7 +150,9 @@ class QgisLayers:
         zones = Zones(polygons, owners, len(features), source.fields)
         return _ZoneRows(self, source, features, zones)
 
-    def read_barriers(self, source: Features, layer: str | None) -> Polygons:
+    def read_barriers(
+        self, source: Features, layer: str | None, option: str = "barriers"
+    ) -> Polygons:
         parts, repaired, lines = self.in_qgis(layers.read_barriers, source)
         return Polygons(source.name, parts, stored_crs(source.crs), repaired, lines)
 

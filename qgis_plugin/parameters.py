@@ -201,6 +201,7 @@ _WIDGETS: dict[type, tuple[Callable[..., Any], Callable[..., Any]]] = {
     kinds.Bounds: (core.QgsProcessingParameterExtent, _extent),
     kinds.PointsIn: (partial(_Source, types=[compat.POINTS]), _features),
     kinds.PolygonsIn: (partial(_Source, types=[compat.POLYGONS]), _features),
+    kinds.LinesIn: (partial(_Source, types=[compat.LINES]), _features),
     kinds.ShapesIn: (partial(_Source, types=[compat.LINES, compat.POLYGONS]), _features),
     kinds.RasterIn: (core.QgsProcessingParameterRasterLayer, _raster),
     kinds.ModelIn: (partial(_File, fileFilter="Model files (*.json)"), _Read.parameterAsFile),

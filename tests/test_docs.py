@@ -29,6 +29,7 @@ WITH_EXAMPLES = [
     "distances.md",
     "decisions.md",
     "getting-started.md",
+    "lakes-and-rivers.md",
     "model.md",
     "python.md",
     "reference.md",

@@ -55,6 +55,8 @@ class ZoneEstimator:
         if not transform.has_distribution:
             self._bounds = max(self._bounds[0], 0.0), min(self._bounds[1], 1.0)
         self._frame = isotropic_frame(variogram.angle, variogram.ratio)
+        if not model.samples.metric.is_flat:  # the axes turn, so the nodes are spaced for both
+            self._frame = np.eye(2) / np.sqrt(variogram.ratio)
         self._unframe = np.linalg.inv(self._frame)
 
     def estimate(

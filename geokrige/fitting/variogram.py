@@ -101,6 +101,8 @@ def _fit_one(
     _require_enough(samples, degree, "samples", alone=True)
     if not samples.metric.has_north:
         request = replace(request, ratio=1.0)
+    if samples.metric.has_axis and request.angle is None:
+        request = replace(request, angle=0.0)
     samples = samples.embedded()
     rest, trend = residuals(samples, degree)
     data = _observations(samples, rest, trend, _FITTED_SAMPLES)

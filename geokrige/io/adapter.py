@@ -74,10 +74,12 @@ class Files:
 
         return read_zones(source, reading.layer, reading.encoding)
 
-    def read_barriers(self, source: Source, layer: str | None) -> Polygons:
+    def read_barriers(
+        self, source: Source, layer: str | None, option: str = "barriers"
+    ) -> Polygons:
         from .polygons import read_barriers
 
-        return read_barriers(source, layer)
+        return read_barriers(source, layer, option)
 
     def open_raster(self, source: FilePath) -> Raster:
         raster: Raster = self.stack.enter_context(closing(self._rasters.RasterFile(Path(source))))

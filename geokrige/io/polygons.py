@@ -101,9 +101,9 @@ def read_polygons(source: Any, layer: str | None) -> Polygons:
     return _valid_polygons(name, geometries, frame.crs)
 
 
-def read_barriers(source: Any, layer: str | None) -> Polygons:
+def read_barriers(source: Any, layer: str | None, option: str = "barriers") -> Polygons:
     """Read the lines and polygons that paths must go around."""
-    frame, name, _ = _open(source, layer, "barriers")
+    frame, name, _ = _open(source, layer, option)
     parts, _ = _single_parts(np.array(frame.geometry.dropna().values))
     require_types(name, parts, _LINE_TYPES + _POLYGON_TYPES, "lines or polygons")
     is_line = shapely.get_dimensions(parts) == 1

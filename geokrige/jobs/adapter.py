@@ -70,8 +70,8 @@ class Adapter(Protocol):
     def read_zones(self, source: Any, reading: Reading) -> ZoneRows:
         """Read polygons whose rows will be written out again."""
 
-    def read_barriers(self, source: Any, layer: str | None) -> Polygons:
-        """Read lines and valid polygons."""
+    def read_barriers(self, source: Any, layer: str | None, option: str = "barriers") -> Polygons:
+        """Read lines and valid polygons, for the option of that name."""
 
     def open_raster(self, source: Any) -> Raster:
         """Open a raster until the job ends."""

@@ -182,6 +182,7 @@ def stored_options(
         "drift_nodata": list(Nodata.parse(options.drift_nodata).texts),
         "drift_field": clean.drift.fields,
         "mask": plan.mask_name,
+        "edge_value": options.edge_value,
     }
     plain = {name: np.asarray(value).tolist() for name, value in stored.items()}
     return {name: value for name, value in plain.items() if value not in (None, [])}

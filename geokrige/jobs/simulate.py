@@ -169,10 +169,11 @@ def simulation_job(
     known = located(xy) & np.isfinite(local).all(axis=(1, 2))
     usual = np.median(local[known], axis=0)
     lattice: CellLattice | None = CellLattice(xy[0], usual, errors.data.xy)
-    if plan.to_working.transformer is not None:
-        samples = np.vstack(
-            [part.xy for part in (model.samples, model.secondary) if part is not None]
-        )
+    if not model.samples.metric.is_flat:  # the cells bend with it
+        lattice, usual = None, np.median(np.abs(local[known]), axis=0)
+    elif plan.to_working.transformer is not None:
+        others = [] if model.secondary is None else [model.secondary.xy]
+        samples = np.vstack([model.samples.xy, errors.edge_xy, *others])
         with np.errstate(invalid="ignore"):
             cells = (
                 georeference.between(georeference.working, grid.crs)(samples) - first

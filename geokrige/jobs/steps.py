@@ -74,7 +74,14 @@ def read_sources(options: JobOptions, adapter: Adapter, log: Log) -> Sources:
     if options.within_mask and isinstance(options, (GridRequest, PathMask)):
         water = adapter.read_polygons(options.mask, options.mask_layer)
     sphere = sphere_rule(options)
-    return Sources(layer, secondary, drift, adapter.transformations(), sphere, barriers, water)
+    sources = Sources(layer, secondary, drift, adapter.transformations(), sphere, barriers, water)
+    if options.along is not None:
+        line = adapter.read_barriers(options.along, options.along_layer, "along")
+        sources = replace(sources, along=line)
+    if options.edge_value is not None and isinstance(options, (GridRequest, PathMask)):
+        edged = water or adapter.read_polygons(options.mask, options.mask_layer)
+        sources = replace(sources, edged=edged)
+    return sources
 
 
 def clean_samples(

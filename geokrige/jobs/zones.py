@@ -27,7 +27,7 @@ from ..workflow.preparing import CleanSamples, check_overlap
 from ..workflow.summary import Summary
 from ..workflow.validating import validate
 from .adapter import Adapter
-from .steps import further_reading, read_samples
+from .steps import clean_samples, further_reading, read_sources
 
 _NOTICEABLE_SCALE_ERROR = 0.002  # accuracy: from here on, areas are measured on the ellipsoid
 
@@ -35,7 +35,8 @@ _NOTICEABLE_SCALE_ERROR = 0.002  # accuracy: from here on, areas are measured on
 def run(options: ZonesOptions, adapter: Adapter, log: Log) -> Summary:
     """Locate the zones before fitting, so that a fault in them shows at once."""
     rows = adapter.read_zones(options.polygons, further_reading(options, options.polygons_layer))
-    clean, zones = read_samples(options, adapter, log), rows.zones
+    sources, zones = read_sources(options, adapter, log), rows.zones
+    clean = clean_samples(replace(sources, edged=zones.polygons), options, adapter, log)
     crs = clean.georeference.crs_of(zones.polygons.name, zones.polygons.crs, log)
     parts = locate_zones(zones, crs, clean, log)
     fit = validate(fit_model(clean, options, log), log)

@@ -46,8 +46,7 @@ class ErrorModel:
         self._map_neighbourhood, self.neighbourhood = mapping.neighbourhood, kriging.neighbourhood
         self.variogram, self.threads = kriging.variogram, kriging.settings.threads
         self.data, self.covariance = self.neighbourhood.sites, kriging.covariance
-        # These move targets, and bare points, to the isotropic frame.
-        self.targets, self.isotropic = kriging.isotropic_targets, kriging.isotropic
+        self.targets, self.edge_xy = kriging.isotropic_targets, kriging.edge_xy
         variable = self.data.variable  # 1 for secondary samples, which come last
         self.variable: Ints = np.zeros(len(self.data.xy), int) if variable is None else variable
         self.count = len(self.variable) - int(self.variable.sum())  # of the primary samples
@@ -58,6 +57,10 @@ class ErrorModel:
         distance, nearest = self.tree.query(self.data.xy[self.count :])
         shared = np.flatnonzero(distance <= self.data.tolerance)
         self.twins[self.count + shared] = nearest[shared]
+
+    def isotropic(self, xy: Floats) -> Floats:
+        """Move points of the map to the isotropic frame, as `targets` does targets."""
+        return self._kriging.isotropic(self._kriging.samples.metric.embed(xy))
 
     def variances(self, targets: Targets) -> Floats:
         """Return the kriging variances before the model adapts them, in covariance units."""

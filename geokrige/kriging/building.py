@@ -28,11 +28,13 @@ from ..variogram.spec import ModelSpec
 from ..variogram.wording import warp_text
 from .baselines import baseline
 from .checks import check_given, check_metric, check_samples
+from .edge import edge_on_scale, with_edge_for_fit
 from .estimator import Estimator
 from .fitted import FitRecord, FittedModel
 from .linear import Interpolator, KrigingEstimator
 from .local_variance import LocalVariance, samples_to_leave_out
 from .mean import KrigedMean, krige_mean, require_sill
+from .near_edge import NearEdge
 from .near_spikes import NearSpikes
 from .observation_errors import ObservationErrors
 from .settings import ModelSettings
@@ -83,7 +85,10 @@ def build_model(
     def wrapped(interpolator: Interpolator) -> Estimator[Solution]:
         chain: Estimator[Solution] = Covered.around(interpolator, samples, settings.search)
         chain = chain if errors is None else errors.wrap(chain)
-        return chain if trend is None else Detrended(chain, trend, samples.xy)
+        chain = chain if trend is None else Detrended(chain, trend, samples.xy)
+        if kriged.edge is None:
+            return chain
+        return NearEdge.around(chain, core.as_kriging("edge"), kriged.edge, transform.is_adaptive)
 
     chain, local = wrapped(core), None
     indices = _telling_samples(samples, downweighted) if transform.is_adaptive else _NONE
@@ -161,6 +166,7 @@ def _spec(
         warp=transform.warp,
         robust=robust,
         distance=samples.metric.name,
+        edge_value=None if samples.edge is None else float(samples.edge.values[0]),
         **transform.recorded,
     )
 
@@ -210,7 +216,8 @@ def _transformed(
             threads=settings.threads,
         )
     transform = transform or stated.fit(samples, outliers).as_in(spec)
-    kriged = replace(samples, values=transform.forward(samples.values))
+    edge = edge_on_scale(samples, transform)
+    kriged = replace(samples, values=transform.forward(samples.values), edge=edge)
     if samples.detection_limits is None or not transform.has_distribution:
         return transform, kriged.uncensored()
     limits = transform.forward_limits(samples.detection_limits)
@@ -242,6 +249,8 @@ def _detrended(
             f"The samples lie too nearly on lines for a trend of degree {degree}; "
             f"degree {trend.degree} is used."
         )
+    if (edge := kriged.edge) is not None:
+        kriged = replace(kriged, edge=replace(edge, values=edge.values - trend.at(edge.xy)))
     level, limits = trend.at(kriged.xy), kriged.detection_limits
     lowered = None if limits is None else limits - level
     return trend, replace(kriged, values=kriged.values - level, detection_limits=lowered)
@@ -260,6 +269,7 @@ def _krige(
     given, fitted_to = settings.variogram, kriged
     if errors is not None and (given is None or secondary is not None):
         fitted_to = errors.for_fitting()
+    fitted_to = with_edge_for_fit(fitted_to)
     variogram, is_fitted = find_variogram(
         fitted_to, secondary, settings.trend_degree, settings.request, given, settings.threads
     )

@@ -90,6 +90,11 @@ def _differences(spec: ModelSpec, settings: ModelSettings, kriged: Samples) -> l
             f"and this run has {'a lower one' if settings.trend_degree else 'none'}, so the map "
             "is poorer and its variance too low. Keep the saved trend, or fit again."
         )
+    if spec.edge_value is not None and kriged.edge is None:
+        warnings.append(
+            f"The `variogram` was fitted with an `edge_value` of {spec.edge_value:g}. This run has "
+            "none, so nothing holds the map to it."
+        )
     if spec.known_errors and kriged.noise is None:
         warnings.append(
             "The `variogram` was fitted with known measurement errors, which its nugget leaves "
@@ -131,8 +136,12 @@ def check_metric(settings: ModelSettings, metric: Metric) -> list[str]:
         )
     if metric.name is None:
         return []
-    fault = None
-    if variogram.ratio < 1 and not (own and metric.has_north):
+    fault, spec_on_plane = None, own is None and variogram.spec.method is not None
+    if (
+        variogram.ratio < 1
+        and not (own and metric.has_north)
+        and not (metric.has_axis and not spec_on_plane)
+    ):
         fault = "its `angle` and `ratio` describe a flat, open map"
     for part in variogram.structures:
         family = FAMILIES[part.model]

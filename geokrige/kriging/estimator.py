@@ -7,6 +7,7 @@ asks the estimator inside it and changes the answer. `building` puts them togeth
     Covered                   blank where too few samples are near, or no path leads
     WithObservationErrors     takes back the error variances given to spikes and censored samples
     Detrended                 adds a polynomial that was removed
+    NearEdge                  fades the nugget at a known edge, and widens the error before it
     LocalVariance             scales the variance by the errors nearby and at like levels
     BackTransformed           from a kriged `Solution` to `Estimates` in the data's units
     NearSpikes                widens the error around spikes that were given little weight

@@ -26,6 +26,7 @@ from ..solver.covariance import Covariance
 from ..solver.data import IsotropicTargets, KrigingData
 from ..solver.solution import Solution
 from ..variogram.model import Variogram
+from .edge import edge_sites
 from .estimator import Estimator, in_pieces
 from .settings import ModelSettings
 
@@ -103,6 +104,11 @@ class KrigingEstimator(Interpolator):
             noise=None if noise is None else noise / (self.covariance.unit or 1.0),
             filter_nugget=settings.filter_nugget,
         )
+        self.edge_xy: Floats = np.empty((0, 2))  # on the map: the sites that follow the samples
+        if (edge := samples.edge) is not None:
+            placed = self.isotropic(edge.embedded().xy)
+            sites, kept = edge_sites(self._data, placed, edge.values - self._level)
+            self._data, self.edge_xy = self._data.followed_by([sites]), edge.xy[kept]
         if secondary is not None:
             centred = (secondary.values - secondary.values.mean()) * self.covariance.value_scales[1]
             xy, variable = self.isotropic(secondary.embedded().xy), np.ones(len(secondary), int)
@@ -142,6 +148,8 @@ class KrigingEstimator(Interpolator):
         return self._domain.isotropic(coordinates)
 
     def sample_tree(self) -> cKDTree:
+        if len(self.edge_xy):
+            return build_tree(self._data.xy[: len(self.samples)])
         return self.neighbourhood.sample_tree()
 
     def isotropic_targets(self, targets: Targets) -> IsotropicTargets:

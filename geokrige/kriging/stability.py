@@ -81,7 +81,11 @@ def _where_to_look(samples: Samples) -> tuple[Ints, Targets]:
     )
     drift = None if samples.drift is None else samples.drift[tree.query(probes)[1]]
     targets = Targets(probes, drift, measured=True).under(samples.metric)
-    return watched, targets.subset(np.flatnonzero(targets.reached))
+    wanted = targets.reached
+    if samples.metric.has_axis:  # most of a winding channel's box lies far across it
+        low, high = bounding_box(samples.embedded().xy)
+        wanted &= ((targets.coordinates >= low) & (targets.coordinates <= high)).all(axis=1)
+    return watched, targets.subset(np.flatnonzero(wanted))
 
 
 def _is_stable(kriging: KrigingEstimator, watched: Ints, probes: Targets) -> bool:

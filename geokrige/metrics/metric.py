@@ -24,6 +24,8 @@ class Metric:
     dimensions = 2
     is_flat = True  # whether it is the open plane, on which blocks and polynomials have a meaning
     has_north = True  # whether the first two coordinates are the map's, so that angles have meaning
+    has_axis = False  # whether the second coordinate runs along a line, which is then north
+    length = smoothing = 0.0  # of that line, in metres
     is_connected = True  # whether a path leads between any two samples
     needs_sill = False  # whether a variogram without one is refused
     obstacles: Obstacles | None = None  # what paths go around, so that a map may jump there

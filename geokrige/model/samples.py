@@ -27,6 +27,7 @@ class Samples:
     detection_limits: Floats | None = None
     above: Bools | None = None  # which of those lie above their limit, if any do
     metric: Metric = PLANE
+    edge: Samples | None = None  # close places along which the value is known, and not measured
 
     @property
     def censored(self) -> Bools:

@@ -114,7 +114,7 @@ class SuggestOptions(JobOptions, Estimate):
 
     NAME = "suggest"
     GROUP = "New sites"
-    UNOFFERED = _NOT_APPLYING
+    UNOFFERED = (*_NOT_APPLYING, "along", "along_layer", "edge_value")
 
     output: FilePath = argument(
         PointsOut(), "Sites", "The next sample sites, in order.", shown="OUTPUT", kw_only=False

@@ -8,7 +8,7 @@ from ..choices import HULL
 from ..errors import OptionError, advise, refuse
 from .advice import advising
 from .declaring import flag, option
-from .kinds import Choice, PolygonsIn, ShapesIn, Source
+from .kinds import Choice, LinesIn, Number, PolygonsIn, ShapesIn, Source
 from .model import ModelOptions
 from .reading import layer_option
 
@@ -17,7 +17,7 @@ _NO_PLANE = "a polynomial in x and y needs a flat, open map"
 
 
 class Distances(ModelOptions):
-    """Straight lines on the map, chords of the globe, or paths around barriers."""
+    """Straight lines on the map, chords of the globe, paths around barriers, or a channel."""
 
     GROUP = "Distance"
     # Why a job measures on the plane alone. One that can do without the plane sets this to "".
@@ -37,8 +37,23 @@ class Distances(ModelOptions):
         "Keep paths inside the mask",
         "Let influence travel only inside the `mask`, as in a lake or an estuary.",
     )
+    along: Source | None = option(
+        LinesIn(),
+        "Centre line to follow",
+        "Measure distance along and across this line, as for a river, a valley, a road or a coast.",
+    )
+    along_layer: str | None = layer_option("the centre line")
+    edge_value: float | None = option(
+        Number(),
+        "Value along the edge",
+        "The known value along the edge of the `mask`, islands included, such as a depth of 0 at "
+        "the shore. For zones it holds along their outer edge.",
+        group="Method",
+    )
 
     def _check(self) -> None:
+        self._check_along()
+        self._check_edge()
         if self.barriers_layer and self.barriers is None:
             raise OptionError("`barriers_layer` names a layer of `barriers`. Give that file too.")
         for name, why in self.against_sphere:
@@ -52,9 +67,41 @@ class Distances(ModelOptions):
             refuse(family == "spherical", f"`model` {family}", wanted, why)
             why = "without a sill, separate areas are not independent. Use exponential"
             refuse(family in ("linear", "power"), f"`model` {family}", wanted, why)
-        mask = getattr(self, "mask", None)
-        if self.within_mask and (mask is None or (isinstance(mask, str) and mask == HULL)):
+        if self.within_mask and not self._has_mask:
             raise OptionError("`within_mask` needs a `mask` with the polygons of the open water.")
+
+    @property
+    def _has_mask(self) -> bool:
+        mask = getattr(self, "mask", None)
+        return mask is not None and not (isinstance(mask, str) and mask == HULL)
+
+    def _check_along(self) -> None:
+        if self.along is None:
+            if self.along_layer:
+                raise OptionError("`along_layer` names a layer of `along`. Give that file too.")
+            return
+        refuse(self.barriers_named, "`along`", self.barriers_named, "each has its own distances")
+        for name, why in self._needing_plane():
+            refuse(why != _NO_DIRECTION and why != self.WHY_FLAT, "`along`", name, why)
+        refuse("along" in getattr(self, "UNOFFERED", ()), "`along`", "this job", self.WHY_FLAT)
+
+    def _check_edge(self) -> None:
+        if self.edge_value is None:
+            return
+        job = getattr(self, "NAME", "")
+        refuse(job in ("mean", "suggest"), "`edge_value`", f"the {job} job", "it makes no map")
+        if not self._has_mask and job != "zones":
+            raise OptionError("`edge_value` needs a `mask` with the polygons whose edge has it.")
+        self.require_kriging(edge_value=self.edge_value)
+        rules = [
+            (("classes", "circular"), "the edge holds a quantity"),
+            (("drift", "drift_field"), "the edge has no samples to give the drift's values"),
+        ]
+        for names, why in rules:
+            for name in names:
+                refuse(getattr(self, name, None), "`edge_value`", f"`{name}`", why)
+        why = "the edge has no rank among the samples"
+        refuse(self.transform == "normal-score", "`edge_value`", "`transform` normal-score", why)
 
     @property
     def barriers_named(self) -> str:
@@ -79,21 +126,22 @@ class Distances(ModelOptions):
     def against_sphere(self) -> list[tuple[str, str]]:
         """What is in use that cannot work on the sphere, with the reasons."""
         barriers = [(self.barriers_named, "paths around barriers are found on a flat map")]
-        return barriers * bool(self.barriers_named) + self._needing_plane()
+        along = [("`along`", "the line is followed on a flat map")] * (self.along is not None)
+        return barriers * bool(self.barriers_named) + along + self._needing_plane()
 
 
 class PathMask(Distances):
-    """For the jobs that have no grid, and so use a mask only to keep paths inside it."""
+    """For the jobs that have no grid, and so use a mask only for paths and for its edge."""
 
     WHY_FLAT = ""
 
     mask: Source | None = option(
-        PolygonsIn(), "Mask", "The polygons that `within_mask` keeps paths inside."
+        PolygonsIn(), "Mask", "The polygons for `within_mask` and `edge_value`."
     )
     mask_layer: str | None = layer_option("the mask")
 
     def _check(self) -> None:
-        if self.mask is not None and not self.within_mask:
+        if self.mask is not None and not self.within_mask and self.edge_value is None:
             with advising(self):
                 advice = advise("add `within_mask` to keep paths inside it", "leave it out")
             raise OptionError(f"There is no map here for a `mask` to blank.{advice}")

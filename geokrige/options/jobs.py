@@ -320,7 +320,7 @@ class MeanOptions(JobOptions, PathMask):
     NAME = "mean"
     UNOFFERED = (
         *("method", "degree", "detrend", "mean", "power", "transform", "filter_nugget"),
-        *("drift", "drift_field", "drift_nodata", "stationary", "adaptive"),
+        *("drift", "drift_field", "drift_nodata", "stationary", "adaptive", "edge_value"),
         *("secondary", "secondary_field", "secondary_layer"),
         *SearchOptions.declared(),
     )

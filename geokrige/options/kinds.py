@@ -137,6 +137,10 @@ class PolygonsIn(Input):
     placeholder: str = "POLYGONS"
 
 
+class LinesIn(Input):
+    """A line layer."""
+
+
 class ShapesIn(Input):
     """A layer of lines or polygons."""
 

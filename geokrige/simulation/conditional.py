@@ -108,10 +108,13 @@ class Simulator:
         for kind in range(len(roots)):
             values[variable == kind] = field.at(xy[variable == kind], kind)
         keys = self._random(number, _SAMPLES).integers(2**64, size=3, dtype=np.uint64)
+        noise = np.zeros(len(used)) if errors.data.noise is None else errors.data.noise[used]
+        has_nugget = noise >= 0  # the noise of an edge's sites takes theirs away
         for key, indices, root in zip(keys, (errors.twins[used], used), roots.T):
-            values += root[variable] * _normal_of(key, indices)
+            values += root[variable] * _normal_of(key, indices) * has_nugget
         if errors.data.noise is not None:
-            values += np.sqrt(errors.data.noise[used]) * _normal_of(keys[-1], used)
+            noise = np.where(has_nugget, noise, noise + errors.nugget)
+            values += np.sqrt(noise) * _normal_of(keys[-1], used)
         return values
 
     def _krige(

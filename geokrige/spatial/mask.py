@@ -129,6 +129,11 @@ class Mask:
         rows, columns = np.divmod(self._places[run + 1] - (ends[run] - ranks), self._stride)
         return rows, columns
 
+    def holds(self, rows: Ints, columns: Ints) -> Bools:
+        """Say which cells are inside."""
+        places = np.searchsorted(self._places, rows * self._stride + columns, side="right")
+        return np.asarray(self._winding[places] > 0)
+
     def inside(self, tile: Tile) -> Bools | None:
         """Return a tile's cells, row by row; None if it has none inside."""
         first = (tile.row + np.arange(tile.height)) * self._stride + tile.column

@@ -45,12 +45,15 @@ class Adaptive(Transform):
     def fit(self, samples: Samples, outliers: Ints) -> Transform:
         samples, warp = samples.without(outliers), self.warp
         values, censored = samples.values, samples.detection_limits is not None
-        if self.chooses_warp and censored:
+        # A warp that suits the samples would bend the slope to an edge, where there are none.
+        chooses_warp = self.chooses_warp and samples.edge is None
+        if chooses_warp and censored:
             warp = likeliest_warp(samples)
-        elif self.chooses_warp:
+        elif chooses_warp:
             warp = choose_warp(samples, self.trend_degree, self.threads)
         has_trend = self.trend_degree > 0 or samples.drift is not None
-        lower, upper = _choose_bounds(values, self.bounds, has_trend)
+        edge = None if samples.edge is None else float(samples.edge.values[0])
+        lower, upper = _choose_bounds(values, self.bounds, has_trend, edge)
         # What has a detection limit is an amount, whatever trend it follows.
         has_non_detects = (samples.censored * samples.sides > 0).any()
         if lower == -math.inf and values.min() >= 0 and has_non_detects:
@@ -136,7 +139,7 @@ class Adaptive(Transform):
                 yield _straight(left, right, offset, slope * deviation)
 
 
-def _choose_bounds(values: Floats, given: Bounds, has_trend: bool) -> Bounds:
+def _choose_bounds(values: Floats, given: Bounds, has_trend: bool, edge: float | None) -> Bounds:
     """Return the lower and upper bound, which are infinite where there is none.
 
     Values of one sign keep it, and shares that reach 1 or 100 stay under that. A trend may well
@@ -148,6 +151,8 @@ def _choose_bounds(values: Floats, given: Bounds, has_trend: bool) -> Bounds:
         lower, upper = (0.0 if least >= 0 else lower), (0.0 if most <= 0 else upper)
     if least >= 0 and most in _WHOLES and is_piled_at(values, most):
         upper = most
+    if edge is not None:  # such as the water level, which no bed lies above
+        lower, upper = (edge if edge <= least else lower), (edge if edge >= most else upper)
     # A `min` or `max` that samples pass is no bound of the variable. It only clips the results.
     if -math.inf < given[0] <= least:
         lower = given[0]

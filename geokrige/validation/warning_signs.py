@@ -76,7 +76,8 @@ def check_values(model: FittedModel) -> list[str]:
     centred = some.values - some.values.mean()
     if not centred.any():
         return warnings
-    if not model.settings.trend_degree and samples.drift is None and samples.metric.is_flat:
+    levels_off = samples.drift is None and samples.edge is None and samples.metric.is_flat
+    if not model.settings.trend_degree and levels_off:
         rest = some.values - Trend(some.xy, some.values, 1).at(some.xy)
         explained = 1 - np.var(rest) / np.var(centred)
         if explained > _STRONG_TREND:
@@ -178,7 +179,7 @@ def check_outliers(checked: list[HeldOut], total: int) -> list[str]:
 def check_passes(model: FittedModel) -> list[str]:
     """Warn if a fitted anisotropy is extreme, and lies along the lines of the survey."""
     variogram = model.variogram
-    if variogram is None or variogram.ratio > _EXTREME_RATIO:
+    if variogram is None or variogram.ratio > _EXTREME_RATIO or model.samples.metric.has_axis:
         return []
     if not model.record.is_fitted or model.settings.request.ratio is not None:
         return []

@@ -21,7 +21,7 @@ _SINCE = (
     dict.fromkeys(["angle", "ratio", "secondary", "transform"], 1)
     | dict.fromkeys(["adaptive", "distance", "warp", "robust"], 2)
     | dict.fromkeys(["method", "degree", "detrend", "mean", "drift", "indicator", "boxcox"], 3)
-    | dict.fromkeys(["filter_nugget", "known_errors", "automatic"], 3)
+    | dict.fromkeys(["filter_nugget", "known_errors", "automatic", "edge_value"], 3)
 )
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*"?', re.DOTALL)
 

@@ -32,7 +32,8 @@ class ModelSpec:
     adaptive : whether it is used with the adaptive distribution.
     warp : the scale on which an adaptive fit describes skewed values.
     robust : whether it was fitted without spikes, which then need a nugget of their own.
-    distance : sphere or barriers, if it was not fitted to straight lines on a flat map.
+    distance : sphere, barriers or along, if it was not fitted to straight lines on a flat map.
+    edge_value : the known value along an edge, if the fit had one.
     """
 
     # Equality ignores most, so that a variogram that is given equals the one that a run returns.
@@ -51,6 +52,7 @@ class ModelSpec:
     warp: Warp | None = None
     robust: bool = False
     distance: str | None = None
+    edge_value: float | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "drift", tuple(self.drift))
@@ -64,7 +66,7 @@ class ModelSpec:
             if degree in TREND_DEGREES:  # some programs write 1 as 1.0
                 object.__setattr__(self, name, int(degree))
             check_choice(name, getattr(self, name), TREND_DEGREES)
-        for name in ("mean", "indicator"):
+        for name in ("mean", "indicator", "edge_value"):
             check_number(name, getattr(self, name))
         for name, owner in {"degree": "universal", "detrend": "ordinary", "mean": "simple"}.items():
             if getattr(self, name) is not None and self.method != owner:

@@ -21,6 +21,7 @@ from .georeference import Georeference, SphereRule
 from .settings import variogram_request
 
 _MOST_LEAKING = 0.1
+_MOST_FOLDED = _MOST_BEYOND = 0.05  # of the samples
 
 
 def sphere_rule(options: Distances) -> SphereRule:
@@ -90,6 +91,44 @@ def choose_metric(
             f"The barriers are too many or too intricate to hold everywhere: {metric.leaking:.0%} "
             "of the close places that they part count as less than half as far apart as they "
             "are. Keep the main barriers only, or map smaller regions."
+        )
+    return metric
+
+
+def channel_metric(
+    samples: Samples, given: Polygons, georeference: Georeference, log: Log
+) -> Metric:
+    """Return the metric along a centre line, and warn if the samples do not follow it."""
+    from ..metrics.channel import Channel, joined_line  # SciPy's filters are slow to import
+
+    name = quoted(given.name)
+    if given.parts:
+        raise GeokrigeError(
+            f"`along` takes a centre line, and {name} has polygons. Banks go in `mask`."
+        )
+    line = joined_line([part[0] for part in _in_metres(given, "along", georeference, log)])
+    metric = Channel(line, samples.xy)
+    if metric.offset > metric.length:
+        raise GeokrigeError(
+            f"The samples lie about {_metres(metric.offset)} from the `along` line {name}, which "
+            f"is {_metres(metric.length)} long. Check the CRSs, or draw it along all of them."
+        )
+    log.note(
+        f"Distances run along and across {name}, which is {_metres(metric.length)} long, smoothed "
+        f"over {_metres(metric.smoothing)}. Angles are from its direction."
+    )
+    along = metric.embed(samples.xy[:: 1 + len(samples) // 5000])[:, 1]
+    beyond = np.mean(np.abs(along - metric.length / 2) > metric.length / 2 + 2 * metric.smoothing)
+    if beyond > _MOST_BEYOND:
+        log.warn(
+            f"{beyond:.0%} of the samples lie beyond the ends of {name}, where it is taken to go "
+            "straight on. If the channel bends there, draw the line further."
+        )
+    if (folded := metric.folded_share()) > _MOST_FOLDED:
+        log.warn(
+            f"{folded:.0%} of the samples lie inside tight bends of {name}, or between two of its "
+            "stretches, where distance along it means little. Draw a straighter line, or use "
+            "straight distances."
         )
     return metric
 

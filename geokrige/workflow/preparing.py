@@ -29,7 +29,8 @@ from ..spatial.layer import Layer, Polygons, Raster
 from ..spatial.locations import check_locations, missing_crs
 from ..tables.nodata import Nodata
 from .covariates import Drift
-from .distances import choose_metric, under_metric
+from .distances import channel_metric, choose_metric, under_metric
+from .edges import with_edge
 from .georeference import Georeference, SphereRule, choose_georeference, samples_crs
 from .settings import merged_and_screened, non_detect_rule, search_of
 from .summary import Summary
@@ -46,6 +47,8 @@ class Sources:
     sphere: SphereRule
     barriers: Polygons | None = None
     water: Polygons | None = None  # the mask, if paths must stay inside it
+    along: Polygons | None = None  # the centre line
+    edged: Polygons | None = None  # whose edge gets any `edge_value`
     # For a map of a series, what was found from all its rows.
     georeference: Georeference | None = None
     classes: Classes | None = None
@@ -92,7 +95,11 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
             "them in `src_nodata` to leave them out."
         )
     metric = choose_metric(placed, sources.barriers, sources.water, georeference, log)
-    reached = under_metric(placed, metric, log)
+    if sources.along is not None:
+        metric = channel_metric(placed, sources.along, georeference, log)
+    reached = in_reach = under_metric(placed, metric, log)
+    if options.edge_value is not None and sources.edged is not None:
+        reached = with_edge(reached, sources.edged, options.edge_value, georeference, log)
     usable = treated(reached, non_detect_rule(options))
     log.note(*describe_non_detects(reached, non_detect_rule(options)))
     merged, spikes = merged_and_screened(usable, options)
@@ -115,7 +122,8 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
     dropped = Counter({"no match for the filter": layer.filtered})
     dropped += Counter({"the withheld flag": layer.withheld}) + _dropped(measured, placed)
     dropped += Counter({"a non-detect": len(reached) - len(usable), "a spike": spiky})
-    dropped += Counter({"a place that no path reaches": len(placed) - len(reached)})
+    dropped += Counter({"a place that no path reaches": len(placed) - len(in_reach)})
+    dropped += Counter({"the edge's own value and place": len(in_reach) - len(reached)})
     summary = Summary(
         input=layer.name,
         field=measured.field,

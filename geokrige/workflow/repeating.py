@@ -24,10 +24,10 @@ from ..variogram.wording import joined
 from .covariates import Drift
 
 _OF_THE_MAP = {*ModelOptions.declared(), *Estimate.declared(), *ValueKind.declared()}
-_OF_THE_MAP = (_OF_THE_MAP | {"distance", "block"}) - {"variogram", "workers"}
+_OF_THE_MAP = (_OF_THE_MAP | {"distance", "block", "edge_value"}) - {"variogram", "workers"}
 _OF_THE_FIT = {"model", "structure", "fit", "max_lag", "lags", *VARIOGRAM_LIMITS}
 _INPUTS = {"variogram", "drift", "drift_field", "secondary", "secondary_field", "error_field"}
-_INPUTS |= {"non_detect_field", "barriers", "within_mask"}
+_INPUTS |= {"non_detect_field", "barriers", "within_mask", "along"}
 
 
 def repeating_options(model: FittedModel, options: JobOptions) -> dict[str, Any]:

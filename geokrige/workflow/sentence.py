@@ -24,6 +24,7 @@ _DEGREES = {1: "linear", 2: "quadratic", 3: "cubic"}
 _DISTANCES = {
     "sphere": "chordal distances on the sphere",
     "barriers": "approximate shortest-path distances around barriers",
+    "along": "distances along and across a centre line (whose direction counts as north)",
 }
 _PARAMETERS = {"psill": "partial sill", "ratio": "anisotropy ratio", "angle": "anisotropy angle"}
 
@@ -160,6 +161,8 @@ def _treatment(model: FittedModel, clean: CleanSamples, options: JobOptions) -> 
     clauses = [
         f"{counted(n, noun)} {'was' if n == 1 else 'were'} {fate}" for n, noun, fate in counts if n
     ]
+    if (edge := model.samples.edge) is not None:
+        clauses.append(f"the value was fixed at {edge.values[0]:g} along the edge of the area")
     if model.samples.noise is not None:
         clauses.append("each sample had a known measurement error variance")
     if model.settings.filter_nugget:

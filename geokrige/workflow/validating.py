@@ -168,7 +168,8 @@ def _rival(model: FittedModel, /, **options: Any) -> FittedModel:
     if settings.is_kriging or not own.transform.has_distribution:
         settings = replace(settings, transform=own.transform)
     settings = replace(settings, threads=own.threads)
-    return build_model(replace(model.samples, drift=None, noise=None), settings)
+    edge = model.samples.edge if settings.is_kriging else None
+    return build_model(replace(model.samples, drift=None, noise=None, edge=edge), settings)
 
 
 def compare_methods(

@@ -39,6 +39,8 @@ FEATURES = {
     "sphere": {"distance": "sphere"},
     "barrier": {"barriers": "wall.gpkg"},
     "within": {"mask": "area.gpkg", "within_mask": True},
+    "along": {"along": "line.gpkg"},
+    "edge": {"mask": "wide.gpkg", "edge_value": 10},
     "circular": {"circular": 360},
     "classes": {"field": "kind", "classes": True},
     "block": {"block": 50},
@@ -66,6 +68,8 @@ REFUSED = {
     "cokriged": f"drift {UNORDERED}",
     "sphere": "barrier within",
     "block": OFF_THE_PLANE,
+    "along": f"universal detrended spline block {OFF_THE_PLANE}",
+    "edge": f"scores spline drift {UNORDERED}",
     "circular": "errors limits dropped quantile classes contours",
     "classes": "errors limits quantile contours",
 }
@@ -73,6 +77,7 @@ REFUSED = {
 REFUSED_BY_JOB = {"fit": "spline"} | dict.fromkeys(
     ["zones", "simulate", "suggest"], f"spline {OFF_THE_PLANE}"
 )
+REFUSED_BY_JOB["suggest"] += " along edge"
 # What is refused only once the samples are read.
 REFUSED_LATER = {
     ("wls", "cokriged"): "cokriging is fitted by likelihood",
@@ -108,6 +113,9 @@ def folder(tmp_path_factory):
     layer([shapely.LineString(CORNER + np.array([(500, -50), (500, 150)]))]).to_file(
         folder / "wall.gpkg"
     )
+    bend = CORNER + np.array([(-100, 450), (500, 520), (1100, 450)])
+    layer([shapely.LineString(bend)]).to_file(folder / "line.gpkg")
+    layer([shapely.box(*CORNER - 400, *CORNER + 1400)]).to_file(folder / "wide.gpkg")
     layer([shapely.box(*CORNER, *CORNER + 1000)]).to_file(folder / "area.gpkg")
     layer(shapely.buffer(shapely.points(scatter(4, 2) * 0.8 + 100 + CORNER), 30)).to_file(
         folder / "zones.gpkg"

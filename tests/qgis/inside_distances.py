@@ -1,4 +1,4 @@
-"""Barriers and the globe."""
+"""Barriers, the globe, a centre line and a known edge."""
 
 import numpy as np
 from harness import TEMPORARY, QgisCase, scratch
@@ -39,6 +39,20 @@ class Distances(QgisCase):
         self.assert_parted(BARRIERS=scratch(f"Polygon{METRES}", [strip(499.9, 500.1)]))
         ponds = scratch(f"Polygon{METRES}", [strip(0, 499.9), strip(500.1, 1000)])
         self.assert_parted(MASK=ponds, WITHIN_MASK=True)
+
+    def test_a_channel_follows_its_line_and_has_the_value_at_its_banks(self):
+        sections = [(x, y) for x in range(50, 1000, 150) for y in range(-30, 31, 10)]
+        rows = [(wkt("Point", (x, y)), 5 * (1 - (y / 50) ** 2)) for x, y in sections]
+        given = {"INPUT": scratch(f"Point{METRES}&field=z:double", rows), "FIELD": "z"}
+        corners = (0, -50), (1000, -50), (1000, 50), (0, 50), (0, -50)
+        banks = scratch(f"Polygon{METRES}", [(wkt("Polygon", *corners),)])
+        line = scratch(f"LineString{METRES}", [(wkt("LineString", (0, 0), (1000, 0)),)])
+        given |= {"ALONG": line, "EDGE_VALUE": 0}
+        transform, bands = self.map(**given, MASK=banks, RESOLUTION=10)
+        y = transform[3] + transform[5] * (np.arange(bands.shape[1]) + 0.5) - NORTH
+        np.testing.assert_allclose(bands[0].T - 5 * (1 - (y / 50) ** 2), 0, atol=0.3)
+        found = self.run_algorithm("zones", **given, POLYGONS=banks, OUTPUT=TEMPORARY)
+        self.assertAlmostEqual(next(found["OUTPUT"].getFeatures())["mean"], 10 / 3, delta=0.1)
 
     def test_the_globe_has_no_seam(self):
         random = np.random.default_rng(0)
