@@ -232,7 +232,8 @@ class Hosts(QgisCase):
             with self.subTest(name):
                 dialog = created(name).createCustomParametersWidget()
                 dialog.setParameters(self.inputs(name) | self.output(name, "dialog"))
-                given = dialog.createProcessingParameters()
+                # Only a dialog asks for these by itself.
+                given = dialog.createProcessingParameters() | {"REPORT": None, "PLOT": None}
                 self.assert_as_script(name, processing.run(f"geokrige:{name}", given))
 
     def test_dialogs_start_with_no_field_and_a_usable_period(self):
