@@ -30,8 +30,6 @@ from .edge import edge_sites
 from .estimator import Estimator, in_pieces
 from .settings import ModelSettings
 
-_BESIDE = 3.0  # times the distance within which two points are one place
-
 
 class Interpolator(Estimator[Solution]):
     """An estimator that works from the samples themselves, and wraps no other."""
@@ -157,9 +155,7 @@ class KrigingEstimator(Interpolator):
         xy = self.isotropic(targets.under(self.samples.metric).coordinates)
         drift = self._drift_scale.applied(targets.drift)
         if targets.edges is None:
-            if targets.on_surface:  # just beside a sample, a target does not share its nugget
-                xy = xy + _BESIDE * self._data.tolerance * np.eye(xy.shape[1])[0]
-            return IsotropicTargets(xy, drift)
+            return IsotropicTargets(xy, drift, on_surface=targets.on_surface)
         edges = targets.edges @ self._domain.frame
         variance = np.broadcast_to(self.covariance.within_blocks(edges), len(xy))
         return IsotropicTargets(xy, drift, np.broadcast_to(edges, (len(xy), 2, 2)), variance)

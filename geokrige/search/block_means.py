@@ -92,7 +92,7 @@ class BlockMeans(Neighbourhood):
         Return the targets, the samples, and the share of each sample's error that is nugget.
         """
         at = sample_at = np.arange(0)
-        if targets.edges is None and not self._samples.filter_nugget:
+        if targets.share_nuggets(self._samples):
             tolerance = self._samples.tolerance
             distance, sample_at = self._tree.query(targets.xy, distance_upper_bound=tolerance)
             at = np.flatnonzero(np.isfinite(distance))

@@ -41,8 +41,9 @@ class BorderedSystems(Predictor):
         count = points.shape[1]
         # The last columns are overwritten, but whole panels are quicker to compute than parts.
         self.distances.append(points.take(np.arange(count + sample_rows.shape[1]), 1, mode="clip"))
+        shared = targets.share_nuggets(self.data)
         whitened, inverse_pivots = eliminate(
-            lambda rows: self._bordered_rows(rows, sample_rows), self.members.shape[1]
+            lambda rows: self._bordered_rows(rows, sample_rows, shared), self.members.shape[1]
         )
         self._keep_whitened(whitened[..., count:].transpose(0, 2, 1).copy(), inverse_pivots)
         whitened = whitened[..., :count]
@@ -50,13 +51,13 @@ class BorderedSystems(Predictor):
         explained_variance = np.einsum("snt,snt->st", whitened, whitened)
         return explained_variance.ravel(), projected.reshape(len(lifted), -1)
 
-    def _bordered_rows(self, rows: slice, sample_rows: Floats) -> Floats:
+    def _bordered_rows(self, rows: slice, sample_rows: Floats, share_nuggets: bool) -> Floats:
         """Return some rows of [K, c, F, z, probes] from the diagonal rightwards."""
         everyone, data = slice(None), self.data
         later_samples = self.members.shape[1] - rows.start
         distance, coincident = self.distances.among(everyone, rows)
         panel = self.covariances_at(everyone, distance)
-        if coincident is not None and not data.filter_nugget:
+        if coincident is not None and share_nuggets:
             panel[coincident] += data.covariance.nuggets[0, 0] * (coincident[2] >= later_samples)
         if not self._full:
             panel *= self.present[:, rows, None]

@@ -68,9 +68,15 @@ class IsotropicTargets:
     external: Floats | None = None
     edges: Floats | None = None  # (targets, 2, 2): the two edges of each block
     block_variance: Floats | None = None
+    on_surface: bool = False  # whether a point at a sample has a nugget of its own, as others do
+
+    def share_nuggets(self, data: KrigingData) -> bool:
+        """Say whether a target that falls on a sample has that sample's nugget."""
+        return self.edges is None and not (self.on_surface or data.filter_nugget)
 
     def subset(self, chosen: Ints) -> IsotropicTargets:
         """Keep some targets."""
         arrays = self.external, self.edges, self.block_variance
-        kept = (None if array is None else array[chosen] for array in arrays)
-        return IsotropicTargets(self.xy.take(chosen, axis=0), *kept)
+        external, edges, variance = (None if a is None else a[chosen] for a in arrays)
+        xy = self.xy.take(chosen, axis=0)
+        return IsotropicTargets(xy, external, edges, variance, self.on_surface)

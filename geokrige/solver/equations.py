@@ -131,7 +131,7 @@ class Equations:
     ) -> Floats:
         """Return c, (systems, targets, n), for targets that lie at `lifted` from the centres."""
         if targets.edges is None:
-            return self._at_points(systems, lifted, not self.data.filter_nugget)
+            return self._at_points(systems, lifted, targets.share_nuggets(self.data))
         covariance, edges = self.data.covariance, targets.edges[chosen]
         mean = partial(
             block_mean, lambda xy: self._at_points(systems, lift(xy), False), lifted[..., :2], edges

@@ -40,6 +40,18 @@ def test_a_cell_on_a_sample_gets_the_value_of_the_surface(options):
     np.testing.assert_allclose(saved.estimate, on.estimate, rtol=1e-6)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("search", ["smooth", "nearest"])
+@pytest.mark.parametrize("step", [2, 10])
+def test_large_maps_of_dense_samples_have_no_specks(step, search):
+    xy = 0.5 + np.mgrid[:400:step, :400:step].reshape(2, -1).T
+    noise = np.random.default_rng(0).normal(0, 1, len(xy))
+    points = layer(xy, z=10 + 2 * np.sin(xy[:, 0] / 40) + noise)
+    found = geokrige.to_grid(points, bounds=(0, 0, 400, 400), res=1, search=search)
+    assert found.variance.min() > 0.8
+    assert largest_speck(found.estimate) < 1
+
+
 def test_points_stay_exact_at_samples():
     found = geokrige.to_points(NOISY, NOISY[["geometry"]])
     np.testing.assert_allclose(found["estimate"], NOISY["z"], rtol=1e-9)
