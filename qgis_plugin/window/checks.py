@@ -74,8 +74,10 @@ class Checks(QtWidgets.QWidget):
         self.maps[1].is_stale = is_trying
         self.maps[1].placeholder = "Not changed yet" * bool(automatic and not is_changed)
         self.maps[1].update()
-        texts: dict[str, Any]
-        texts, change = library().compare(automatic, own or automatic) if automatic else ({}, None)
+        texts: dict[str, Any] = {}
+        change = None
+        if automatic is not None:
+            texts, change = library().compare(automatic, own or automatic)
         for name, (left, right) in self.cells.items():
             first, second = texts.get(name, (_NONE, _NONE))
             left.setText(first)

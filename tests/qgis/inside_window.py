@@ -236,6 +236,20 @@ class Window(QgisCase):
         project.clear()
         self.assert_same(raster(eval(command, {"processing": processing})["OUTPUT"]), made)
 
+    def test_more_options_opens_the_dialog_filled_in(self):
+        self.open()
+        choose(self.window.samples.area, "Outline of the samples")
+        self.settle()
+        type_in(self.knob("nugget").box, "12345")
+        click(self.window.contours)
+        self.enterContext(mock.patch.object(processing.tools.general, "iface", self.iface))
+        self.press("More options")
+        given = self.window.dialog.createProcessingParameters()
+        self.assertEqual((given["FIELD"], given["HULL"]), ("zinc", True))
+        self.assertEqual(json.loads(Path(given["VARIOGRAM"]).read_text())["nugget"], 12345)
+        for name in ("OUTPUT", "CONTOURS"):
+            self.assertIs(given[name].destinationProject, project)
+
     def test_save_and_load(self):
         self.open()
         choose(self.window.samples.area, "Outline of the samples")
