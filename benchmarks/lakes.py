@@ -1,11 +1,13 @@
 """Score `edge_value` on made lakes that are sounded only away from the shore.
 
-python -m benchmarks.lakes [SEEDS]
+python -m benchmarks.lakes [FIRST_SEED]
 """
 
 from __future__ import annotations
 
 import sys
+import tempfile
+import warnings
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -99,15 +101,25 @@ def score(lake: Lake, **options: Any) -> tuple[float, float, float]:
     return rmse, float(estimate.mean() / lake.depths.mean() - 1), float(held)
 
 
-def main(seeds: int) -> None:
+def volume_score(lake: Lake) -> float:
+    """Return the error of the volume from `zones`, in its stated standard errors."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = f"{folder}/volume.gpkg"
+        geokrige.zones(lake.soundings, lake.shore, path, field="depth", edge_value=0, workers=1)
+        found = geopandas.read_file(path).iloc[0]
+    return float((found["mean"] - lake.depths.mean()) / found["variance"] ** 0.5)
+
+
+def main(first_seed: int) -> None:
     """Print a row for each lake."""
-    print("shape\tprofile\tseed\tRMSE without\tRMSE\tvolume without\tvolume\tcoverage")
-    for shape, profile, seed in product(SHAPES, PROFILES, range(seeds)):
+    print("shape\tprofile\tseed\tRMSE without\tRMSE\tvolume without\tvolume\tcoverage\tscore")
+    warnings.simplefilter("ignore")
+    for seed, (shape, profile) in enumerate(product(SHAPES, PROFILES), first_seed):
         lake = make_lake(shape, profile, seed)
         plain, edged = score(lake), score(lake, mask=lake.shore, edge_value=0)
         figures = f"{plain[0]:.2f}\t{edged[0]:.2f}\t{plain[1]:.1%}\t{edged[1]:.1%}\t{edged[2]:.1%}"
-        print(f"{shape}\t{profile}\t{seed}\t{figures}")
+        print(f"{shape}\t{profile}\t{seed}\t{figures}\t{volume_score(lake):.1f}", flush=True)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 2)
+    main(int(sys.argv[1]) if sys.argv[1:] else 100)

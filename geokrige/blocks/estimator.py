@@ -124,6 +124,8 @@ class ZoneEstimator:
         step = steps[nodes.part[kept]]
         variances = ZoneVariances(errors, blocks, moved, weight, step, anamorphosis)
         variance, table = variances.solve(count)
+        shared = model.shared_errors(targets.subset(kept), mapped.estimate[kept])
+        variance = variance + np.bincount(zone, weight * shared, count) ** 2
         known = np.unique(blocks.zone)
 
         def average(at_nodes: Floats) -> Floats:

@@ -23,7 +23,7 @@ from ..variogram.model import Structure, Variogram, is_smooth, kernel
 from ..variogram.request import VariogramRequest
 
 # Accuracy: what a fit can reach.
-_LEAST_RATIO = 0.05
+_LEAST_RATIO, _LEAST_CHANNEL_RATIO = 0.05, 0.01
 _LONGEST_RANGE = 5  # extents; over the data, a longer one is the same line or parabola
 _SMOOTH_NUGGET = 1e-8  # of the sill: keeps the systems of very smooth models solvable
 _SMALL_NUGGET = 0.1  # the unit of the free nugget; it only scales the search
@@ -53,6 +53,7 @@ class Scales:
     variance: float
     dimensions: int = 2
     heading: float | None = None  # of the lines that the samples lie along, in degrees from north
+    has_axis: bool = False  # whether north is a channel's course, along which patterns are long
 
 
 class Parameters:
@@ -81,7 +82,7 @@ class Parameters:
                 intervals[f"sill{index}"] = (-25.0, 10.0)
         if request.nugget is None:
             intervals["nugget"] = (0.0, 25.0)
-        most = -math.log(_LEAST_RATIO)
+        most = -math.log(_LEAST_CHANNEL_RATIO if scales.has_axis else _LEAST_RATIO)
         if not terms:
             self.request = replace(request, ratio=1.0)
         elif request.ratio is None and request.angle is None:
@@ -143,8 +144,11 @@ class Parameters:
         shortest = math.log(4 * self.scales.spacing / self.scales.extent)
         angles = np.arange(4 if "angle" in self.names else 1) * math.pi / 4
         grid = []
-        for range_, angle in product(np.linspace(min(shortest, -1.5), 0.0, 4), angles):
-            guess = {"angle": angle, "stretch": 0.2}
+        ranges = np.linspace(min(shortest, -1.5), 0.0, 4)
+        # Between distant sections the likelihood is flat near isotropy, so a fit must start beyond.
+        stretches = (1.5, 3.0) if self.scales.has_axis else (0.2,)
+        for range_, angle, stretch in product(ranges, angles, stretches):
+            guess = {"angle": angle, "stretch": stretch}
             for index in range(len(self.terms)):
                 guess |= {f"range{index}": range_ - 2 * index, f"exponent{index}": 1.0}
                 guess[f"sill{index}"] = -1.0 * index

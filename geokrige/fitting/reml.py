@@ -26,6 +26,7 @@ from .trust_region import FD_STEP, minimise, with_fd_steps
 
 # Accuracy; benchmarks/accuracy.py scores the fit on held-out samples.
 _RATIO_PRIOR = 0.5  # the prior's scale for ln(ratio): axes of 1 : 2 are common, 1 : 5 are rare
+_CHANNEL_RATIO = 0.2  # its centre along a channel
 _RATIO_TAILS = 8  # it falls as (1 + x² / 8)⁻⁴, so that strong anisotropy stays possible
 # The scale for ln(range) beyond half the extent. The likelihood is nearly flat there, and left to
 # itself drifts to sills far above the data's variance.
@@ -163,7 +164,8 @@ class _Fitter:
         """Return the weak priors on what is fitted, as standard normal scores."""
         scores = []
         if request.ratio is None:
-            stretch = math.log(variogram.ratio) / _RATIO_PRIOR
+            usual = _CHANNEL_RATIO if self.scales.has_axis else 1.0
+            stretch = math.log(variogram.ratio / usual) / _RATIO_PRIOR
             size = math.sqrt(_RATIO_TAILS * math.log1p(stretch**2 / _RATIO_TAILS))
             turn = math.radians(2 * variogram.angle)
             scores += [size * math.cos(turn), size * math.sin(turn)]

@@ -101,7 +101,7 @@ def _fit_one(
     _require_enough(samples, degree, "samples", alone=True)
     if not samples.metric.has_north:
         request = replace(request, ratio=1.0)
-    if samples.metric.has_axis and request.angle is None:
+    if (has_axis := samples.metric.has_axis) and request.angle is None:
         request = replace(request, angle=0.0)
     samples = samples.embedded()
     rest, trend = residuals(samples, degree)
@@ -115,7 +115,8 @@ def _fit_one(
     capped = automatic and samples.detection_limits is None
     ceiling = sill_ceiling(samples.xy, rest) if capped else None
     likelihood = Likelihood(data, team)
-    return fit_reml(likelihood, request, scales_of(data), ceiling, _is_small_grid(samples.xy))
+    scales = replace(scales_of(data), has_axis=has_axis)
+    return fit_reml(likelihood, request, scales, ceiling, _is_small_grid(samples.xy))
 
 
 def _fit_two(

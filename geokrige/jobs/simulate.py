@@ -139,7 +139,12 @@ class SimulationJob(TileJob):
         if distribution is not None and len(served):
             part = TileCells((tile.row, tile.column), (tile.height, tile.width), cells[served])
             moved = self.errors.targets(targets.subset(served))
-            for row, scores in zip(values, self.simulator.scores(moved, part, numbers)):
+            drawn, model = self.simulator.scores(moved, part, numbers), self.bands.model
+            if isinstance(model, FittedModel) and model.samples.edge is not None:
+                shared = model.shared_errors(targets.subset(served), estimate[served])
+                shares = np.clip(shared / np.maximum(distribution.deviation, 1e-300), -1, 1)
+                drawn = self.simulator.with_shared(drawn, shares, numbers)
+            for row, scores in zip(values, drawn):
                 row[served] = np.clip(distribution.value(scores), *self.clip)
         counts["clipped"] = 0  # that is a count of the map's estimates
         return values, counts

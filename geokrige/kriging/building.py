@@ -110,6 +110,7 @@ def build_model(
         warnings,
         0 if trend is None else trend.degree,
         local is not None and (local.by_level is not None or local.by_place is not None),
+        chain if isinstance(chain, NearEdge) else None,
     )
     in_data_units = BackTransformed(local or chain, transform, settings.is_kriging)
     # A stated transform is the same for all folds, so that their predictions are on one scale.

@@ -24,6 +24,7 @@ from ..variogram.model import Variogram
 from .estimates import Estimates
 from .estimator import Estimator, in_pieces
 from .linear import Interpolator
+from .near_edge import NearEdge
 from .settings import ModelSettings
 from .suspect_estimates import SuspectEstimates
 
@@ -78,6 +79,7 @@ class FitRecord:
     warnings: list[str]
     detrend: int  # the degree that the samples' layout allowed
     has_local_variance: bool
+    near_edge: NearEdge | None
 
     @cached_property
     def spikes(self) -> Spikes:
@@ -121,7 +123,15 @@ class FittedModel(Model):
             return SuspectEstimates(np.array(transform.bounds), jumps=jumps)
         # No stand-in tells how far above its limit a sample lies.
         values = samples.values if samples.above is None else self.completed().values
+        values = values if samples.edge is None else np.append(values, samples.edge.values[0])
         return SuspectEstimates(values, transform.is_logarithmic, jumps)
+
+    def shared_errors(self, targets: Targets, estimate: Floats) -> Floats:
+        """Return the standard error that all targets have in common, from the slope to an edge."""
+        near, edge = self.record.near_edge, self.samples.edge
+        if near is None or edge is None:
+            return np.zeros(len(targets))
+        return near.shared_errors(targets, estimate - edge.values[0])
 
     def describe_method(self) -> str:
         """Name the method with its options."""

@@ -20,6 +20,7 @@ from .linear import KrigingEstimator
 
 # Accuracy (benchmarks/lakes.py).
 _DOUBT = 0.6
+_SHARED = 0.5  # of that error: banks are alike all round, so this part does not average out
 _FADING = 0.25  # of the edge's median gap to the samples
 
 
@@ -52,9 +53,18 @@ class NearEdge(Wrapper[Solution, Solution]):
         fixed = float(edge.values[0]), core.variogram.nugget, _DOUBT * adapts, width
         return cls(inner, core.isotropic, edge.metric, samples, build_tree(xy), *fixed)
 
+    def _doubts(self, rise: Floats, to_sample: Floats, to_edge: Floats) -> Floats:
+        return np.asarray(self.doubt * rise * (to_sample / (to_sample + to_edge + 1e-300)) ** 2)
+
     def _add_doubt(self, solution: Solution, to_sample: Floats, to_edge: Floats) -> None:
-        nearness = to_sample / (to_sample + to_edge + 1e-300)
-        solution.variance[:] += (self.doubt * (solution.estimate - self.value) * nearness**2) ** 2
+        solution.variance[:] += (
+            self._doubts(solution.estimate - self.value, to_sample, to_edge) ** 2
+        )
+
+    def shared_errors(self, targets: Targets, rise: Floats) -> Floats:
+        """Return the part of the doubt that all targets share, for estimates less the value."""
+        xy = self.place(targets.under(self.metric).coordinates)
+        return _SHARED * self._doubts(rise, self.samples.query(xy)[0], self.edge.query(xy)[0])
 
     def predict(self, targets: Targets) -> Solution:
         targets = targets.under(self.metric)

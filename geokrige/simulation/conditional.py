@@ -25,7 +25,7 @@ from ..solver.member_sets import MemberSets
 from ..solver.stacking import Batch, stacks
 from .spectral import RandomField, Spectrum, square_roots
 
-_FIELD, _SAMPLES, _CELLS = range(3)  # a simulation's streams of random numbers
+_FIELD, _SAMPLES, _CELLS, _SHARED = range(4)  # a simulation's streams of random numbers
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,11 @@ class Simulator:
             checkpoint()
             row[:] = (self._at_cells(field, number, targets.xy, tile) - known) * scale
         return scores
+
+    def with_shared(self, scores: Floats, shares: Floats, numbers: Sequence[int]) -> Floats:
+        """Give each target's score a correlation of `shares` with one draw for the whole map."""
+        common = np.array([self._random(number, _SHARED).standard_normal() for number in numbers])
+        return np.asarray(scores * np.sqrt(1 - shares**2) + common[:, None] * shares)
 
     def _at_cells(self, field: RandomField, number: int, xy: Floats, tile: TileCells) -> Floats:
         lattice, nugget = self._lattice, self._errors.target_nugget

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 import geokrige
-from benchmarks.lakes import make_lake, score
+from benchmarks.lakes import make_lake, score, volume_score
 
 from ..commands import bands
 
@@ -94,6 +94,14 @@ def test_simulations_have_the_variance_of_the_map(crs, tmp_path):
     assert np.nanmean(squares) == pytest.approx(1, abs=0.1)
 
 
+def test_simulated_volumes_vary_as_zones_say(tmp_path):
+    geokrige.zones(SOUNDINGS, EDGED["mask"], tmp_path / "lake.gpkg", edge_value=0)
+    stated = np.sqrt(geopandas.read_file(tmp_path / "lake.gpkg")["variance"][0])
+    summary = geokrige.simulate(SOUNDINGS, tmp_path / "draws.tif", count=50, res=20, **EDGED)
+    assert bands(tmp_path / "draws.tif").mean(axis=(1, 2)).std() == pytest.approx(stated, rel=0.3)
+    assert summary.warnings == []
+
+
 def test_a_saved_model_and_a_series_repeat_the_map(tmp_path):
     path, options = tmp_path / "model.json", {"res": 40, **EDGED}
     geokrige.fit(SOUNDINGS, path, **EDGED)
@@ -133,3 +141,4 @@ def test_made_lakes_meet_the_targets(shape):
     assert error < 0.7 * score(lake)[0]
     assert abs(volume) < 0.05
     assert coverage >= 0.9
+    assert abs(volume_score(lake)) < 2.5
