@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, patheffects
+from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap
@@ -85,9 +85,9 @@ def draw_filled(contours: Contours, ax: Axes, style: dict[str, Any]) -> None:
     table, classes = contours.filled
     paths = [_path(rings) for shape in table.shapes for rings in parts(shape, POLYGON)]
     highs = np.nan_to_num(table.columns["high"], nan=np.inf)
-    cmap = colormaps.get_cmap(style.get("cmap", "viridis")).resampled(len(classes))
-    usual: dict[str, Any] = {"edgecolors": "face", "linewidths": 0.2, **style, "cmap": cmap}
+    usual: dict[str, Any] = {"edgecolors": "face", "linewidths": 0.2, "cmap": "viridis", **style}
     drawn = PathCollection(paths, **usual)
+    drawn.set_cmap(drawn.get_cmap().resampled(len(classes)))
     drawn.set_array(np.searchsorted(contours.levels, highs))
     drawn.set_clim(-0.5, len(classes) - 0.5)
     ax.add_collection(drawn)

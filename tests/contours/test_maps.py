@@ -272,3 +272,24 @@ def test_plots_show_the_contours(zinc):
     assert len(ax.collections[0].get_paths()) == len(zinc.filled_contours(level=400))
     names = [label.get_text() for label in ax.figure.axes[1].get_yticklabels()]
     assert names == ["up to 400", "over 400"]
+
+
+@pytest.mark.parametrize("res", [1000, 500])
+@pytest.mark.parametrize("spread", [0, 1])
+def test_a_constant_map_and_one_of_few_cells_are_covered(res, spread):
+    xy = scatter(20, 0)
+    map = geokrige.to_grid(points(xy, 5 + spread * xy[:, 0]), res=res, **LOCAL, **EXPONENTIAL)
+    filled = map.filled_contours()
+    assert filled["area"].sum() == pytest.approx(1e6)
+    assert filled.confidence.between(0, 1).all()
+    assert map.contours().empty == (len(filled) == 1) == (res == 1000 or spread == 0)
+
+
+@pytest.mark.slow
+def test_separate_areas_keep_their_own_distributions_across_tiles():
+    xy = scatter(120, 0)
+    z = np.where(xy[:, 0] > 500, 3, 1) * np.exp(simulate(xy, 0))
+    ponds = shapely.box(0, 0, 490, 1000) | shapely.box(510, 0, 1000, 1000)
+    map = geokrige.to_grid(points(xy, z), mask=ponds, within_mask=True, res=3, exceed=2, **LOCAL)
+    above = map.filled_contours(level=2).attrs["areas"][1]["expected_area"]
+    assert above == pytest.approx(ponds.area * np.nanmean(map.bands["exceed_2"]), rel=5e-3)
