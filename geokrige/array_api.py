@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import warnings
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
@@ -21,7 +20,6 @@ from .kriging.estimates import Estimates
 from .kriging.fitted import FittedModel
 from .kriging.mean import KrigedMean
 from .kriging.prediction import Prediction
-from .kriging.suspect_estimates import DriftRange
 from .model.merging import merge_coincident
 from .model.samples import Samples
 from .model.targets import Targets
@@ -41,6 +39,7 @@ class Weights:
     weights : one for each sample in the order given, followed by any secondary samples.
     multipliers : the Lagrange multipliers m of `Γ w + F m = γ`, for the terms 1, dx, dy, dx², ...
         in metres from the target, then any covariates. The variance is `w · γ + m[0]`.
+        Under an automatic fit, covariates have no multipliers, and add to that variance.
     """
 
     weights: Floats
@@ -83,7 +82,7 @@ class Kriging:
         Parameters
         ----------
         xy, values : (samples, 2) coordinates in metres, and a finite value for each.
-        drift : one or more covariates at the samples, for kriging with external drift.
+        drift : one or more covariates at the samples, as in docs/covariates.md.
         error_variance : each sample's measurement error variance.
         secondary : the (xy, values) of a second variable, for cokriging.
         censored : true for each non-detect. Its entry in `values` is then its detection limit.
@@ -146,7 +145,7 @@ class Kriging:
         check_number("block", block, above=0)
         self._options.check_inputs(block=block is not None)
         model, places = self._model, _targets(targets, drift, block)
-        suspects, drifts = model.suspects(), DriftRange(model.samples.drift)
+        suspects, drifts = model.suspects(), model.drift_range()
         with self._advising(block is not None):
             estimates = model.predict_anywhere(places)
             counts = suspects.count(
@@ -154,8 +153,7 @@ class Kriging:
             )
             del counts["negative"]  # `Kriging` has no `min`, and a script can clip an array
             _warn(suspects.describe(counts, "target"))
-        names = (f"in column {index}" for index in itertools.count())
-        _warn(drifts.describe(drifts.count(places.drift, estimates.estimate), "target", names))
+        _warn(drifts.describe(drifts.count(places.drift, estimates.estimate), "target"))
         return _public(estimates)
 
     def leave_one_out(self) -> Prediction:
@@ -182,7 +180,10 @@ class Kriging:
         kriging = model.interpolator.as_kriging("kriging weights")
         if np.isnan(model.predict(place).estimate[0]):  # for want of samples within `radius`
             return Weights(np.full(len(self._all_places), np.nan), np.empty(0))
-        weights, multipliers = kriging.weights(place)
+        effects = model.with_effects
+        weights, multipliers = kriging.weights(place if effects is None else effects.plain(place))
+        if effects is not None:
+            weights += effects.weights_through_effects(place)
         return Weights(self._shared(weights, self._all_places), multipliers)
 
     def kriged_mean(self) -> KrigedMean:

@@ -34,7 +34,7 @@ _RESERVED = ("fit", "transform")
 class KrigingRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """Kriging on rows whose first two columns are x and y, in metres.
 
-    Any further columns are an external drift, or the features of `trend`.
+    Any further columns are covariates, or the features of `trend`.
 
     Parameters
     ----------

@@ -26,6 +26,7 @@ WITH_EXAMPLES = [
     "adaptive.md",
     "classes-and-directions.md",
     "contours.md",
+    "covariates.md",
     "distances.md",
     "decisions.md",
     "getting-started.md",

@@ -21,7 +21,6 @@ from ..joint.anamorphosis import SCORES, score_of, table_of_means, values_at
 from ..joint.errors import ErrorModel
 from ..kriging.distribution import Distribution
 from ..kriging.fitted import FittedModel
-from ..kriging.suspect_estimates import DriftRange
 from ..model.targets import Targets
 from ..variogram.model import isotropic_frame
 from .quadrature import Outlines, batches, choose_steps
@@ -48,7 +47,7 @@ class ZoneEstimator:
 
     def __init__(self, model: FittedModel, covariates: Covariates) -> None:
         self._model, self._covariates = model, covariates
-        self._errors, transform = ErrorModel(model.interpolator), model.transform
+        self._errors, transform = ErrorModel(model), model.transform
         variogram, self._bounds = self._errors.variogram, model.settings.clip
         plain = transform.is_identity and not np.isfinite(self._bounds).any()
         self._nonlinear = transform.has_distribution and not plain
@@ -121,8 +120,8 @@ class ZoneEstimator:
         zone, moved = zone[kept], errors.targets(targets.subset(kept))
         weight = nodes.area[kept] / covered[zone]
         anamorphosis = None if normal is None else partial(self._values, normal.subset(kept))
-        step = steps[nodes.part[kept]]
-        variances = ZoneVariances(errors, blocks, moved, weight, step, anamorphosis)
+        step, shared = steps[nodes.part[kept]], errors.loadings(targets.subset(kept))
+        variances = ZoneVariances(errors, blocks, moved, weight, step, anamorphosis, shared)
         variance, table = variances.solve(count)
         shared = model.shared_errors(targets.subset(kept), mapped.estimate[kept])
         variance = variance + np.bincount(zone, weight * shared, count) ** 2
@@ -137,7 +136,7 @@ class ZoneEstimator:
         result.suspects.update(model.suspects().count(mean, *flags))
         if targets.drift is not None:
             drift = np.column_stack([average(column) for column in targets.drift.T])
-            result.suspects.update(DriftRange(model.samples.drift).count(drift, mean))
+            result.suspects.update(model.drift_range().count(drift, mean))
         return table
 
     def _values(self, distribution: Distribution, nodes: Ints) -> Floats:

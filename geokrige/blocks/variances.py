@@ -102,6 +102,7 @@ class ZoneVariances:
     """Takes nodes in the order of their sub-blocks, with weights that add up to 1 in each zone.
 
     `anamorphosis` gives the (scores, nodes) values of some nodes, where those are not linear.
+    `loadings` are those of `ErrorModel`.
     """
 
     def __init__(
@@ -112,7 +113,9 @@ class ZoneVariances:
         weight: Floats,
         step: Floats,
         anamorphosis: Callable[[Ints], Floats] | None,
+        loadings: Floats,
     ) -> None:
+        self._loadings = loadings
         self._errors, self._blocks, self._anamorphosis = errors, blocks, anamorphosis
         self._targets, self._weight, self._step = targets, weight, step
         self._excess = lattice_excess(errors.covariance, step)
@@ -154,6 +157,8 @@ class ZoneVariances:
             xy, is_real = self._targets.xy[nodes], chunk.by_system(batch.is_real)
             sides = system.right_sides(_ALL, self._targets, nodes.reshape(1, -1), False)
             among = system.covariances_at(_ALL, distances(xy, xy))
+            if (loadings := self._loadings[nodes]).size:
+                among += loadings @ loadings.transpose(0, 2, 1)
             yield chosen[chunk.systems], nodes, self._weight[nodes] * is_real, among, list(sides)
 
     def _krige(self, chosen: Ints) -> None:
@@ -206,7 +211,8 @@ class ZoneVariances:
             np.append(np.zeros_like(nodes), errors.variable[members][: len(xy)]),
             float(self._step[nodes] @ self._weight[nodes]) / 2,
         )
-        return structured - excess - added + noise
+        of_effects = float(squared_lengths(slopes @ self._loadings[nodes]))
+        return structured - excess - added + noise + of_effects
 
 
 def _by_block(rows: Floats, nodes: Ints) -> Floats:

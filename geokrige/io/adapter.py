@@ -13,7 +13,7 @@ from .. import jobs
 from ..contours.shapes import Geometry, ShapeTable
 from ..jobs.adapter import TaskRunner, ZoneRows
 from ..options import JobOptions
-from ..options.kinds import FilePath, Source
+from ..options.kinds import FilePath, RasterSource, Source
 from ..options.reading import Reading
 from ..runtime.feedback import Feedback, Log
 from ..spatial.datums import Operation
@@ -23,6 +23,7 @@ from ..workflow.points import PointTable
 from ..workflow.summary import Summary
 from ..workflow.tiles import TileRunner, run_in_threads
 from . import writing
+from .arrays import is_raster_in_memory, raster_in_memory
 from .reading import open_points
 
 
@@ -67,6 +68,8 @@ class Files:
     def read_polygons(self, source: Source, layer: str | None) -> Polygons:
         from .polygons import read_polygons
 
+        if is_raster_in_memory(source):
+            return raster_in_memory(source).outline()
         return read_polygons(source, layer)
 
     def read_zones(self, source: Source, reading: Reading) -> ZoneRows:
@@ -81,7 +84,9 @@ class Files:
 
         return read_barriers(source, layer, option)
 
-    def open_raster(self, source: FilePath) -> Raster:
+    def open_raster(self, source: RasterSource) -> Raster:
+        if not path_of(source):
+            return raster_in_memory(source)
         raster: Raster = self.stack.enter_context(closing(self._rasters.RasterFile(Path(source))))
         return raster
 

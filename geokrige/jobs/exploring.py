@@ -130,7 +130,7 @@ class Study:
         job = TileJob(BandMaker(fit.model, fit.coding), grid, plan.to_working, False, "float64")
         with single_threaded_blas():
             result = job(TileOrder(whole, chosen.ravel()))
-        log.warn(*(f"In the preview: {w}" for w in job.bands.warnings(result.counts, "cell", [])))
+        log.warn(*(f"In the preview: {w}" for w in job.bands.warnings(result.counts, "cell")))
         estimate, variance = result.values[:2, ::step, ::step]
         return np.array([estimate, np.sqrt(variance)])
 

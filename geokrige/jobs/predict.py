@@ -53,7 +53,7 @@ def estimate(options: TargetOptions, adapter: Adapter, log: Log, deliver: Delive
     bands = BandMaker(fit.model, fit.coding)
     columns, counts = bands.anywhere(places, log.progress)
     counts["unplaced"] = int((~known).sum())
-    log.warn(*bands.warnings(counts, "target", clean.drift.labels))
+    log.warn(*bands.warnings(counts, "target"))
     if not known.all():
         columns, predicted = np.full((len(columns), len(xy)), np.nan), columns
         columns[:, known] = predicted
@@ -69,6 +69,6 @@ def _places(layer: Layer, xy: Floats, block: float | None, drift: Drift, log: Lo
     known = located(xy)
     edges = None if block is None else block * np.eye(2)[None]
     targets = Targets(xy if known.all() else xy[known], edges=edges)
-    parts = [p for p in (drift.in_fields(layer, known), drift.at(targets)) if p is not None]
+    targets = replace(targets, drift=drift.at(targets, drift.in_fields(layer, known)))
     log.warn(*layer.warnings)
-    return replace(targets, drift=np.hstack(parts) if parts else None)
+    return targets

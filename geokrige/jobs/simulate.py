@@ -68,7 +68,7 @@ def _is_rough(clean: CleanSamples, options: SimulateOptions) -> bool:
     values, (low, high) = clean.samples.values, options.clip
     varied = ((values > low) & (values < high)).all() and values.std() > 1e-3 * abs(values).max()
     alike = 2 * np.unique(values, return_counts=True)[1].max() > len(values)
-    return bool(varied) and not (alike or options.radius or options.drift)
+    return bool(varied) and not (alike or options.radius or options.drift or options.drift_classes)
 
 
 def _exceedance(options: SimulateOptions, plan: Plan, clean: CleanSamples, log: Log) -> Exceedance:
@@ -138,8 +138,8 @@ class SimulationJob(TileJob):
         values = np.full((len(numbers), len(cells)), np.nan)
         if distribution is not None and len(served):
             part = TileCells((tile.row, tile.column), (tile.height, tile.width), cells[served])
-            moved = self.errors.targets(targets.subset(served))
-            drawn, model = self.simulator.scores(moved, part, numbers), self.bands.model
+            drawn = self.simulator.scores(targets.subset(served), part, numbers)
+            model = self.bands.model
             if isinstance(model, FittedModel) and model.samples.edge is not None:
                 shared = model.shared_errors(targets.subset(served), estimate[served])
                 shares = np.clip(shared / np.maximum(distribution.deviation, 1e-300), -1, 1)
@@ -159,7 +159,7 @@ def simulation_job(
     log: Log,
 ) -> SimulationJob:
     """Prepare what all tiles share."""
-    errors, grid = ErrorModel(model.interpolator), plan.grid
+    errors, grid = ErrorModel(model), plan.grid
     first = np.array([grid.left + grid.cell_width / 2, grid.top - grid.cell_height / 2])
     steps = np.array([[0, -grid.cell_height], [grid.cell_width, 0]])  # by row, and by column
 

@@ -67,7 +67,8 @@ def read_sources(options: JobOptions, adapter: Adapter, log: Log) -> Sources:
         source = options.source if options.secondary is None else options.secondary
         reading = further_reading(options, options.secondary_layer, options.secondary_field)
         secondary = adapter.read_points(source, reading, "secondary_layer")
-    drift = [adapter.open_raster(source) for source in several(options.drift)]
+    rasters = *several(options.drift), *several(options.drift_classes)
+    drift = [adapter.open_raster(source) for source in rasters]
     barriers = water = None
     if options.barriers is not None:
         barriers = adapter.read_barriers(options.barriers, options.barriers_layer)

@@ -153,7 +153,7 @@ def choose_sites(
 ) -> PointTable:
     """Return the sites in order, in the samples' CRS, with the expected losses after each."""
     log.stage("Choosing sites")
-    errors, count = ErrorModel(model.interpolator), options.count
+    errors, count = ErrorModel(model), options.count
     known, nodes, prediction = _estimated(ground.nodes, model, clean)
     if len(known) == 0:
         raise GeokrigeError(

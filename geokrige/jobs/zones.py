@@ -14,7 +14,7 @@ from ..blocks.estimator import LEAST_COVER, ZoneEstimator
 from ..blocks.quadrature import Outlines
 from ..errors import GeokrigeError, counted, quoted
 from ..kriging.fitted import FittedModel
-from ..kriging.suspect_estimates import DriftRange
+from ..kriging.suspect_estimates import unsampled
 from ..options.decisions import ZonesOptions
 from ..options.estimates import Bands
 from ..runtime.feedback import Log
@@ -113,7 +113,8 @@ def estimate_zones(
     suspects = model.suspects()
     suspects.refuse_absurd(means.suspects, "zone")
     log.warn(*suspects.describe(means.suspects, "zone"))
-    log.warn(*DriftRange(model.samples.drift).describe(means.suspects, "zone", clean.drift.labels))
+    log.warn(*model.drift_range().describe(means.suspects, "zone"))
+    log.note(*(f"Zones {where}: {count:,}." for where, count in unsampled(means.suspects).items()))
     columns = {"area": area, "mean": means.mean, "variance": means.variance}
     further = [*[np.sqrt(means.variance)] * bands.standard_error, *means.quantiles]
     columns["total"] = area * means.mean

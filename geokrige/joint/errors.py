@@ -16,7 +16,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..arrays.ordering import z_order
 from ..kriging.estimator import TARGETS_AT_ONCE, in_pieces
-from ..kriging.linear import Interpolator
+from ..kriging.fitted import FittedModel
 from ..model.targets import Targets
 from ..runtime.threads import share_with_idle
 from ..search.trees import build_tree
@@ -39,14 +39,17 @@ def distances(first: Floats, second: Floats) -> Floats:
 class ErrorModel:
     """The stationary Gaussian errors of kriging. Threads can share it."""
 
-    def __init__(self, interpolator: Interpolator) -> None:
-        mapping = interpolator.as_kriging("errors to work with")
+    def __init__(self, model: FittedModel) -> None:
+        mapping, self._effects = (
+            model.interpolator.as_kriging("errors to work with"),
+            model.with_effects,
+        )
         # The search's means of samples overlap between patches, so they cannot share a system.
         self._kriging = kriging = mapping.without_means()
         self._map_neighbourhood, self.neighbourhood = mapping.neighbourhood, kriging.neighbourhood
         self.variogram, self.threads = kriging.variogram, kriging.settings.threads
         self.data, self.covariance = self.neighbourhood.sites, kriging.covariance
-        self.targets, self.edge_xy = kriging.isotropic_targets, kriging.edge_xy
+        self.edge_xy = kriging.edge_xy
         variable = self.data.variable  # 1 for secondary samples, which come last
         self.variable: Ints = np.zeros(len(self.data.xy), int) if variable is None else variable
         self.count = len(self.variable) - int(self.variable.sum())  # of the primary samples
@@ -62,10 +65,23 @@ class ErrorModel:
         """Move points of the map to the isotropic frame, as `targets` does targets."""
         return self._kriging.isotropic(self._kriging.samples.metric.embed(xy))
 
+    def _plain(self, targets: Targets) -> Targets:
+        return targets if self._effects is None else self._effects.plain(targets)
+
+    def targets(self, targets: Targets) -> IsotropicTargets:
+        """Move targets to the isotropic frame."""
+        return self._kriging.isotropic_targets(self._plain(targets))
+
+    def loadings(self, targets: Targets) -> Floats:
+        """Return L, a row for each target. Uncertain effects add L L' to the covariances."""
+        if self._effects is None:
+            return np.empty((len(targets), 0))
+        return np.asarray(self._effects.loadings(targets) / (self.covariance.unit or 1.0) ** 0.5)
+
     def variances(self, targets: Targets) -> Floats:
         """Return the kriging variances before the model adapts them, in covariance units."""
         parts = in_pieces(
-            lambda piece: self._kriging.predict(targets.subset(piece)),
+            lambda piece: self._kriging.predict(self._plain(targets.subset(piece))),
             z_order(targets.xy),
             self.threads,
         )

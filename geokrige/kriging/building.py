@@ -19,6 +19,7 @@ from ..fitting.outliers.finding import NO_SPIKES, Spikes, find_spikes
 from ..fitting.outliers.handling import are_decisive, left_out_of_fit, warn_of_spikes
 from ..fitting.runs import redundant_samples
 from ..fitting.variogram import find_variogram
+from ..model.covariates import NUMBER, with_principal_terms
 from ..model.samples import Samples
 from ..model.trend import DriftScale, Trend
 from ..solver.solution import Solution
@@ -39,6 +40,7 @@ from .near_spikes import NearSpikes
 from .observation_errors import ObservationErrors
 from .settings import ModelSettings
 from .stability import stabilise
+from .with_effects import WithEffects, effects_fit, krige_with_effects, useful_terms
 from .wrappers import BackTransformed, Covered, Detrended, Reported
 
 _NONE: Ints = np.arange(0)
@@ -53,14 +55,17 @@ def build_model(
     """Fit all that the settings leave open, to merged samples. A `transform` is fitted already."""
     check_samples(samples, secondary, settings.search)
     warnings = check_metric(settings, samples.metric)
-    spikes = _kept_spikes(samples, settings) if settings.adapts("robust") else None
+    has_effects = settings.fits_effects(samples)
+    # Until the effects are known, an unshrunk drift stands in for them.
+    simple = with_principal_terms(samples) if has_effects else samples
+    spikes = _kept_spikes(simple, settings) if settings.adapts("robust") else None
     downweighted = _NONE
     if spikes is not None and are_decisive(spikes):
         downweighted = spikes.index
         warnings += warn_of_spikes(samples, spikes, downweighted=True)
 
     unfitted = left_out_of_fit(downweighted, samples, settings.trend_degree)
-    transform, kriged = _transformed(samples, settings, secondary, unfitted, transform)
+    transform, kriged = _transformed(samples, simple, settings, secondary, unfitted, transform)
     secondary_transform, kriged_secondary = _transformed_secondary(secondary, settings.transform)
     trend, residuals = _detrended(kriged, settings.detrend, downweighted, warnings)
     residuals = replace(residuals, drift=samples.drift)
@@ -71,9 +76,9 @@ def build_model(
             residuals, downweighted, settings, bool(secondary), zero_side, trend
         )
     core: Interpolator
-    variogram, is_fitted, known_mean = None, False, None
+    variogram, is_fitted, known_mean, effects = None, False, None, None
     if settings.is_kriging:
-        core, is_fitted = _krige(
+        core, effects, is_fitted = _krige(
             kriged, residuals, kriged_secondary, settings, transform, errors, warnings
         )
         spec = _spec(settings, samples, transform, robust=len(downweighted) > 0)
@@ -83,7 +88,8 @@ def build_model(
         core = baseline(residuals, settings)
 
     def wrapped(interpolator: Interpolator) -> Estimator[Solution]:
-        chain: Estimator[Solution] = Covered.around(interpolator, samples, settings.search)
+        inner = interpolator if effects is None else replace(effects, inner=interpolator)
+        chain: Estimator[Solution] = Covered.around(inner, samples, settings.search)
         chain = chain if errors is None else errors.wrap(chain)
         chain = chain if trend is None else Detrended(chain, trend, samples.xy)
         if kriged.edge is None:
@@ -104,7 +110,7 @@ def build_model(
         is_fitted,
         known_mean,
         downweighted,
-        partial(_kept_spikes, samples, settings, spikes),
+        partial(_kept_spikes, simple, settings, spikes),
         named and named + f"; secondary: {secondary_transform}" * bool(secondary),
         _describe_distribution(transform, local, settings.clip),
         warnings,
@@ -123,6 +129,7 @@ def build_model(
         variogram,
         record,
         core,
+        effects,
         Reported(
             NearSpikes.around(in_data_units, samples, downweighted), settings.median, settings.clip
         ),
@@ -152,13 +159,12 @@ def _spec(
     settings: ModelSettings, samples: Samples, transform: Transform, robust: bool
 ) -> ModelSpec:
     """Return what it takes, besides the variogram, to repeat the fit."""
-    drifts = 0 if samples.drift is None else samples.drift.shape[1]
     return ModelSpec(
         method=settings.method,
         degree=settings.drift_degree or None,
         detrend=settings.detrend or None,
         mean=settings.mean,
-        drift=settings.drift_names or tuple(f"column {index}" for index in range(drifts)),
+        drift=tuple(covariate.name for covariate in settings.covariates_of(samples)),
         filter_nugget=bool(settings.filter_nugget),
         known_errors=samples.noise is not None,
         transform=transform.name,
@@ -193,13 +199,17 @@ def _side_of_zero(samples: Samples) -> int:
 
 
 def _transformed(
+    original: Samples,
     samples: Samples,
     settings: ModelSettings,
     secondary: Samples | None,
     outliers: Ints,
     transform: Transform | None,
 ) -> tuple[Transform, Samples]:
-    """Return the fitted transform, and the samples on its scale with standardised covariates."""
+    """Return the fitted transform, and the samples on its scale with standardised covariates.
+
+    The `original` samples have the covariates themselves, where these have stand-ins.
+    """
     saved, stated = settings.variogram, settings.transform
     spec = ModelSpec() if saved is None else saved.spec
     samples = replace(samples, drift=DriftScale(samples.drift).applied(samples.drift))
@@ -209,11 +219,14 @@ def _transformed(
     samples = samples if censored else samples.uncensored()
     open_choice = settings.leaves_distribution_open(samples)
     if open_choice and settings.adapts("adaptive") and np.ptp(samples.without(outliers).values):
+        if settings.fits_effects(original):  # so that useless covariates change no warp or bound
+            samples = replace(samples, drift=useful_terms(original, outliers, settings))
         stated = Adaptive(
             warp=None if secondary else spec.warp,
             bounds=settings.clip,
             chooses_warp=not (spec.adaptive or secondary),  # it would bend the variables' relation
             trend_degree=settings.trend_degree,
+            drift_has_slope=any(c.kind == NUMBER for c in settings.covariates_of(original)),
             threads=settings.threads,
         )
     transform = transform or stated.fit(samples, outliers).as_in(spec)
@@ -265,12 +278,16 @@ def _krige(
     transform: Transform,
     errors: ObservationErrors | None,
     warnings: list[str],
-) -> tuple[KrigingEstimator, bool]:
-    """Return kriging of the residuals, and whether any of its variogram was fitted."""
-    given, fitted_to = settings.variogram, kriged
+) -> tuple[KrigingEstimator, WithEffects | None, bool]:
+    """Return kriging of the residuals, any effects, and whether any variogram was fitted."""
+    has_effects = settings.fits_effects(residuals)
+    given, fitted_to = settings.variogram, residuals if has_effects else kriged
     if errors is not None and (given is None or secondary is not None):
         fitted_to = errors.for_fitting()
     fitted_to = with_edge_for_fit(fitted_to)
+    if has_effects and given is None:
+        fit = effects_fit(fitted_to, settings)
+        fitted_to = fit.for_variogram(fit.pilot())
     variogram, is_fitted = find_variogram(
         fitted_to, secondary, settings.trend_degree, settings.request, given, settings.threads
     )
@@ -283,12 +300,14 @@ def _krige(
         else:
             mean = transform.centre_for_mean(settings.mean, variogram.psill + variogram.nugget)
     krige = partial(KrigingEstimator, settings=settings, secondary=secondary, known_mean=mean)
+    if has_effects:
+        return (*krige_with_effects(samples, variogram, settings, errors, warnings), is_fitted)
     kriging, raised = stabilise(partial(krige, samples), variogram)
     warnings += raised
     if errors is not None:
         errors.settle(partial(krige, variogram=kriging.variogram))
         kriging = krige(errors.samples, kriging.variogram)
-    return kriging, is_fitted
+    return kriging, None, is_fitted
 
 
 def _describe_distribution(

@@ -24,7 +24,7 @@ def variogram_data(model: FittedModel, most: int | None = None) -> VariogramData
         steps.append(f"as {warp_text(model.transform.warp)}, rescaled")
     elif model.transform.name != "none":
         steps.append(model.transform.name)
-    means = ["trend"] * bool(settings.trend_degree) + ["drift"] * (samples.drift is not None)
+    means = ["trend"] * bool(settings.trend_degree) + ["drift"] * (model.samples.drift is not None)
     steps += [f"residuals from the {' and '.join(means)}"] * bool(means)
     return VariogramData(
         placed.xy,

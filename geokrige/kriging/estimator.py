@@ -4,6 +4,7 @@ The innermost estimator is kriging itself, or a baseline. Each further feature i
 asks the estimator inside it and changes the answer. `building` puts them together in this order:
 
     KrigingEstimator          linear prediction from the samples that the neighbourhood gives
+    WithEffects               adds the effects of covariates, and their uncertainty
     Covered                   blank where too few samples are near, or no path leads
     WithObservationErrors     takes back the error variances given to spikes and censored samples
     Detrended                 adds a polynomial that was removed

@@ -16,9 +16,11 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..arrays.ordering import z_order
 from ..fitting.outliers.finding import Spikes
+from ..model.covariates import OFFSETS
 from ..model.merging import merge_coincident
 from ..model.samples import Samples
 from ..model.targets import Targets
+from ..model.trend import DriftScale
 from ..transforms.transform import Transform
 from ..variogram.model import Variogram
 from .estimates import Estimates
@@ -26,7 +28,8 @@ from .estimator import Estimator, in_pieces
 from .linear import Interpolator
 from .near_edge import NearEdge
 from .settings import ModelSettings
-from .suspect_estimates import SuspectEstimates
+from .suspect_estimates import DriftRange, SuspectEstimates
+from .with_effects import WithEffects
 
 Result = TypeVar("Result")
 _METHOD_NAMES = {"idw": "inverse distance", "average": "moving average", "rbf": "thin-plate spline"}
@@ -49,6 +52,11 @@ class Model(Estimator[Estimates]):
     @abstractmethod
     def suspects(self) -> SuspectEstimates:
         """Return what judges its estimates."""
+
+    def drift_range(self) -> DriftRange:
+        """Return what judges the covariates at its targets."""
+        covariates = self.settings.covariates_of(self.samples)
+        return DriftRange(self.samples.drift, covariates, self.settings.adapts("automatic"))
 
     def in_pieces(
         self, work: Callable[[Targets], Result], targets: Targets
@@ -98,6 +106,7 @@ class FittedModel(Model):
     variogram: Variogram | None
     record: FitRecord
     interpolator: Interpolator  # the innermost link
+    with_effects: WithEffects | None  # the next, if effects of covariates were estimated
     _chain: Estimator[Estimates]
     _fit_again: Callable[[Samples], FittedModel]
 
@@ -137,11 +146,15 @@ class FittedModel(Model):
         """Name the method with its options."""
         settings, samples, cokriges = self.settings, self.samples, self.secondary is not None
         text = _METHOD_NAMES.get(settings.method, f"{settings.method} {'co' * cokriges}kriging")
+        terms = [] if self.with_effects is None else self.with_effects.effects.terms
+        kinds = {term.covariate.kind for term in terms}
         extras = {
             f"power {settings.power:g}": settings.method == "idw",
             f"degree {settings.drift_degree}": settings.drift_degree,
             f"detrended at degree {settings.detrend}": settings.detrend,
-            "external drift": samples.drift is not None,
+            "external drift": self.interpolator.samples.drift is not None,
+            "effects of covariates": kinds - {OFFSETS},
+            "offsets": OFFSETS in kinds,
             "nugget filtered": settings.filter_nugget,
             "known measurement errors": samples.noise is not None,
         }
@@ -168,7 +181,11 @@ class FittedModel(Model):
         if expected.distribution is not None:
             centre = expected.distribution.centre
             values[indices] = np.where(np.isnan(centre), values[indices], centre)
-        return replace(kriged, values=values).without(self.record.downweighted)
+        kriged = replace(kriged, values=values)
+        if self.with_effects is not None:
+            rest = self.with_effects.effects.removed(replace(kriged, drift=self.samples.drift))
+            kriged = replace(rest, drift=DriftScale(rest.drift).applied(rest.drift))
+        return kriged.without(self.record.downweighted)
 
 
 class _Stacked(Estimator[Estimates]):

@@ -17,6 +17,7 @@ from ..fitting.blocks import multiscale_subset
 from ..fitting.censoring.propagation import PseudoObservations
 from ..fitting.outliers.handling import OwnNuggets, left_out_of_fit
 from ..fitting.variogram import find_variogram
+from ..model.covariates import with_principal_terms
 from ..model.samples import Samples
 from ..model.targets import Targets
 from ..model.trend import DriftScale, Trend
@@ -33,7 +34,7 @@ _PILOT_FITS = 2
 # A rougher one would carry no slope under the limit, and the final sill would be too low.
 _PILOT = VariogramRequest(("matern",), smoothness=1.5)
 
-Kriger = Callable[[Samples], KrigingEstimator]
+Kriger = Callable[[Samples], Estimator[Solution]]
 
 
 class ObservationErrors:
@@ -69,22 +70,24 @@ class ObservationErrors:
         values. The limits are kept to show which values are not measurements.
         """
         kriged, own = self._kriged, self._settings
-        standardised = DriftScale(kriged.drift).applied(kriged.drift)
-        kriged = replace(kriged, drift=standardised)
+        if not (has_effects := own.fits_effects(kriged)):
+            kriged = replace(kriged, drift=DriftScale(kriged.drift).applied(kriged.drift))
         trusted = kriged.without(left_out_of_fit(self._spikes, kriged, own.trend_degree))
         if trusted.detection_limits is None:
             return trusted
         trusted = trusted.subset(multiscale_subset(trusted.xy, trusted.values, _FITTED_SAMPLES))
         degree, request = own.trend_degree, _PILOT if own.is_automatic else own.request
         settings = ModelSettings(drift_degree=degree, threads=own.threads)
-        censored = self._pseudo_observations(trusted, settings, cokriges=False)
+        simple = with_principal_terms(trusted) if has_effects else trusted
+        censored = self._pseudo_observations(simple, settings, cokriges=False)
         for _ in range(_PILOT_FITS):
             pilot = find_variogram(
                 censored.samples, None, degree, request, own.variogram, own.threads
             )
             krige = partial(KrigingEstimator, variogram=pilot[0], settings=settings)
             censored.settle(partial(_leave_out, krige))
-        return replace(censored.samples, detection_limits=trusted.detection_limits)
+        limits = trusted.detection_limits
+        return replace(censored.samples, detection_limits=limits, drift=trusted.drift)
 
     @property
     def samples(self) -> Samples:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from ..choices import KRIGING_METHODS
+from ..model.covariates import NUMBER, Covariate
 from ..model.samples import Samples
 from ..search.searches import Search, SmoothSearch
 from ..transforms.transform import IDENTITY, UNBOUNDED, Bounds, Transform
@@ -25,7 +26,7 @@ class ModelSettings:
     filter_nugget: bool = False
     stationary: bool = False
     adaptive: bool = False
-    drift_names: tuple[str, ...] = ()  # for the record; without them the columns are numbered
+    covariates: tuple[Covariate, ...] = ()  # without them, the drift's columns are numbers
     request: VariogramRequest = field(default_factory=VariogramRequest)
     variogram: Variogram | None = None  # if it is given whole
     is_saved: bool = False  # whether that comes from `variogram`, and not from parameters alone
@@ -49,6 +50,16 @@ class ModelSettings:
     def is_automatic(self) -> bool:
         """Whether the whole variogram is left to the default fit."""
         return self.variogram is None and self.request.is_automatic
+
+    def covariates_of(self, samples: Samples) -> tuple[Covariate, ...]:
+        """Say what the samples' drift holds."""
+        columns = range(0 if samples.drift is None else samples.drift.shape[1])
+        return self.covariates or tuple(Covariate(f"column {index}") for index in columns)
+
+    def fits_effects(self, samples: Samples) -> bool:
+        """Say whether any covariate's effect is estimated once, and is no external drift."""
+        numbers = self.adapts("automatic")
+        return any(numbers or each.kind != NUMBER for each in self.covariates_of(samples))
 
     def leaves_distribution_open(self, samples: Samples) -> bool:
         """Say whether no transform, known mean or error variances state one of their own."""

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..errors import GeokrigeError, advise, counted
+from ..errors import GeokrigeError, advise, counted, quoted
+from ..model.covariates import CLASSES, NUMBER, Covariate, with_columns
 from .estimates import Estimates
 
 _VAGUE = 30.0  # times the range of the samples, as a standard error
@@ -18,6 +20,7 @@ _ABSURD = 1000.0  # times that range, as an estimate's distance from it
 _SKEWED = 3.0  # the mean over the median
 _TRIFLING = 0.01  # of the highest sample: so low a mean misleads nobody
 _MUCH = 0.2  # of a map
+UNSAMPLED = "unsampled: "
 _FAR_DRIFT = 0.5  # times its range at the samples, which seldom hold its very extremes
 NEVER_NEGATIVE = ("set `min` to 0", "use `transform` normal-score")
 _TAMER = (
@@ -131,27 +134,49 @@ class SuspectEstimates:
 
 
 class DriftRange:
-    """Judges the drift at targets against its range at the samples."""
+    """Judges the covariates at targets against what the samples have."""
 
-    def __init__(self, at_samples: Floats | None) -> None:
-        columns = () if at_samples is None else at_samples.T
-        self._ranges = [(float(column.min()), float(column.max())) for column in columns]
+    def __init__(
+        self, at_samples: Floats | None, covariates: Sequence[Covariate], is_held: bool
+    ) -> None:
+        """`is_held` says whether numbers have effects, which are held beyond their range."""
+        self._is_held, self._ranges, self._classes = is_held, [], []
+        for covariate, columns in with_columns(covariates):
+            own, name = np.asarray(at_samples)[:, columns], covariate.name
+            name = f"in {name}" if re.fullmatch(r"column \d+", name) else quoted(name)
+            if covariate.kind == NUMBER:
+                self._ranges.append((name, columns.start, float(own.min()), float(own.max())))
+            elif covariate.kind == CLASSES:
+                self._classes.append((name, columns.start + np.flatnonzero(~own.any(axis=0))))
 
     def count(self, drift: Floats | None, estimate: Floats) -> Counter[str]:
-        """Count, for each drift, the estimates that it takes far beyond its range."""
+        """Count the estimates that each covariate takes beyond what the samples have."""
         counts, known = Counter[str](), ~np.isnan(np.atleast_2d(estimate)[0])
-        for index, column in enumerate(() if drift is None else drift.T):
-            low, high = self._ranges[index]
-            beyond = np.maximum(low - column, column - high)
-            counts[f"drift {index}"] = int((beyond[known] > _FAR_DRIFT * (high - low)).sum())
+        if drift is None:
+            return counts
+        for name, index, low, high in self._ranges:
+            beyond = np.maximum(low - drift[:, index], drift[:, index] - high)[known]
+            counts[f"drift {index}"] = int((beyond > _FAR_DRIFT * (high - low)).sum())
+            if self._is_held:
+                outside = int((beyond > 1e-6 * (high - low)).sum())
+                counts[f"{UNSAMPLED}beyond the samples' range of {name}"] = outside
+        for name, unseen in self._classes:
+            inside = int((drift[:, unseen].any(axis=1) & known).sum())
+            counts[f"{UNSAMPLED}in a class of {name} that no sample has"] = inside
         return counts
 
-    def describe(self, counts: Counter[str], noun: str, names: Iterable[str]) -> list[str]:
-        """Return a warning for each drift that was counted."""
+    def describe(self, counts: Counter[str], noun: str) -> list[str]:
+        """Return a warning for each number that was counted as far beyond its range."""
         return [
             f"At {counted(count, noun)} the drift {name} is far beyond its range at the samples, "
             f"{low:.6g} to {high:.6g}. Its relation to the values is a guess there, and so is the "
             "estimate. Add samples in such places, or cap the drift at that range."
-            for index, (name, (low, high)) in enumerate(zip(names, self._ranges))
+            for name, index, low, high in self._ranges
             if (count := counts[f"drift {index}"])
         ]
+
+
+def unsampled(counts: Counter[str]) -> dict[str, int]:
+    """Return the counts of `DriftRange` that a summary lists, by their words."""
+    listed = {kind: count for kind, count in counts.items() if kind.startswith(UNSAMPLED) and count}
+    return {kind.removeprefix(UNSAMPLED): listed[kind] for kind in sorted(listed)}

@@ -19,6 +19,7 @@ from pyproj import CRS
 from ..arrays import Floats
 from ..errors import GeokrigeError, GeokrigeWarning, check_choice, quoted, refuse
 from ..io.adapter import path_of, run_on_files
+from ..io.arrays import ArrayRaster
 from ..io.writing import shape_frame, target_frame
 from ..jobs import grid as grid_job
 from ..jobs import predict as predict_job
@@ -239,6 +240,11 @@ class Map:
         if traced is not None and contours:
             draw_lines(traced, ax)
         return ax
+
+    def _as_raster(self) -> ArrayRaster:
+        """Return the estimate, as an input of another run."""
+        name = f"map of {self.summary.field}"
+        return ArrayRaster(name, self.estimate, self._raster.grid.transform, self.crs)
 
     def to_xarray(self) -> Any:
         """Return an `xarray.Dataset` of the bands, with `x` and `y` at the cells' centres."""

@@ -96,6 +96,7 @@ class Distances(ModelOptions):
         rules = [
             (("classes", "circular"), "the edge holds a quantity"),
             (("drift", "drift_field"), "the edge has no samples to give the drift's values"),
+            (("drift_classes", "offset_field"), "the edge belongs to no class or survey"),
         ]
         for names, why in rules:
             for name in names:

@@ -12,11 +12,11 @@ from .kinds import (
     Bounds,
     Choice,
     Crs,
-    FilePath,
     LargeCount,
     Number,
     PolygonsIn,
     RasterIn,
+    RasterSource,
     Source,
     Text,
     several,
@@ -40,7 +40,7 @@ class GridRequest(Options):
     bounds: Sequence[float] | None = option(
         Bounds(), "Extent", "The area to map. By default that of the mask, or of the samples."
     )
-    like: FilePath | None = option(
+    like: RasterSource | None = option(
         RasterIn(), "Copy the cells of", "Copy the cells and the CRS of this raster."
     )
     dst_crs: Any = option(

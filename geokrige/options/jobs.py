@@ -24,6 +24,7 @@ from .kinds import (
     PointsOut,
     RasterIn,
     RasterOut,
+    RasterSource,
     Source,
     Text,
     several,
@@ -42,19 +43,31 @@ class Covariates(Options):
 
     GROUP = "Method"
 
-    drift: FilePath | Sequence[FilePath] | None = option(
+    drift: RasterSource | Sequence[RasterSource] | None = option(
         RasterIn(),
         "Drift rasters",
         "A raster that the values follow, such as elevation, in any CRS and cell size.",
+        repeated=True,
+    )
+    drift_classes: RasterSource | Sequence[RasterSource] | None = option(
+        RasterIn(),
+        "Class rasters",
+        "A raster of codes that the values follow, such as soil type or land cover.",
         repeated=True,
     )
     drift_field: str | Sequence[str] | None = option(
         Field(),
         "Drift fields",
         "A field that the values follow. At points it is a drift of its own, which the targets "
-        "have too. Elsewhere it gives the samples' values for the `drift` raster of that name, or "
-        "else for the next in order.",
+        "have too, and text is classes. Elsewhere it gives the samples' values for the `drift` "
+        "raster of that name, or else for the next in order.",
         repeated=True,
+    )
+    offset_field: str | None = option(
+        Field(),
+        "Field of surveys with offsets",
+        "A field that names each sample's survey, day, machine or laboratory. Each gets its own "
+        "unknown offset, and the estimates are at their mean level.",
     )
     drift_nodata: float | str | Iterable[float | str] | None = option(
         Text("VALUE"),
@@ -99,20 +112,28 @@ class JobOptions(Reading, Distances, Covariates):
     def _check(self) -> None:
         drifts = bool(self.drift or self.drift_field)
         self.check_inputs(drifts, self.cokriges, bool(self.error_field))
+        others = [name for name in ("drift_classes", "offset_field") if getattr(self, name)]
+        for name in others:
+            self.check_drift(name, self.cokriges)
+        why = "an offset is added to a quantity"
+        for kind in ("classes", "circular", "indicator"):
+            asked = self.given().get(kind) is not None
+            refuse(self.offset_field and asked, "`offset_field`", f"`{kind}`", why)
         if not self.AT_POINTS and len(several(self.drift_field)) > len(several(self.drift)):
             raise OptionError(
                 "Each `drift_field` needs a `drift` raster here, since the drift must be known "
                 "between the samples too. Give one, or estimate at points that have the field."
             )
         fields = len(several(self.drift_field)) * self.AT_POINTS  # elsewhere they stand in
-        if lacking := self.lacking(len(several(self.drift)) + fields, self.cokriges):
+        rasters = len(several(self.drift)) + len(several(self.drift_classes))
+        if lacking := self.lacking(rasters + fields + bool(self.offset_field), self.cokriges):
             held = VariogramOptions.declared()
             unheld = type(self)(**{n: v for n, v in self.given().items() if n not in held})
             remedies = {"drift": "give the same `drift`", "secondary": "give the same `secondary`"}
             with advising(unheld):
                 advice = advise(remedies[lacking[0]], "fit again without it")
             raise OptionError(lacking[1] + advice)
-        if self.drift_nodata and not self.drift:
+        if self.drift_nodata and not rasters:
             raise OptionError(
                 "`drift_nodata` is for `drift` rasters. For samples, use `src_nodata`."
             )
@@ -321,6 +342,7 @@ class MeanOptions(JobOptions, PathMask):
     UNOFFERED = (
         *("method", "degree", "detrend", "mean", "power", "transform", "filter_nugget"),
         *("drift", "drift_field", "drift_nodata", "stationary", "adaptive", "edge_value"),
+        *("drift_classes", "offset_field"),
         *("secondary", "secondary_field", "secondary_layer"),
         *SearchOptions.declared(),
     )

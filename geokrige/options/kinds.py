@@ -11,6 +11,7 @@ from ..errors import check_choice, check_number
 
 FilePath = Union[str, "os.PathLike[str]"]
 Source = Union[FilePath, Any]  # or whatever else the adapter reads: a data frame, a QGIS layer
+RasterSource = Union[FilePath, Any]  # or a `Map`, an xarray `DataArray`, a QGIS layer
 
 
 class Kind:
@@ -187,6 +188,8 @@ class PolygonsOut(PointsOut):
 
 def several(value: Any) -> tuple[Any, ...]:
     """Return the values of a repeatable option, which may be given as none, one or many."""
+    if hasattr(value, "dims"):  # an xarray object is one raster
+        return (value,)
     if isinstance(value, Mapping):
         return tuple(f"{name}={item}" for name, item in value.items())
     if isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:

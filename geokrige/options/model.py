@@ -19,6 +19,7 @@ from .kinds import Choice, Number, Whole
 from .repeat import as_mentions
 from .variogram import VariogramOptions
 
+_ONE_MEAN_EACH = "cokriging is ordinary, with one constant mean for each variable"
 _TWO_MEANS = "both describe the mean"
 _OF_THE_MEAN = ("method", "degree", "detrend", "mean")
 
@@ -94,6 +95,13 @@ class Method(Options):
             wanted = value is not None and value is not False and not self.is_kriging
             refuse(wanted, f"`{name}`", self.method_named, why)
 
+    def check_drift(self, name: str, secondary: bool) -> None:
+        """Refuse the covariates of an option where the mean is settled otherwise."""
+        self.require_kriging(**{name: True})
+        refuse(self.method == "simple", f"`{name}`", self.method_named, _TWO_MEANS)
+        refuse(self.detrend, f"`{name}`", "`detrend`", f"{_TWO_MEANS}; use `degree`")
+        refuse(secondary, "`secondary`", f"`{name}`", _ONE_MEAN_EACH)
+
     def check_inputs(
         self,
         drift: bool = False,
@@ -103,11 +111,10 @@ class Method(Options):
     ) -> None:
         """Refuse the extra inputs that the method cannot use."""
         self.require_kriging(drift=drift, secondary=secondary, error_field=error_field, block=block)
-        refuse(drift and self.method == "simple", "`drift`", self.method_named, _TWO_MEANS)
-        refuse(drift and self.detrend, "`drift`", "`detrend`", f"{_TWO_MEANS}; use `degree`")
-        why = "cokriging is ordinary, with one constant mean for each variable"
+        why = _ONE_MEAN_EACH
         refuse(secondary and self.method != "ordinary", "`secondary`", self.method_named, why)
-        refuse(secondary and drift, "`secondary`", "`drift`", why)
+        if drift:
+            self.check_drift("drift", secondary)
         refuse(secondary and self.detrend, "`secondary`", "`detrend`", why)
         changed = "`transform`" if self.transform else "`indicator`"
         why = "the error variances are in the data's units, which are not the ones kriged"

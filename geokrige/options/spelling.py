@@ -72,7 +72,7 @@ def explanation(option: Option) -> str:
 def _word(value: Any, name: str) -> str:
     if isinstance(value, (str, os.PathLike)):
         return str(os.fspath(value))
-    if isinstance(value, (int, float)) or hasattr(value, "item"):
+    if isinstance(value, (int, float)) or (hasattr(value, "item") and not value.ndim):
         return str(value).removesuffix(".0")
     if hasattr(value, "to_wkt") and hasattr(value, "to_string") and not hasattr(value, "columns"):
         return str(value.to_string())

@@ -43,6 +43,7 @@ def write_report(
     command: str,
 ) -> None:
     """Write one self-contained page."""
+    from .effects import effects_figure
     from .page import render
     from .results import check_figure, map_figure
     from .variograms import variogram_figure, variogram_map_figure
@@ -52,4 +53,5 @@ def write_report(
     data = variogram_data(model)
     curves = variogram_figure(data, model.variogram, summary.field)
     surface = variogram_map_figure(data, model.variogram)
-    write_text(path, render(summary, maps, checks, curves, surface, command))
+    effects = effects_figure(summary.covariates, summary.field) if summary.covariates else None
+    write_text(path, render(summary, maps, checks, curves, surface, effects, command))

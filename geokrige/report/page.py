@@ -16,6 +16,7 @@ from ..errors import respell
 from ..options.repeat import as_flags, as_mentions
 from ..options.spelling import current_dialog, flag_of
 from ..runtime.cancelling import checkpoint
+from ..workflow.effects import effect_lines
 from ..workflow.summary import (
     Summary,
     area_table,
@@ -118,6 +119,20 @@ def _areas(summary: Summary) -> list[str]:
     return ["<h2>Areas</h2>", _table(rows, heading), *[hint] * (len(heading) > 2)]
 
 
+def _effects(summary: Summary, figure: Figure) -> list[str]:
+    hint = (
+        "Each panel shows what a covariate adds to the estimate, with a 95% interval, the most "
+        "important first. Covariates that go together share their effect, so a small one does "
+        "not show that a covariate has no influence."
+    )
+    return [
+        "<h2>Covariates</h2>",
+        _table(effect_lines(summary.covariates, summary.covariate_gain)),
+        _image(figure, "The effect of each covariate"),
+        _hint(hint),
+    ]
+
+
 def _scores(summary: Summary) -> list[str]:
     """Return the table of scores, and how they were made."""
     sets = score_columns(summary)
@@ -142,6 +157,7 @@ def render(
     checks: Figure,
     variograms: Figure,
     variogram_map: Figure | None,
+    effects: Figure | None,
     command: str,
 ) -> str:
     """Return the whole page."""
@@ -158,6 +174,7 @@ def render(
             "a guess."
         ),
         *_areas(summary),
+        *([] if effects is None else _effects(summary, effects)),
         "<h2>Validation</h2>",
         _image(checks, "Histogram, observed against predicted, and calibration"),
         _hint(

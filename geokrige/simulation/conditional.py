@@ -15,9 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, squared_lengths
 from ..arrays.ordering import extent_of
 from ..joint.errors import ErrorModel
+from ..model.targets import Targets
 from ..runtime.cancelling import checkpoint
 from ..solver.data import IsotropicTargets
 from ..solver.linalg import whiten
@@ -25,7 +26,7 @@ from ..solver.member_sets import MemberSets
 from ..solver.stacking import Batch, stacks
 from .spectral import RandomField, Spectrum, square_roots
 
-_FIELD, _SAMPLES, _CELLS, _SHARED = range(4)  # a simulation's streams of random numbers
+_FIELD, _SAMPLES, _CELLS, _SHARED, _EFFECTS = range(5)  # a simulation's streams of random numbers
 
 
 @dataclass(frozen=True)
@@ -71,15 +72,20 @@ class Simulator:
         sequence = np.random.SeedSequence(self._seed, spawn_key=(number, *stream))
         return np.random.default_rng(sequence)
 
-    def scores(self, targets: IsotropicTargets, tile: TileCells, numbers: Sequence[int]) -> Floats:
+    def scores(self, places: Targets, tile: TileCells, numbers: Sequence[int]) -> Floats:
         """Return (simulations, targets) errors over their standard deviations."""
         errors = self._errors
+        targets, loadings = errors.targets(places), errors.loadings(places)
         sets = errors.neighbourhood.find(targets.xy)
         used = np.unique(sets.members[sets.members >= 0])
         fields = [self._spectrum.draw(self._random(number, _FIELD)) for number in numbers]
         drawn = [self._at_samples(*pair, used) for pair in zip(fields, numbers)]
         kriged, variance = self._krige(sets, targets, used, np.column_stack(drawn))
         variance += errors.target_nugget
+        if size := loadings.shape[1]:
+            draws = [self._random(number, _EFFECTS).standard_normal(size) for number in numbers]
+            kriged += loadings @ np.transpose(draws)
+            variance += squared_lengths(loadings)
         scale = np.where(variance > 1e-14, variance, np.inf) ** -0.5
         scores = np.empty((len(numbers), len(targets.xy)))
         for row, field, number, known in zip(scores, fields, numbers, kriged.T):

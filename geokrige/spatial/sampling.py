@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from pyproj import CRS
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import GeokrigeError, quoted
 from ..runtime.cancelling import checkpoint
 from ..tables.nodata import Nodata, hidden_code, is_code
@@ -34,37 +35,70 @@ class RasterSampler:
 
     def at(self, xy: Floats) -> Floats:
         """Return values; NaN for a point outside the raster or in a nodata cell."""
-        raster, xy = self.raster, self._move(xy)
+        return self._by_window(self._cells(xy), self._interpolate)
+
+    def nearest(self, xy: Floats) -> Floats:
+        """Return the value of the cell that holds each point, as codes need."""
+        return self._by_window(self._cells(xy), self._pick)
+
+    def around(self, xy: Floats) -> Floats:
+        """Return (3, points): those values, and those of the next cells across and down."""
+        cells = np.hstack([self._cells(xy) + step for step in np.eye(3, 2, -1)[..., None]])
+        return self._by_window(cells, self._unchecked).reshape(3, -1)
+
+    def _cells(self, xy: Floats) -> Floats:
+        """Return (2, points) columns and rows, the layout in which NumPy is quickest."""
+        xy = self._move(xy)
         if self._turn:
             xy = np.column_stack([near_longitude(xy[:, 0], self._middle, self._turn), xy[:, 1]])
-        cells = (xy - self._corner) @ self._to_cells
-        size = np.array([raster.width, raster.height])
-        inside = np.flatnonzero(((cells >= 0) & (cells <= size)).all(axis=1))
-        windows = (cells[inside] // _WINDOW).astype(np.int64) @ [1, 2**31]
-        order = np.argsort(windows, kind="stable")
-        values = np.full(len(xy), np.nan)
-        for group in np.split(inside[order], np.flatnonzero(np.diff(windows[order])) + 1):
+        return np.asarray(self._to_cells.T @ (np.ascontiguousarray(xy.T) - self._corner[:, None]))
+
+    def _by_window(self, cells: Floats, read: Callable[[Floats], Floats]) -> Floats:
+        size = np.array([[self.raster.width], [self.raster.height]])
+        inside = np.flatnonzero(((cells >= 0) & (cells <= size)).all(axis=0))
+        values, cells = np.full(cells.shape[1], np.nan), cells.take(inside, axis=1)
+        position = np.clip(cells - 0.5, 0, size - 1)
+        groups: Sequence[Ints | slice] = [slice(None)] * bool(len(inside))
+        if len(inside) and np.ptp(cells, axis=1).max() > _WINDOW:
+            column, row = cells.astype(np.int64) // _WINDOW
+            order = np.argsort(windows := column + row * 2**31, kind="stable")
+            groups = np.split(order, np.flatnonzero(np.diff(windows[order])) + 1)
+        for group in groups:
             checkpoint()
-            if len(group):
-                values[group] = self._interpolate(np.clip(cells[group] - 0.5, 0, size - 1), size)
+            values[inside[group]] = read(position[:, group])
         self._voids.check()
         return values
 
-    def _interpolate(self, position: Floats, size: Floats) -> Floats:
+    def _read(self, first: Ints, last: Ints) -> tuple[Floats, Ints]:
+        """Return a window from the lowest cells to the highest, and the first ones' flat places."""
+        start = first.min(axis=1)
+        window = self.raster.read(*start.tolist(), *(last.max(axis=1) + 1 - start).tolist())
+        return window, (first[1] - start[1]) * window.shape[1] + (first[0] - start[0])
+
+    def _pick(self, position: Floats) -> Floats:
+        return self._voids.blanked(self._unchecked(position))
+
+    def _unchecked(self, position: Floats) -> Floats:
+        cell = (position + 0.5).astype(int)
+        window, flat = self._read(cell, cell)
+        return np.asarray(window.take(flat), float)
+
+    def _interpolate(self, position: Floats) -> Floats:
         before = position.astype(int)
-        after, fraction = np.minimum(before + 1, size - 1), position - before
-        start = before.min(axis=0)
-        window = self.raster.read(*start.tolist(), *(after.max(axis=0) + 1 - start).tolist())
-        sides = ((before - start, 1 - fraction), (after - start, fraction))
-        corners = [(across, down) for across in sides for down in sides]
-        shares = np.array([across[1][:, 0] * down[1][:, 1] for across, down in corners])
-        cells = np.array([window[down[0][:, 1], across[0][:, 0]] for across, down in corners])
-        # Codes are looked for before cells are mixed, and only where they would count.
-        cells = self._voids.blanked(np.where(shares > 0, cells, np.nan).ravel()).reshape(4, -1)
-        nearest = (fraction >= 0.5) @ [2, 1]
-        known = np.isfinite(cells[nearest, np.arange(len(position))])
-        shares *= np.isfinite(cells)
-        total, weight = (shares * np.where(shares > 0, cells, 0.0)).sum(axis=0), shares.sum(axis=0)
+        fraction = position - before
+        # A cell with no share is not read, so that a code or a gap there does not count.
+        steps = fraction > 0
+        window, flat = self._read(before, before + steps)
+        (across, down), below = fraction, flat + steps[1] * window.shape[1]
+        corners = np.concatenate([flat, below, flat + steps[0], below + steps[0]])
+        # Codes are looked for before cells are mixed.
+        cells = self._voids.blanked(window.take(corners)).reshape(4, -1)
+        shares = np.array([a * b for a in (1 - across, across) for b in (1 - down, down)])
+        if (present := np.isfinite(cells)).all():
+            return np.asarray(np.einsum("cp,cp->p", shares, cells))
+        known = present[2 * (across >= 0.5) + (down >= 0.5), np.arange(len(flat))]
+        shares *= present
+        total, weight = (shares * np.where(present, cells, 0.0)).sum(axis=0), shares.sum(axis=0)
         return np.asarray(np.divide(total, weight, out=np.full(len(total), np.nan), where=known))
 
 

@@ -41,6 +41,7 @@ class Adaptive(Transform):
     chooses_warp: bool = False  # or keeps the one that it has
     trend_degree: int = 0
     threads: int = 1
+    drift_has_slope: bool = True  # classes and offsets lead nowhere beyond the samples
 
     def fit(self, samples: Samples, outliers: Ints) -> Transform:
         samples, warp = samples.without(outliers), self.warp
@@ -51,7 +52,7 @@ class Adaptive(Transform):
             warp = likeliest_warp(samples)
         elif chooses_warp:
             warp = choose_warp(samples, self.trend_degree, self.threads)
-        has_trend = self.trend_degree > 0 or samples.drift is not None
+        has_trend = self.trend_degree > 0 or (samples.drift is not None and self.drift_has_slope)
         edge = None if samples.edge is None else float(samples.edge.values[0])
         lower, upper = _choose_bounds(values, self.bounds, has_trend, edge)
         # What has a detection limit is an amount, whatever trend it follows.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Floats
 from ..kriging.estimates import Estimates
 from ..kriging.fitted import Model
-from ..kriging.suspect_estimates import DriftRange
+from ..kriging.suspect_estimates import unsampled
 from ..model.targets import Targets
 from ..values.coding import Coding
 
@@ -22,7 +22,7 @@ class BandMaker:
     def __init__(self, model: Model, coding: Coding) -> None:
         self.model, self._coding, self._suspects = model, coding, model.suspects()
         self.names, self.legend, self.threads = coding.names, coding.legend, model.settings.threads
-        self._drift = DriftRange(model.samples.drift)
+        self._drift = model.drift_range()
 
     def at(self, targets: Targets) -> tuple[Floats, Counter[str]]:
         """Return (bands, targets) values for close targets, and counts for `reported_counts`."""
@@ -63,10 +63,10 @@ class BandMaker:
             progress(done / len(targets))
         return bands, counts
 
-    def warnings(self, counts: Counter[str], noun: str, drifts: Sequence[str]) -> list[str]:
+    def warnings(self, counts: Counter[str], noun: str) -> list[str]:
         """Word what the counts show, or refuse absurd results; `noun` is "cell" or "target"."""
         self._suspects.refuse_absurd(counts, noun)
-        return self._suspects.describe(counts, noun) + self._drift.describe(counts, noun, drifts)
+        return self._suspects.describe(counts, noun) + self._drift.describe(counts, noun)
 
 
 def reported_counts(counts: Counter[str], total: int) -> dict[str, int]:
@@ -81,4 +81,5 @@ def reported_counts(counts: Counter[str], total: int) -> dict[str, int]:
     reasons = {word: counts[kind] for kind, word in words.items()}
     reasons["with too few samples nearby"] = total - sum(reasons.values())
     reasons |= {"clipped": counts["clipped"], "with a reduced drift": counts["reduced"]}
+    reasons |= unsampled(counts)
     return {word: count for word, count in reasons.items() if count}

@@ -41,7 +41,7 @@ class Tiles:
     def order(self, tile: Tile, inside: Bools | None) -> TileOrder:
         """Read a tile's drift here, so that workers need no access to files."""
         order = TileOrder(tile, None if inside is None or inside.all() else inside)
-        if not self.drift.names:
+        if not self.drift.covariates:
             return order
         return replace(order, drift=self.drift.at(self.job.targets(order)[1]))
 
@@ -127,7 +127,7 @@ def write_map(
                 "No cell can be estimated. Use a larger `radius` or a smaller `min_neighbors`, "
                 "and check that any `drift` raster covers the map."
             )
-        log.warn(*job.bands.warnings(counts, "cell", tiles.drift.labels))
+        log.warn(*job.bands.warnings(counts, "cell"))
         summary = summary if watcher is None else watcher.completed(summary)
         log.stage("Finishing the file")
         return file_tags(with_log(completed(), log), stored)

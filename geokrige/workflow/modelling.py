@@ -18,6 +18,7 @@ from ..validation.kinds_of_value import check_kind
 from ..values.classes import ClassCoding
 from ..values.coding import Coding, ComponentCoding, QuantityCoding
 from ..values.directions import DirectionCoding, check_period
+from .effects import check_offsets, ranked_effects
 from .preparing import CleanSamples
 from .repeating import check_drift_names, needed_inputs, notes_on_given, repeating_options
 from .sentence import methods_sentence
@@ -50,13 +51,15 @@ def fit_model(clean: CleanSamples, options: JobOptions, log: Log) -> Fit:
     if options.indicator is None:
         log.warn(*check_kind(clean.samples))
     model = build_model(
-        clean.samples, model_settings(options, clean.drift.columns), clean.secondary
+        clean.samples, model_settings(options, clean.drift.covariates), clean.secondary
     )
     log.warn(*model.record.warnings, *warning_signs.check_values(model))
     if len(model.record.downweighted) == 0:
         log.warn(*warn_of_spikes(model.samples, model.record.spikes, downweighted=False))
     log.warn(*warning_signs.check_structure(model), *warning_signs.check_passes(model))
-    return Fit(model, model, QuantityCoding(bands), _summarise(clean, model, options, log))
+    log.warn(*check_offsets(model))
+    summary = replace(_summarise(clean, model, options, log), covariates=ranked_effects(model))
+    return Fit(model, model, QuantityCoding(bands), summary)
 
 
 def _fit_components(clean: CleanSamples, options: JobOptions, bands: Bands, log: Log) -> Fit:
@@ -71,7 +74,7 @@ def _fit_components(clean: CleanSamples, options: JobOptions, bands: Bands, log:
         log.warn(*check_period(samples.values, period))
         coding = DirectionCoding(samples.values, period, bands)
     # Joining them again relies on estimates that are weighted means.
-    settings, models = replace(model_settings(options, clean.drift.columns), stationary=True), []
+    settings, models = replace(model_settings(options, clean.drift.covariates), stationary=True), []
     components = coding.split(samples.values)
     for values in components:
         merged = merge_coincident(replace(samples, values=values), options.duplicates)

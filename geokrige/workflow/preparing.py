@@ -42,7 +42,7 @@ class Sources:
 
     layer: Layer
     secondary: Layer | None
-    drift: Sequence[Raster]
+    drift: Sequence[Raster]  # of numbers, then of classes
     transformations: Sequence[Operation]
     sphere: SphereRule
     barriers: Polygons | None = None
@@ -87,7 +87,7 @@ def prepare(sources: Sources, options: JobOptions, log: Log) -> CleanSamples:
     )
     drift = Drift.of(sources.drift, layer, measured.field, options, georeference, log)
     placed = _in_metres(layer, measured, crs, georeference)
-    placed = drift.added_to(placed, layer, measured.kept, log)
+    drift, placed = drift.found_at(placed, layer, measured.kept, log)
     if placed.detection_limits is not None and not kind.is_quantity:
         named = placed.name(np.flatnonzero(placed.censored))
         raise GeokrigeError(

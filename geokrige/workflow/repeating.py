@@ -15,6 +15,7 @@ from ..errors import OptionError, advise, listed, quoted
 from ..fitting.outliers.handling import are_decisive
 from ..kriging.fitted import FittedModel
 from ..kriging.local_variance import samples_to_leave_out
+from ..model.covariates import NUMBER
 from ..options import JobOptions, ModelOptions
 from ..options.estimates import Estimate, ValueKind, kind_of
 from ..options.repeat import as_mentions
@@ -27,7 +28,7 @@ _OF_THE_MAP = {*ModelOptions.declared(), *Estimate.declared(), *ValueKind.declar
 _OF_THE_MAP = (_OF_THE_MAP | {"distance", "block", "edge_value"}) - {"variogram", "workers"}
 _OF_THE_FIT = {"model", "structure", "fit", "max_lag", "lags", *VARIOGRAM_LIMITS}
 _INPUTS = {"variogram", "drift", "drift_field", "secondary", "secondary_field", "error_field"}
-_INPUTS |= {"non_detect_field", "barriers", "within_mask", "along"}
+_INPUTS |= {"non_detect_field", "barriers", "within_mask", "along", "drift_classes", "offset_field"}
 
 
 def repeating_options(model: FittedModel, options: JobOptions) -> dict[str, Any]:
@@ -108,6 +109,8 @@ def _switched_off(model: FittedModel) -> list[str]:
         )
         for side, bound, own in zip(("lower", "upper"), bounds.bounds, settings.clip):
             lost += [f"the {side} bound of {bound:g}"] * (math.isfinite(bound) and math.isinf(own))
+    if any(covariate.kind == NUMBER for covariate in settings.covariates_of(samples)):
+        lost.append("the shrunk and curved effects of the drift")
     return lost + ["the downweighting of spikes"] * are_decisive(model.record.spikes)
 
 
@@ -115,11 +118,12 @@ def check_drift_names(drift: Drift, options: JobOptions) -> list[str]:
     """Warn if a saved variogram was fitted with a drift of another name."""
     if options.saved is None:
         return []
-    present = {PurePath(name).stem.casefold() for name in (*drift.names, *drift.fields)}
+    present = {PurePath(name).stem.casefold() for name in (*drift.columns, *drift.fields)}
     saved = [name for name in options.saved.spec.drift if not name.startswith("column ")]
     if all(PurePath(name).stem.casefold() in present for name in saved):
         return []
     return [
         f"The `variogram` was fitted with the drift {listed([*map(quoted, saved)])}, and this run "
-        f"has {listed(drift.labels)}. Unless those measure the same thing, fit again."
+        f"has {listed([*map(quoted, drift.columns)])}. Unless those measure the same thing, fit "
+        "again."
     ]

@@ -6,6 +6,7 @@ import math
 
 from ..errors import counted
 from ..kriging.fitted import FittedModel
+from ..model.covariates import OFFSETS
 from ..options import JobOptions
 from ..options.estimates import kind_of
 from ..variogram.wording import in_words, joined, length, warp_text
@@ -81,8 +82,14 @@ def _method(model: FittedModel, options: JobOptions) -> str:
         subject = f"the residuals from {trend}" + f" of {subject}" * bool(subject)
     if settings.drift_degree:
         terms.append(f"a {_DEGREES[settings.drift_degree]} trend in the coordinates")
-    if drifts:
-        terms.append(f"external drift ({', '.join(drifts)})")
+    fitted = [] if model.with_effects is None else model.with_effects.effects.terms
+    offsets = [term.covariate.name for term in fitted if term.covariate.kind == OFFSETS]
+    shrunk = [term.covariate.name for term in fitted if term.covariate.kind != OFFSETS]
+    if external := [name for name in drifts if name not in offsets + shrunk]:
+        terms.append(f"external drift ({', '.join(external)})")
+    if shrunk:
+        terms.append(f"additive effects of covariates shrunk by likelihood ({', '.join(shrunk)})")
+    terms += [f"a random offset for each value of {name}" for name in offsets]
     if model.secondary is not None:
         own = f" ({options.secondary_field})" * bool(options.secondary_field)
         terms.append(f"{counted(len(model.secondary), 'sample')} of a secondary variable{own}")

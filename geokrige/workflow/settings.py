@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from ..choices import VARIOGRAM_LIMITS
 from ..fitting.outliers.handling import Dropped, drop_spikes
 from ..kriging.settings import ModelSettings
+from ..model.covariates import Covariate
 from ..model.merging import Merged, merge_coincident
 from ..model.samples import Samples
 from ..options import ModelOptions
@@ -19,7 +20,7 @@ from ..transforms.transform import IDENTITY, UNBOUNDED, Transform
 from ..variogram.request import VariogramRequest
 
 
-def model_settings(options: ModelOptions, drift_names: Sequence[str] = ()) -> ModelSettings:
+def model_settings(options: ModelOptions, covariates: Sequence[Covariate] = ()) -> ModelSettings:
     """Return the settings, with any parameters put into a saved variogram."""
     request, saved = variogram_request(options), options.saved
     return ModelSettings(
@@ -32,7 +33,7 @@ def model_settings(options: ModelOptions, drift_names: Sequence[str] = ()) -> Mo
         filter_nugget=options.filter_nugget,
         stationary=options.stationary,
         adaptive=options.adaptive,
-        drift_names=tuple(drift_names),
+        covariates=tuple(covariates),
         request=request,
         variogram=request.whole() if saved is None else request.applied_to(saved),
         is_saved=saved is not None,

@@ -14,6 +14,7 @@ from ..options.repeat import as_keywords
 from ..variogram.model import Variogram, to_document
 from ..variogram.wording import describe, joined, rounded
 from . import layout
+from .effects import effect_lines
 
 Spelling = Callable[[Mapping[str, Any]], str]  # of options with their values, by one front end
 _FLATTERED = 1.2  # the RMSE at the map's distances over the plain one, from which it leads
@@ -72,6 +73,8 @@ class Summary:
     repeat: dict[str, Any] = dataclasses.field(default_factory=dict)
     repeat_inputs: list[str] = dataclasses.field(default_factory=list)
     exceedance: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    covariates: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    covariate_gain: float | None = None
 
     @property
     def failed(self) -> int:
@@ -191,7 +194,8 @@ def map_validation(summary: Summary) -> str:
     """Say how `map_scores` were made."""
     count = counted(int(summary.map_scores["count"] or 0), "prediction")
     distance = f"{float(f'{summary.map_distance:.2g}'):,.12g} m"
-    return f"{count} across gaps like the map's, whose cells are typically {distance} from a sample"
+    text = f"{count} across gaps like the map's, whose cells are typically {distance} from a sample"
+    return text + "; the effects are those of all samples" * bool(summary.covariates)
 
 
 def _scores_text(all_scores: dict[str, float | None]) -> str:
@@ -242,6 +246,7 @@ def labelled_lines(summary: Summary, spell: Spelling = as_keywords) -> list[tupl
         lines.append((label, "\n".join(map(_component_line, summary.components))))
     if summary.distribution:
         lines.append(("Errors", "\n".join(summary.distribution)))
+    lines += effect_lines(summary.covariates, summary.covariate_gain)
     if summary.mean is not None:
         spread = "" if summary.mean_variance is None else f", variance {summary.mean_variance:.8g}"
         lines.append(("Mean", f"{summary.mean:.8g}{spread}"))

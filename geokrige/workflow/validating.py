@@ -30,6 +30,7 @@ from ..validation.cross_validation import (
 )
 from ..validation.map_distances import CELLS, gaps_like
 from ..validation.scores import score, skill_against
+from ..variogram.request import VariogramRequest
 from .modelling import Fit
 from .planning import Plan
 from .settings import model_settings
@@ -69,6 +70,10 @@ def asked_scheme(fit: Fit, request: ValidationRequest, test: Samples | None) -> 
         text = _leave_one_out_text(fit.first, len(samples))
         return Scheme(LeaveOneOut(np.arange(len(samples))), text)
     refitted = "; the variogram is fitted again without each" * fit.first.record.is_fitted
+    if fit.first.with_effects is not None:
+        refitted = (
+            f"; the {'variogram and the ' * bool(refitted)}effects are fitted again without each"
+        )
     if request.scheme == "kfold":
         count = request.folds or 10
         folds = Folds.at_random(len(samples), count, request.seed)
@@ -85,6 +90,8 @@ def _leave_one_out_text(model: FittedModel, count: int) -> str:
     if fitted:
         verb = "was" if len(fitted) == 1 else "were"
         text += f"; slightly flattered, as the {' and '.join(fitted)} {verb} fitted on all samples"
+    if model.with_effects is not None:
+        text += "; the effects are estimated again without each, but not their shrinkage"
     return text
 
 
@@ -93,7 +100,7 @@ def validate(fit: Fit, log: Log, scheme: Scheme | None = None, against_idw: bool
     log.stage("Cross-validating")
     scheme, model = scheme or quick_scheme(fit), fit.first
     held = cross_validate(fit.model, scheme.splitter)
-    scores, text = fit.coding.scores(held), scheme.text
+    scores, text, gain = fit.coding.scores(held), scheme.text, None
     if not scheme.is_quick:
         _check_served(int(scores["count"] or 0), len(held.samples), log)
     if not fit.is_quantity:
@@ -111,7 +118,24 @@ def validate(fit: Fit, log: Log, scheme: Scheme | None = None, against_idw: bool
         if against_idw:
             baseline = _rival(model, method="idw", search="nearest", neighbors=12)
             scores["skill_vs_idw"] = skill_against(held, cross_validate(baseline, scheme.splitter))
-    return replace(fit, held=held, summary=replace(fit.summary, validation=text, scores=scores))
+        gain = _gain(model, held, scheme)
+    summary = replace(fit.summary, validation=text, scores=scores, covariate_gain=gain)
+    return replace(fit, held=held, summary=summary)
+
+
+def _gain(model: FittedModel, held: HeldOut, scheme: Scheme) -> float | None:
+    """Return the share of the error that the covariates save, if they have effects."""
+    if model.with_effects is None:
+        return None
+    # A held variogram describes the residuals, so this needs one of its own.
+    settings = replace(model.settings, covariates=(), variogram=None, request=VariogramRequest())
+    try:
+        plain = build_model(replace(model.samples, drift=None), replace(settings, is_saved=False))
+        return skill_against(held, cross_validate(plain, scheme.splitter, like=held))
+    except CancelledError:
+        raise
+    except GeokrigeError:  # too few samples to fit one
+        return None
 
 
 def validate_across_gaps(fit: Fit, plan: Plan, log: Log) -> Fit:

@@ -22,11 +22,11 @@ from ..wording import SERIES_OPTIONS
 from .base import Algorithm
 
 _AREA = ("res", "bounds", "mask")
-_DRIFT = ("drift", "drift_field", "drift_nodata")
+_DRIFT = ("drift", "drift_classes", "drift_field", "drift_nodata")
 _SECONDARY = ("secondary", "secondary_field")
 _DISTRIBUTION = ("transform", "median", "quantile", "exceed")
 _KINDS = tuple(ValueKind.declared())
-_FOR_QUANTITIES = (*ValueKind.REFUSED, "power", "dropped")
+_FOR_QUANTITIES = (*ValueKind.REFUSED, "power", "dropped", "offset_field")
 # A series names its own files, so it has tick boxes in place of these outputs.
 _CONTOURS = {
     name: Option(kinds.Flag(), label, "Write them beside each map, as a GeoPackage.", name=name)
@@ -73,7 +73,7 @@ class Cokrige(_Map):
         there is little to gain.
     """
     REQUIRED = _SECONDARY
-    WITHOUT = ("method", "degree", "detrend", "mean", "power", *_DRIFT, *_KINDS)
+    WITHOUT = ("method", "degree", "detrend", "mean", "power", *_DRIFT, "offset_field", *_KINDS)
 
 
 class Drift(_Map):
@@ -81,7 +81,10 @@ class Drift(_Map):
     TITLE = "Krige with rasters (external drift)"
     HELP = """
         Maps a variable that follows something you have everywhere as a raster, as temperature
-        follows elevation.
+        follows elevation. Rasters of codes, such as soil types, go under <i>Class rasters</i>.
+
+        Give all that may matter: each counts only as far as the samples support it. The log and
+        the <i>Report</i> rank them and say how much they gained.
 
         The first band of each raster is used, in any CRS and cell size. Samples and cells where
         a raster has no value are left out and counted in the log.
@@ -89,8 +92,7 @@ class Drift(_Map):
         If the samples have their own, better values for a raster, such as surveyed heights,
         choose those under <i>Drift fields</i>.
     """
-    REQUIRED = ("drift",)
-    MAIN = ("drift_field", *_Map.MAIN)
+    MAIN = ("drift", "drift_classes", "drift_field", *_Map.MAIN)
     WITHOUT = ("method", "detrend", "mean", "power", *_SECONDARY)
 
 
@@ -107,7 +109,7 @@ class Indicator(_Map):
     """
     REQUIRED = ("indicator",)
     MAIN = (*_AREA, "interval")
-    WITHOUT = ("power", *_DRIFT, "min", "max", *_SECONDARY, *_DISTRIBUTION, *_KINDS)
+    WITHOUT = ("power", *_DRIFT, "offset_field", "min", "max", *_SECONDARY, *_DISTRIBUTION, *_KINDS)
 
 
 class Classes(_Map):

@@ -49,6 +49,13 @@ def template(size=250, left=CORNER[0], top=CORNER[1] + 1000, crs=32633, tilt=0):
     return write
 
 
+def _codes(folder):
+    path, place = folder / "codes.tif", rasterio.Affine(50, 0, CORNER[0], 0, -50, CORNER[1] + 1000)
+    with rasterio.open(path, "w", "GTiff", 20, 20, 1, 32633, place, "uint8") as file:
+        file.write(np.indices((20, 20), "uint8")[1] // 7 * 10, 1)
+    return path
+
+
 def _in(name):
     return lambda folder: folder / name
 
@@ -494,6 +501,12 @@ CASES = {
         "has {by} in it",
         of(V, day=np.arange(36) % 2) | {"output": _in("{by}.tif")},
         {"set `by` to": {"by": "day"}},
+    ),
+    "drift of codes": Case(
+        "workflow/drift_classes.py",
+        "looks like class codes",
+        {"drift": _codes},
+        {"give it as `drift_classes`": {"drift": None, "drift_classes": _codes}},
     ),
     "two means": Case(
         "options/model.py",

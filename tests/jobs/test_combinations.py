@@ -32,6 +32,8 @@ FEATURES = {
     "errors": {"error_field": "error"},
     "cokriged": {"secondary_field": "other"},
     "drift": {"drift": "drift.tif"},
+    "soils": {"drift_classes": "soils.tif"},
+    "offsets": {"offset_field": "survey"},
     "limits": {"min": 0, "max": 30},
     "censored": {"field": "censored"},
     "spiked": {"field": "spiked"},
@@ -60,16 +62,18 @@ REFUSED = {
     "log": f"spline errors block {UNORDERED}",
     "scores": f"spline errors block {UNORDERED}",
     "spline": "stationary given adaptive wls filtered errors cokriged drift block quantile "
+    + "soils offsets "
     + OFF_THE_PLANE,
     "stationary": "adaptive",
     "universal": f"detrended simple spline cokriged {OFF_THE_PLANE}",
-    "detrended": f"simple cokriged drift {OFF_THE_PLANE}",
-    "simple": "cokriged drift",
-    "cokriged": f"drift {UNORDERED}",
+    "detrended": f"simple cokriged drift soils offsets {OFF_THE_PLANE}",
+    "simple": "cokriged drift soils offsets",
+    "cokriged": f"drift soils offsets {UNORDERED}",
+    "offsets": UNORDERED,
     "sphere": "barrier within",
     "block": OFF_THE_PLANE,
     "along": f"universal detrended spline block {OFF_THE_PLANE}",
-    "edge": f"scores spline drift {UNORDERED}",
+    "edge": f"scores spline drift soils offsets {UNORDERED}",
     "circular": "errors limits dropped quantile classes contours",
     "classes": "errors limits quantile contours",
 }
@@ -106,6 +110,7 @@ def folder(tmp_path_factory):
         "error": np.full(90, 0.01),
         "censored": np.where(value < 7, "<7", value.astype(str)),
         "kind": np.where(value > 10, "wet", "dry"),
+        "survey": np.arange(90) % 3,
         "spiked": np.where(np.arange(90) == 5, value + 8, value),
     }
     layer(shapely.points(xy), **columns).to_file(folder / "samples.gpkg")
@@ -124,6 +129,8 @@ def folder(tmp_path_factory):
     shape = {"width": 30, "height": 30, "count": 1, "dtype": "float64"}
     with rasterio.open(folder / "drift.tif", "w", crs=CRS, transform=place, **shape) as raster:
         raster.write(np.sin(np.indices((30, 30))[1] / 4 - 1), 1)
+    with rasterio.open(folder / "soils.tif", "w", crs=CRS, transform=place, **shape) as raster:
+        raster.write(np.indices((30, 30))[0] // 4 % 3, 1)
     return folder
 
 

@@ -53,6 +53,17 @@ class Algorithms(QgisCase):
         self.assertTrue(ours.isValid())
         self.assertEqual(ours.toProj(), theirs.toProj())
 
+    def test_classes_and_offsets(self):
+        codes = str(self.folder / "codes.tif")
+        source = str(SAMPLES / "meuse_distance.tif")
+        gdal.Translate(
+            codes, source, outputType=gdal.GDT_Byte, scaleParams=[[0, 1, 1, 4]], noData=0
+        )
+        self.map("drift", DRIFT_CLASSES=[codes], OFFSET_FIELD="ffreq")
+        said = " ".join(self.log.lines)
+        for words in ("highest in '1'", "from their mean level", "less cross-validated error"):
+            self.assertIn(words, said)
+
     def test_other_methods_equal_the_command(self):
         distance = str(SAMPLES / "meuse_distance.tif")
         self.assert_as_command(

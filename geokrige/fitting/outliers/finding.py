@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Bools, Floats, Ints
+from ...model.covariates import with_principal_terms
 from ...model.samples import Samples
 from ...model.trend import Trend
 from .neighbours import NEIGHBOURS, NeighbourKriging, robust_deviation
@@ -29,6 +30,7 @@ _CHANCE = 0.002  # that a spike has enough others beside it to pass for a hot sp
 # Accuracy against speed: more samples are judged only if peaks hold this share of the squared
 # steps.
 _ALWAYS_JUDGED, _WORTH_A_LOOK = 2000, 0.2
+_MOST_COLUMNS = 30  # speed: of a drift, which has one for each class
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,8 @@ def _without_skew(values: Floats) -> Floats:
 
 
 def _without_drift(samples: Samples, values: Floats) -> Floats:
+    if samples.drift is not None and samples.drift.shape[1] > _MOST_COLUMNS:
+        samples = with_principal_terms(samples)
     if samples.drift is None:
         return values
     drift = (samples.drift - samples.drift.mean(axis=0)) / (samples.drift.std(axis=0) + 1e-300)
