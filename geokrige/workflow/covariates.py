@@ -96,9 +96,10 @@ class Drift:
 
     @property
     def columns(self) -> list[str]:
-        """The name of each covariate."""
+        """The name of each covariate, with its position where an earlier one has it too."""
         offsets = [self.offset_field] if self.offset_field else []
-        return ([] if self.stand_in else self.fields) + self.names + offsets
+        names = ([] if self.stand_in else self.fields) + self.names + offsets
+        return [name + f" ({at + 1})" * (name in names[:at]) for at, name in enumerate(names)]
 
     def in_fields(self, layer: Layer, kept: Bools) -> list[Reading]:
         """Read each field at some of a layer's points."""

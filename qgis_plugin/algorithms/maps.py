@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 from qgis.core import QgsProcessingContext, QgsProcessingOutputMultipleLayers, QgsProcessingUtils
 
 from geokrige import choices
+from geokrige.errors import OptionError
 from geokrige.options import InterpolateOptions, JobOptions, kinds
 from geokrige.options.declaring import Option
 from geokrige.options.estimates import ValueKind
@@ -92,8 +93,13 @@ class Drift(_Map):
         If the samples have their own, better values for a raster, such as surveyed heights,
         choose those under <i>Drift fields</i>.
     """
-    MAIN = ("drift", "drift_classes", "drift_field", *_Map.MAIN)
+    MAIN = ("drift", "drift_classes", "drift_field", *_AREA, "interval")
     WITHOUT = ("method", "detrend", "mean", "power", *_SECONDARY)
+
+    def _options(self, given: dict[str, Any]) -> JobOptions:
+        if not (given.get("drift") or given.get("drift_classes")):
+            raise OptionError("`drift` is empty, and so is `drift_classes`. Choose a raster.")
+        return super()._options(given)
 
 
 class Indicator(_Map):

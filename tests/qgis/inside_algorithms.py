@@ -59,9 +59,11 @@ class Algorithms(QgisCase):
         gdal.Translate(
             codes, source, outputType=gdal.GDT_Byte, scaleParams=[[0, 1, 1, 4]], noData=0
         )
-        self.map("drift", DRIFT_CLASSES=[codes], OFFSET_FIELD="ffreq")
+        layer = scratch_copy()
+        layer.addExpressionField("$id % 2", core.QgsField("survey", QVariant.Int))
+        self.map("drift", INPUT=layer, DRIFT_CLASSES=[codes], OFFSET_FIELD="survey")
         said = " ".join(self.log.lines)
-        for words in ("highest in '1'", "from their mean level", "less cross-validated error"):
+        for words in ("highest in '1'", "from their mean level", "error than kriging without"):
             self.assertIn(words, said)
 
     def test_other_methods_equal_the_command(self):

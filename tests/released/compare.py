@@ -11,7 +11,7 @@ def recorded(release, name):
 
 
 def losses(released, current, path=""):
-    """Name each difference, other than a new key or an entry added to the end of a list."""
+    """Name each difference, other than a new key, a longer list or a lifted requirement."""
     if isinstance(released, dict) and isinstance(current, dict):
         return [
             loss
@@ -24,6 +24,8 @@ def losses(released, current, path=""):
         ]
     if path.endswith("/TRANSFORM/choices"):  # the same first choice, under a truer label
         released = ["Automatic", *released[1:]]
+    if path.endswith("/optional") and current:  # a script that gives it runs as before
+        return []
     kept = current[: len(released)] if isinstance(released, list) else current
     return [] if kept == released else [f"{path}: {released!r} is now {current!r}"]
 
