@@ -35,7 +35,7 @@ from .fitted import FitRecord, FittedModel
 from .linear import Interpolator, KrigingEstimator
 from .local_variance import LocalVariance, samples_to_leave_out
 from .mean import KrigedMean, krige_mean, require_sill
-from .near_edge import NearEdge
+from .near_edge import NearEdge, rough_if_better
 from .near_spikes import NearSpikes
 from .observation_errors import ObservationErrors
 from .settings import ModelSettings
@@ -302,6 +302,10 @@ def _krige(
     krige = partial(KrigingEstimator, settings=settings, secondary=secondary, known_mean=mean)
     if has_effects:
         return (*krige_with_effects(samples, variogram, settings, errors, warnings), is_fitted)
+    if samples.edge is not None and settings.is_automatic and secondary is None:
+        rough = replace(settings.request, families=("exponential",))
+        own = find_variogram(fitted_to, None, settings.trend_degree, rough, None, settings.threads)
+        variogram = rough_if_better(krige(samples, variogram), krige(samples, own[0]))
     kriging, raised = stabilise(partial(krige, samples), variogram)
     warnings += raised
     if errors is not None:

@@ -84,6 +84,8 @@ class LocalVariance(Wrapper[Solution, Solution]):
         )
         variance = variance * local._factors(xy, centre, indices)
         local = replace(local, usual_variance=float(np.median(variance)))
+        if samples.edge is not None:  # it draws left-out samples to it, which is no bound's doing
+            return local
         return replace(local, shift=local._unbiased(transform, centre, variance, values.mean()))
 
     def _factors(self, xy: Floats, centre: Floats, left_out: Ints | None) -> Floats:

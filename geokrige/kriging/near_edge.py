@@ -1,4 +1,4 @@
-"""The error between the samples and an edge of known value. The rule is our own."""
+"""The slope between the samples and an edge of known value. The rules are our own."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from ..model.samples import Samples
 from ..model.targets import Targets
 from ..search.trees import build_tree
 from ..solver.solution import Solution
+from ..variogram.model import Variogram
 from .estimator import Estimator, Wrapper
 from .linear import KrigingEstimator
 
@@ -22,6 +23,22 @@ from .linear import KrigingEstimator
 _DOUBT = 0.6
 _SHARED = 0.5  # of that error: banks are alike all round, so this part does not average out
 _FADING = 0.25  # of the edge's median gap to the samples
+_CLEARLY_BETTER = 0.8  # a ratio of mean squared errors
+_JUDGES = 500  # speed: the samples that are left out
+
+
+def rough_if_better(likeliest: KrigingEstimator, rough: KrigingEstimator) -> Variogram:
+    """Return the variogram of `rough` if it predicts the samples clearly better.
+
+    Equal values along an edge make a smooth model likely. Behind a steep bank it overshoots.
+    """
+    values = likeliest.samples.values
+    some = np.arange(0, len(values), 1 + len(values) // _JUDGES)
+    smooth_errors, rough_errors = (
+        np.nansum((each.leave_out(some).estimate - values[some]) ** 2)
+        for each in (likeliest, rough)
+    )
+    return (rough if rough_errors < _CLEARLY_BETTER * smooth_errors else likeliest).variogram
 
 
 @dataclass(frozen=True, eq=False)

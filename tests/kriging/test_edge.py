@@ -66,6 +66,12 @@ def test_the_edge_is_no_sample_even_where_the_file_has_it():
     assert summary.variogram == geokrige.fit(SOUNDINGS, **EDGED).variogram
 
 
+def test_a_flat_bed_behind_steep_banks_is_not_overshot():
+    xy = np.random.default_rng(2).uniform(15, 585, (60, 2))
+    flat = layer(shapely.points(xy), depth=2 + 0.2 * np.sin(xy / 90).sum(axis=1))
+    assert geokrige.to_grid(flat, res=20, **EDGED).estimate.max() < 2.4 + 0.2
+
+
 def test_elevations_mirror_depths():
     heights = layer(shapely.points(XY), bed=312 - DEPTHS)
     bed = geokrige.to_points(heights, INSIDE, **EDGED | {"edge_value": 312})["estimate"]
