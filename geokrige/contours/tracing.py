@@ -17,6 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..arrays.polylines import chainages
 from ..errors import GeokrigeError, advise
 from ..runtime.cancelling import checkpoint
 from ..spatial.crs import full_turn
@@ -176,6 +177,9 @@ class Tracing:
         gaps = np.subtract(nearest(known | blank, *on_edge), on_edge)
         # The share of the outline that is far from any cell, as a narrow arm of the mask is.
         self.unsupported = float(np.mean(np.hypot(*gaps) > _FAR_CELLS))
+        # The region's mean width in cells, as that of a strip with its area and outline.
+        length = sum(chainages(positions(grid, ring))[-1] for rings in polygons for ring in rings)
+        self.width = 2 * float(np.count_nonzero(known | blank)) / length
         if blank.any():
             beside = np.nonzero(needed)
             blank[beside] = blank[nearest(known | blank, *beside)]

@@ -203,6 +203,10 @@ def fit_reml(
     An infinite ceiling says that the empirical variogram keeps rising, and None says nothing.
     The samples of a `small_grid` are also searched for a footprint.
     """
+    if request.range is not None and request.angle is None and request.ratio is None:
+        # A held range is the major axis's, and would mislead the isotropic fits that come first.
+        free = fit_reml(likelihood, replace(request, range=None), scales, ceiling)
+        request = replace(request, angle=free.angle, ratio=free.ratio)
     fitter = _Fitter(likelihood, scales, ceiling)
     # A held angle says that there is anisotropy, so there is nothing to test.
     test_anisotropy = request.angle is None and request.ratio is None

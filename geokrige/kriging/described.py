@@ -8,6 +8,7 @@ from ..fitting.variogram import residuals
 from ..variogram.data import VariogramData
 from ..variogram.model import Variogram, with_data
 from ..variogram.wording import warp_text
+from .edge import with_edge_for_fit
 from .fitted import FittedModel
 
 _KEPT_SAMPLES = 5000  # the detail of `Variogram.plot` against the memory that each summary holds
@@ -19,7 +20,8 @@ def variogram_data(model: FittedModel, most: int | None = None) -> VariogramData
     if most is not None and len(samples) > most:
         chosen = np.random.default_rng(0).choice(len(samples), most, replace=False)
         samples = samples.subset(np.sort(chosen))
-    placed, steps = samples.embedded(), []
+    shown = with_edge_for_fit(samples)
+    placed, steps = shown.embedded(), ["with places on the edge"] * (len(shown) > len(samples))
     if model.transform.warp is not None:
         steps.append(f"as {warp_text(model.transform.warp)}, rescaled")
     elif model.transform.name != "none":

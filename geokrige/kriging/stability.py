@@ -47,10 +47,12 @@ def stabilise(
         trial = krige(raised)
     if trial.variogram == variogram:
         return trial, []
+    settings = trial.settings
+    was_given = settings.variogram is not None or settings.request.nugget is not None
     return trial, [
         f"The variogram is too smooth for samples this close together, so its nugget was raised "
         f"from {variogram.nugget:.3g} to {trial.variogram.nugget:.3g}, the least that keeps the "
-        "map stable." + advise("let the nugget be fitted", "choose another `model`")
+        "map stable." + advise(*["let the nugget be fitted"] * was_given, "choose another `model`")
     ]
 
 

@@ -102,6 +102,8 @@ def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _parse(content: bytes) -> Any:
+    if content.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
+        raise GeokrigeError("It is a GeoTIFF, whose tag GEOKRIGE_VARIOGRAM would hold a model.")
     if len(content) > MAX_MODEL_BYTES:
         raise GeokrigeError(f"It is larger than the limit of {MAX_MODEL_BYTES:,} bytes.")
     text, depth = decode(content)[0], 0

@@ -16,7 +16,7 @@ from ..contours.classes import CellDistributions, class_shares
 from ..contours.levels import check_interval, choose_levels
 from ..contours.shapes import Geometry, ShapeTable
 from ..contours.tracing import Outlines, Tracing
-from ..errors import GeokrigeError, advise, counted, listed
+from ..errors import GeokrigeError, advise, listed
 from ..options.contours import Levels
 from ..options.jobs import MapOptions
 from ..runtime.feedback import Log
@@ -30,6 +30,7 @@ from .summary import Summary
 from .tiles import TileJob, TileOrder, TileResult
 
 _KEPT_CELLS = 2**20  # memory: the cells whose predictive distribution is kept
+_NARROW = 4.0  # cells across a mask, of which a quarter is then extrapolated
 _NOTICEABLE = 0.05  # of the mask's outline
 
 
@@ -125,18 +126,22 @@ class Contours:
         self.levels = levels = choose_levels(values, request)
         self._tracing = Tracing(around.grid, values, around.outlines, levels, geometry)
         low, high = float(np.nanmin(values)), float(np.nanmax(values))
-        span = f"its estimates run from {low:.5g} to {high:.5g}"
+        span = f"the estimates run from {low:.5g} to {high:.5g}"
         missed = [f"{level:.12g}" for level in levels if level not in self._tracing.crossing]
         if len(missed) == len(levels):
             log.warn(f"No contour crosses the map: {span}.")
         elif missed:
-            log.note(
-                f"The map has no contour at {counted(len(missed), 'level')}, {listed(missed)}."
-            )
+            log.note(f"There is no contour at {listed(missed)}, as {span}.")
         if (share := self._tracing.unsupported) > _NOTICEABLE:
             log.warn(
                 f"The `mask` is narrower than the cells along {share:.0%} of its outline. The "
                 "contours there take the value of the nearest cell." + advise("use a smaller `res`")
+            )
+        elif around.outlines.mask is not None and (width := self._tracing.width) < _NARROW:
+            log.warn(
+                f"The `mask` is only about {width:.1f} cells wide. Much of it lies beyond the last "
+                "cells' centres, where contours and their areas are guesses."
+                + advise("use a smaller `res`")
             )
 
     @cached_property

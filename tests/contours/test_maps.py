@@ -293,3 +293,12 @@ def test_separate_areas_keep_their_own_distributions_across_tiles():
     map = geokrige.to_grid(points(xy, z), mask=ponds, within_mask=True, res=3, exceed=2, **LOCAL)
     above = map.filled_contours(level=2).attrs["areas"][1]["expected_area"]
     assert above == pytest.approx(ponds.area * np.nanmean(map.bands["exceed_2"]), rel=5e-3)
+
+
+@pytest.mark.parametrize(("res", "warned"), [(40, True), (10, False)])
+def test_a_mask_of_few_cells_across_gets_a_warning(res, warned, tmp_path):
+    xy = scatter(30, 0) * [1, 0.1]
+    strip = geopandas.GeoSeries([shapely.box(0, 0, 1000, 100)], crs=3310)
+    options = {"mask": strip, "res": res, "filled_contours": tmp_path / "c.gpkg"} | EXPONENTIAL
+    summary = geokrige.interpolate(points(xy, xy[:, 0], 3310), tmp_path / "m.tif", **options)
+    assert ("cells wide" in " ".join(summary.warnings)) == warned

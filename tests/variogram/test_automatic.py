@@ -171,3 +171,14 @@ def test_fitted_numbers_have_four_digits_and_held_ones_are_kept():
     assert found.nugget == 0.0512345
     for number in (found.psill, found.structures[0].range, found.angle, found.ratio):
         assert number == float(f"{number:.4g}")
+
+
+@pytest.mark.parametrize("seed", first_quick([0, 1, 2]))
+def test_holding_the_fitted_range_keeps_the_anisotropy(seed):
+    xy = scatter(200, seed)
+    values = simulate(xy, seed, nugget=0.02, reach=600, angle=30, ratio=0.3)
+    free = Kriging(model="exponential").fit(xy, values).variogram
+    held = Kriging(model="exponential", range=free.range).fit(xy, values).variogram
+    assert free.ratio < 0.6
+    assert (held.angle, held.ratio) == (free.angle, free.ratio)
+    assert held.psill == pytest.approx(free.psill, rel=0.1)

@@ -289,3 +289,9 @@ def test_the_released_arguments_are_short_for_the_spec():
     assert (changed.spec.distance, changed.spec.degree) == ("sphere", 1)
     assert pickle.loads(pickle.dumps(changed)).spec.options() == changed.spec.options()
     assert fitted(variogram=TWO, degree=1) == TWO
+
+
+def test_a_map_in_place_of_a_model_file_is_named_as_such(zinc_map, out):
+    zinc_map(res=400)
+    with pytest.raises(geokrige.GeokrigeError, match="It is a GeoTIFF"):
+        geokrige.Variogram.load(out)
