@@ -43,7 +43,11 @@ ALWAYS = {"field": "v", "src_crs": 32633, "src_nodata": -1, "where": "v > 0"}
 ALWAYS |= {"x": "x", "y": "y", "decimal": "point", "encoding": "utf-8", "overwrite": True}
 # These name an argument, another job, or an option of the very input that they are about.
 ELSEWHERE = {("array_api.py", "values"), ("sklearn.py", "method"), ("jobs/mean.py", "zones")}
-ELSEWHERE |= {("spatial/sampling.py", "drift_nodata"), ("workflow/effects.py", "offset_field")}
+ELSEWHERE |= {
+    ("spatial/sampling.py", "drift_nodata"),
+    ("jobs/exploring.py", "variogram"),
+    ("workflow/effects.py", "offset_field"),
+}
 ELSEWHERE |= {("workflow/covariates.py", "drift_classes")}
 ELSEWHERE |= {("workflow/drift_classes.py", name) for name in ("drift", "drift_field")}
 
