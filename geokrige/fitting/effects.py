@@ -185,19 +185,22 @@ class EffectsFit:
         return min(pilots, key=lambda pilot: fit._posterior(pilot).cost)
 
     def for_variogram(self, pilot: Variogram) -> Samples:
-        """Return the samples less the effects, to fit a variogram to.
+        """Return samples to fit a variogram to, with a drift that stands for the effects.
 
-        Residuals vary too little, so they get a drift with the degrees of freedom that the effects
-        used: the combinations of features that the samples determine best.
+        Residuals would vary too little. So the drift has the combinations of features that the
+        samples determine best, as many as the effects use degrees of freedom. If those are too
+        many, so much of each is taken off the values that the rest has the field's variance.
         """
         found, features = self._posterior(pilot), self._columns[:, self._fixed : -1]
         scale = np.sqrt(found.priors)
         sizes, axes = np.linalg.eigh(found.information * np.outer(scale, scale))
-        used = round(float(np.sum(1 - 1 / (1 + np.maximum(sizes, 0)))))
+        left = 1 / (1 + np.maximum(sizes, 0))  # the share of each combination in the residuals
+        used = round(float(np.sum(1 - left)))
+        taken = scale * (axes @ (found.coefficients / scale @ axes / (1 + np.sqrt(left))))
         count = max(min(used, most_terms(len(features)) - self._fixed), 0)
         drift = features @ (scale[:, None] * axes[:, ::-1][:, :count])
         if self._standard is not None:
             drift = np.hstack([self._standard, drift])
-        rest = self._samples.values - self._unit * (features @ found.coefficients)
+        rest = self._samples.values - self._unit * (features @ taken) * (count < used)
         standard = DriftScale(drift).applied(drift) if drift.size else None
         return replace(self._samples, values=rest, drift=standard)

@@ -253,7 +253,7 @@ def test_a_file_of_version_3_opens_whole(tmp_path):
     assert (tmp_path / "again.json").read_text() == VERSION_3.read_text()
     (tmp_path / "again.json").write_text(VERSION_3.read_text().replace(": 1,", ": 1.0,"))
     summary = geokrige.validate(**ZINC, variogram=tmp_path / "again.json", drift_field="dist")
-    assert summary.method == "universal kriging, degree 1, external drift, nugget filtered"
+    assert summary.method == "universal kriging, degree 1, effects of covariates, nugget filtered"
     assert summary.transform.startswith("boxcox (lambda 0.1,")
 
 
