@@ -98,6 +98,9 @@ def main(source, folder, maps):
     ]
     report = {"report": folder / "report.html", "compare": True, "cv": "blocks"}
     runs.append(ValidateOptions(source=source, field="zinc", **report, **FIXED))
+    surveys = {"source": source, "field": "zinc", "offset_field": "day"}
+    runs.append(ValidateOptions(drift_field=["dist", "bank"], **surveys))
+    runs.append(ValidateOptions(report=folder / "offsets.html", **surveys, **FIXED))
     runs.append(MeanOptions(source=source, field="zinc", fit="wls"))
     runs.append(ValidateOptions(source=source, field="zinc", circular=360, folds=2, **FIXED))
     series = {"output": folder / "bank_{by}.tif", "by": "day", "classes": True, "res": 200}

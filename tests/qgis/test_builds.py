@@ -42,7 +42,7 @@ def run_in(build, plugins, *arguments):
 def test_carried_code_gives_the_same_maps(builds, plugins, name, tmp_path, out):
     maps, meuse = {case: COMMON | options for case, options in MAPS.items()}, DATA / "meuse.csv"
     run_in(builds / name, plugins, HERE / "carried_jobs.py", meuse, tmp_path, json.dumps(maps))
-    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 3
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 4
     np.testing.assert_allclose(np.load(tmp_path / "bank_2020-02-01.tif")[1:].sum(axis=0), 1, 1e-6)
     for case, options in maps.items():
         geokrige.interpolate(meuse, out, src_crs=28992, overwrite=True, **options)
