@@ -68,12 +68,7 @@ class ColumnKriging:
                 part, served = chunk.systems, sets.targets[pairs]
                 covariances, terms = systems.right_sides(part, targets, served)
                 kriged = covariances @ dual[part] + terms @ of_drift[part]
-                if sets.shares is None:
-                    total[served[real]] = kriged[real]
-                else:  # patches overlap, so they are added one by one
-                    kriged *= sets.shares[pairs, None]
-                    for at, rows, count in zip(served, kriged, real.sum(axis=1)):
-                        total[at[:count]] += rows[:count]
+                sets.blend_into(total, pairs, real, kriged)
         return total
 
     def at(self, targets: Targets) -> Floats:

@@ -147,12 +147,7 @@ class Simulator:
                 sill = systems.covariances_at(part, np.zeros((len(pairs), 1, 1)))[:, 0]
                 kriged = each.covariances @ whitened[part] + each.shortfall @ coefficients[part]
                 kriged = np.dstack([kriged, sill - each.explained])
-                if sets.shares is None:
-                    total[served[real]] = kriged[real]
-                else:  # patches overlap, so they are added one by one
-                    kriged *= sets.shares[pairs, None]
-                    for at, rows, count in zip(served, kriged, real.sum(axis=1)):
-                        total[at[:count]] += rows[:count]
+                sets.blend_into(total, pairs, real, kriged)
         return total[:, :-1], total[:, -1]
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,16 @@ class MemberSets:
             if values.any():
                 row[:] = np.bincount(self.targets, values * self.shares, target_count)
         return blended
+
+    def blend_into(self, total: Floats, pairs: Ints, real: Bools, values: Floats) -> None:
+        """Add (sets, pairs, columns) values to (targets, columns). A set's `real` pairs lead."""
+        served = self.targets[pairs]
+        if self.shares is None:
+            total[served[real]] = values[real]
+            return
+        values *= self.shares[pairs, None]
+        for at, rows, count in zip(served, values, real.sum(axis=1)):  # sets share targets
+            total[at[:count]] += rows[:count]
 
 
 def widened(members: Ints, width: int) -> Ints:
