@@ -45,6 +45,11 @@ class ArrayRaster:
 
         cells = self.read(0, 0, self.width, self.height)
         inside = cells > 0 if self.cells.dtype == bool else np.isfinite(cells)
+        if self.cells.dtype != bool and np.array_equal(np.unique(cells[inside]), [0, 1]):
+            raise GeokrigeError(
+                f"The `mask` {quoted(self.name)} holds only 0 and 1, and a cell of 0 could be "
+                "inside or outside. Give true and false, as in array == 1 or array.notnull()."
+            )
         if not inside.any():
             raise GeokrigeError(f"The `mask` {quoted(self.name)} is blank everywhere. Check it.")
         found = shapes(inside.astype("uint8"), inside, transform=Affine.from_gdal(*self.transform))

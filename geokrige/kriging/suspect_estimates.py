@@ -21,6 +21,7 @@ _SKEWED = 3.0  # the mean over the median
 _TRIFLING = 0.01  # of the highest sample: so low a mean misleads nobody
 _MUCH = 0.2  # of a map
 UNSAMPLED = "unsampled: "
+_MANY_UNSEEN = 0.05  # of the targets; fewer in unsampled classes are only counted
 _FAR_DRIFT = 0.5  # times its range at the samples, which seldom hold its very extremes
 NEVER_NEGATIVE = ("set `min` to 0", "use `transform` normal-score")
 _TAMER = (
@@ -162,18 +163,30 @@ class DriftRange:
                 counts[f"{UNSAMPLED}beyond the samples' range of {name}"] = outside
         for name, unseen in self._classes:
             inside = int((drift[:, unseen].any(axis=1) & known).sum())
-            counts[f"{UNSAMPLED}in a class of {name} that no sample has"] = inside
+            counts[_unseen(name)] = inside
         return counts
 
     def describe(self, counts: Counter[str], noun: str) -> list[str]:
-        """Return a warning for each number that was counted as far beyond its range."""
-        return [
+        """Warn of numbers far beyond their range, and of many targets in unsampled classes."""
+        cap = ", or cap the drift at that range" * (not self._is_held)
+        far = [
             f"At {counted(count, noun)} the drift {name} is far beyond its range at the samples, "
             f"{low:.6g} to {high:.6g}. Its relation to the values is a guess there, and so is the "
-            "estimate. Add samples in such places, or cap the drift at that range."
+            f"estimate. Add samples in such places{cap}."
             for name, index, low, high in self._ranges
             if (count := counts[f"drift {index}"])
         ]
+        return far + [
+            f"At {counted(count, noun)} the class of {name} is one that no sample has, so the "
+            "estimate takes the overall level. Check that the classes are spelled and coded as "
+            "at the samples."
+            for name, _ in self._classes
+            if (count := counts[_unseen(name)]) > _MANY_UNSEEN * counts["judged"]
+        ]
+
+
+def _unseen(name: str) -> str:
+    return f"{UNSAMPLED}in a class of {name} that no sample has"
 
 
 def unsampled(counts: Counter[str]) -> dict[str, int]:

@@ -122,7 +122,8 @@ class JobOptions(Reading, Distances, Covariates):
         if not self.AT_POINTS and len(several(self.drift_field)) > len(several(self.drift)):
             raise OptionError(
                 "Each `drift_field` needs a `drift` raster here, since the drift must be known "
-                "between the samples too. Give one, or estimate at points that have the field."
+                "between the samples too. A raster of classes needs no field, and does not count. "
+                "Give one, or estimate at points that have the field."
             )
         fields = len(several(self.drift_field)) * self.AT_POINTS  # elsewhere they stand in
         rasters = len(several(self.drift)) + len(several(self.drift_classes))

@@ -31,6 +31,7 @@ from .drift_classes import (
     is_text,
     labels_in_field,
     labels_of_codes,
+    warn_of_coded_field,
     warn_of_codes,
     with_labels,
 )
@@ -168,6 +169,9 @@ class Drift:
         if not (readings := self._at_samples(samples, layer, kept, log)):
             return self, samples
         log.warn(*warn_of_codes(self.samplers[: self.numbers], samples.xy))
+        for name, reading in zip([] if self.stand_in else self.fields, readings):
+            if not isinstance(reading, tuple):
+                log.warn(*warn_of_coded_field(name, reading))
         usable, kinds = self._usable(readings, log), [CLASSES] * len(readings)
         kinds[-1] = OFFSETS if self.offset_field else CLASSES
         covariates = tuple(

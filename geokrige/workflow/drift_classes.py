@@ -19,6 +19,7 @@ Labelled = tuple[list[str], Ints]  # the distinct labels, and each place's index
 _PROBED_ROWS, _PROBED_PLACES = 1000, 400
 # Codes are few whole numbers, in patches: this share of adjacent cells is equal.
 _MOST_CODES, _IN_PATCHES = 40, 0.5
+_MOST_CODES_IN_FIELD = 12  # with no patches to tell by
 
 
 def is_text(layer: Layer, field: str, nodata: Nodata) -> bool:
@@ -69,6 +70,17 @@ def indicators(covariate: Covariate, labelled: Labelled) -> Floats:
         rows[count] = 1 / count
     column = {label: at for at, label in enumerate(covariate.labels)}
     return rows.take(np.array([*(column.get(label, count) for label in labels), -1])[index], axis=0)
+
+
+def warn_of_coded_field(name: str, values: Floats) -> list[str]:
+    """Warn if a field of numbers has only a few whole ones, each at many samples."""
+    codes = np.unique(values[np.isfinite(values)])
+    if not 2 < len(codes) <= min(_MOST_CODES_IN_FIELD, len(values) / 8) or (codes % 1).any():
+        return []
+    return [
+        f"The `drift_field` {quoted(name)} has only {len(codes)} whole numbers, which are used as "
+        "a quantity. If they are codes for classes, write them as text, such as c10 for 10."
+    ]
 
 
 def warn_of_codes(samplers: Sequence[RasterSampler], xy: Floats) -> list[str]:

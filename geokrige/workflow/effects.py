@@ -67,8 +67,11 @@ def _shape(entry: dict[str, Any]) -> str:
     if entry["kind"] == CLASSES:
         return f"lowest in class {quoted(lowest)}, highest in {quoted(highest)}"
     straight = np.linspace(effects[0], effects[-1], len(effects))
+    way = "rises with it" if effects[-1] > effects[0] else "falls with it"
     if np.abs(effects - straight).max() < 0.1 * np.ptp(effects):
-        return "rises with it" if effects[-1] > effects[0] else "falls with it"
+        return way
+    if abs(effects[-1] - effects[0]) > 0.95 * np.ptp(effects):
+        return f"{way}, on a curve"
     return f"curved, lowest at {rounded(lowest)} and highest at {rounded(highest)}"
 
 

@@ -169,3 +169,22 @@ def test_what_is_no_raster_is_refused(change, words, mapped):
     for option in ("drift", "like"):
         with pytest.raises(GeokrigeError, match=words):
             geokrige.to_grid(SOURCE, field="v", **{option: change(mapped.to_xarray())})
+
+
+def test_codes_in_a_field_and_classes_that_do_not_match_get_warnings():
+    coded = SOURCE.assign(code=CODES[KIND])
+
+    def warnings(targets, field):
+        found = geokrige.to_points(coded, targets, field="v", drift_field=field)
+        return " ".join(found.attrs["summary"]["warnings"])
+
+    assert "only 4 whole numbers" in warnings(coded, "code")
+    assert "no sample has" in warnings(coded.assign(soil=coded.soil.str.upper()), "soil")
+    assert "no sample has" not in (same := warnings(coded, "soil"))
+    assert "whole numbers" not in same
+
+
+def test_a_mask_of_zeros_and_ones_is_refused(mapped):
+    estimate = mapped.to_xarray()["estimate"]
+    with pytest.raises(GeokrigeError, match="only 0 and 1"):
+        geokrige.to_grid(SOURCE, field="v", like=mapped, mask=(estimate > 11).astype(int))

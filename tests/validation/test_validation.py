@@ -256,7 +256,7 @@ def test_report_is_self_contained_keeps_text_as_text_and_its_command_repeats_the
     )
     page, first = Page(report), bands(out)
     assert "script" not in page.tags
-    assert [link[:22] for link in page.links] == ["data:image/png;base64,"] * 3
+    assert [link[:22] for link in page.links] == ["data:image/png;base64,"] * 4
     assert page.texts["h1"].startswith(f"{name} in <img src=x>")
     assert "2 dropped with no value" in page.texts["td"]
     with rasterio.open(out) as raster:

@@ -42,7 +42,7 @@ RUNS = {
     "indicator": ({"indicator": 500}, "The probability that zinc exceeds 500 was estimated"),
     "universal": ({"degree": 1}, "universal kriging with a linear trend in the coordinates"),
     "known mean": ({"mean": 400}, "simple kriging with a known mean of 400"),
-    "drift": (DRIFT, "by kriging with external drift (meuse_distance.tif)"),
+    "drift": (DRIFT, "effects of covariates shrunk by likelihood (meuse_distance.tif)"),
     "cokriging": ({"secondary_field": "elev"}, "linear model of coregionalisation"),
     "censored": ({"source": with_non_detects()}, "42 censored values were modelled"),
     "halved": ({"source": with_non_detects(), "non_detects": "half"}, "half the detection limit"),
