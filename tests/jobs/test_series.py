@@ -68,7 +68,7 @@ def test_other_processes_fit_the_same_maps(tmp_path, monkeypatch):
     )  # in this process alone
     run("grid", path, tmp_path / "two_{by}.tif", options, "--workers 2")
     assert len(names(tmp_path)) == 18
-    for one in tmp_path.glob("one_*"):
+    for one in tmp_path.glob("one_*.tif"):
         np.testing.assert_array_equal(bands(one), bands(tmp_path / one.name.replace("one", "two")))
 
 

@@ -38,6 +38,7 @@ def run_in(build, plugins, *arguments):
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["oldest", "newest"])
 def test_carried_code_gives_the_same_maps(builds, plugins, name, tmp_path, out):
     maps, meuse = {case: COMMON | options for case, options in MAPS.items()}, DATA / "meuse.csv"

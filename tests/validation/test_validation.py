@@ -266,6 +266,7 @@ def test_report_is_self_contained_keeps_text_as_text_and_its_command_repeats_the
     assert_array_equal(bands(out), first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", first_quick(["--compare --cv blocks", "--method idw", "--indicator 500"])
 )
