@@ -35,7 +35,8 @@ class Shapely:
         shapely.prepare(area)
         clipped = [*shapes]
         for index in np.flatnonzero(~shapely.contains_properly(area, found)):
-            part = found[index].intersection(area)
+            with np.errstate(all="ignore"):  # GEOS 3.11 leaves a false flag set
+                part = found[index].intersection(area)
             is_line = found[index].geom_type == "LineString"
             clipped[index] = (shapely.line_merge(part) if is_line else part).wkb
         return clipped

@@ -19,6 +19,8 @@ from geokrige.spatial.crs import Reprojection
 from geokrige.spatial.grid import Grid, Tile
 from geokrige.spatial.ground import Ground
 
+# GEOS 3.11 leaves false floating-point flags set.
+pytestmark = pytest.mark.filterwarnings("ignore:.* in (intersection|symmetric_difference)")
 SQUARE = shapely.box(0, 0, 1000, 1000)
 
 

@@ -140,7 +140,7 @@ def test_the_map_with_the_new_sites_has_the_variance_that_was_promised(
     fitted = geokrige.fit(meuse, **ZINC_MODEL, **{n: v for n, v in options.items() if n != "mask"})
     found = suggest(meuse, 10, variogram=fitted.variogram, **options)
     added = geopandas.GeoDataFrame(
-        {"zinc": [400] * 10}, geometry=shapely.points(found[["x", "y"]]), crs=meuse.crs
+        {"zinc": [400] * 10}, geometry=shapely.points(found[["x", "y"]].to_numpy()), crs=meuse.crs
     )
     assert added.within(geopandas.read_file(OUTLINE_FILE).union_all()).all()
     geokrige.interpolate(

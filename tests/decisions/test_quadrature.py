@@ -18,9 +18,8 @@ from .dense import lattice
 @pytest.mark.parametrize("seed", first_quick([1, 0, 2, 3, 4]))
 def test_nodes_are_the_centroids_of_what_a_polygon_covers_of_each_cell(seed):
     random = np.random.default_rng(seed)
-    blobs = shapely.buffer(
-        shapely.points(random.uniform(0, 100, (2, 12, 2))), [[20], [6]], quad_segs=3
-    )
+    centres = shapely.points(random.uniform(0, 100, (2, 12, 2)))
+    blobs = shapely.buffer(centres[0], 20, quad_segs=3), shapely.buffer(centres[1], 6, quad_segs=3)
     shape = shapely.union_all(blobs[0]) - shapely.union_all(blobs[1])
     sliver, square = shapely.Polygon([(0, 0), (90, 70), (90, 70.001)]), shapely.box(0, 0, 16, 16)
     polygons = [*shapely.get_parts(shape), sliver, square]

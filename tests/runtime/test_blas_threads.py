@@ -1,6 +1,5 @@
 """Without threadpoolctl, as in QGIS, OpenBLAS is limited directly."""
 
-import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -8,7 +7,7 @@ from geokrige.runtime.blas_threads import find_openblas
 
 
 def test_limit_holds_until_the_last_run_ends():
-    if "openblas" not in np.show_config("dicts")["Build Dependencies"]["blas"]["name"]:
+    if "openblas" not in [pool["internal_api"] for pool in threadpool_info()]:
         pytest.skip("NumPy has another BLAS")
     with threadpool_limits(2, "blas"):
         found = find_openblas()

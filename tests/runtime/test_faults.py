@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -131,17 +132,19 @@ def test_stale_sidecars_do_not_survive(zinc_map, out):
 
 def test_scratch_folder_inherits_access_and_a_refusal_is_final(out, monkeypatch):
     """Windows gives an owner-only list to a folder of mode 0o700, and to no other."""
-    modes, mkdir = [], os.mkdir
-    monkeypatch.setattr(os, "mkdir", lambda path, mode: modes.append(mode) or mkdir(path, mode))
+    modes = []
+    monkeypatch.setattr(
+        Path, "mkdir", lambda path, mode=0o777: modes.append(mode) or os.mkdir(path)
+    )
     write_text(out, "text")
     assert set(modes) == {0o777}
 
-    def refuse(path, mode):
+    def refuse(path, mode=0o777):
         modes.append(mode)
         raise PermissionError(13, "Access is denied")
 
     modes.clear()
-    monkeypatch.setattr(os, "mkdir", refuse)
+    monkeypatch.setattr(Path, "mkdir", refuse)
     with pytest.raises(GeokrigeError, match="Access is denied"):
         write_text(out, "other")
     assert len(modes) == 1
