@@ -104,6 +104,8 @@ class Window(QgisCase):
         self.iface = mock.Mock(mainWindow=lambda: self.main, activeLayer=lambda: self.layer)
         self.plugin = PLUGIN.classFactory(self.iface)
         self.plugin.initGui()
+        # As QGIS's event loop would. Otherwise the garbage collector deletes it during a signal.
+        self.addCleanup(application.sendPostedEvents, None, QEvent.Type.DeferredDelete)
         self.addCleanup(self.plugin.unload)
 
     def open(self, layer=None, field="zinc"):

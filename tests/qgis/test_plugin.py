@@ -136,7 +136,7 @@ def outcome(qgis, expected):
         environment = with_libraries(qgis, *libraries, HERE, HERE.parent / "released")
         environment["GEOKRIGE_EXPECTED"] = str(expected)
         script = "import sys, harness; harness.main(*sys.argv[1:])"
-        command = [QGIS_PYTHON, "-c", script, module, path]
+        command = [QGIS_PYTHON, "-X", "faulthandler", "-c", script, module, path]
         status = subprocess.run(command, env=environment, cwd=expected, timeout=1800).returncode
         return {"status": status} | ({} if status else json.loads(path.read_text()))
 
